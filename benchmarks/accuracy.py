@@ -1,0 +1,103 @@
+"""How close the estimators come to the true state. Run: python -m benchmarks.accuracy"""
+
+import time
+
+import numpy as np
+
+import qudit_tomo as tomo
+from benchmarks.common import main, measured
+from benchmarks.reference import cramer_rao, infidelity, literal_estimate
+from benchmarks.states import haar, named_states, random_stabiliser
+
+
+def exact(rng):
+    """worst errors of the analytic estimator from exact probabilities, 50 states each"""
+    for dimension in (2, 5, 30, 100, 1000):
+        plan, errors = tomo.Plan(dimension), []
+        for state in (haar(dimension, rng) for _ in range(50)):
+            pure, noisy = (
+                tomo.estimate(measured(plan, state, None, rng, white_noise=w), method="analytic")
+                for w in (0, 0.1)
+            )
+            gaps = [infidelity(result.state, state) for result in (pure, noisy)]
+            errors.append([*gaps, noisy.white_noise - 0.1])
+        print(f"d={dimension}: pure, noisy, lambda {np.abs(errors).max(axis=0)}")
+
+
+def analytic(rng):
+    """median infidelity, literal method / ours on the same counts / ours with default angles"""
+    for dimension in (5, 10, 20, 30):
+        cells = []
+        for bases in (3, 5, 9):
+            for shots in (2**13, 2**19):
+                errors = []
+                for state in (haar(dimension, rng) for _ in range(300)):
+                    phases = rng.uniform(0, 2 * np.pi, bases - 1)
+                    paper = measured(tomo.Plan(dimension, phases=phases), state, shots, rng)
+                    default = measured(tomo.Plan(dimension, bases=bases), state, shots, rng)
+                    found = [literal_estimate(paper.table / shots, phases)]
+                    found += [tomo.estimate(c, method="analytic").state for c in (paper, default)]
+                    errors.append([infidelity(vector, state) for vector in found])
+                cells.append(" / ".join(f"{e:.1e}" for e in np.median(errors, axis=0)))
+        print(f"| {dimension} | " + " | ".join(cells) + " |")
+
+
+def likelihood(rng):
+    """d = 30, three tree bases, 2^19 shots each, 500 states"""
+    plan, rows = tomo.Plan(30), []
+    for state in (haar(30, rng) for _ in range(500)):
+        counts = measured(plan, state, 2**19, rng)
+        start = time.perf_counter()
+        result = tomo.estimate(counts)
+        took = time.perf_counter() - start
+        rows.append((infidelity(result.state, state), cramer_rao(plan.matrices(), state, 2**19), took))
+    errors, bounds, took = np.transpose(rows)
+    print(f"median {np.median(errors):.2e} = {np.median(errors) / np.median(bounds):.2f} CRB")
+    print(f"90th percentile {np.quantile(errors, 0.9):.2e}")
+    print(f"seconds: median {np.median(took):.3f}, slowest but the first {took[1:].max():.3f}")
+
+
+def named_tree(rng):
+    """named states, three tree bases, 2^15 shots each, 5 runs of each"""
+    for qubits in (2, 3, 4):
+        plan = tomo.Plan(2**qubits)
+        rows = [
+            (infidelity(result.state, state), name, bool(result.warnings))
+            for name, state in named_states(qubits, ghz_phases=13).items()
+            for result in (tomo.estimate(measured(plan, state, 2**15, rng)) for _ in range(5))
+        ]
+        warned = sum(row[2] for row in rows)
+        print(f"{qubits} qubits: worst {max(rows)[0]:.1e} ({max(rows)[1]}), {warned}/{len(rows)} warn")
+
+
+def named_local(rng):
+    """named and 60 random stabiliser states, local scheme, 2^15 shots per basis"""
+    for qubits in (4, 5, 6):
+        plan, limit = tomo.Plan(2**qubits, scheme="local"), (2**qubits - 1) / (3 * 2**15)
+        states = named_states(qubits)
+        states |= {f"stabiliser {k}": random_stabiliser(qubits, rng) for k in range(60)}
+        results = {name: tomo.estimate(measured(plan, s, 2**15, rng)) for name, s in states.items()}
+        worst = max((infidelity(results[name].state, s) / limit, name) for name, s in states.items())
+        warned = sum(bool(result.warnings) for result in results.values())
+        print(f"{qubits} qubits: worst {worst[0]:.1f} GM ({worst[1]}), {warned}/{len(states)} warn")
+
+
+def haar_local(rng):
+    """Haar states, local scheme"""
+    for qubits, shots, runs in ((10, 57_344, 40), (15, 2**22, 5)):
+        plan, limit = tomo.Plan(2**qubits, scheme="local"), (2**qubits - 1) / (3 * shots)
+        rows = []
+        for state in (haar(2**qubits, rng) for _ in range(runs)):
+            result = tomo.estimate(measured(plan, state, shots, rng))
+            error = infidelity(result.state, state)
+            rows.append((error / limit, result.infidelity_bound / error, result.p_value, len(result.warnings)))
+        ratios, margins, p_values, warned = np.transpose(rows)
+        print(
+            f"{qubits} qubits: median {np.median(ratios):.2f} GM, worst {ratios.max():.2f} GM; bound "
+            f"covers {(margins >= 1).sum()}/{runs}, median {np.median(margins):.2f} x error; "
+            f"median p {np.median(p_values):.2f}; {warned.astype(bool).sum()} warn"
+        )
+
+
+if __name__ == "__main__":
+    main(exact, analytic, likelihood, named_tree, named_local, haar_local)

@@ -1,0 +1,51 @@
+"""What the benchmark scripts share: options, draws and timing."""
+
+import argparse
+import timeit
+import tracemalloc
+import warnings
+
+import numpy as np
+
+import qudit_tomo as tomo
+from benchmarks.reference import probabilities
+
+
+def main(*sections):
+    """Run the named sections, or all, each with its own random generator."""
+    by_name = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("sections", nargs="*", help=", ".join(by_name))
+    parser.add_argument("--seed", type=int, default=np.random.default_rng().integers(10**6))
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", tomo.TomographyWarning)
+    print(f"seed {options.seed}")
+    for name in options.sections or by_name:
+        print(f"\n## {name}: {by_name[name].__doc__}", flush=True)
+        by_name[name](np.random.default_rng(options.seed))
+
+
+def seed_from(rng):
+    return int(rng.integers(2**31))
+
+
+def measured(plan, state, shots, rng, **options):
+    return tomo.simulate(plan, state, shots=shots, seed=seed_from(rng), **options)
+
+
+def measured_mixture(plan, rho, shots, rng):
+    chances = probabilities(plan.matrices(), rho)
+    chances /= chances.sum(axis=1, keepdims=True)
+    return tomo.Counts(plan, rng.multinomial(plan.split_shots(shots), chances))
+
+
+def seconds(call, repeat=5):
+    return min(timeit.repeat(call, number=1, repeat=repeat))
+
+
+def peak_bytes(call):
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

@@ -1,0 +1,97 @@
+"""Whether error bars, fidelities and warnings hold. Run: python -m benchmarks.honesty"""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+import qudit_tomo as tomo
+from benchmarks.common import main, measured, measured_mixture
+from benchmarks.reference import infidelity
+from benchmarks.states import haar, mixed, named_states, unit
+
+
+def outcomes(plan, shots, runs, rng, method="likelihood"):
+    rows = []
+    for state in (haar(plan.dimension, rng) for _ in range(runs)):
+        result = tomo.estimate(measured(plan, state, shots, rng), method=method)
+        rows.append((infidelity(result.state, state), result.infidelity_bound, len(result.warnings)))
+    errors, bounds, warned = np.transpose(rows)
+    return errors, bounds, warned > 0
+
+
+def bound(rng):
+    """coverage of infidelity_bound at d = 8 with 2^15 shots, 500 runs"""
+    for scheme, method in (("tree", "likelihood"), ("local", "likelihood"), ("tree", "analytic")):
+        errors, bounds, warned = outcomes(tomo.Plan(8, scheme=scheme), 2**15, 500, rng, method)
+        print(
+            f"{scheme}, {method}: covers {(errors <= bounds).mean():.1%}, median "
+            f"{np.median(bounds) / np.median(errors):.1f} x median error, {warned.mean():.1%} warn"
+        )
+
+
+def thin(rng):
+    """d = 24, three tree bases, 2^12 shots, 300 runs"""
+    for method in ("likelihood", "analytic"):
+        errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 300, rng, method)
+        silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
+        print(f"{method}: {silent.mean():.1%} badly wrong with no warning, {warned.mean():.0%} warn")
+
+
+def stderr(rng):
+    """how often the true fidelity is within two stderr, d = 8, 200 runs"""
+    for scheme in ("tree", "local"):
+        for shots in (2**13, 2**17):
+            plan, rows = tomo.Plan(8, scheme=scheme), []
+            for state in (haar(8, rng) for _ in range(200)):
+                near = unit(state + 0.4 * haar(8, rng))
+                pure = tomo.estimate(measured(plan, state, shots, rng))
+                noisy = tomo.estimate(measured(plan, state, shots, rng, white_noise=0.1))
+                found = [pure.fidelity(state), pure.fidelity(near), noisy.fidelity(state)]
+                truths = [1, 1 - infidelity(state, near), 0.9 + 0.1 / 8]
+                rows.append([(abs(f.value - t), f.stderr) for f, t in zip(found, truths, strict=True)])
+            gaps, bars = np.moveaxis(rows, -1, 0)
+            print(
+                f"{scheme}, {shots} shots (F = 1, another target, white noise): covers "
+                f"{(gaps <= 2 * bars).mean(axis=0)}, median stderr {np.median(bars, axis=0).round(5)}"
+            )
+
+
+def noise(rng):
+    """error of the fidelity, local, 4 qubits, 2^16 shots, 20 % noise; 40 Haar and 4 named states"""
+    plan, named = tomo.Plan(16, scheme="local"), named_states(4)
+    for kind in ("white noise", "dephasing", "second state"):
+        gaps, warned = [], 0
+        states = [named[name] for name in ("GHZ 1/8", "W", "cluster", "|+i>^n")]
+        for state in states + [haar(16, rng) for _ in range(40)]:
+            rho = mixed(state, kind, 0.2, rng)
+            result = tomo.estimate(measured_mixture(plan, rho, 2**16, rng))
+            gaps.append(abs(result.fidelity(state).value - np.vdot(state, rho @ state).real))
+            warned += bool(result.warnings)
+        print(f"{kind}: median {np.median(gaps):.4f}, worst {max(gaps):.4f}, {warned} warn")
+
+
+def read_device_counts(path):
+    """Counts and target from a file of `settings` (a `basis` and its `counts`) and a `target`."""
+    record = json.loads(Path(path).read_text())
+    plan = tomo.Plan.from_matrices([np.dot(s["basis"], [1, 1j]) for s in record["settings"]])
+    counts = tomo.Counts(plan, [setting["counts"] for setting in record["settings"]])
+    return counts, np.dot(record["target"], [1, 1j])
+
+
+def device_counts(rng):
+    """published counts of real devices, from the folder in QUDIT_TOMO_DATA"""
+    folder = os.environ.get("QUDIT_TOMO_DATA")
+    for path in sorted(Path(folder).glob("*.json")) if folder else []:
+        counts, target = read_device_counts(path)
+        result = tomo.estimate(counts)
+        print(
+            f"{path.stem}: fidelity {result.fidelity(target)}, state infidelity "
+            f"{infidelity(result.state, target):.4f}, rank {result.rank}, p {result.p_value:.2g}, "
+            f"{len(result.warnings)} warnings"
+        )
+
+
+if __name__ == "__main__":
+    main(bound, thin, stderr, noise, device_counts)

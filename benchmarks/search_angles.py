@@ -1,0 +1,179 @@
+"""Search for the default angles in qudit_tomo/bases/angles.py.
+
+Tree: the cost weighs the Cramer-Rao bound of random states against how near random and named
+states come to a node with parallel equations, where a second solution appears that the bound does
+not see. The finalists are then refined against the rivals that the tree search really finds.
+ Local: each qubit's tilt is chosen to keep
+the weakest stabiliser state's root phase well determined.
+
+    python -m benchmarks.search_angles --seed 0
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
+
+import qudit_tomo as tomo
+from benchmarks.common import main
+from benchmarks.states import haar, named_states
+from qudit_tomo.arrays import abs2, infidelity
+from qudit_tomo.bases import ComputationalBasis
+from qudit_tomo.bases.angles import default_local, level_tree
+from qudit_tomo.bases.basis import rotation
+from qudit_tomo.estimation.candidates import tree_candidates
+from qudit_tomo.estimation.frequencies import tree_frequencies
+
+HEIGHTS = 4
+DRAWS = 4000
+RESTARTS = 20
+MUTATIONS = 900
+LOCAL_QUBITS = 6
+
+
+def bound_times_shots(angles, states):
+    """Cramer-Rao infidelity times the shots per basis, for each row of `states`."""
+    size = states.shape[1]
+    trees = [level_tree(size, *basis[: size.bit_length() - 1].T) for basis in angles]
+    bras = np.vstack([np.eye(size)] + [tree.forward(np.eye(size))[:, 0].T for tree in trees])
+    amplitudes = states @ bras.T
+    empty = abs2(amplitudes) < 1e-12
+    slopes = (np.exp(1j * np.angle(amplitudes))[..., None] * bras.conj()).view(float)
+    # An empty outcome pins both parts of its amplitude, each half as firmly.
+    across = (1j * slopes.view(complex)).view(float) * empty[..., None]
+    weights = np.where(empty, 2.0, 4.0)[..., None]
+    fisher = slopes.swapaxes(1, 2) @ (weights * slopes) + 2 * across.swapaxes(1, 2) @ across
+    for fixed in (states.view(float), (1j * states).view(float)):
+        fisher += 1e6 * fixed[:, :, None] * fixed[:, None]
+    return np.linalg.inv(fisher + 1e-6 * np.eye(2 * size)).trace(axis1=1, axis2=2)
+
+
+def node_weakness(angles, states):
+    """First-order infidelity of the analytic pass times the shots, for each row of `states`."""
+    overlaps, masses = np.array([states, states]), abs2(states)
+    inherited, total = np.full(states.shape, 0.25), np.zeros(len(states))
+    for height in range(states.shape[1].bit_length() - 1):
+        turn = rotation(*angles[:, height].T)[..., None, None]
+        left, right = overlaps[..., 0::2], overlaps[..., 1::2]
+        u, v = turn[0, 0] * left, turn[0, 1] * right
+        gamma, incoherent = u.conj() * v, abs2(u) + abs2(v)
+        inherited = (inherited[:, 0::2] + inherited[:, 1::2]) / 2
+        noise = (incoherent + abs2(u + v)) * (1 + 2 * inherited) / 8
+        area = (gamma[0] * gamma[1].conj()).imag
+        variance = ((noise * abs2(gamma[::-1])).sum(axis=0) + 1e-9) / (2 * area**2 + 1e-16)
+        joined = masses[:, 0::2] + masses[:, 1::2]
+        total += (variance * masses[:, 0::2] * masses[:, 1::2] / (joined + 1e-30)).sum(axis=1)
+        inherited += variance * (abs2(gamma) / (incoherent + 1e-30)).mean(axis=0)
+        overlaps, masses = turn[1, 0] * left + turn[1, 1] * right, joined
+    return total
+
+
+def rival_gap(angles, state):
+    """Chi-squared by which the best wrong solution trails the true state, at 2^15 shots."""
+    size = len(state)
+    trees = [level_tree(size, *basis[: size.bit_length() - 1].T) for basis in angles]
+    plan = tomo.Plan._of(size, [ComputationalBasis(size), *trees])
+    exact = tomo.simulate(plan, state, shots=None).table
+    # With fewer shots than that, the search keeps rivals that lie further behind.
+    data = tree_frequencies(tomo.Counts(plan, np.rint(exact * 2**15)))
+    thin = [(basis, seen, 2**12) for basis, seen, _ in data.trees]
+    rivals = tree_candidates(replace(data, population_shots=2**12, trees=thin))
+    gaps = [
+        4 * 2**15 * ((tomo.simulate(plan, rival, shots=None).table ** 0.5 - exact**0.5) ** 2).sum()
+        for rival in rivals
+        if infidelity(rival, state) > 0.005
+    ]
+    return min([*gaps, 240])
+
+
+def tree(rng):
+    """(weight, phase) for two bases and four heights"""
+    named = [np.array(list(named_states(qubits).values())) for qubits in (2, 3, 4)]
+    spread = [state for states in named for state in states if np.count_nonzero(state) > 2]
+    typical = [np.array([haar(size, rng) for _ in range(count)]) for size, count in ((8, 1000), (16, 60))]
+
+    def parts(flat):
+        angles = flat.reshape(2, HEIGHTS, 2)
+        worst = [
+            np.log((np.concatenate([measure(angles, states) for states in named]) ** 4).mean()) / 4
+            for measure in (bound_times_shots, node_weakness)
+        ]
+        usual = [bound_times_shots(angles, typical[1]), node_weakness(angles, typical[0])]
+        return np.array([*np.log(usual[0]).mean(keepdims=True), np.log(usual[1]).mean(), *worst])
+
+    def smooth_cost(flat):
+        return parts(flat) @ [3, 3, 1, 0.5]
+
+    def full_cost(flat):
+        gaps = np.array([rival_gap(flat.reshape(2, HEIGHTS, 2), state) for state in spread])
+        return smooth_cost(flat) + 0.5 * np.log(np.exp(-gaps / 8).sum() + 1e-4)
+
+    low, high = np.tile([0.55, -np.pi], 2 * HEIGHTS), np.tile([0.835, 3 * np.pi], 2 * HEIGHTS)
+    bounds = list(zip(low, high, strict=True))
+    draws = sorted(rng.uniform(low, high, (DRAWS, len(low))), key=smooth_cost)[:RESTARTS]
+    fits = [minimize(smooth_cost, d, bounds=bounds, options={"maxiter": 30}).x for d in draws]
+    finalists = sorted((full_cost(flat), flat.tolist()) for flat in fits)[:3]
+    for _ in range(MUTATIONS):
+        index = rng.integers(len(finalists))
+        cost, flat = finalists[index]
+        step = rng.normal(size=len(low)) * (high - low) ** 0.5 * (rng.random(len(low)) < 0.3)
+        trial = (flat + step * rng.choice([0.02, 0.06])).clip(low, high)
+        finalists[index] = min((cost, flat), (full_cost(trial), trial.tolist()))
+    cost, flat = min(finalists)
+    print(f"cost {cost:.2f}, of which smooth {smooth_cost(np.array(flat)):.2f}")
+    for basis in (np.reshape(flat, (2, HEIGHTS, 2)) % (2 * np.pi)).round(4).tolist():
+        print(f"    {tuple(map(tuple, basis))},")
+
+
+def stabiliser_batch(qubits, count, rng):
+    """States from random H, S and CZ layers, a row each."""
+    levels = np.arange(2**qubits)
+    states = np.tile((levels == 0).astype(complex), (count, 1))
+    for _ in range(6):
+        for qubit in range(qubits):
+            bit, chosen = levels >> qubit & 1, rng.random(count) < 0.5
+            turned = states[chosen]
+            states[chosen] = (turned[:, levels ^ 1 << qubit] + turned * (1 - 2 * bit)) / 2**0.5
+            states *= 1j ** (rng.integers(4, size=(count, 1)) * bit)
+            for other in range(qubit):
+                states[rng.random(count) < 0.5] *= 1 - 2 * (bit & levels >> other)
+    return states
+
+
+def top_weakness(bases, states):
+    """Weight at stake over the information in the root phase's worse direction, for each state."""
+    half = states.shape[1] // 2
+    left, right = states * (np.arange(2 * half) < half), states * (np.arange(2 * half) >= half)
+    tops = [np.asarray(basis.forward(np.eye(2 * half))[:, -1, :half]) for basis in bases]
+    u, v = (np.hstack([side @ top for top in tops]) for side in (left, right))
+    gamma, noise = u.conj() * v, abs2(u) + abs2(v) + 1e-12
+    weak = (abs2(gamma) / noise).sum(axis=1) - abs((gamma**2 / noise).sum(axis=1))
+    return abs2(left).sum(axis=1) * abs2(right).sum(axis=1) / (weak + 1e-9)
+
+
+def local(rng):
+    """(weight, weight, phase) of the tilted rotation in the two bases, qubit by qubit"""
+    chosen = []
+    for qubits in range(2, LOCAL_QUBITS + 1):
+        states = np.vstack([stabiliser_batch(qubits, 100_000, rng), *named_states(qubits).values()])
+        anchors = states[np.arange(len(states)), abs(states).round(6).argmax(axis=1), None]
+        states = np.unique((states * abs(anchors) / anchors).round(9) + 0.0, axis=0)[::-1]
+
+        def cost(row, qubits=qubits, states=states):
+            rows = np.array([*chosen, row, row])
+            plain = [default_local(2**qubits, index) for index in (0, 1)]
+            bases = [
+                replace(basis, below_weights=rows[:, index], below_phases=rows[:, 2])
+                for index, basis in enumerate(plain)
+            ]
+            return (top_weakness(bases, states) ** 6).mean() ** (1 / 6)
+
+        draws = rng.uniform([0.76, 0.4, 0], [0.92, 0.65, 2 * np.pi], (150, 3)).round(4)
+        chosen.append(min(draws.tolist(), key=cost))
+        print(f"    {tuple(chosen[-1])},  # weakness {cost(chosen[-1]):.1f}", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main(tree, local)

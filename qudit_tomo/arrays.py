@@ -1,0 +1,55 @@
+"""Array types, and the few array operations that every layer needs."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def abs2(values: Array) -> Array:
+    """Squared modulus, without the square root that `abs` would take."""
+    result: Array = np.square(values.real)
+    result += np.square(values.imag)
+    return result
+
+
+def frozen(values: Array) -> Array:
+    """Make an array read-only, in place."""
+    values.flags.writeable = False
+    return values
+
+
+def resized(values: Array, length: int) -> Array:
+    """Cut the last axis to `length`, or extend it with zeros."""
+    if values.shape[-1] >= length:
+        return values[..., :length]
+    wide = np.zeros((*values.shape[:-1], length), values.dtype)
+    wide[..., : values.shape[-1]] = values
+    return wide
+
+
+def on_digit(matrix: Array, values: Array, stride: int) -> Array:
+    """Apply `matrix` to the digit of the last index whose place value is `stride`."""
+    radix = len(matrix)
+    if 1 < stride * radix <= 16 or stride == 1:
+        # One wide product is much faster than thousands of tiny ones.
+        wide = (matrix.T[:, None, :, None] * np.eye(stride)[:, None, :]).reshape(radix * stride, -1)
+        product: Array = values.reshape(-1, radix * stride) @ wide
+    else:
+        product = matrix @ values.reshape(-1, radix, stride)
+    return product.reshape(values.shape)
+
+
+def infidelity(first: Array, second: Array) -> float:
+    """1 - |<first|second>|^2 for two vectors of any norm."""
+    overlap = abs(np.vdot(first, second)) ** 2
+    norms = np.vdot(first, first).real * np.vdot(second, second).real
+    return float(max(0.0, 1 - overlap / norms)) if norms > 0 else 1.0
+
+
+def haar_state(dimension: int, rng: np.random.Generator) -> Array:
+    """A uniformly random unit vector."""
+    vector = rng.normal(size=2 * dimension).view(complex)
+    return vector / float(np.linalg.norm(vector))

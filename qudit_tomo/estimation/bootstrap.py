@@ -1,0 +1,74 @@
+"""Error bars of the analytic estimate, by running it again on counts drawn from its answer."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qudit_tomo.arrays import Array, abs2, resized
+from qudit_tomo.counts import Counts
+from qudit_tomo.estimation.analytic import AnalyticFit, fit_analytic
+from qudit_tomo.estimation.error_bars import ErrorBars, Figures
+from qudit_tomo.estimation.goodness import goodness
+from qudit_tomo.estimation.likelihood import Likelihood, Point
+from qudit_tomo.estimation.noisy_state import NoisyState
+
+MOST_REPLICAS = 100
+FEWEST_REPLICAS = 4
+
+
+def analytic_model(fit: AnalyticFit, spanned: int) -> NoisyState:
+    return NoisyState.pure(resized(fit.climb.state, spanned), fit.white_noise)
+
+
+class BootstrapErrors(ErrorBars):
+    """`rough_error` is the pass's own estimate, which is all there is for exact probabilities."""
+
+    def __init__(self, counts: Counts, model: NoisyState, rival: float, rough_error: float) -> None:
+        self.counts, self.model, self.rival, self.rough_error = counts, model, rival, rough_error
+
+    @cached_property
+    def _point(self) -> Point:
+        return Likelihood(self.counts, self.model.levels).at(self.model)
+
+    @cached_property
+    def _replicas(self) -> list[tuple[NoisyState, float]]:
+        """Each replica's estimate, and its deviance from its own counts."""
+        counts, plan = self.counts, self.counts.plan
+        if counts.exact:
+            return []
+        chances = np.zeros(counts.table.shape)
+        for (part, rows), block in zip(plan.rows(), self._point.measurement.blocks, strict=True):
+            chances[rows, : part.size] = self._point.expected[block.read].reshape(-1, part.size)
+        chances /= chances.sum(axis=1, keepdims=True)
+        rng, replicas = np.random.default_rng(0), []
+        for _ in range(int(np.clip(2**22 // chances.size, FEWEST_REPLICAS, MOST_REPLICAS))):
+            table = rng.multinomial(counts.shots - counts.leaked, chances)
+            drawn = Counts(plan, table, leaked=counts.leaked, readout=counts.readout)
+            model = analytic_model(fit_analytic(drawn), self.model.levels)
+            replicas.append((model, Likelihood(drawn, model.levels).at(model).deviance))
+        return replicas
+
+    @cached_property
+    def shifts(self) -> Array:
+        state = self.model.dominant
+        others = np.array([model.dominant for model, _ in self._replicas] or [state])
+        aligned = others * np.exp(-1j * np.angle(others @ state.conj()))[:, None]
+        return np.asarray((aligned - state) / len(others) ** 0.5)
+
+    def _own_figures(self) -> Figures:
+        if self.counts.exact:
+            p_value = goodness(self._point, 0.0).p_value
+            return Figures(self.rough_error, min(1.0, 4 * self.rough_error), p_value)
+        state = self.model.dominant
+        errors = [1 - float(abs2(np.vdot(state, model.dominant))) for model, _ in self._replicas]
+        worse = sum(deviance >= self._point.deviance for _, deviance in self._replicas)
+        bound = max(float(np.quantile(errors, 0.95, method="higher")), self.rough_error)
+        return Figures(max(0.0, float(np.mean(errors))), bound, (worse + 1) / (len(errors) + 1))
+
+    def _own_variance(self, target: Array) -> float:
+        value = self.model.overlap(target)
+        gaps = [model.overlap(target) - value for model, _ in self._replicas]
+        if not gaps:
+            return self.rough_error
+        # Replicas of a target that equals the truth all fall short, by the error of the state.
+        return float(np.mean(np.square(gaps))) + (value * self.figures.expected_infidelity) ** 2

@@ -1,0 +1,213 @@
+"""One pass up the tree, a height at a time, that also tracks how errors grow on the way."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.arrays import Array, abs2, on_digit
+from qudit_tomo.estimation import node
+from qudit_tomo.estimation.frequencies import Frequencies
+from qudit_tomo.estimation.node import Equations
+
+# Nodes solved at once: few enough that every temporary array stays in the processor's cache.
+SLAB = 4096
+# A node contradicts a pure state when |e^(i phase)| misses 1 by this many squared deviations.
+CONTRADICTION = 36.0
+MAX_FORKS = 64
+
+
+class Fork(NamedTuple):
+    """A node with two solutions, and the infidelity between them."""
+
+    distance: float
+    height: int
+    node: int
+
+
+@dataclass(frozen=True)
+class Climb:
+    """A state, and what the pass learned about it.
+
+    Attributes:
+        state: Amplitudes in level order, not normalised.
+        risks: Per height, the infidelity that each node's phase error is expected to add.
+        forks: The nodes that took the two-solution form, weightiest first.
+        contradiction: Coherence that is missing or in excess, beyond what noise explains.
+    """
+
+    state: Array
+    risks: list[Array]
+    forks: list[Fork]
+    contradiction: float
+
+    @property
+    def phase_error(self) -> float:
+        return float(sum(risk.sum() for risk in self.risks))
+
+
+class _TreeOverlaps:
+    """The overlap of each finished subtree with its s vector, in every tree basis."""
+
+    def __init__(self, data: Frequencies, amplitudes: Array) -> None:
+        self.data = data
+        self.overlaps = np.broadcast_to(amplitudes, (len(data.trees), len(amplitudes)))
+        self.inverse_shots = np.array([[1 / shots] for _, _, shots in data.trees])
+
+    def enter(self, height: int) -> None:
+        turns = [tree.rotations[height] for tree, _, _ in self.data.trees]
+        if len({turn.shape for turn in turns}) > 1:
+            turns = list(np.broadcast_arrays(*turns))
+        self.turns = np.array(turns).transpose(1, 2, 0, 3)
+        self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
+        self.left, self.right = self.overlaps[:, 0::2], self.overlaps[:, 1::2]
+        self.overlaps = np.empty(self.left.shape, complex)
+
+    def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
+        self.turn = self.turns[..., nodes] if self.turns.shape[-1] > 1 else self.turns
+        seen = np.array([row[nodes] for row in self.seen])
+        left, right = self.turn[0, 0] * self.left[:, nodes], self.turn[0, 1] * self.right[:, nodes]
+        return _equations(left, right, seen, self.inverse_shots, inherited, self.data.floor, False)
+
+    def join(self, nodes: slice, phasor: Array) -> None:
+        joined = self.turn[1, 1] * phasor
+        joined *= self.right[:, nodes]
+        np.add(joined, self.turn[1, 0] * self.left[:, nodes], out=self.overlaps[:, nodes])
+
+
+class _LocalOverlaps:
+    """The finished subtrees, with their qubits turned as each local basis turns them."""
+
+    def __init__(self, data: Frequencies, amplitudes: Array) -> None:
+        self.data = data
+        self.vectors = np.array([amplitudes] * len(data.separable), complex)
+
+    def enter(self, height: int) -> None:
+        self.height = height
+        if height:
+            for vector, (basis, _, _) in zip(self.vectors, self.data.separable, strict=True):
+                vector[:] = on_digit(basis.below[height - 1], vector, 1 << (height - 1))
+        self.halves = self.vectors.reshape(len(self.vectors), -1, 2, 1 << height)
+
+    def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
+        height, parts = self.height, self.data.separable
+        # Axes: basis, outcome of the top qubit, outcome of the lower qubits, node.
+        halves = self.halves[:, nodes].transpose(2, 0, 3, 1)[:, :, None]
+        top = np.array([basis.top[height] for basis, _, _ in parts])[..., None, None]
+        seen = np.array([row[height].reshape(-1, 2 << height)[nodes].T for _, row, _ in parts])
+        shape = (-1, seen.shape[-1])
+        left, right = (np.reshape(top[:, :, side] * halves[side], shape) for side in (0, 1))
+        inverse_shots = np.repeat([1 / shots[height] for _, _, shots in parts], 2 << height)
+        floor = self.data.floor
+        return _equations(
+            left, right, seen.reshape(shape), inverse_shots[:, None], inherited, floor, True
+        )
+
+    def join(self, nodes: slice, phasor: Array) -> None:
+        self.halves[:, nodes, 1] *= phasor[:, None]
+
+
+def _equations(
+    left: Array,
+    right: Array,
+    seen: Array,
+    inverse_shots: Array,
+    inherited: Array,
+    floor: float,
+    sparse: bool,
+) -> tuple[Equations, Array]:
+    """Equations for |left + e^(i phase) right|^2 = seen, and the mean weight that a phase moves."""
+    gamma = left.conj()
+    gamma *= right
+    incoherent = abs2(left)
+    incoherent += abs2(right)
+    target = seen - incoherent
+    target *= 0.5
+    blur = inverse_shots + inherited
+    # With many thin outcomes, weighting each by its own count would bias the solution.
+    noise = incoherent + floor if sparse else np.abs(seen) + (0.25 * incoherent + floor)
+    noise += blur
+    noise *= blur
+    noise *= 0.25
+    return Equations(gamma, target, noise), incoherent
+
+
+def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb:
+    """Solve every node. Those in `flipped`, as (height, node), take their other solution."""
+    masses = np.maximum(data.populations, 0)
+    amplitudes = np.sqrt(masses)
+    # Twice the variance of each subtree's overlaps.
+    errors = np.broadcast_to(0.5 / data.population_shots, masses.shape)
+    if data.floor:
+        errors = errors * (1 + data.floor / (masses + np.sqrt(data.floor / data.population_shots)))
+    families: list[_TreeOverlaps | _LocalOverlaps] = []
+    if data.trees:
+        families.append(_TreeOverlaps(data, amplitudes))
+    if data.separable:
+        families.append(_LocalOverlaps(data, amplitudes))
+    phasors, risks, forks = [], [], []
+    contradiction = 0.0
+    for height in range(data.layout.heights):
+        count = len(masses) // 2
+        phasor, risk, joined, grown = np.empty(count, complex), *np.empty((3, count))
+        for family in families:
+            family.enter(height)
+        for start in range(0, count, SLAB):
+            nodes = slice(start, start + SLAB)
+            left, right = masses[0::2][nodes], masses[1::2][nodes]
+            total = np.add(left, right, out=joined[nodes])
+            stake = left * right / (total + node.TINY)
+            inherited = 0.5 * (errors[0::2][nodes] + errors[1::2][nodes])
+            equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
+            value, variance, information = node.solve_linear(equations)
+            length = np.sqrt(abs2(value))
+            unit = np.multiply(value, 1 / (length + node.TINY), out=phasor[nodes])
+            unit[length < 1e-100] = 1
+            miss = np.square(length - 1)
+            odd = miss > CONTRADICTION * variance
+            if odd.any():
+                contradiction += float(stake[odd] @ np.sqrt(miss[odd].clip(0, 1)))
+            forked = variance > 0.5 / node.USABLE_INFORMATION
+            forked &= information > 16 * node.USABLE_INFORMATION
+            variance = np.minimum(np.maximum(variance, miss), node.UNKNOWN)
+            if forked.any():
+                which = np.flatnonzero(forked)
+                one, other, spread = node.two_solutions(Equations(*(e[:, which] for e in equations)))
+                turn = np.isin(which + start, [n for h, n in flipped if h == height]) if flipped else 0
+                unit[which], variance[which] = np.where(turn, other, one), spread
+                distance = stake[which] * abs2(one - other)
+                keep = np.argsort(-distance)[:MAX_FORKS]
+                forks += [Fork(distance[k], height, start + which[k]) for k in keep]
+            np.multiply(stake, variance, out=risk[nodes])
+            if data.exact:
+                # Rounding errors show in |e^(i phase)|, which keeps the estimate from compounding.
+                np.minimum(variance, 10 * miss, out=variance)
+            moved = incoherent.sum(axis=0) * (0.4 / len(incoherent))
+            np.add(inherited, variance * np.minimum(moved, stake), out=grown[nodes])
+            for family in families:
+                family.join(nodes, unit)
+        masses, errors = joined, grown
+        phasors.append(phasor)
+        risks.append(risk)
+    state = data.layout.gather(_accumulated(phasors, amplitudes))
+    return Climb(state, risks, sorted(forks, reverse=True), contradiction)
+
+
+def _stacked(families: list[tuple[Equations, Array]]) -> tuple[Equations, Array]:
+    if len(families) == 1:
+        return families[0]
+    equations, incoherent = zip(*families, strict=True)
+    return Equations(*map(np.vstack, zip(*equations, strict=True))), np.vstack(incoherent)
+
+
+def _accumulated(phasors: list[Array], amplitudes: Array) -> Array:
+    """Give each leaf the phases of all the right turns on its path from the root."""
+    above = np.ones(1, complex)
+    for phasor in reversed(phasors):
+        below = np.empty(2 * len(above), complex)
+        below[0::2] = above
+        np.multiply(above, phasor, out=below[1::2])
+        above = below
+    above *= amplitudes
+    return above

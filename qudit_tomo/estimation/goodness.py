@@ -1,0 +1,56 @@
+"""Whether a fit explains its counts, also where most outcomes hold only a few shots."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.arrays import Array
+from qudit_tomo.estimation.likelihood import SOFTENING, Point
+
+TABLE_STEP = 0.02
+TABLE_ROOTS = np.arange(0, 10, TABLE_STEP)
+# Exact probabilities are taken to be good to about five decimal places.
+EXACT_MISFIT = 1e-8
+
+
+class Goodness(NamedTuple):
+    """`excess` is the deviance over what shot noise alone would give."""
+
+    p_value: float
+    excess: float
+
+
+@cache
+def _moments() -> tuple[Array, Array]:
+    """Mean and variance of one outcome's deviance, by the square root of its expected count."""
+    from scipy.special import gammaln, xlogy
+
+    expected, seen = TABLE_ROOTS[:, None] ** 2, np.arange(200)
+    chances = np.exp(xlogy(seen, expected) - expected - gammaln(seen + 1))
+    excess = (expected - seen) / (seen + SOFTENING)
+    deviance = 2 * (seen + SOFTENING) * (excess - np.log1p(excess))
+    mean = (chances * deviance).sum(axis=1)
+    return mean, (chances * deviance**2).sum(axis=1) - mean**2
+
+
+def goodness(point: Point, leverage: float) -> Goodness:
+    """Compare the deviance with a chi-squared law scaled to its true mean and variance."""
+    from scipy.special import chdtrc
+
+    totals = point.likelihood.totals
+    if point.likelihood.counts.exact:
+        return Goodness(float(point.deviance < EXACT_MISFIT * totals.sum()), 1.0)
+    rows = np.minimum(np.sqrt(point.expected) / TABLE_STEP + 0.5, len(TABLE_ROOTS) - 1).astype(int)
+    tally = np.bincount(rows, minlength=len(TABLE_ROOTS))
+    before_fit, variance = (float(tally @ moment) for moment in _moments())
+    # The free trace is one of the parameters, and also one of the rows' fixed totals.
+    mean = before_fit - leverage - (len(totals) - 1)
+    if mean < 1:
+        mean, variance = 1.0, 2.0
+    else:
+        # What a fit takes from thin outcomes is known only roughly.
+        thin = tally[TABLE_ROOTS < 2].sum() / tally.sum()
+        variance = variance * mean / before_fit + (0.25 * thin * leverage) ** 2
+    scale = variance / (2 * mean)
+    return Goodness(float(chdtrc(mean / scale, point.deviance / scale)), point.deviance / mean)

@@ -1,0 +1,77 @@
+"""The phase between a node's children, from the equations Re(gamma e^(i phase)) = target."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.arrays import Array, abs2
+
+# An equation is usable when it fixes its component of e^(i phase) to better than 1/3.
+USABLE_INFORMATION = 9.0
+# The variance of a unit phasor about which nothing is known.
+UNKNOWN = 2.0
+TINY = 1e-300
+
+
+class Equations(NamedTuple):
+    """Arrays of shape (equations, nodes). `noise` is the variance of `target`."""
+
+    gamma: Array
+    target: Array
+    noise: Array
+
+
+class Solution(NamedTuple):
+    """The unconstrained solution of each node, its variance, and the strength of its equations."""
+
+    value: Array
+    variance: Array
+    information: Array
+
+
+def solve_linear(equations: Equations) -> Solution:
+    """The paper's closed form for two equations, and weighted least squares for more."""
+    gamma, target, noise = equations
+    strength = abs2(gamma)
+    strength /= noise
+    if len(gamma) == 2:
+        information = strength[0] + strength[1]
+        first, second = gamma.conj()
+        area = (gamma[0] * second).imag
+        determinant = area * area / (noise[0] * noise[1])
+        value = target[1] * first
+        value -= target[0] * second
+        value *= 1j * (area / (area * area + TINY))
+    else:
+        information = strength.sum(axis=0)
+        # Along the principal axes the two components separate, and no large terms cancel.
+        axis = _principal_axis(equations)
+        turned = gamma * axis
+        strong, weak = turned.real / noise, turned.imag / noise
+        along, across = (strong * turned.real).sum(axis=0), (weak * turned.imag).sum(axis=0)
+        mixed = (strong * turned.imag).sum(axis=0)
+        determinant = np.maximum(along * across - mixed * mixed, 0)
+        real, imaginary = (strong * target).sum(axis=0), (weak * target).sum(axis=0)
+        value = (across * real - mixed * imaginary) - 1j * (along * imaginary - mixed * real)
+        value *= axis * (determinant / (determinant * determinant + TINY))
+    variance = (information + 1e-100) / (2 * determinant + 1e-200)
+    return Solution(value, variance, information)
+
+
+def _principal_axis(equations: Equations) -> Array:
+    """The unit phasor whose component the equations fix best."""
+    return np.asarray(np.exp(-0.5j * np.angle((equations.gamma**2 / equations.noise).sum(axis=0))))
+
+
+def two_solutions(equations: Equations) -> tuple[Array, Array, Array]:
+    """The paper's form for one usable equation: the likelier phasor, the other, their variance."""
+    gamma, target, noise = equations
+    axis = _principal_axis(equations)
+    turned = gamma * axis
+    information = (turned.real**2 / noise).sum(axis=0)
+    cosine = ((turned.real * target / noise).sum(axis=0) / information).clip(-1, 1)
+    sine = np.sqrt(1 - cosine**2)
+    leaning = (turned.imag * (turned.real * cosine - target) / noise).sum(axis=0)
+    sine = np.copysign(sine, leaning)
+    variance = 1 / (information * sine**2 + np.sqrt(information))
+    return axis * (cosine + 1j * sine), axis * (cosine - 1j * sine), variance

@@ -1,0 +1,171 @@
+"""The likelihood fit: the best of several starts, in the smallest noise model that fits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qudit_tomo.arrays import infidelity
+from qudit_tomo.bases import ComputationalBasis, MatrixBasis
+from qudit_tomo.counts import Counts
+from qudit_tomo.estimation import starts
+from qudit_tomo.estimation.analytic import AnalyticFit, fit_analytic
+from qudit_tomo.estimation.fisher_errors import REJECTED, FisherErrors
+from qudit_tomo.estimation.frequencies import occupied_levels
+from qudit_tomo.estimation.likelihood import Likelihood
+from qudit_tomo.estimation.noisy_state import NoisyState
+from qudit_tomo.estimation.optimise import Optimum, maximise
+from qudit_tomo.plan import Plan
+
+MAX_RANK = 8
+# The search for a rank stops where the factor would pass this many amplitudes.
+MAX_FACTOR = 2**16
+# Up to this many levels, spare fits are cheap enough to run as checks.
+SMALL = 128
+# Under this p-value the next model is tried, since its likelihood ratio is the sharper test.
+DOUBTED = 0.3
+SIGNIFICANT_GAIN = 1e-3
+# Another optimum within this deviance of the best is a rival: the odds are under 20 to 1.
+RIVAL_MARGIN = 6.0
+MAX_RESTARTS = 200
+
+
+@dataclass(frozen=True)
+class _Rung:
+    """The optima found for one noise model, best first."""
+
+    optima: list[Optimum]
+
+    @classmethod
+    def of(cls, optima: Iterable[Optimum]) -> "_Rung":
+        return cls(sorted(optima, key=lambda optimum: optimum.point.deviance))
+
+    @property
+    def state(self) -> NoisyState:
+        return self.optima[0].point.state
+
+    @property
+    def deviance(self) -> float:
+        return self.optima[0].point.deviance
+
+    @cached_property
+    def errors(self) -> FisherErrors:
+        return FisherErrors(self.optima[0].point)
+
+    @property
+    def p_value(self) -> float:
+        return self.errors.goodness.p_value
+
+    def distinct(self, count: int) -> list[Optimum]:
+        kept: list[Optimum] = []
+        for optimum in self.optima:
+            vector = optimum.point.state.dominant
+            if all(infidelity(vector, other.point.state.dominant) > 0.01 for other in kept):
+                kept.append(optimum)
+        return kept[:count]
+
+
+@dataclass(frozen=True)
+class LikelihoodFit:
+    model: NoisyState
+    errors: FisherErrors
+    converged: bool
+
+
+def has_tree(plan: Plan) -> bool:
+    return not all(isinstance(part, ComputationalBasis | MatrixBasis) for part in plan.parts)
+
+
+def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
+    likelihood = Likelihood(counts, occupied_levels(counts))
+    rng = np.random.default_rng(0)
+    analytic = fit_analytic(counts) if has_tree(counts.plan) else None
+    rung = _pure_rung(likelihood, analytic, rng)
+    rung = _grown(rung, rank, rng)
+    best, errors = rung.optima[0], rung.errors
+    # A rejected model's differences of deviance mean less, as do those of rounded probabilities.
+    margin = RIVAL_MARGIN * errors.inflation + (rung.deviance if counts.exact else 0)
+    if analytic is not None:
+        errors.weak_node = _weak_node(analytic)
+    near = [other for other in rung.optima[1:] if other.point.deviance < rung.deviance + margin]
+    distance = max((infidelity(rung.state.dominant, o.point.state.dominant) for o in near), default=0)
+    # Optima that differ by less than the noise are one optimum.
+    if distance > errors.moments[0] + 1e-9:
+        errors.rival = distance
+    return LikelihoodFit(rung.state, errors, best.converged)
+
+
+def _weak_node(analytic: AnalyticFit) -> float:
+    if analytic.data.exact:
+        return min(1.0, analytic.rough_error + analytic.rival)
+    if not analytic.data.separable:
+        return 0.0
+    return max(float(risk.max()) for risk in analytic.climb.risks)
+
+
+def _pure_rung(
+    likelihood: Likelihood, analytic: AnalyticFit | None, rng: np.random.Generator
+) -> _Rung:
+    spanned = likelihood.measurement.levels
+    if analytic is None:
+        first = [starts.random_start(likelihood, rng) for _ in range(12)]
+    else:
+        first = starts.tree_starts(likelihood, analytic)
+    rung = _Rung.of(map(maximise, first))
+    if spanned > SMALL and analytic is not None:
+        return rung
+    restarts = MAX_RESTARTS * min(1, 32 / spanned) if analytic is None else 4
+    while len(rung.optima) < len(first) + restarts:
+        # Counts that no pure state explains still show one optimum again and again.
+        repeats = sum(o.point.deviance < 1.001 * rung.deviance + 0.5 for o in rung.optima)
+        if repeats >= 4 or (analytic is not None and rung.p_value >= REJECTED):
+            break
+        more = [maximise(starts.random_start(likelihood, rng)) for _ in range(4)]
+        rung = _Rung.of(rung.optima + more)
+    return _Rung.of([*rung.optima, maximise(starts.conjugate_start(rung.optima[0].point))])
+
+
+def _grown(rung: _Rung, rank: int | None, rng: np.random.Generator) -> _Rung:
+    """Add dephasing, then rank, while the counts ask for it and the bases can carry it."""
+    likelihood = rung.optima[0].point.likelihood
+    small = rung.state.levels <= SMALL
+    breadth = 3 if small else 1
+    chosen = rung
+    dephased = replace(rung.state, dephasing=0.0)
+    wanted = rung.p_value < REJECTED or (small and not likelihood.counts.exact)
+    if wanted and rung.state.levels > 2 and _carries(likelihood, dephased):
+        grown = _Rung.of(maximise(starts.with_dephasing(o.point)) for o in rung.distinct(breadth))
+        if _is_better(grown, chosen):
+            chosen = rung = grown
+    while rung.state.rank < (rank or min(MAX_RANK, rung.state.levels - 1)):
+        wider = replace(rung.state, factor=np.empty((rung.state.rank + 1, rung.state.levels)))
+        doubted = chosen.p_value < (DOUBTED if small else REJECTED)
+        if not rank and not (doubted and wider.factor.size <= MAX_FACTOR and _carries(likelihood, wider)):
+            break
+        bases = (rung.distinct(breadth) * 2)[: max(2, breadth - 1) if small else 1]
+        rung = _Rung.of(maximise(starts.with_higher_rank(o.point, rng)) for o in bases)
+        if not rank and _is_better(rung, chosen):
+            # The gain may only show that the smaller model had stopped at a false optimum.
+            narrowed = maximise(starts.with_lower_rank(rung.optima[0].point))
+            if narrowed.point.deviance < chosen.deviance - 1:
+                chosen = _Rung.of([narrowed, *chosen.optima])
+        if not rank and not _is_better(rung, chosen):
+            break
+        chosen = rung
+    return chosen
+
+
+def _carries(likelihood: Likelihood, state: NoisyState) -> bool:
+    """Whether the bases give more numbers than the model has, so that some are left to test it."""
+    distinct = likelihood.counts.plan.independent_outcomes
+    parameters = state.free_parameters - 1
+    return parameters < 0.9 * distinct or parameters == state.levels**2 - 1 <= distinct
+
+
+def _is_better(grown: _Rung, smaller: _Rung) -> bool:
+    from scipy.special import chdtrc
+
+    extra = max(1, grown.state.free_parameters - smaller.state.free_parameters)
+    chance = chdtrc(extra, max(0.0, smaller.deviance - grown.deviance))
+    return bool(chance < SIGNIFICANT_GAIN)

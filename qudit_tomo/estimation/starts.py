@@ -1,0 +1,76 @@
+"""Where the likelihood fit starts from."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qudit_tomo.arrays import Array, haar_state, resized
+from qudit_tomo.estimation import candidates
+from qudit_tomo.estimation.analytic import AnalyticFit
+from qudit_tomo.estimation.climb import climb
+from qudit_tomo.estimation.likelihood import Likelihood, Point
+from qudit_tomo.estimation.noisy_state import NoisyState
+
+WEIGHTY_FORK = 5e-3
+MAX_FLIPS = 4
+POWER_STEPS = 30
+
+
+def tree_starts(likelihood: Likelihood, analytic: AnalyticFit) -> list[Point]:
+    """The analytic pass, its other solutions and the tree search; fewer as the size grows."""
+    data, spanned = analytic.data, likelihood.measurement.levels
+    vectors = [analytic.climb.state]
+    settled = data.exact and analytic.rough_error + analytic.rival < 1e-9
+    if data.trees and data.layout.width <= candidates.MAX_LEVELS and not settled:
+        vectors += list(candidates.tree_candidates(data))
+    if data.separable:
+        forks = [fork for fork in analytic.climb.forks[:MAX_FLIPS] if fork.distance > WEIGHTY_FORK]
+        vectors += [climb(data, [(fork.height, fork.node)]).state for fork in forks]
+    # A floor under every outcome lets the first steps move freely.
+    white = analytic.white_noise if data.exact else np.clip(analytic.white_noise, 0.01, 0.9)
+    points = [likelihood.at(NoisyState.pure(resized(vector, spanned), white)) for vector in vectors]
+    points.sort(key=lambda point: point.deviance)
+    return points if data.separable else points[: max(2, 2**11 // spanned)]
+
+
+def random_start(likelihood: Likelihood, rng: np.random.Generator) -> Point:
+    """A random vector, drawn a few steps towards the directions with most counts."""
+    measurement = likelihood.measurement
+    weights = measurement.detect_adjoint(likelihood.seen / likelihood.shots)
+    vector = haar_state(measurement.levels, rng)
+    for _ in range(rng.integers(4)):
+        vector = measurement.adjoint(weights * measurement.forward(vector))
+        vector /= max(float(np.linalg.norm(vector)), 1e-150)
+    return likelihood.at(NoisyState.pure(vector, 0.05))
+
+
+def conjugate_start(point: Point) -> Point:
+    """Bases with a hidden mirror symmetry cannot tell a state from its complex conjugate."""
+    return point.likelihood.at(replace(point.state, factor=point.state.factor.conj()))
+
+
+def with_dephasing(point: Point) -> Point:
+    return point.likelihood.at(replace(point.state, dephasing=0.0))
+
+
+def with_lower_rank(point: Point) -> Point:
+    state = point.state
+    weights, vectors = state.components
+    factor = np.sqrt(weights[:-1, None]) * vectors[:-1]
+    return point.likelihood.at(replace(state, factor=factor, white=state.white + weights[-1]))
+
+
+def with_higher_rank(point: Point, rng: np.random.Generator) -> Point:
+    """Add a component in the direction along which the likelihood rises fastest."""
+    likelihood, measurement, state = point.likelihood, point.measurement, point.state
+    ratio = measurement.detect_adjoint(likelihood.shots * likelihood.softened / point.variance)
+    total = float(likelihood.totals.sum())
+    vector: Array = haar_state(state.levels, rng)
+    # The operator is the identity at a perfect fit; shifting it speeds up the power iteration.
+    shift = 1 - min(0.5, 4 * (point.deviance / total) ** 0.5)
+    for _ in range(POWER_STEPS):
+        vector = measurement.adjoint(ratio * measurement.forward(vector)) / total - shift * vector
+        vector /= max(float(np.linalg.norm(vector)), 1e-150)
+    share = float(np.clip(state.white / 4, 0.005, 0.2))
+    factor = np.vstack([state.factor, share**0.5 * vector])
+    return likelihood.at(replace(state, factor=factor, white=max(state.white - share, 0.0)))

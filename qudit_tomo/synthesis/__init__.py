@@ -1,0 +1,20 @@
+"""A basis as gate records that belong to no SDK.
+
+Wires are numbered by place value: wire 0 is the least significant digit of a level. A circuit may
+differ from its basis by a final diagonal gate, which no measurement can see.
+"""
+
+from qudit_tomo.synthesis.gates import CX, Gate, Setting, Turn, TwoLevel, Whole
+from qudit_tomo.synthesis.settings import automatic_scheme, calibration_settings, settings_for
+
+__all__ = [
+    "CX",
+    "Gate",
+    "Setting",
+    "Turn",
+    "TwoLevel",
+    "Whole",
+    "automatic_scheme",
+    "calibration_settings",
+    "settings_for",
+]
