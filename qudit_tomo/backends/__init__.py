@@ -1,0 +1,65 @@
+"""Qiskit, IBM Runtime and Cirq: translate, compile, submit and decode. An SDK loads on first use."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qudit_tomo.backends.interface import Executor, Program, comes_from
+
+SDK_PACKAGES = {
+    "Qiskit": ("qiskit", "qiskit_aer", "qiskit_ibm_runtime"),
+    "Cirq": ("cirq", "cirq_google"),
+}
+
+
+def sdk_of(value: Any) -> str | None:
+    if isinstance(value, tuple) and value:
+        return sdk_of(value[0])
+    return next((sdk for sdk, names in SDK_PACKAGES.items() if comes_from(value, *names)), None)
+
+
+def _checked_sdk(preps: Sequence[Any], backend: Any) -> str:
+    for prep in preps:
+        if not comes_from(prep, "qiskit.circuit.quantumcircuit", "cirq.circuits.circuit"):
+            raise TypeError(
+                f"prep must be a Qiskit QuantumCircuit or a cirq.Circuit, got "
+                f"{type(prep).__name__}; for a state vector, use simulate."
+            )
+    first, *others = {str(sdk_of(prep)) for prep in preps}
+    if others:
+        raise TypeError("The preparations mix Qiskit and Cirq circuits; run each SDK's apart.")
+    if backend is not None and sdk_of(backend) not in (first, None):
+        raise TypeError(
+            f"prep is a {first} circuit, but {type(backend).__name__} belongs to "
+            f"{sdk_of(backend)}; give a {first} backend, or none for its simulator."
+        )
+    return first
+
+
+def program_for(prep: Any, backend: Any, qubits: Any) -> Program:
+    """For circuits that the user will submit. With no backend they are not compiled."""
+    if _checked_sdk([prep], backend) == "Qiskit":
+        from qudit_tomo.backends.qiskit import executors, program
+
+        device = None if backend is None else executors.executor_for(backend).backend
+        return program.QiskitProgram(prep, program.compiler_for(device), qubits)
+    from qudit_tomo.backends.cirq import program as cirq_program
+    from qudit_tomo.backends.cirq import target
+
+    return cirq_program.CirqProgram(prep, target.target_for(backend), qubits)
+
+
+def connect(preps: Sequence[Any], backend: Any, qubits: Any) -> tuple[list[Program], Executor]:
+    """For circuits that we submit. With no backend they go to the SDK's own simulator."""
+    if _checked_sdk(preps, backend) == "Qiskit":
+        from qudit_tomo.backends.qiskit import executors, program
+
+        executor = executors.executor_for(backend)
+        compiler = program.compiler_for(executor.backend, executor.feeds_forward)
+        return [program.QiskitProgram(prep, compiler, qubits) for prep in preps], executor
+    from qudit_tomo.backends.cirq import executors as cirq_executors
+    from qudit_tomo.backends.cirq import program as cirq_program
+    from qudit_tomo.backends.cirq import target
+
+    where = target.target_for(target.DefaultSimulator() if backend is None else backend)
+    programs: list[Program] = [cirq_program.CirqProgram(prep, where, qubits) for prep in preps]
+    return programs, cirq_executors.executor_for(where)

@@ -1,0 +1,79 @@
+"""A user's Cirq circuit, made ready to be followed by a measurement. The original is not changed."""
+
+import hashlib
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from qudit_tomo.backends.interface import selected
+
+logger = logging.getLogger("qudit_tomo")
+
+
+def cleaned(prep: cirq.AbstractCircuit) -> cirq.Circuit:
+    """A flat copy without the measurements that nothing follows or reads."""
+    if cirq.is_parameterized(prep):
+        names = ", ".join(sorted(cirq.parameter_names(prep))[:8])
+        raise ValueError(
+            f"The circuit has unbound parameters ({names}); bind them with "
+            "cirq.resolve_parameters."
+        )
+    flat = cirq.unroll_circuit_op(prep.unfreeze(), deep=True, tags_to_check=None)
+    busy: set[cirq.Qid] = set()
+    read: set[cirq.MeasurementKey] = set()
+    moments, removed = [], 0
+    for moment in reversed(flat.moments):
+        kept = []
+        for op in reversed(moment.operations):
+            if isinstance(op.gate, cirq.MeasurementGate) and op.gate.mkey not in read:
+                reused = [qubit for qubit in op.qubits if qubit in busy]
+                removed += len(op.qubits) - len(reused)
+                if not reused:
+                    continue
+                if len(reused) < len(op.qubits):
+                    op = cirq.measure(*reused, key=op.gate.mkey)
+            kept.append(op)
+            busy.update(op.qubits)
+            read.update(cirq.control_keys(op))
+        if kept or not moment.operations:
+            moments.append(cirq.Moment(kept[::-1]))
+    if removed:
+        logger.info("Removed %d final measurements from the preparation.", removed)
+    return cirq.Circuit.from_moments(*moments[::-1])
+
+
+def measured_qubits(prep: cirq.AbstractCircuit, qubits: Any) -> list[cirq.Qid]:
+    """In Cirq's order. A qubit that the circuit never touches may be named, and is in level 0."""
+    present = sorted(prep.all_qubits())
+
+    def checked(qubit: Any) -> cirq.Qid:
+        if not isinstance(qubit, cirq.Qid):
+            raise TypeError(f"qubits holds {qubit!r}; give Cirq qubits, or indices.")
+        twins = [q for q in present if q != qubit and q.with_dimension(qubit.dimension) == qubit]
+        if twins:
+            raise ValueError(f"qubits holds {qubit!r}, but the circuit has {twins[0]!r}; use that.")
+        return qubit
+
+    chosen = selected(qubits, present, checked)
+    if present and not set(chosen) & set(present):
+        raise ValueError(f"The circuit touches none of {chosen}; choose from {present[:8]}.")
+    return chosen
+
+
+def fingerprint(circuit: cirq.Circuit, measured: Sequence[cirq.Qid]) -> str:
+    digest = hashlib.sha256(repr(list(measured)).encode())
+    for op in circuit.all_operations():
+        digest.update(stable_repr(op).encode())
+        # A user's own gate may hide its angles from repr.
+        if not type(op.gate).__module__.startswith("cirq") and len(op.qubits) <= 8:
+            for matrix in cirq.kraus(op, ()):
+                digest.update(np.asarray(matrix.round(12) + 0.0).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def stable_repr(value: Any) -> str:
+    return re.sub(r"<[\w.<>]*?(\w+) object at 0x[0-9a-fA-F]+>", r"\1", repr(value))

@@ -1,0 +1,124 @@
+"""Compile the preparation and the rotations apart, and check both against the target."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import ControlFlowOp, QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.transpiler import Target, generate_preset_pass_manager
+
+from qudit_tomo.backends.qiskit.preparation import compacted, moved
+
+# Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
+UNSAFE_NATIVE = "multiplexer"
+
+
+class Compiler:
+    """For one target. With none, circuits are left as they are."""
+
+    def __init__(self, target: Target | None, name: str, feeds_forward: bool = True) -> None:
+        self.target, self.name = target, name
+        self.feeds_forward = feeds_forward and (target is None or "if_else" in target)
+        # Without a coupling map there is nothing to choose, so qubits and gates stay as written.
+        self.places = target is not None and target.build_coupling_map() is not None
+        self._translator: Any = None
+
+    def fault(self, circuit: QuantumCircuit, wires: Sequence[int] | None = None) -> str | None:
+        """The first instruction that the target does not support, if any."""
+        if self.target is None:
+            return None
+        for step in circuit.data:
+            indices = [circuit.find_bit(qubit).index for qubit in step.qubits]
+            qubits = tuple(indices if wires is None else [wires[index] for index in indices])
+            if isinstance(step.operation, ControlFlowOp):
+                inner = (self.fault(block, qubits) for block in step.operation.blocks)
+                known = step.name in self.target or step.name == "box"
+                if found := next(filter(None, inner), None if known else step.name):
+                    return found
+            elif step.name not in ("barrier", "store") and not self._supports(step, qubits):
+                return f"{step.name} on qubits {list(qubits)}"
+        return None
+
+    def _supports(self, step: Any, qubits: tuple[int, ...]) -> bool:
+        assert self.target is not None
+        if not self.places:
+            return step.name in self.target and step.name != UNSAFE_NATIVE
+        angles = step.params if self.target.gate_has_angle_bounds(step.name) else None
+        return bool(self.target.instruction_supported(step.name, qubits, parameters=angles))
+
+    def checked(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        if found := self.fault(circuit):
+            raise ValueError(f"{self.name} does not support {found}; rewrite it, or change backend.")
+        return circuit
+
+    def preparation(
+        self, prep: QuantumCircuit, measured: Sequence[int], physical: bool, rotation: QuantumCircuit
+    ) -> tuple[QuantumCircuit, list[int]]:
+        """The compiled preparation, and where it leaves the measured qubits.
+
+        `rotation` is a typical one to follow: the layout is chosen with it and its readout in view.
+        """
+        if self.target is None or not self.places:
+            return self._translated(prep), list(measured)
+        width = self.target.num_qubits
+        if (physical or prep.num_qubits == width) and not self.fault(prep) and max(measured) < width:
+            kept = range(min(width, prep.num_qubits))
+            return moved(prep, dict(zip(kept, kept, strict=True)), width), list(measured)
+        small, kept_indices = compacted(prep, measured)
+        wires = [kept_indices.index(index) for index in measured]
+        self._check_width(small)
+        probe = small.copy()
+        probe.add_register(*rotation.cregs)
+        probe.barrier()
+        probe.compose(rotation, wires, rotation.clbits, inplace=True)
+        layout = self._run(probe).layout.initial_index_layout(filter_ancillas=True)
+        compiled = self._run(small, layout)
+        ends = compiled.layout.final_index_layout()
+        return compiled, [ends[wire] for wire in wires]
+
+    def rotation(self, circuit: QuantumCircuit, where: Sequence[int], width: int) -> QuantumCircuit:
+        """`circuit` on a register of `width` qubits, starting from the physical qubits `where`."""
+        if self.places:
+            return self._run(circuit, list(where), fresh=False)
+        return moved(self._translated(circuit), dict(enumerate(where)), width)
+
+    def _run(self, circuit: QuantumCircuit, layout: Any = None, fresh: bool = True) -> QuantumCircuit:
+        manager = generate_preset_pass_manager(
+            2,
+            target=self.target,
+            initial_layout=layout,
+            seed_transpiler=0,
+            qubits_initially_zero=fresh,
+        )
+        return self._passed(manager, circuit)
+
+    def _translated(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        if not self.fault(circuit):
+            return circuit
+        if self._translator is None:
+            self._translator = generate_preset_pass_manager(
+                0, target=self.target, qubits_initially_zero=False
+            )
+        small, kept = compacted(circuit, [])
+        self._check_width(small)
+        small = self._passed(self._translator, small)
+        while UNSAFE_NATIVE in small.count_ops():
+            small = self._passed(self._translator, small.decompose([UNSAFE_NATIVE]))
+        return moved(small, dict(enumerate(kept)), circuit.num_qubits)
+
+    def _check_width(self, circuit: QuantumCircuit) -> None:
+        assert self.target is not None
+        if self.target.num_qubits and circuit.num_qubits > self.target.num_qubits:
+            raise ValueError(
+                f"The circuit uses {circuit.num_qubits} qubits, but {self.name} has "
+                f"{self.target.num_qubits}; choose a larger backend."
+            )
+
+    def _passed(self, manager: Any, circuit: QuantumCircuit) -> QuantumCircuit:
+        try:
+            return manager.run(circuit)
+        except QiskitError as error:
+            raise ValueError(
+                f"The circuit cannot be compiled for {self.name}: {error.message} Rewrite it, or "
+                "choose a backend that supports it."
+            ) from error

@@ -1,0 +1,156 @@
+"""Submit to a Qiskit backend or sampler.
+
+Simulators reuse one seed for all the circuits of a job, or give them overlapping streams. So a
+seeded or dynamic run sends each circuit as its own job; a real device always gets the fewest jobs.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2
+
+from qudit_tomo.backends.interface import (
+    Compiled,
+    Executor,
+    Job,
+    JobLimits,
+    Reading,
+    comes_from,
+    temporarily,
+)
+from qudit_tomo.backends.qiskit.results import readings
+
+ALONE = JobLimits(circuits=1)
+
+
+class QiskitExecutor(Executor):
+    """`backend` is what to compile for, if anything."""
+
+    backend: Any = None
+    feeds_forward = True
+    simulated = False
+
+    def identity(self) -> str:
+        noise = getattr(self.backend.options, "noise_model", None)
+        if noise is None:
+            return str(self.backend.name)
+        errors = [
+            (error["operations"], error.get("gate_qubits"), error["probabilities"])
+            for error in noise.to_dict(serializable=True)["errors"]
+        ]
+        digest = hashlib.sha256(str(sorted(map(str, errors))).encode()).hexdigest()
+        return f"{self.backend.name} with noise {digest[:8]}"
+
+    def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
+        dynamic = any(compiled.conditions for compiled in circuits)
+        return ALONE if self.simulated and (seeded or dynamic) else self._job_limits()
+
+    def _job_limits(self) -> JobLimits:
+        most = getattr(self.backend, "max_circuits", None) or float("inf")
+        return JobLimits(equal_shots=self.backend is not None, circuits=most, queued=not self.simulated)
+
+
+def _is_simulator(backend: Any) -> bool:
+    packages = ("qiskit_aer", "qiskit.providers.fake_provider", "qiskit_ibm_runtime.fake_provider")
+    return comes_from(backend, *packages) or hasattr(backend.options, "seed_simulator")
+
+
+def _own_seed(*candidates: Any) -> int | None:
+    return next((seed for seed in candidates if isinstance(seed, int)), None)
+
+
+class BackendExecutor(QiskitExecutor):
+    """Through `backend.run`, which returns counts and so spares a list of every shot."""
+
+    def __init__(self, backend: BackendV2) -> None:
+        self.backend, self.simulated = backend, _is_simulator(backend)
+        self.seed = _own_seed(getattr(backend.options, "seed_simulator", None))
+
+    def _job_limits(self) -> JobLimits:
+        return ALONE if comes_from(self.backend, "qiskit_aer") else super()._job_limits()
+
+    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
+        options = {"seed_simulator": seed} if self.simulated and seed is not None else {}
+        return _job(self.backend.run([c.circuit for c in circuits], shots=shots[0], **options))
+
+    def fetch(self, job_id: str) -> Job | None:
+        if self.simulated or not hasattr(self.backend, "retrieve_job"):
+            return None
+        return living_job(self.backend.retrieve_job(job_id))
+
+
+class SamplerExecutor(QiskitExecutor):
+    """Through a V2 sampler, with its options kept. Only its seed is changed, and put back."""
+
+    def __init__(self, sampler: BaseSamplerV2) -> None:
+        self.sampler = sampler
+        backend = getattr(sampler, "backend", None) or getattr(sampler, "_backend", None)
+        backend = backend() if callable(backend) else backend
+        self.backend = backend if isinstance(backend, BackendV2) else None
+        self.feeds_forward = not isinstance(sampler, StatevectorSampler)
+        self.simulated = _is_simulator(backend) if self.backend else hasattr(sampler, "_seed")
+        if self.simulated:
+            run_options = getattr(getattr(sampler, "options", None), "run_options", None) or {}
+            self.seed = _own_seed(
+                getattr(*self._seed_slot(), None),
+                run_options.get("seed_simulator"),
+                getattr(getattr(self.backend, "options", None), "seed_simulator", None),
+            )
+
+    def _seed_slot(self) -> tuple[Any, str]:
+        if isinstance(self.sampler, BackendSamplerV2):
+            return self.sampler.options, "seed_simulator"
+        return self.sampler, "_seed"
+
+    def identity(self) -> str:
+        return super().identity() if self.backend else type(self.sampler).__name__
+
+    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
+        pubs = [(c.circuit, None, count) for c, count in zip(circuits, shots, strict=True)]
+        with ExitStack() as stack:
+            if self.simulated and seed is not None and hasattr(*self._seed_slot()):
+                stack.enter_context(temporarily(*self._seed_slot(), seed))
+            job = _job(self.sampler.run(pubs))
+            # A simulator reads its seed in the job's own thread, so it stays until the job ends.
+            reseeded = stack.pop_all()
+
+        def wait() -> list[Reading]:
+            with reseeded:
+                return job.wait()
+
+        return Job(job.id, wait)
+
+
+def _job(job: Any) -> Job:
+    return Job(str(job.job_id()), lambda: readings(job.result()))
+
+
+def living_job(job: Any) -> Job | None:
+    status = job.status()
+    return None if getattr(status, "name", status) in ("ERROR", "CANCELLED") else _job(job)
+
+
+def executor_for(backend: Any) -> QiskitExecutor:
+    if backend is None:
+        from qiskit_aer import AerSimulator
+
+        return BackendExecutor(AerSimulator())
+    if comes_from(backend, "qiskit_ibm_runtime"):
+        from qudit_tomo.backends.qiskit.ibm import RuntimeExecutor
+
+        return RuntimeExecutor(backend)
+    if isinstance(backend, BackendV2):
+        return BackendExecutor(backend)
+    if isinstance(backend, BaseSamplerV2):
+        return SamplerExecutor(backend)
+    raise unusable(backend)
+
+
+def unusable(backend: Any) -> TypeError:
+    return TypeError(
+        f"backend must be a Qiskit BackendV2, a V2 sampler, or a Runtime Batch or Session; got "
+        f"{type(backend).__name__}."
+    )

@@ -1,0 +1,178 @@
+"""A user's Qiskit circuit, made ready to be followed by a measurement. The original is not changed."""
+
+import hashlib
+import logging
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import (
+    ClassicalRegister,
+    Clbit,
+    ControlFlowOp,
+    QuantumCircuit,
+    QuantumRegister,
+    Qubit,
+)
+from qiskit.circuit.classical import expr
+
+from qudit_tomo.backends.interface import selected
+
+logger = logging.getLogger("qudit_tomo")
+
+IDLE = ("barrier", "delay")
+# A sampler's result cannot hold a register with one of these names.
+RESERVED_NAMES = ("keys", "values", "items", "shape", "ndim", "size")
+
+
+def cleaned(prep: QuantumCircuit) -> QuantumCircuit:
+    """A copy with no final measurement, and no classical register if it uses none."""
+    if prep.parameters:
+        names = ", ".join(parameter.name for parameter in prep.parameters[:8])
+        raise ValueError(
+            f"The circuit has unbound parameters ({names}); bind them with assign_parameters."
+        )
+    kept, busy, read, removed = [], set(), set(), 0
+    for step in reversed(prep.data):
+        if step.name == "measure" and step.qubits[0] not in busy and step.clbits[0] not in read:
+            removed += 1
+            continue
+        kept.append(step)
+        if step.name != "measure":
+            read.update(step.clbits, _tested_bits(step.operation))
+        if step.name not in IDLE:
+            busy.update(step.qubits)
+    if removed:
+        logger.info("Removed %d final measurements from the preparation.", removed)
+    if removed and prep.layout is not None:
+        logger.warning(
+            "This circuit was transpiled with its measurements, which can drop its last phase "
+            "gates. Transpile it without them to be sure of the state."
+        )
+    stripped = prep.copy_empty_like()
+    for step in reversed(kept):
+        stripped._append(step)
+    result = QuantumCircuit(prep.qubits, *prep.qregs, global_phase=prep.global_phase)
+    if not (read or prep.num_vars or prep.num_stretches or any(step.clbits for step in kept)):
+        for step in stripped.data:
+            result._append(step)
+        return result
+    result.add_bits(prep.clbits)
+    for register in prep.cregs:
+        name = register.name
+        if name in RESERVED_NAMES or name.startswith("_"):
+            name = free_name(f"c_{name}", prep)
+        result.add_register(ClassicalRegister(name=name, bits=list(register)))
+    loose = [bit for bit in prep.clbits if not prep.find_bit(bit).registers]
+    if loose:
+        result.add_register(ClassicalRegister(name=free_name("loose", prep), bits=loose))
+    result.global_phase = 0
+    return result.compose(stripped)
+
+
+def free_name(name: str, circuit: QuantumCircuit) -> str:
+    taken = {item.name for item in (*circuit.qregs, *circuit.cregs, *circuit.iter_vars())}
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _classical_operands(operation: Any) -> list[Any]:
+    names = ("condition", "target", "rvalue", "lvalue")
+    found = [getattr(operation, name, None) for name in names]
+    return [value for value in found if value is not None]
+
+
+def _tested_bits(operation: Any) -> Iterator[Clbit]:
+    """The bits that a condition reads, which its instruction need not list."""
+    if not isinstance(operation, ControlFlowOp) and operation.name != "store":
+        return
+    for operand in _classical_operands(operation):
+        if isinstance(operand, expr.Expr):
+            sources = [variable.var for variable in expr.iter_vars(operand)]
+        else:
+            sources = [operand[0] if isinstance(operand, tuple) else operand]
+        for source in sources:
+            if isinstance(source, Clbit):
+                yield source
+            elif isinstance(source, ClassicalRegister):
+                yield from source
+
+
+def measured_qubits(prep: QuantumCircuit, qubits: Any) -> list[int]:
+    """Indices into `prep`. In a transpiled circuit, `qubits` counts the logical qubits."""
+    logical = list(range(prep.num_qubits))
+    if prep.layout is not None:
+        try:
+            logical = prep.layout.final_index_layout()
+        except (AttributeError, KeyError):
+            if qubits is None:
+                raise ValueError(
+                    "This circuit is on physical qubits and does not say which hold the state; "
+                    "list them with qubits=, the least significant first."
+                ) from None
+
+    def index_of(qubit: Any) -> int:
+        if not isinstance(qubit, Qubit) or qubit not in prep.qubits:
+            raise ValueError(f"qubits holds {qubit!r}, which is not in the circuit; use indices.")
+        return int(prep.find_bit(qubit).index)
+
+    return selected(qubits, logical, index_of)
+
+
+def compacted(circuit: QuantumCircuit, needed: Sequence[int]) -> tuple[QuantumCircuit, list[int]]:
+    """The circuit on only the qubits that it uses or that are needed, and their former indices."""
+    busy = {qubit for step in circuit.data if step.name not in IDLE for qubit in step.qubits}
+    kept = sorted({circuit.find_bit(qubit).index for qubit in busy} | set(needed))
+    return moved(circuit, {index: place for place, index in enumerate(kept)}, len(kept)), kept
+
+
+def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> QuantumCircuit:
+    """Move qubit i to `places[i]` of one register. Barriers and delays on the others are dropped."""
+    register = QuantumRegister(width, free_name("q", QuantumCircuit(*circuit.cregs)))
+    result = QuantumCircuit(register, circuit.clbits, *circuit.cregs)
+    result.global_phase = circuit.global_phase
+    for variable in circuit.iter_declared_vars():
+        result.add_uninitialized_var(variable)
+    for stretch in circuit.iter_declared_stretches():
+        result.add_stretch(stretch)
+    wires = {circuit.qubits[index]: register[place] for index, place in places.items()}
+    for step in circuit.data:
+        qubits = [wires[qubit] for qubit in step.qubits if qubit in wires]
+        if len(qubits) == len(step.qubits):
+            result._append(step.replace(qubits=qubits))
+        elif qubits:
+            result.barrier(qubits)
+    return result
+
+
+def fingerprint(circuit: QuantumCircuit, measured: Sequence[int]) -> str:
+    """Blind to the names that Qiskit numbers automatically, which differ from run to run."""
+    return hashlib.sha256(f"{list(measured)}{_described(circuit, circuit)}".encode()).hexdigest()[:16]
+
+
+def _described(value: Any, scope: QuantumCircuit) -> str:
+    if isinstance(value, QuantumCircuit):
+        return _described([(s.operation, s.qubits, s.clbits) for s in value.data], value)
+    if isinstance(value, Qubit | Clbit):
+        return str(scope.find_bit(value).index)
+    if isinstance(value, list | tuple | ClassicalRegister):
+        return f"[{','.join(_described(item, scope) for item in value)}]"
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, expr.Var):
+        return str(value.name or _described(value.var, scope))
+    if isinstance(value, expr.Expr):
+        names = ("op", "operand", "left", "right", "target", "index", "value")
+        return _described([getattr(value, name, None) for name in names], scope)
+    if hasattr(value, "base_op"):
+        return _described([value.base_op, value.modifiers], scope)
+    if not hasattr(value, "params"):
+        return str(value)
+    if type(value).__name__ in ("Gate", "Instruction", "ControlledGate") and value.definition:
+        return _described(value.definition, scope)
+    details = [getattr(value, name, None) for name in ("ctrl_state", "operator", "unit")]
+    if not value.params and not type(value).__module__.startswith("qiskit.circuit.library.standard"):
+        details.append(value.definition)
+    cases = list(value.cases_specifier()) if value.name == "switch_case" else []
+    return _described([value.name, value.params, details, cases, _classical_operands(value)], scope)
