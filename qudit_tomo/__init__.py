@@ -2,6 +2,28 @@
 
 from qudit_tomo.counts import Counts
 from qudit_tomo.errors import TomographyError, TomographyWarning
+from qudit_tomo.files.saved import load, save
 from qudit_tomo.plan import Plan
 from qudit_tomo.result import Fidelity, Result, estimate
+from qudit_tomo.runner import circuits, collect, decode, run, run_many
 from qudit_tomo.simulation import simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Counts",
+    "Fidelity",
+    "Plan",
+    "Result",
+    "TomographyError",
+    "TomographyWarning",
+    "circuits",
+    "collect",
+    "decode",
+    "estimate",
+    "load",
+    "run",
+    "run_many",
+    "save",
+    "simulate",
+]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qudit_tomo.backends.interface import Executor, Program, comes_from
+from qudit_tomo.backends.interface import Executor, Program, Reading, comes_from
 
 SDK_PACKAGES = {
     "Qiskit": ("qiskit", "qiskit_aer", "qiskit_ibm_runtime"),
@@ -17,9 +17,29 @@ def sdk_of(value: Any) -> str | None:
     return next((sdk for sdk, names in SDK_PACKAGES.items() if comes_from(value, *names)), None)
 
 
+def is_circuit(value: Any) -> bool:
+    return comes_from(value, "qiskit.circuit.quantumcircuit", "cirq.circuits.circuit")
+
+
+def readings(result: Any) -> list[Reading]:
+    """From one object that an SDK returned."""
+    if sdk_of(result) == "Qiskit":
+        from qudit_tomo.backends.qiskit import results
+
+        return results.readings(result)
+    if sdk_of(result) == "Cirq":
+        from qudit_tomo.backends.cirq import results as cirq_results
+
+        return cirq_results.readings(result)
+    raise TypeError(
+        f"Cannot decode a {type(result).__name__}; pass what the SDK returned, or a list of count "
+        "dictionaries. For a table of numbers, use Counts(plan, table)."
+    )
+
+
 def _checked_sdk(preps: Sequence[Any], backend: Any) -> str:
     for prep in preps:
-        if not comes_from(prep, "qiskit.circuit.quantumcircuit", "cirq.circuits.circuit"):
+        if not is_circuit(prep):
             raise TypeError(
                 f"prep must be a Qiskit QuantumCircuit or a cirq.Circuit, got "
                 f"{type(prep).__name__}; for a state vector, use simulate."

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qudit_tomo.synthesis import Setting
-
-# Shots by outcome.
-Tally = dict[int, int]
+from qudit_tomo.tallies import Tally
 
 NO_FEED_FORWARD = (
     'The dynamic scheme needs feed-forward, which {backend} does not support; use scheme="local", '
@@ -46,6 +44,7 @@ class JobLimits:
 
     equal_shots: bool = False
     circuits: float = float("inf")
+    shots: float = float("inf")
     executions: float = float("inf")
     conditions: float = float("inf")
     queued: bool = False

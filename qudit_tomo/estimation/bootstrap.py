@@ -21,10 +21,10 @@ def analytic_model(fit: AnalyticFit, spanned: int) -> NoisyState:
 
 
 class BootstrapErrors(ErrorBars):
-    """`rough_error` is the pass's own estimate, which is all there is for exact probabilities."""
+    """`tree_error` is the pass's own estimate, which is all there is for exact probabilities."""
 
-    def __init__(self, counts: Counts, model: NoisyState, rival: float, rough_error: float) -> None:
-        self.counts, self.model, self.rival, self.rough_error = counts, model, rival, rough_error
+    def __init__(self, counts: Counts, model: NoisyState, rival: float, tree_error: float) -> None:
+        self.counts, self.model, self.rival, self.tree_error = counts, model, rival, tree_error
 
     @cached_property
     def _point(self) -> Point:
@@ -58,17 +58,17 @@ class BootstrapErrors(ErrorBars):
     def _own_figures(self) -> Figures:
         if self.counts.exact:
             p_value = goodness(self._point, 0.0).p_value
-            return Figures(self.rough_error, min(1.0, 4 * self.rough_error), p_value)
+            return Figures(self.tree_error, min(1.0, 4 * self.tree_error), p_value)
         state = self.model.dominant
         errors = [1 - float(abs2(np.vdot(state, model.dominant))) for model, _ in self._replicas]
         worse = sum(deviance >= self._point.deviance for _, deviance in self._replicas)
-        bound = max(float(np.quantile(errors, 0.95, method="higher")), self.rough_error)
+        bound = max(float(np.quantile(errors, 0.95, method="higher")), self.tree_error)
         return Figures(max(0.0, float(np.mean(errors))), bound, (worse + 1) / (len(errors) + 1))
 
     def _own_variance(self, target: Array) -> float:
         value = self.model.overlap(target)
         gaps = [model.overlap(target) - value for model, _ in self._replicas]
         if not gaps:
-            return self.rough_error
+            return self.tree_error
         # Replicas of a target that equals the truth all fall short, by the error of the state.
         return float(np.mean(np.square(gaps))) + (value * self.figures.expected_infidelity) ** 2

@@ -14,9 +14,14 @@ class Figures(NamedTuple):
 
 
 class ErrorBars(ABC):
-    """Computed on first use. `rival` is the infidelity to another state that fits as well."""
+    """Computed on first use.
+
+    `rival` is the infidelity to another state that fits as well, and `tree_error` is the error
+    that the climb up the tree expects of itself.
+    """
 
     rival: float
+    tree_error: float
 
     @property
     @abstractmethod

@@ -16,10 +16,10 @@ REJECTED = 0.01
 
 
 class FisherErrors(ErrorBars):
-    """`weak_node` is the error of the tree's worst phase, which a few random draws can miss."""
+    """`tree_error` is the error of the tree's worst phase, which a few random draws can miss."""
 
-    def __init__(self, point: Point, rival: float = 0.0, weak_node: float = 0.0) -> None:
-        self.point, self.rival, self.weak_node = point, rival, weak_node
+    def __init__(self, point: Point, rival: float = 0.0, tree_error: float = 0.0) -> None:
+        self.point, self.rival, self.tree_error = point, rival, tree_error
 
     @cached_property
     def curvature(self) -> Curvature:
@@ -44,7 +44,7 @@ class FisherErrors(ErrorBars):
     def moments(self) -> tuple[float, float]:
         """The sum of the state covariance's eigenvalues, and of their squares."""
         if self.point.likelihood.counts.exact and self.point.state.levels > 1024:
-            return self.weak_node, self.weak_node**2
+            return self.tree_error, self.tree_error**2
         real = np.ascontiguousarray(self.shifts).view(float)
         gram = real @ real.T
         total = float(gram.trace())
@@ -56,7 +56,7 @@ class FisherErrors(ErrorBars):
         pairs = np.square(gram).sum() - np.square(gram.diagonal()).sum()
         # The floor allows for the spread of eigenvalues that one draw cannot show.
         squares = max(pairs * draws / max(draws - 1, 1), 4 * total**2 / self.point.state.levels)
-        missed = self.weak_node if self.weak_node > total else 0.0
+        missed = self.tree_error if self.tree_error > total else 0.0
         return total + missed, float(squares * (1 + 1 / draws) + missed**2)
 
     def _own_figures(self) -> Figures:

@@ -87,7 +87,7 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     # A rejected model's differences of deviance mean less, as do those of rounded probabilities.
     margin = RIVAL_MARGIN * errors.inflation + (rung.deviance if counts.exact else 0)
     if analytic is not None:
-        errors.weak_node = _weak_node(analytic)
+        errors.tree_error = _weak_node(analytic)
     near = [other for other in rung.optima[1:] if other.point.deviance < rung.deviance + margin]
     distance = max((infidelity(rung.state.dominant, o.point.state.dominant) for o in near), default=0)
     # Optima that differ by less than the noise are one optimum.

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qudit_tomo import checks
 from qudit_tomo.arrays import Array
 from qudit_tomo.bases import Basis, ComputationalBasis, LocalBasis, TreeBasis, TreeLayout
 from qudit_tomo.plan import Plan
@@ -60,6 +59,7 @@ def calibration_settings(shape: Sequence[int]) -> list[Setting]:
 
 def check_synthesis(part: Basis, dimension: int, shape: Sequence[int]) -> None:
     """Refuse at once a basis that the register cannot hold, or whose circuit would be too large."""
+    check_register(shape)
     levels = math.prod(shape)
     if dimension > levels:
         raise ValueError(
@@ -67,7 +67,6 @@ def check_synthesis(part: Basis, dimension: int, shape: Sequence[int]) -> None:
             f"levels; use a dimension of at most {levels}, or more qubits."
         )
     if set(shape) == {2}:
-        checks.whole_number("The number of measured qubits (choose with qubits=)", len(shape), 1, MAX_QUBITS)
         if isinstance(part, ComputationalBasis | LocalBasis):
             return
         most = MAX_MATRIX_QUBITS
@@ -83,7 +82,16 @@ def check_synthesis(part: Basis, dimension: int, shape: Sequence[int]) -> None:
             f"The {part.description()['scheme']} scheme needs qubits, but the register has "
             f'dimensions {tuple(shape[::-1])}; use scheme="tree".'
         )
-    elif max(shape) > MAX_QUDIT_LEVELS or levels > MAX_REGISTER_LEVELS:
+
+
+def check_register(shape: Sequence[int]) -> None:
+    if set(shape) == {2}:
+        if len(shape) > MAX_QUBITS:
+            raise ValueError(
+                f"The limit is {MAX_QUBITS} measured qubits, got {len(shape)}; choose those that "
+                "hold the state with qubits=."
+            )
+    elif max(shape) > MAX_QUDIT_LEVELS or math.prod(shape) > MAX_REGISTER_LEVELS:
         raise ValueError(
             f"The limit for native qudits is {MAX_QUDIT_LEVELS} levels each and "
             f"{MAX_REGISTER_LEVELS} in all, got {tuple(shape[::-1])}; encode the state in qubits."

@@ -110,19 +110,19 @@ class EngineExecutor(Executor):
             with _reseeded(simulator, seed):
                 return [readings(result)[0] for result in job.results()]
 
-        return Job(f"{job.program().program_id if not self.virtual else job.program().id()} {job.id()}", wait)
+        return Job(f"{getattr(job, 'program_id', 'virtual')} {job.id()}", wait)
 
     def fetch(self, job_id: str) -> Job | None:
         if self.virtual:
             return None
-        from cirq_google import EngineException
+        from cirq_google.engine import EngineException
 
         program, name = job_id.split(" ")
         try:
             job = self.processor.engine().get_program(program).get_job(name)
             state = job.execution_status().name
         except EngineException as error:
-            if getattr(error.__cause__, "code", None) == 404:
+            if error.code == 404:
                 return None
             raise
         return None if state in ("FAILURE", "CANCELLED", "CANCELLING") else self._job(job)

@@ -8,7 +8,8 @@ import cirq
 import numpy as np
 
 from qudit_tomo.arrays import Array
-from qudit_tomo.backends.interface import Reading, Tally
+from qudit_tomo.backends.interface import Reading
+from qudit_tomo.tallies import Tally
 
 # A Cirq result keeps nothing of its circuit but the keys, so they hold all that decoding needs.
 KEY = re.compile(

@@ -50,7 +50,13 @@ class QiskitExecutor(Executor):
 
     def _job_limits(self) -> JobLimits:
         most = getattr(self.backend, "max_circuits", None) or float("inf")
-        return JobLimits(equal_shots=self.backend is not None, circuits=most, queued=not self.simulated)
+        bounds = getattr(getattr(self.backend, "options", None), "validator", {}).get("shots")
+        return JobLimits(
+            equal_shots=self.backend is not None,
+            circuits=most,
+            shots=bounds[1] if isinstance(bounds, tuple) else float("inf"),
+            queued=not self.simulated,
+        )
 
 
 def _is_simulator(backend: Any) -> bool:

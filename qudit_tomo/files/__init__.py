@@ -1,0 +1,1 @@
+"""Saved JSON, counts tables and the job log."""

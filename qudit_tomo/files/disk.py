@@ -1,0 +1,99 @@
+"""Reading within a limit of size, and writing that is all or nothing."""
+
+import codecs
+import json
+import os
+import secrets
+from pathlib import Path
+from typing import Any, TypeAlias
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_SAVED_BYTES = 2**31
+MAX_INPUT_BYTES = 2**26
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"Expected the path of a file, got {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def read_bytes(path: PathLike, limit: int = MAX_INPUT_BYTES) -> bytes:
+    try:
+        with as_path(path).open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            # A pipe reports no size.
+            data = b"" if size > limit else file.read((size or min(limit, MAX_INPUT_BYTES)) + 1)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"There is no file {path}; check the name.") from None
+    except OSError as error:
+        raise ValueError(f"Cannot read {path}: {error.strerror}. Give a readable file.") from None
+    if size > limit or (not size and len(data) > MAX_INPUT_BYTES):
+        raise ValueError(
+            f"{path} is too large: the limit for this kind of file is {limit // 2**20} MiB. For "
+            "larger counts, build Counts(plan, table) in Python."
+        )
+    if not data.strip():
+        raise ValueError(f"{path} is empty; give a file with some content.")
+    return data
+
+
+def decoded(data: bytes, path: PathLike) -> str:
+    """Text in any of the encodings that editors and spreadsheets save, with plain line ends."""
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        # All that is read is ASCII; a legacy code page can only garble titles and notes.
+        text = data.decode("latin-1")
+    if "\0" in text:
+        raise ValueError(f"{path} is not a text file, or is damaged; save it as CSV or plain text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def parsed_json(text: str, path: PathLike, **hooks: Any) -> Any:
+    try:
+        return json.loads(text, **hooks)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"{path}, line {error.lineno}: the JSON is damaged or cut short ({error.msg}). Restore "
+            "it from a copy, or write it again."
+        ) from None
+    except RecursionError:
+        raise ValueError(f"{path} nests too deeply to be one of ours; check the name.") from None
+
+
+def check_writable(path: PathLike) -> Path:
+    """So that a bad name is found before any shot is spent."""
+    target = as_path(path)
+    if target.is_dir():
+        raise ValueError(f"{path} is a folder; give the name of a file.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder of {path} does not exist; create it first.")
+    if not os.access(target.parent, os.W_OK):
+        raise PermissionError(f"The folder of {path} cannot be written; choose another.")
+    return target
+
+
+def write_atomically(path: PathLike, text: str) -> None:
+    target = check_writable(path).resolve()
+    if target.exists() and not target.is_file():
+        raise ValueError(f"{path} is not a plain file; give the name of one.")
+    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        with temporary.open("x", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)

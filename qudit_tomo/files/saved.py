@@ -1,0 +1,67 @@
+"""`save` and `load`."""
+
+import json
+from typing import Any
+
+from qudit_tomo.counts import Counts
+from qudit_tomo.files import disk, job_log, records
+from qudit_tomo.files.disk import PathLike
+from qudit_tomo.plan import Plan
+from qudit_tomo.result import Result
+
+FORMAT = "qudit-tomo"
+VERSION = 1
+
+_KINDS: dict[str, tuple[type, Any, Any]] = {
+    "plan": (Plan, records.plan_record, records.plan_from),
+    "counts": (Counts, records.counts_record, records.counts_from),
+    "result": (Result, records.result_record, records.result_from),
+}
+
+
+def save(obj: Plan | Counts | Result, path: PathLike) -> None:
+    """Write a plan, counts or a result as JSON. The file is replaced whole or not at all."""
+    text = dumps(obj)
+    if job_log.is_job_log(path):
+        raise ValueError(f"{path} is a checkpoint, which holds measured counts; use another name.")
+    disk.write_atomically(path, text)
+
+
+def load(path: PathLike) -> Any:
+    """The `Plan`, `Counts` or `Result` that `save` wrote.
+
+    A checkpoint gives its `Counts`, or a list of them if it is from a sweep of `run_many`.
+    """
+    if job_log.is_job_log(path):
+        return job_log.read_counts(path)
+    return loads(disk.decoded(disk.read_bytes(path, disk.MAX_SAVED_BYTES), path), path)
+
+
+def is_saved(path: PathLike) -> bool:
+    """Whether the file begins as those of `save` and as checkpoints do."""
+    try:
+        with disk.as_path(path).open("rb") as file:
+            start = file.read(400)
+    except OSError:
+        return False
+    return f'"{FORMAT}'.encode() in start.replace(b"\0", b"") and b"{" in start[:12]
+
+
+def dumps(obj: Plan | Counts | Result) -> str:
+    for kind, (noun, to_record, _) in _KINDS.items():
+        if isinstance(obj, noun):
+            data = to_record(obj)
+            head = {"format": FORMAT, "version": VERSION, "kind": kind}
+            return json.dumps(head | {"checksum": records.checksum(data), "data": data}) + "\n"
+    raise TypeError(f"save takes a Plan, Counts or Result, then a path; got {type(obj).__name__}.")
+
+
+def loads(text: str, path: PathLike) -> Any:
+    document = disk.parsed_json(text, path)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f"{path} was not written by qudit_tomo.save; give a file that was.")
+    records.check_version(document.get("version"), VERSION, path)
+    with records.reporting_damage(path):
+        if document["checksum"] != records.checksum(document["data"]):
+            raise ValueError("its content has changed since it was saved")
+        return _KINDS[document["kind"]][2](document["data"])
