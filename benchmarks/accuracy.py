@@ -50,7 +50,9 @@ def likelihood(rng):
         start = time.perf_counter()
         result = tomo.estimate(counts)
         took = time.perf_counter() - start
-        rows.append((infidelity(result.state, state), cramer_rao(plan.matrices(), state, 2**19), took))
+        rows.append(
+            (infidelity(result.state, state), cramer_rao(plan.matrices(), state, 2**19), took)
+        )
     errors, bounds, took = np.transpose(rows)
     print(f"median {np.median(errors):.2e} = {np.median(errors) / np.median(bounds):.2f} CRB")
     print(f"90th percentile {np.quantile(errors, 0.9):.2e}")
@@ -67,7 +69,9 @@ def named_tree(rng):
             for result in (tomo.estimate(measured(plan, state, 2**15, rng)) for _ in range(5))
         ]
         warned = sum(row[2] for row in rows)
-        print(f"{qubits} qubits: worst {max(rows)[0]:.1e} ({max(rows)[1]}), {warned}/{len(rows)} warn")
+        print(
+            f"{qubits} qubits: worst {max(rows)[0]:.1e} ({max(rows)[1]}), {warned}/{len(rows)} warn"
+        )
 
 
 def named_local(rng):
@@ -77,7 +81,9 @@ def named_local(rng):
         states = named_states(qubits)
         states |= {f"stabiliser {k}": random_stabiliser(qubits, rng) for k in range(60)}
         results = {name: tomo.estimate(measured(plan, s, 2**15, rng)) for name, s in states.items()}
-        worst = max((infidelity(results[name].state, s) / limit, name) for name, s in states.items())
+        worst = max(
+            (infidelity(results[name].state, s) / limit, name) for name, s in states.items()
+        )
         warned = sum(bool(result.warnings) for result in results.values())
         print(f"{qubits} qubits: worst {worst[0]:.1f} GM ({worst[1]}), {warned}/{len(states)} warn")
 
@@ -90,11 +96,18 @@ def haar_local(rng):
         for state in (haar(2**qubits, rng) for _ in range(runs)):
             result = tomo.estimate(measured(plan, state, shots, rng))
             error = infidelity(result.state, state)
-            rows.append((error / limit, result.infidelity_bound / error, result.p_value, len(result.warnings)))
+            rows.append(
+                (
+                    error / limit,
+                    result.infidelity_bound / error,
+                    result.p_value,
+                    len(result.warnings),
+                )
+            )
         ratios, margins, p_values, warned = np.transpose(rows)
         print(
-            f"{qubits} qubits: median {np.median(ratios):.2f} GM, worst {ratios.max():.2f} GM; bound "
-            f"covers {(margins >= 1).sum()}/{runs}, median {np.median(margins):.2f} x error; "
+            f"{qubits} qubits: median {np.median(ratios):.2f} GM, worst {ratios.max():.2f} GM; "
+            f"bound covers {(margins >= 1).sum()}/{runs}, median {np.median(margins):.2f} x error; "
             f"median p {np.median(p_values):.2f}; {warned.astype(bool).sum()} warn"
         )
 

@@ -16,7 +16,9 @@ def outcomes(plan, shots, runs, rng, method="likelihood"):
     rows = []
     for state in (haar(plan.dimension, rng) for _ in range(runs)):
         result = tomo.estimate(measured(plan, state, shots, rng), method=method)
-        rows.append((infidelity(result.state, state), result.infidelity_bound, len(result.warnings)))
+        rows.append(
+            (infidelity(result.state, state), result.infidelity_bound, len(result.warnings))
+        )
     errors, bounds, warned = np.transpose(rows)
     return errors, bounds, warned > 0
 
@@ -36,7 +38,9 @@ def thin(rng):
     for method in ("likelihood", "analytic"):
         errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 300, rng, method)
         silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
-        print(f"{method}: {silent.mean():.1%} badly wrong with no warning, {warned.mean():.0%} warn")
+        print(
+            f"{method}: {silent.mean():.1%} badly wrong with no warning, {warned.mean():.0%} warn"
+        )
 
 
 def stderr(rng):
@@ -50,11 +54,14 @@ def stderr(rng):
                 noisy = tomo.estimate(measured(plan, state, shots, rng, white_noise=0.1))
                 found = [pure.fidelity(state), pure.fidelity(near), noisy.fidelity(state)]
                 truths = [1, 1 - infidelity(state, near), 0.9 + 0.1 / 8]
-                rows.append([(abs(f.value - t), f.stderr) for f, t in zip(found, truths, strict=True)])
+                rows.append(
+                    [(abs(f.value - t), f.stderr) for f, t in zip(found, truths, strict=True)]
+                )
             gaps, bars = np.moveaxis(rows, -1, 0)
             print(
                 f"{scheme}, {shots} shots (F = 1, another target, white noise): covers "
-                f"{(gaps <= 2 * bars).mean(axis=0)}, median stderr {np.median(bars, axis=0).round(5)}"
+                f"{(gaps <= 2 * bars).mean(axis=0)}, "
+                f"median stderr {np.median(bars, axis=0).round(5)}"
             )
 
 

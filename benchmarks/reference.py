@@ -61,4 +61,7 @@ def cramer_rao(matrices, state, shots):
 
 
 def infidelity(first, second):
-    return 1 - abs(np.vdot(first, second)) ** 2 / (np.vdot(first, first) * np.vdot(second, second)).real
+    return (
+        1
+        - abs(np.vdot(first, second)) ** 2 / (np.vdot(first, first) * np.vdot(second, second)).real
+    )

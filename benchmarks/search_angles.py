@@ -91,7 +91,9 @@ def tree(rng):
     """(weight, phase) for two bases and four heights"""
     named = [np.array(list(named_states(qubits).values())) for qubits in (2, 3, 4)]
     spread = [state for states in named for state in states if np.count_nonzero(state) > 2]
-    typical = [np.array([haar(size, rng) for _ in range(count)]) for size, count in ((8, 1000), (16, 60))]
+    typical = [
+        np.array([haar(size, rng) for _ in range(count)]) for size, count in ((8, 1000), (16, 60))
+    ]
 
     def parts(flat):
         angles = flat.reshape(2, HEIGHTS, 2)

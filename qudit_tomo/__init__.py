@@ -7,6 +7,7 @@ from qudit_tomo.plan import Plan
 from qudit_tomo.result import Fidelity, Result, estimate
 from qudit_tomo.runner import circuits, collect, decode, run, run_many
 from qudit_tomo.simulation import simulate
+from qudit_tomo.studies import Study, study
 
 __version__ = "0.1.0"
 
@@ -15,6 +16,7 @@ __all__ = [
     "Fidelity",
     "Plan",
     "Result",
+    "Study",
     "TomographyError",
     "TomographyWarning",
     "circuits",
@@ -26,4 +28,5 @@ __all__ = [
     "run_many",
     "save",
     "simulate",
+    "study",
 ]

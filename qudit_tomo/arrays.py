@@ -1,5 +1,7 @@
 """Array types, and the few array operations that every layer needs."""
 
+import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -52,4 +54,13 @@ def infidelity(first: Array, second: Array) -> float:
 def haar_state(dimension: int, rng: np.random.Generator) -> Array:
     """A uniformly random unit vector."""
     vector = rng.normal(size=2 * dimension).view(complex)
-    return vector / float(np.linalg.norm(vector))
+    return np.asarray(vector / np.linalg.norm(vector))
+
+
+def pure_part(vector: Array, shape: Sequence[int], kept: Sequence[int]) -> Array | None:
+    """The state of the `kept` axes, most significant first; None if it is entangled with others."""
+    tensor = np.moveaxis(vector.reshape(shape), kept, range(len(kept)))
+    matrix = tensor.reshape(math.prod(tensor.shape[: len(kept)]), -1)
+    column = matrix[:, abs2(matrix).sum(axis=0).argmax()]
+    column = column / np.linalg.norm(column)
+    return column if abs2(column.conj() @ matrix).sum() > 1 - 1e-9 else None

@@ -27,6 +27,12 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
     return int(value)
 
 
+def fraction(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be a number from 0 to 1, got {value!r}.")
+    return float(value)
+
+
 def check_seed(seed: Any) -> int | None:
     return None if seed is None else whole_number("seed", seed, 0)
 
@@ -68,6 +74,15 @@ def unit_vector(name: str, value: Any, dimension: int | None = None) -> Array:
     if norm == 0:
         raise ValueError(f"{name} is the zero vector; give a state with some amplitude.")
     return vector / norm
+
+
+def target_vector(value: Any, dimension: int, name: str = "target") -> Array:
+    """A unit vector of `dimension` levels; that of a whole qubit register may end in zeros."""
+    vector = unit_vector(name, value)
+    fills_register = len(vector) == 1 << (dimension - 1).bit_length()
+    if fills_register and np.linalg.norm(vector[dimension:]) < 1e-6:
+        vector = vector[:dimension]
+    return unit_vector(name, vector, dimension)
 
 
 def check_dense(what: str, dimension: int, count: int = 1) -> None:

@@ -72,6 +72,12 @@ class Counts:
         counts._fill(plan, rows.clip(0, None), np.zeros(len(rows), np.int64), readout, exact=True)
         return counts
 
+    def with_readout(self, readout: Any) -> Counts:
+        """The same counts with other confusion matrices, or with none."""
+        counts = Counts.__new__(Counts)
+        counts._fill(self.plan, self.table, self.leaked, readout, self.exact)
+        return counts
+
     @cached_property
     def shots(self) -> Array:
         """Total of each setting, leaked shots included. Infinite for exact probabilities."""

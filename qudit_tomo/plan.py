@@ -48,7 +48,9 @@ class Plan:
         size = dimension if scheme == "tree" else TreeLayout(dimension).width
         further: list[Basis]
         if phases is not None:
-            further = [_paper_basis(size, scheme, *p) for p in _paper_angles(phases, weights, bases)]
+            further = [
+                _paper_basis(size, scheme, *p) for p in _paper_angles(phases, weights, bases)
+            ]
         elif weights is not None:
             raise ValueError(f"weights={weights!r} needs phases too: give one phase per basis.")
         elif scheme == "local":
@@ -232,7 +234,9 @@ def _paper_angles(
         )
     if bases not in (3, len(turns) + 1):
         raise ValueError(f"bases={bases} disagrees with {len(turns)} phases; leave bases out.")
-    sizes = checks.finite_array("weights", angles.EQUAL_WEIGHT if weights is None else weights, float)
+    sizes = checks.finite_array(
+        "weights", angles.EQUAL_WEIGHT if weights is None else weights, float
+    )
     if sizes.shape not in ((), (1,), turns.shape) or not ((sizes > 0) & (sizes < 1)).all():
         raise ValueError(
             f"weights must be one number, or one per phase, strictly between 0 and 1; "

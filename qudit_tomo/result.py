@@ -26,12 +26,14 @@ from qudit_tomo.estimation.likelihood import Likelihood
 from qudit_tomo.estimation.noisy_state import NoisyState
 from qudit_tomo.estimation.selection import MAX_FACTOR, fit_likelihood, has_tree
 from qudit_tomo.estimation.threads import one_thread
+from qudit_tomo.estimation.weak_nodes import node_risks, weak_threshold
 from qudit_tomo.plan import Plan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METHODS = ("likelihood", "analytic")
+FIGURES = ("expected_infidelity", "infidelity_bound", "purity", "white_noise", "leakage", "p_value")
 SHOWN_LEVELS = 16
 
 
@@ -140,7 +142,7 @@ class Result:
 
     def fidelity(self, target: ArrayLike) -> Fidelity:
         """<target|rho|target> for the fitted noisy state. Leakage counts against it."""
-        vector = checks.unit_vector("target", target, self.counts.plan.dimension)
+        vector = checks.target_vector(target, self.counts.plan.dimension)
         vector = resized(vector, self._model.levels)
         overlap, recorded = min(1.0, self._model.overlap(vector)), self._recorded
         variance = recorded**2 * self._errors.fidelity_variance(vector)
@@ -154,23 +156,22 @@ class Result:
 
     def plot(self, target: ArrayLike | None = None) -> Figure:
         """Amplitudes and phases, measured against fitted counts, and the tree's weak nodes."""
-        from qudit_tomo import plots
+        from qudit_tomo.plots import state as plots
 
         counts, dimension = self.counts, self.counts.plan.dimension
         checks.whole_number("The dimension of a plot", dimension, 2, plots.MAX_LEVELS)
-        wanted = None if target is None else checks.unit_vector("target", target, dimension)
+        wanted = None if target is None else checks.target_vector(target, dimension)
+        fidelity = "" if wanted is None else f"; fidelity {self.fidelity(wanted)}"
+        figure, axes = plots.panels(self._headline() + fidelity, self.warnings)
+        shifts = self._errors.shifts[:, :dimension] * self._phase
+        plots.draw_state(axes["amplitudes"], axes["phases"], self.state, shifts, wanted)
         point = Likelihood(counts, self._model.levels).at(self._model)
         scale = point.likelihood.shots if counts.exact else 1.0
-        return plots.overview(
-            self.state,
-            self._errors.shifts[:, :dimension] * self._phase,
-            wanted,
-            point.likelihood.seen / scale,
-            point.expected / scale,
-            exact=counts.exact,
-            title=self._headline(),
-            notes=self.warnings,
-        )
+        seen, fitted = point.likelihood.seen / scale, point.expected / scale
+        plots.draw_counts(axes["counts"], seen, fitted, counts.exact)
+        layout, risks = node_risks(counts, self._model.dominant, self._errors)
+        plots.draw_tree(axes["tree"], layout, risks, weak_threshold(counts, risks))
+        return figure
 
     def _headline(self) -> str:
         plan = self.counts.plan
@@ -192,7 +193,9 @@ class Result:
             phase = "-" if faint and weights[level] < 0.01 else f"{round(turns, 4) + 0.0:+.4f}"
             amplitudes.append((str(level), f"{size:.4f}", phase, f"{weights[level]:.4f}"))
         rest = len(weights) - len(levels)
-        left_out = f"{rest:,} smaller levels hold {max(0, 1 - weights[levels].sum()):.4f}" * (rest > 0)
+        left_out = f"{rest:,} smaller levels hold {max(0, 1 - weights[levels].sum()):.4f}" * (
+            rest > 0
+        )
         figures: list[tuple[str, ...]] = [
             ("expected infidelity", f"{self.expected_infidelity:.2g}"),
             ("infidelity bound (95 %)", f"{self.infidelity_bound:.2g}"),
@@ -203,8 +206,10 @@ class Result:
         ]
         return amplitudes, figures, left_out
 
-    def _text(self, shown: int) -> str:
+    def _text(self, shown: int, fidelity: Fidelity | None = None) -> str:
         amplitudes, figures, left_out = self._tables(shown)
+        if fidelity is not None:
+            figures.insert(0, ("fidelity to the target", str(fidelity)))
         lines = [self._headline(), ""]
         lines += ["".join(f"{cell:>13}" for cell in row)[5:] for row in amplitudes]
         lines += [f"   ({left_out})"] * bool(left_out)
@@ -285,7 +290,9 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
     if method == "analytic":
         fit = fit_analytic(counts)
         model = analytic_model(fit, occupied_levels(counts))
-        result = Result(counts, method, model, BootstrapErrors(counts, model, fit.rival, fit.rough_error))
+        result = Result(
+            counts, method, model, BootstrapErrors(counts, model, fit.rival, fit.rough_error)
+        )
         found = doubts.analytic_doubts(counts, fit)
     else:
         with one_thread():

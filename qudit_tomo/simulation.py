@@ -1,7 +1,5 @@
 """Counts from a state vector, with no SDK."""
 
-import numbers
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -25,8 +23,7 @@ def simulate(
     """
     dimension = check_plan(plan).dimension
     vector = checks.unit_vector("state", state, dimension)
-    if not isinstance(white_noise, numbers.Real) or not 0 <= float(white_noise) <= 1:
-        raise ValueError(f"white_noise must be a number from 0 to 1, got {white_noise!r}.")
+    white_noise = checks.fraction("white_noise", white_noise)
     totals = None if shots is None else np.array(plan.split_shots(shots))
     rng = np.random.default_rng(checks.check_seed(seed))
     table = np.zeros((len(plan.labels), plan.outcomes))

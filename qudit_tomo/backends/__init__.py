@@ -1,8 +1,9 @@
-"""Qiskit, IBM Runtime and Cirq: translate, compile, submit and decode. An SDK loads on first use."""
+"""Qiskit, IBM Runtime and Cirq: translate, compile, submit, decode. An SDK loads on first use."""
 
 from collections.abc import Sequence
 from typing import Any
 
+from qudit_tomo.arrays import Array
 from qudit_tomo.backends.interface import Executor, Program, Reading, comes_from
 
 SDK_PACKAGES = {
@@ -53,6 +54,17 @@ def _checked_sdk(preps: Sequence[Any], backend: Any) -> str:
             f"{sdk_of(backend)}; give a {first} backend, or none for its simulator."
         )
     return first
+
+
+def ideal_state(prep: Any, qubits: Any = None) -> Array | None:
+    """What a perfect device would prepare, or None if that is mixed, random or too large."""
+    if _checked_sdk([prep], None) == "Qiskit":
+        from qudit_tomo.backends.qiskit import preparation
+
+        return preparation.ideal_state(prep, qubits)
+    from qudit_tomo.backends.cirq import preparation as cirq_preparation
+
+    return cirq_preparation.ideal_state(prep, qubits)
 
 
 def program_for(prep: Any, backend: Any, qubits: Any) -> Program:

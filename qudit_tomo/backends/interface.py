@@ -6,9 +6,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qudit_tomo.synthesis import Setting
+from qudit_tomo.calibration import calibration_keys, calibration_order
+from qudit_tomo.synthesis import Setting, calibration_settings
 from qudit_tomo.tallies import Tally
 
+MAX_IDEAL_LEVELS = 2**24
 NO_FEED_FORWARD = (
     'The dynamic scheme needs feed-forward, which {backend} does not support; use scheme="local", '
     'which also has no two-qubit gate, or scheme="tree".'
@@ -63,9 +65,15 @@ class Program(ABC):
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
         """The preparation followed by each setting, labelled with the plan's fingerprint."""
 
+    def calibrations(self, wires: Sequence[str]) -> dict[str, Compiled]:
+        """By key, the circuits that calibrate the readout of wires that `build` has named."""
+        names, shape = calibration_order(wires, self.shape)
+        circuits = [self._calibration(setting, names) for setting in calibration_settings(shape)]
+        return dict(zip(calibration_keys(wires, shape), circuits, strict=True))
+
     @abstractmethod
-    def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
-        """`setting` alone, on physical wires that `build` has named."""
+    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
+        """`setting` alone, on those physical wires."""
 
     def snapshot(self) -> str | None:
         """The compiled preparation as text, where compiling it again might give another."""
@@ -91,7 +99,9 @@ class Executor(ABC):
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits: ...
 
     @abstractmethod
-    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job: ...
+    def submit(
+        self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None
+    ) -> Job: ...
 
     def fetch(self, job_id: str) -> Job | None:
         """A job of an earlier process, or None if it is lost or failed and must run again.

@@ -11,8 +11,8 @@ EQUAL_WEIGHT = 0.5**0.5
 
 # (weight, phase) for the first two bases and the lowest heights, from benchmarks/search_angles.py.
 SEARCHED_ANGLES = (
-    ((0.6286, 2.7579), (0.6931, 1.786), (0.7695, 5.3653), (0.7835, 3.5123)),
-    ((0.5968, 0.8299), (0.6642, 3.4802), (0.5815, 3.7022), (0.7492, 5.0973)),
+    ((0.7999, 2.4444), (0.835, 1.1705), (0.625, 5.7827), (0.7331, 0.3819)),
+    ((0.6061, 1.0355), (0.8323, 5.634), (0.6593, 0.98), (0.7134, 4.8755)),
 )
 
 # (weight, weight, phase) of each low qubit's tilted rotation in the first two local bases.
@@ -40,7 +40,7 @@ def _default_phases(index: int, heights: int) -> Array:
     pair, second = divmod(index, 2)
     steps = np.arange(1, heights + 1)
     start = _scattered(steps * steps, 0.6180339887) + _scattered(pair * steps, 0.2928932188)
-    return np.pi * (start + second / 2)
+    return np.asarray(np.pi * (start + second / 2))
 
 
 def level_tree(size: int, weights: Array, phases: Array, feed_forward: bool = False) -> TreeBasis:

@@ -57,7 +57,7 @@ class MatrixBasis(Basis):
     def forward(self, vectors: Array, squared: bool = False) -> Array:
         if squared:
             return np.asarray(vectors @ abs2(self.matrix))[..., None, :]
-        return np.conj(vectors.conj() @ self.matrix)[..., None, :]
+        return np.asarray(vectors.conj() @ self.matrix).conj()[..., None, :]
 
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         return np.asarray(outcomes[..., 0, :] @ (abs2(self.matrix) if squared else self.matrix).T)

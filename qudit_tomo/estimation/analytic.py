@@ -31,7 +31,9 @@ class AnalyticFit:
     @property
     def rough_error(self) -> float:
         """Expected infidelity by first-order propagation: cheap, and right to a small factor."""
-        return min(1.0, self.climb.phase_error + self.data.levels / (4 * self.data.population_shots))
+        return min(
+            1.0, self.climb.phase_error + self.data.levels / (4 * self.data.population_shots)
+        )
 
 
 def fit_analytic(counts: Counts) -> AnalyticFit:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, abs2, resized
+from qudit_tomo.arrays import Array, infidelity, resized
 from qudit_tomo.counts import Counts
 from qudit_tomo.estimation.analytic import AnalyticFit, fit_analytic
 from qudit_tomo.estimation.error_bars import ErrorBars, Figures
@@ -60,7 +60,7 @@ class BootstrapErrors(ErrorBars):
             p_value = goodness(self._point, 0.0).p_value
             return Figures(self.tree_error, min(1.0, 4 * self.tree_error), p_value)
         state = self.model.dominant
-        errors = [1 - float(abs2(np.vdot(state, model.dominant))) for model, _ in self._replicas]
+        errors = [infidelity(state, model.dominant) for model, _ in self._replicas]
         worse = sum(deviance >= self._point.deviance for _, deviance in self._replicas)
         bound = max(float(np.quantile(errors, 0.95, method="higher")), self.tree_error)
         return Figures(max(0.0, float(np.mean(errors))), bound, (worse + 1) / (len(errors) + 1))

@@ -116,7 +116,9 @@ def _pair_up(states: Array, costs: Array, new: _Outcomes, refit: bool) -> tuple[
         # the circle gets a try too.
         scores = 2 * np.log1p(scores) + 3 * ~lowest
         lowest |= (steps_from_best % (len(PHASES) // 3) == 0) & (size > 1)
-    scores = np.where(lowest, scores, np.inf) + costs[0::2, :, None, None] + costs[1::2, None, :, None]
+    scores = (
+        np.where(lowest, scores, np.inf) + costs[0::2, :, None, None] + costs[1::2, None, :, None]
+    )
     flat = scores.reshape(len(left), -1)
     order = np.argsort(flat, axis=1)[:, : min(TRIED, np.isfinite(flat).sum(axis=1).max())]
     nodes = np.arange(len(left))[:, None]

@@ -173,8 +173,12 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
             variance = np.minimum(np.maximum(variance, miss), node.UNKNOWN)
             if forked.any():
                 which = np.flatnonzero(forked)
-                one, other, spread = node.two_solutions(Equations(*(e[:, which] for e in equations)))
-                turn = np.isin(which + start, [n for h, n in flipped if h == height]) if flipped else 0
+                one, other, spread = node.two_solutions(
+                    Equations(*(e[:, which] for e in equations))
+                )
+                turn = (
+                    np.isin(which + start, [n for h, n in flipped if h == height]) if flipped else 0
+                )
                 unit[which], variance[which] = np.where(turn, other, one), spread
                 distance = stake[which] * abs2(one - other)
                 keep = np.argsort(-distance)[:MAX_FORKS]

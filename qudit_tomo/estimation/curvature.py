@@ -62,7 +62,7 @@ class Curvature:
             force = point.pull(noise, direct * np.sqrt(self._faint / 2) / self._coherence)
             draws.append(self._iterate(force, 1e-2))
             self.leverage += float(self.weights @ point.push(draws[-1])[0] ** 2) / count
-        return np.array(draws) / count**0.5
+        return np.asarray(np.array(draws) / count**0.5)
 
     @cached_property
     def _faint(self) -> Array:

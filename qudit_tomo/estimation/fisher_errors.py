@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, abs2
+from qudit_tomo.arrays import Array, infidelity
 from qudit_tomo.estimation.curvature import Curvature
 from qudit_tomo.estimation.error_bars import ErrorBars, Figures
 from qudit_tomo.estimation.goodness import Goodness, goodness
@@ -38,7 +38,8 @@ class FisherErrors(ErrorBars):
 
     @cached_property
     def shifts(self) -> Array:
-        return self.point.state.dominant_shifts(self.curvature.steps) * self.inflation**0.5
+        shifts = self.point.state.dominant_shifts(self.curvature.steps)
+        return np.asarray(shifts * self.inflation**0.5)
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -80,7 +81,7 @@ class FisherErrors(ErrorBars):
             linear = float(gradient @ response) * self.inflation + self._calibration(response)
         # At a fidelity of 1 the slope vanishes, and the error of the state is all that is left.
         total, squares = self.moments
-        aligned = state.overlap(state.dominant) * float(abs2(np.vdot(target, state.dominant)))
+        aligned = state.overlap(state.dominant) * (1 - infidelity(target, state.dominant))
         return linear + aligned**2 * (total**2 + 2 * squares)
 
     def _calibration(self, response: Array) -> float:

@@ -52,7 +52,7 @@ class Point:
 
     @cached_property
     def variance(self) -> Array:
-        return self.expected + SOFTENING
+        return np.asarray(self.expected + SOFTENING)
 
     @cached_property
     def excess(self) -> Array:
@@ -105,7 +105,9 @@ class Point:
 
     def noise_slopes(self) -> Array:
         """The rows of J transposed that belong to white noise and dephasing."""
-        rows = [self.likelihood.flat] + ([] if self.state.dephasing is None else [self.by_dephasing])
+        rows = [self.likelihood.flat] + (
+            [] if self.state.dephasing is None else [self.by_dephasing]
+        )
         return np.asarray(self.likelihood.shots * self.measurement.detect(np.array(rows)))
 
     def jacobian(self) -> Array:
@@ -127,7 +129,9 @@ class Point:
         shots = self.state.coherence * back(self.likelihood.shots)
         signal = shots * self.coherent
         background = np.maximum(back(self.expected) - signal, 0)
-        return np.asarray(shots * np.exp(-4 * signal / np.sqrt(1 + background)) / np.sqrt(1 + 4 * background))
+        return np.asarray(
+            shots * np.exp(-4 * signal / np.sqrt(1 + background)) / np.sqrt(1 + 4 * background)
+        )
 
     def faint_matrix(self) -> Array:
         """`faint_curvature` as a matrix over the parameters, for small problems."""

@@ -30,7 +30,7 @@ class _Block:
 
 
 class Measurement:
-    """Flat arrays of outcomes, for states on the first `spanned` levels. Leading axes are a batch."""
+    """Flat arrays of outcomes, for states on the first `spanned` levels. Leading axes batch."""
 
     def __init__(self, counts: Counts, spanned: int) -> None:
         self.levels = spanned
@@ -71,7 +71,8 @@ class Measurement:
 
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         if self._small:
-            return np.conj(outcomes.conj() @ (self.squared_matrix if squared else self.matrix).T)
+            matrix = self.squared_matrix if squared else self.matrix
+            return np.asarray(outcomes.conj() @ matrix.T).conj()
         batch = outcomes.shape[:-1]
         total = np.zeros((*batch, self.levels), outcomes.dtype)
         for block in self.blocks:

@@ -102,7 +102,9 @@ class NoisyState:
         by_factor += ((1 - self.coherence) * weights - value) * self.factor
         by_white = weights.sum() / self.levels - value
         by_dephasing = float(weights @ self.populations - abs2(projections).sum())
-        slopes = NoisyState(2 * by_factor, by_white, None if self.dephasing is None else by_dephasing)
+        slopes = NoisyState(
+            2 * by_factor, by_white, None if self.dephasing is None else by_dephasing
+        )
         return slopes.parameters() / self.trace
 
     @cached_property

@@ -75,7 +75,9 @@ def _newton(point: Point, steps: int = MAX_NEWTON_STEPS) -> Optimum:
                 fixed = np.where(beyond, (values + step).clip(low, high) - values, 0)
                 system += np.diag(ridge * 1e30 * beyond)
                 step = fixed - dposv(system, gradient + curvature @ fixed)[1]
-            trial = point.likelihood.at(point.state.with_parameters((values + step).clip(low, high)))
+            trial = point.likelihood.at(
+                point.state.with_parameters((values + step).clip(low, high))
+            )
             if trial.deviance <= point.deviance:
                 break
             damping *= 8

@@ -89,7 +89,9 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     if analytic is not None:
         errors.tree_error = _weak_node(analytic)
     near = [other for other in rung.optima[1:] if other.point.deviance < rung.deviance + margin]
-    distance = max((infidelity(rung.state.dominant, o.point.state.dominant) for o in near), default=0)
+    distance = max(
+        (infidelity(rung.state.dominant, o.point.state.dominant) for o in near), default=0
+    )
     # Optima that differ by less than the noise are one optimum.
     if distance > errors.moments[0] + 1e-9:
         errors.rival = distance
@@ -141,7 +143,9 @@ def _grown(rung: _Rung, rank: int | None, rng: np.random.Generator) -> _Rung:
     while rung.state.rank < (rank or min(MAX_RANK, rung.state.levels - 1)):
         wider = replace(rung.state, factor=np.empty((rung.state.rank + 1, rung.state.levels)))
         doubted = chosen.p_value < (DOUBTED if small else REJECTED)
-        if not rank and not (doubted and wider.factor.size <= MAX_FACTOR and _carries(likelihood, wider)):
+        if not rank and not (
+            doubted and wider.factor.size <= MAX_FACTOR and _carries(likelihood, wider)
+        ):
             break
         bases = (rung.distinct(breadth) * 2)[: max(2, breadth - 1) if small else 1]
         rung = _Rung.of(maximise(starts.with_higher_rank(o.point, rng)) for o in bases)

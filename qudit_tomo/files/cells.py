@@ -5,7 +5,9 @@ from collections.abc import Iterable
 
 from qudit_tomo import checks
 
-_GROUPED = re.compile(r"[1-9]\d{0,2}(?P<mark>[,.' _\u2019\u00a0\u2009\u202f])\d{3}((?P=mark)\d{3})*")
+_GROUPED = re.compile(
+    r"[1-9]\d{0,2}(?P<mark>[,.' _\u2019\u00a0\u2009\u202f])\d{3}((?P=mark)\d{3})*"
+)
 _DECIMAL = re.compile(r"\+?(?P<whole>\d+)((?P<mark>[.,])(?P<rest>\d*))?(e\+?(?P<power>\d{1,2}))?")
 
 

@@ -8,17 +8,17 @@ import os
 import sys
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
+from qudit_tomo.calibration import calibration_keys, given_readout, measured_readout
 from qudit_tomo.counts import Counts
 from qudit_tomo.errors import TomographyWarning
 from qudit_tomo.files import disk, records
 from qudit_tomo.files.disk import PathLike
 from qudit_tomo.files.records import Record
 from qudit_tomo.plan import Plan
-from qudit_tomo.tallies import Tally, calibrated, counts_from, given_readout
+from qudit_tomo.tallies import Tally, counts_from
 
 FORMAT = "qudit-tomo-checkpoint"
 VERSION = 1
@@ -27,11 +27,6 @@ _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 def setting_key(prep: int, round_: int, label: str) -> str:
     return f"{prep}/{round_}/{label}"
-
-
-def calibration_key(wires: Sequence[str], level: int) -> str:
-    """Settings that read the same wires share a calibration, in whatever order they read them."""
-    return f"calibration/{' '.join(sorted(wires))}/{level}"
 
 
 @dataclass(frozen=True)
@@ -60,7 +55,7 @@ class Ledger:
             case "compiled":
                 self.snapshots[event["prep"]] = event["snapshot"]
             case "round":
-                sent = Round(records.plan_from(event["plan"]), event["shape"], event["wires"])
+                sent = Round(records.plan_of(event["plan"]), event["shape"], event["wires"])
                 self.rounds[event["prep"], event["round"]] = sent
             case "job":
                 self.job_ids.append(event["id"])
@@ -115,23 +110,11 @@ class Ledger:
             return [given_readout(mitigate, sent.shape)] * len(sent.wires)
         if not mitigate or not all(self.tallies.get(key) for key in _calibration_keys(sent)):
             return None
-        rows = []
-        for wires in sent.wires:
-            tallies = [self.tallies[calibration_key(wires, j)] for j in range(max(sent.shape))]
-            names, shape = calibration_order(wires, sent.shape)
-            confusions = calibrated(tallies, shape, names)
-            rows.append(tuple(confusions[wire] for wire in wires))
-        return rows
-
-
-def calibration_order(wires: Sequence[str], shape: Sequence[int]) -> tuple[list[str], list[int]]:
-    """The wires and their sizes, in the order in which their calibration reads them."""
-    ordered = sorted(zip(wires, shape, strict=True))
-    return [wire for wire, _ in ordered], [size for _, size in ordered]
+        return measured_readout(sent.wires, sent.shape, self.tallies)
 
 
 def _calibration_keys(sent: Round) -> list[str]:
-    return [calibration_key(w, level) for w in sent.wires for level in range(max(sent.shape))]
+    return [key for wires in sent.wires for key in calibration_keys(wires, sent.shape)]
 
 
 class JobLog:

@@ -11,23 +11,22 @@ from qudit_tomo.arrays import Array
 from qudit_tomo.bases import LocalBasis, TreeBasis
 from qudit_tomo.plan import Plan
 
-MAX_LEVELS = 2**16
-MAX_VECTOR_LEVELS = 2**8
+# The most outcomes for which each sheet is written.
+LIMITS = {"vectors": 2**8, "rotations": 2**16, "counts": 2**16}
 
 _ENTRIES = [f"u{row}{column}_{part}" for row in "01" for column in "01" for part in ("re", "im")]
 
 
 def sheets(plan: Plan) -> dict[str, str]:
     """The text of each sheet that is within its limit of size, by name."""
-    found = {}
-    if plan.outcomes <= MAX_VECTOR_LEVELS:
-        found["vectors"] = _csv(["setting", "outcome", "level", "re", "im"], _vectors(plan))
-    if plan.outcomes <= MAX_LEVELS:
-        headings = ["setting", "step", "qubit", "first", "second", "theta", "phi", *_ENTRIES]
-        found["rotations"] = _csv(headings, _rotations(plan))
-        blank = ((label, k, "") for label in plan.labels for k in range(plan.outcomes))
-        found["counts"] = _csv(["setting", "outcome", "count"], blank)
-    return found
+    steps = ["setting", "step", "qubit", "first", "second", "theta", "phi", *_ENTRIES]
+    blank = ((label, k, "") for label in plan.labels for k in range(plan.outcomes))
+    tables: dict[str, tuple[list[str], Iterable[Sequence[Any]]]] = {
+        "vectors": (["setting", "outcome", "level", "re", "im"], _vectors(plan)),
+        "rotations": (steps, _rotations(plan)),
+        "counts": (["setting", "outcome", "count"], blank),
+    }
+    return {name: _csv(*tables[name]) for name, most in LIMITS.items() if plan.outcomes <= most}
 
 
 def _csv(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -79,7 +79,7 @@ def plan_record(plan: Plan) -> Record:
     return {"dimension": plan.dimension, "bases": bases}
 
 
-def plan_from(record: Record) -> Plan:
+def plan_of(record: Record) -> Plan:
     dimension = checks.whole_number("dimension", record["dimension"], 2, checks.MAX_DIMENSION)
     return Plan._of(dimension, [_basis_from(part, dimension) for part in record["bases"]])
 
@@ -125,8 +125,8 @@ def counts_record(counts: Counts) -> Record:
     }
 
 
-def counts_from(record: Record) -> Counts:
-    plan = plan_from(record["plan"])
+def counts_of(record: Record) -> Counts:
+    plan = plan_of(record["plan"])
     wires = [Confusion.of(w["confusion"], w["shots"], w["name"]) for w in record["wires"]]
     readout = [tuple(wires[index] for index in row) for row in record["readout"]]
     if record["exact"]:
@@ -152,8 +152,8 @@ def result_record(result: Result) -> Record:
     }
 
 
-def result_from(record: Record) -> Result:
-    counts, fields = counts_from(record["counts"]), record["model"]
+def result_of(record: Record) -> Result:
+    counts, fields = counts_of(record["counts"]), record["model"]
     model = NoisyState(_complex(fields["factor"]), fields["white"], fields["dephasing"])
     doubts = record["rival"], record["tree_error"]
     errors: ErrorBars

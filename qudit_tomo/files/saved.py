@@ -13,9 +13,9 @@ FORMAT = "qudit-tomo"
 VERSION = 1
 
 _KINDS: dict[str, tuple[type, Any, Any]] = {
-    "plan": (Plan, records.plan_record, records.plan_from),
-    "counts": (Counts, records.counts_record, records.counts_from),
-    "result": (Result, records.result_record, records.result_from),
+    "plan": (Plan, records.plan_record, records.plan_of),
+    "counts": (Counts, records.counts_record, records.counts_of),
+    "result": (Result, records.result_record, records.result_of),
 }
 
 

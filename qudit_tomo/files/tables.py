@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     place: str
     setting: str
     outcome: str
-    count: str
+    written: str
 
 
 class Row(NamedTuple):
@@ -36,13 +36,13 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_table(path: PathLike, plan: Plan, readout: Any = None) -> Counts:
+def read_table(path: PathLike, plan: Plan) -> Counts:
     text = disk.decoded(disk.read_bytes(path), path)
     from_json = re.match(r'\s*(\{|\[\s*[\[{"\]])', text)
     entries = list((_json_entries if from_json else _table_entries)(text, path, plan))
     places = {entry.outcome: entry.place for entry in reversed(entries)}
     numbers = outcome_numbers(places, plan.outcomes, typed=True)
-    marks = decimal_marks(entry.count for entry in entries)
+    marks = decimal_marks(entry.written for entry in entries)
     tallies: dict[str, Tally] = {label.lower(): {} for label in plan.labels}
     seen: dict[tuple[str, int], str] = {}
     for place, setting, outcome, count in entries:
@@ -64,7 +64,7 @@ def read_table(path: PathLike, plan: Plan, readout: Any = None) -> Counts:
             f"{path} has no counts for setting {', '.join(absent[:12])}; every setting of the "
             "plan must be measured."
         )
-    return counts_from(plan, list(tallies.values()), readout)
+    return counts_from(plan, list(tallies.values()))
 
 
 def _table_entries(text: str, path: PathLike, plan: Plan) -> Iterator[Entry]:
@@ -158,7 +158,9 @@ def _wide_entries(above: Row | None, body: list[Row], column: int, plan: Plan) -
             f"{body[0].place}: the columns have no headings; add the line setting,outcome,count."
         )
     for row in body:
-        yield from _in_order(row.place, "".join(row.cells[column : column + 1]), row.cells[column + 1 :], plan)
+        yield from _in_order(
+            row.place, "".join(row.cells[column : column + 1]), row.cells[column + 1 :], plan
+        )
 
 
 def _in_order(place: str, setting: str, cells: Sequence[str], plan: Plan) -> Iterator[Entry]:

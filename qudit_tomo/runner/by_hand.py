@@ -98,7 +98,9 @@ def _from_dictionaries(dictionaries: Sequence[Mapping[Any, Any]], plan: Plan) ->
                     f"Count dictionary {index} holds {count!r} for outcome {key!r}; give raw "
                     "tallies, which are never negative or NaN."
                 )
-            level = levels[key] if isinstance(key, str) else checks.whole_number("An outcome", key, 0)
+            level = (
+                levels[key] if isinstance(key, str) else checks.whole_number("An outcome", key, 0)
+            )
             tally[min(level, LEAKED)] += count  # type: ignore[assignment]
         readings.append(Reading(tally))
     return readings

@@ -8,6 +8,7 @@ import numpy as np
 
 from qudit_tomo import checks
 from qudit_tomo.backends.interface import Executor, Program
+from qudit_tomo.calibration import calibration_keys, given_readout
 from qudit_tomo.counts import Counts
 from qudit_tomo.errors import TomographyError
 from qudit_tomo.files import job_log, records
@@ -15,8 +16,8 @@ from qudit_tomo.files.disk import PathLike
 from qudit_tomo.plan import Plan
 from qudit_tomo.runner.dispatch import Dispatcher
 from qudit_tomo.runner.packing import Task
-from qudit_tomo.synthesis import Setting, calibration_settings, settings_for
-from qudit_tomo.tallies import given_readout
+from qudit_tomo.runner.rounds import round_shots
+from qudit_tomo.synthesis import Setting, settings_for
 
 MAX_RUN_SHOTS = 10**9
 
@@ -36,7 +37,7 @@ class Campaign:
         seed: int | None,
         checkpoint: PathLike | None,
     ) -> None:
-        self.programs, self.rounds = programs, rounds
+        self.programs, self.rounds = programs, int(rounds)
         self.shots = checks.whole_number("shots", shots, rounds, MAX_RUN_SHOTS)
         seed = checks.check_seed(seed)
         if isinstance(mitigate, bool | np.bool_):
@@ -51,7 +52,7 @@ class Campaign:
             "backend": executor.identity() if on_disk else "",
             "plan": [plan.fingerprint for plan in plans],
             "shots": self.shots,
-            "rounds": rounds,
+            "rounds": self.rounds,
             "mitigate": mitigate,
         }
         self.log = job_log.JobLog(header, checkpoint)
@@ -94,7 +95,8 @@ class Campaign:
     ) -> list[list[str]]:
         """Returns the physical wires that each setting reads."""
         program = self.programs[prep]
-        totals = plan.split_shots((self.shots + round_) // self.rounds)
+        shots = round_shots(self.shots, round_, self.rounds)
+        totals = plan.split_shots(shots)
         if not round_ and prep in self.ledger.snapshots:
             program.restore(self.ledger.snapshots[prep])
         if (plan, program.shape) not in self._settings:
@@ -111,12 +113,11 @@ class Campaign:
                     f"{wires[index]}, which its calibration would not cover. Give a new checkpoint."
                 )
         for read in wires if self._calibrates else []:
-            names, shape = job_log.calibration_order(read, program.shape)
-            for level, setting in enumerate(calibration_settings(shape)):
-                key = job_log.calibration_key(read, level)
-                if key not in tasks and not (round_ and self._calibrated_before(read, round_)):
-                    shots = (self.shots + round_) // self.rounds
-                    tasks[key] = Task(key, program.calibration(setting, names), shots)
+            if calibration_keys(read, program.shape)[0] in tasks:
+                continue
+            if not (round_ and self._calibrated_before(read, round_)):
+                for key, compiled in program.calibrations(read).items():
+                    tasks[key] = Task(key, compiled, shots)
         return wires
 
     def _calibrated_before(self, wires: list[str], round_: int) -> bool:
@@ -147,7 +148,9 @@ class Campaign:
 
     def _advice(self) -> str:
         ids = self.ledger.job_ids
-        jobs = f"Jobs sent: {', '.join(ids[-12:]) or 'none'}{' and earlier ones' * (len(ids) > 12)}."
+        jobs = (
+            f"Jobs sent: {', '.join(ids[-12:]) or 'none'}{' and earlier ones' * (len(ids) > 12)}."
+        )
         if self.log.path:
             return f"{jobs} Repeat the call to resume from {self.log.path}."
-        return f"{jobs} What was measured is in this error's counts and partial."
+        return f"{jobs} What was measured is kept (in Python: the error's counts and partial)."

@@ -11,6 +11,12 @@ from qudit_tomo.runner.packing import Task, packed
 from qudit_tomo.runner.progress import progress
 
 
+def job_seed(seed: int, key: str, shots_before: int = 0) -> int:
+    """Simulators seed shot i with seed + i, so the seeds of two jobs must lie far apart."""
+    entropy = [seed, zlib.crc32(key.encode()), shots_before]
+    return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
+
+
 class Dispatcher:
     def __init__(self, executor: Executor, log: JobLog, seed: int | None) -> None:
         self.executor, self.log = executor, log
@@ -67,10 +73,7 @@ class Dispatcher:
     def _submit(self, pieces: list[Task]) -> Job:
         seed = None
         if self.seed is not None:
-            # Simulators seed shot i with seed + i, so the seeds must lie far apart.
-            key = pieces[0].key
-            entropy = [self.seed, zlib.crc32(key.encode()), self.log.ledger.served[key]]
-            seed = int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
+            seed = job_seed(self.seed, pieces[0].key, self.log.ledger.served[pieces[0].key])
         job = self.executor.submit([p.compiled for p in pieces], [p.shots for p in pieces], seed)
         self.log.record("job", id=job.id, pieces=[[piece.key, piece.shots] for piece in pieces])
         return job

@@ -13,9 +13,11 @@ from qudit_tomo.files.disk import PathLike
 from qudit_tomo.plan import SCHEMES, Plan, check_plan
 from qudit_tomo.result import Result, check_estimator, estimate_quietly, issue_warnings
 from qudit_tomo.runner.campaign import Campaign
+from qudit_tomo.runner.rounds import check_rounds, next_plan
 from qudit_tomo.synthesis import automatic_scheme, check_register, check_synthesis
 
-MAX_ROUNDS = 50
+PLAN_OPTIONS = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
+CAMPAIGN_OPTIONS = ("shots", "rounds", "mitigate", "seed", "checkpoint")
 
 
 def collect(
@@ -148,27 +150,20 @@ def first_plan(
     return Plan(levels, bases=bases, scheme=scheme, phases=phases, weights=weights)
 
 
-def next_plan(counts: Counts, bases: int) -> Plan:
-    """Bases adapted to the best estimate that the counts so far give."""
-    return Plan.for_state(estimate_quietly(counts, "likelihood", None).state, bases=bases)
-
-
 def _run(circuits: list[Any], many: bool, /, **options: Any) -> list[Result]:
     if not circuits:
         return []
-    rounds = checks.whole_number("rounds", options["rounds"], 1, MAX_ROUNDS)
+    rounds = checks.whole_number("rounds", options["rounds"], 1)
     method, rank = options["method"], options["rank"]
     programs, executor = backends.connect(circuits, options["backend"], options["qubits"])
-    names = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
-    plans = [first_plan(p.shape, **{name: options[name] for name in names}) for p in programs]
+    plans = [first_plan(p.shape, **{n: options[n] for n in PLAN_OPTIONS}) for p in programs]
     for program, plan in zip(programs, plans, strict=True):
         check_estimator(plan, method, rank)
+        check_rounds(plan, options["shots"], rounds)
         if rounds > 1:
-            checks.whole_number("bases times rounds", plan.bases * rounds, 3, checks.MAX_BASES)
             adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]
             check_synthesis(adapted, plan.dimension, program.shape)
-    names = ("shots", "mitigate", "seed", "checkpoint")  # type: ignore[assignment]
-    campaign = Campaign(programs, executor, plans, rounds=rounds, **{n: options[n] for n in names})
+    campaign = Campaign(programs, executor, plans, **{n: options[n] for n in CAMPAIGN_OPTIONS})
     with campaign.losing_nothing(many):
         pooled = campaign.measure(0, plans)
         for round_ in range(1, rounds):

@@ -5,7 +5,13 @@ differ from its basis by a final diagonal gate, which no measurement can see.
 """
 
 from qudit_tomo.synthesis.gates import CX, Gate, Setting, Turn, TwoLevel, Whole
-from qudit_tomo.synthesis.settings import automatic_scheme, calibration_settings, settings_for
+from qudit_tomo.synthesis.settings import (
+    automatic_scheme,
+    calibration_settings,
+    check_register,
+    check_synthesis,
+    settings_for,
+)
 
 __all__ = [
     "CX",
@@ -16,5 +22,7 @@ __all__ = [
     "Whole",
     "automatic_scheme",
     "calibration_settings",
+    "check_register",
+    "check_synthesis",
     "settings_for",
 ]

@@ -68,7 +68,9 @@ def fused(gates: list[Gate]) -> list[Gate]:
         elif isinstance(gate, CX):
             result += [Turn(wire, waiting.pop(wire)) for wire in gate if wire in waiting]
             result.append(gate)
-    return result + [Turn(wire, matrix) for wire, matrix in waiting.items() if abs(matrix[0, 1]) > 1e-14]
+    return result + [
+        Turn(wire, matrix) for wire, matrix in waiting.items() if abs(matrix[0, 1]) > 1e-14
+    ]
 
 
 def two_qubit_count(gates: list[Gate]) -> int:

@@ -77,7 +77,9 @@ def _mismatch(gates: list[Gate], unitary: Array, levels: int) -> tuple[Array, Ar
         elif isinstance(gate, Turn):
             rows = on_digit(gate.matrix, rows, 1 << gate.wire)
             flipped, signs = rows[:, index ^ 1 << gate.wire], 1 - 2 * (index >> gate.wire & 1)
-            generators.append(np.array([flipped, -1j * signs * flipped, signs * rows]) @ rows.conj().T)
+            generators.append(
+                np.array([flipped, -1j * signs * flipped, signs * rows]) @ rows.conj().T
+            )
     slopes = -1j * np.concatenate(generators)[:, :levels] @ rows
     kept = index[:levels]
     phases = np.exp(1j * np.angle(rows[kept, kept]))

@@ -50,8 +50,12 @@ def unitary_stages(blocks: Array) -> Iterator[Stage]:
     if half == 1:
         yield Stage(0, blocks)
         return
-    after, angles, before = zip(*(cossin(b, half, half, separate=True) for b in blocks), strict=True)
+    after, angles, before = zip(
+        *(cossin(b, half, half, separate=True) for b in blocks), strict=True
+    )
     cosine, sine = np.cos(angles).ravel(), np.sin(angles).ravel()
     yield from unitary_stages(np.reshape(before, (-1, half, half)))
-    yield Stage(half.bit_length() - 1, np.moveaxis(np.array([[cosine, -sine], [sine, cosine]]), -1, 0))
+    yield Stage(
+        half.bit_length() - 1, np.moveaxis(np.array([[cosine, -sine], [sine, cosine]]), -1, 0)
+    )
     yield from unitary_stages(np.reshape(after, (-1, half, half)))

@@ -20,12 +20,14 @@ def _graph(target: Target) -> Any:
 
 
 def placement(target: Target, probe: cirq.Circuit) -> Placement:
-    """A physical qubit for each of the probe's. Qubits already on the device stay where they are."""
+    """A physical qubit for each of the probe's. Qubits already on the device stay put."""
     qubits, graph = sorted(probe.all_qubits()), _graph(target)
     if target.gateset is not None and any(qubit.dimension != 2 for qubit in qubits):
         raise ValueError(f"{target.name} runs only qubits; encode the qudit in qubits.")
     if graph is None:
-        lines_only = target.gateset is not None and type(target.gateset).__module__.startswith("cirq_ionq")
+        lines_only = target.gateset is not None and type(target.gateset).__module__.startswith(
+            "cirq_ionq"
+        )
         on_line = all(isinstance(qubit, cirq.LineQubit) for qubit in qubits)
         if target.measures_by_itself or (lines_only and not on_line):
             return dict(zip(qubits, cirq.LineQubit.range(len(qubits)), strict=True))
@@ -78,12 +80,14 @@ def _in_pairs(circuit: cirq.Circuit) -> cirq.Circuit:
 
 
 def deferred(circuit: cirq.Circuit, density: bool) -> cirq.Circuit:
-    """The same statistics with all measurements at the end, so that one simulation serves all shots.
+    """The same statistics with all measurements at the end, so one simulation serves all shots.
 
     A qubit that is left alone after its measurement can control later gates itself. Any other case
     takes an extra qubit per measurement, and is left as it is if those would not fit.
     """
-    if circuit.are_all_measurements_terminal() and not any(map(cirq.control_keys, circuit.all_operations())):
+    if circuit.are_all_measurements_terminal() and not any(
+        map(cirq.control_keys, circuit.all_operations())
+    ):
         return circuit
     in_place = _controlled_in_place(circuit)
     if in_place is not None:
@@ -101,7 +105,7 @@ def deferred(circuit: cirq.Circuit, density: bool) -> cirq.Circuit:
 def _controlled_in_place(circuit: cirq.Circuit) -> cirq.Circuit | None:
     measured: dict[cirq.MeasurementKey, cirq.Operation] = {}
     done: set[cirq.Qid] = set()
-    moments = []
+    moments: list[cirq.Moment] = []
     for moment in circuit:
         gates = []
         for op in moment:

@@ -90,7 +90,9 @@ class EngineExecutor(Executor):
         return f"{'virtual ' * self.virtual}{self.processor.processor_id}"
 
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
-        return JobLimits(equal_shots=True, executions=MAX_ENGINE_REPETITIONS, queued=not self.virtual)
+        return JobLimits(
+            equal_shots=True, executions=MAX_ENGINE_REPETITIONS, queued=not self.virtual
+        )
 
     def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
         job = self.processor.run_sweep(
@@ -131,7 +133,8 @@ class EngineExecutor(Executor):
 def executor_for(target: Target) -> Executor:
     if target.sampler is None:
         raise TypeError(
-            f"{target.name} cannot run circuits by itself; pass backend=(sampler, device or gate set)."
+            f"{target.name} cannot run circuits by itself; pass "
+            "backend=(sampler, device or gate set)."
         )
     if comes_from(target.sampler, "cirq_google.engine.processor_sampler"):
         return EngineExecutor(target)

@@ -1,7 +1,8 @@
-"""A user's Cirq circuit, made ready to be followed by a measurement. The original is not changed."""
+"""A user's Cirq circuit, made ready for a measurement. The original is not changed."""
 
 import hashlib
 import logging
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import cirq
 import numpy as np
 
-from qudit_tomo.backends.interface import selected
+from qudit_tomo.arrays import Array, pure_part
+from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, selected
 
 logger = logging.getLogger("qudit_tomo")
 
@@ -19,8 +21,7 @@ def cleaned(prep: cirq.AbstractCircuit) -> cirq.Circuit:
     if cirq.is_parameterized(prep):
         names = ", ".join(sorted(cirq.parameter_names(prep))[:8])
         raise ValueError(
-            f"The circuit has unbound parameters ({names}); bind them with "
-            "cirq.resolve_parameters."
+            f"The circuit has unbound parameters ({names}); bind them with cirq.resolve_parameters."
         )
     flat = cirq.unroll_circuit_op(prep.unfreeze(), deep=True, tags_to_check=None)
     busy: set[cirq.Qid] = set()
@@ -62,6 +63,18 @@ def measured_qubits(prep: cirq.AbstractCircuit, qubits: Any) -> list[cirq.Qid]:
     if present and not set(chosen) & set(present):
         raise ValueError(f"The circuit touches none of {chosen}; choose from {present[:8]}.")
     return chosen
+
+
+def ideal_state(prep: cirq.AbstractCircuit, qubits: Any) -> Array | None:
+    """The state of the measured qudits, if the circuit makes one pure state of them."""
+    circuit, measured = cleaned(prep), measured_qubits(prep, qubits)
+    order = [*measured, *sorted(circuit.all_qubits().difference(measured))]
+    shape = cirq.qid_shape(order)
+    unitary = all(map(cirq.has_unitary, circuit.all_operations()))
+    if not unitary or math.prod(shape) > MAX_IDEAL_LEVELS:
+        return None
+    vector = circuit.final_state_vector(qubit_order=order, dtype=np.complex128)
+    return pure_part(vector, shape, range(len(measured)))
 
 
 def fingerprint(circuit: cirq.Circuit, measured: Sequence[cirq.Qid]) -> str:

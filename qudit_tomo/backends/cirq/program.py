@@ -30,7 +30,7 @@ class CirqProgram(Program):
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
         if self._start is None:
             # A line through the measured qubits keeps them together for the rotations.
-            line = [cirq.IdentityGate(qid_shape=[w.dimension]).on(w) for w in self.wires]
+            line = [cirq.IdentityGate(qid_shape=(w.dimension,)).on(w) for w in self.wires]
             if set(self.shape) == {2}:
                 line += map(cirq.CZ, self.wires, self.wires[1:])
             places = compiler.placement(self.target, self.prep + cirq.Circuit(line))
@@ -41,7 +41,7 @@ class CirqProgram(Program):
             self._where = [moves.get(places[wire], places[wire]) for wire in self.wires]
         return [self._joined(self._start, self._where, setting, plan) for setting in settings]
 
-    def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
+    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         return self._joined(cirq.Circuit(), [self._by_name[wire] for wire in wires], setting, "")
 
     def _joined(
@@ -64,9 +64,13 @@ class CirqProgram(Program):
                 ending += cirq.Moment(cirq.measure(*where[::-1], key=key))
         circuit = cirq.Circuit.from_moments(*start.moments, *ending.moments)
         if fault := target.fault(circuit):
-            raise ValueError(f"{target.name} cannot run the circuit: {fault}. Rewrite it, or change backend.")
+            raise ValueError(
+                f"{target.name} cannot run the circuit: {fault}. Rewrite it, or change backend."
+            )
         if target.is_bare_simulator:
-            circuit = compiler.deferred(circuit, isinstance(target.sampler, cirq.DensityMatrixSimulator))
+            circuit = compiler.deferred(
+                circuit, isinstance(target.sampler, cirq.DensityMatrixSimulator)
+            )
         self._by_name |= {str(wire): wire for wire in where}
         return Compiled(circuit.with_tags(setting.label), tuple(map(str, where)))
 

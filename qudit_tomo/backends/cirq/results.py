@@ -13,7 +13,8 @@ from qudit_tomo.tallies import Tally
 
 # A Cirq result keeps nothing of its circuit but the keys, so they hold all that decoding needs.
 KEY = re.compile(
-    r"tomo(?P<escape>_*)-(?P<plan>[0-9a-f]*)-(?P<label>\w+)(?:-d(?P<shape>[\dx]+))?(?:-w(?P<wire>\d+))?"
+    r"tomo(?P<escape>_*)-(?P<plan>[0-9a-f]*)-(?P<label>\w+)"
+    r"(?:-d(?P<shape>[\dx]+))?(?:-w(?P<wire>\d+))?"
 )
 
 

@@ -23,11 +23,15 @@ class DefaultSimulator(cirq.Sampler):
     def run_sweep(
         self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
     ) -> Sequence[cirq.Result]:
-        pure = all(cirq.is_measurement(op) or cirq.has_unitary(op) for op in program.all_operations())
+        pure = all(
+            cirq.is_measurement(op) or cirq.has_unitary(op) for op in program.all_operations()
+        )
         small = np.prod(program.qid_shape(), dtype=float) <= MAX_DENSITY_LEVELS
         mixed = not pure and small and program.are_all_measurements_terminal()
         simulator = cirq.DensityMatrixSimulator if mixed else cirq.Simulator
-        return simulator(seed=self._prng, dtype=np.complex128).run_sweep(program, params, repetitions)
+        return simulator(seed=self._prng, dtype=np.complex128).run_sweep(
+            program, params, repetitions
+        )
 
 
 @dataclass(frozen=True)

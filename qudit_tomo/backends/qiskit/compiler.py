@@ -14,10 +14,12 @@ UNSAFE_NATIVE = "multiplexer"
 
 
 class Compiler:
-    """For one target. With none, circuits are left as they are."""
+    """For one target. With none, circuits are left as they are. If `pinned`, none is placed."""
 
-    def __init__(self, target: Target | None, name: str, feeds_forward: bool = True) -> None:
-        self.target, self.name = target, name
+    def __init__(
+        self, target: Target | None, name: str, feeds_forward: bool = True, pinned: bool = False
+    ) -> None:
+        self.target, self.name, self.pinned = target, name, pinned
         self.feeds_forward = feeds_forward and (target is None or "if_else" in target)
         # Without a coupling map there is nothing to choose, so qubits and gates stay as written.
         self.places = target is not None and target.build_coupling_map() is not None
@@ -48,11 +50,17 @@ class Compiler:
 
     def checked(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if found := self.fault(circuit):
-            raise ValueError(f"{self.name} does not support {found}; rewrite it, or change backend.")
+            raise ValueError(
+                f"{self.name} does not support {found}; rewrite it, or change backend."
+            )
         return circuit
 
     def preparation(
-        self, prep: QuantumCircuit, measured: Sequence[int], physical: bool, rotation: QuantumCircuit
+        self,
+        prep: QuantumCircuit,
+        measured: Sequence[int],
+        physical: bool,
+        rotation: QuantumCircuit,
     ) -> tuple[QuantumCircuit, list[int]]:
         """The compiled preparation, and where it leaves the measured qubits.
 
@@ -61,17 +69,23 @@ class Compiler:
         if self.target is None or not self.places:
             return self._translated(prep), list(measured)
         width = self.target.num_qubits
-        if (physical or prep.num_qubits == width) and not self.fault(prep) and max(measured) < width:
+        if (
+            (physical or prep.num_qubits == width)
+            and not self.fault(prep)
+            and max(measured) < width
+        ):
             kept = range(min(width, prep.num_qubits))
             return moved(prep, dict(zip(kept, kept, strict=True)), width), list(measured)
-        small, kept_indices = compacted(prep, measured)
+        small, kept_indices = compacted(prep, range(prep.num_qubits) if self.pinned else measured)
         wires = [kept_indices.index(index) for index in measured]
         self._check_width(small)
-        probe = small.copy()
-        probe.add_register(*rotation.cregs)
-        probe.barrier()
-        probe.compose(rotation, wires, rotation.clbits, inplace=True)
-        layout = self._run(probe).layout.initial_index_layout(filter_ancillas=True)
+        layout = kept_indices
+        if not self.pinned:
+            probe = small.copy()
+            probe.add_register(*rotation.cregs)
+            probe.barrier()
+            probe.compose(rotation, wires, rotation.clbits, inplace=True)
+            layout = self._run(probe).layout.initial_index_layout(filter_ancillas=True)
         compiled = self._run(small, layout)
         ends = compiled.layout.final_index_layout()
         return compiled, [ends[wire] for wire in wires]
@@ -82,7 +96,9 @@ class Compiler:
             return self._run(circuit, list(where), fresh=False)
         return moved(self._translated(circuit), dict(enumerate(where)), width)
 
-    def _run(self, circuit: QuantumCircuit, layout: Any = None, fresh: bool = True) -> QuantumCircuit:
+    def _run(
+        self, circuit: QuantumCircuit, layout: Any = None, fresh: bool = True
+    ) -> QuantumCircuit:
         manager = generate_preset_pass_manager(
             2,
             target=self.target,

@@ -59,7 +59,7 @@ class QiskitExecutor(Executor):
         )
 
 
-def _is_simulator(backend: Any) -> bool:
+def is_simulator(backend: Any) -> bool:
     packages = ("qiskit_aer", "qiskit.providers.fake_provider", "qiskit_ibm_runtime.fake_provider")
     return comes_from(backend, *packages) or hasattr(backend.options, "seed_simulator")
 
@@ -72,7 +72,7 @@ class BackendExecutor(QiskitExecutor):
     """Through `backend.run`, which returns counts and so spares a list of every shot."""
 
     def __init__(self, backend: BackendV2) -> None:
-        self.backend, self.simulated = backend, _is_simulator(backend)
+        self.backend, self.simulated = backend, is_simulator(backend)
         self.seed = _own_seed(getattr(backend.options, "seed_simulator", None))
 
     def _job_limits(self) -> JobLimits:
@@ -97,7 +97,7 @@ class SamplerExecutor(QiskitExecutor):
         backend = backend() if callable(backend) else backend
         self.backend = backend if isinstance(backend, BackendV2) else None
         self.feeds_forward = not isinstance(sampler, StatevectorSampler)
-        self.simulated = _is_simulator(backend) if self.backend else hasattr(sampler, "_seed")
+        self.simulated = is_simulator(backend) if self.backend else hasattr(sampler, "_seed")
         if self.simulated:
             run_options = getattr(getattr(sampler, "options", None), "run_options", None) or {}
             self.seed = _own_seed(

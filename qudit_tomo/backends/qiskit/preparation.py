@@ -1,4 +1,4 @@
-"""A user's Qiskit circuit, made ready to be followed by a measurement. The original is not changed."""
+"""A user's Qiskit circuit, made ready for a measurement. The original is not changed."""
 
 import hashlib
 import logging
@@ -10,13 +10,17 @@ from qiskit.circuit import (
     ClassicalRegister,
     Clbit,
     ControlFlowOp,
+    Gate,
     QuantumCircuit,
     QuantumRegister,
     Qubit,
 )
 from qiskit.circuit.classical import expr
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Statevector
 
-from qudit_tomo.backends.interface import selected
+from qudit_tomo.arrays import Array, pure_part
+from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, selected
 
 logger = logging.getLogger("qudit_tomo")
 
@@ -32,7 +36,9 @@ def cleaned(prep: QuantumCircuit) -> QuantumCircuit:
         raise ValueError(
             f"The circuit has unbound parameters ({names}); bind them with assign_parameters."
         )
-    kept, busy, read, removed = [], set(), set(), 0
+    busy: set[Qubit] = set()
+    read: set[Clbit] = set()
+    kept, removed = [], 0
     for step in reversed(prep.data):
         if step.name == "measure" and step.qubits[0] not in busy and step.clbits[0] not in read:
             removed += 1
@@ -128,9 +134,10 @@ def compacted(circuit: QuantumCircuit, needed: Sequence[int]) -> tuple[QuantumCi
 
 
 def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> QuantumCircuit:
-    """Move qubit i to `places[i]` of one register. Barriers and delays on the others are dropped."""
+    """Move qubit i to `places[i]` of one register. Barriers and delays on others are dropped."""
     register = QuantumRegister(width, free_name("q", QuantumCircuit(*circuit.cregs)))
-    result = QuantumCircuit(register, circuit.clbits, *circuit.cregs)
+    result = QuantumCircuit(register, circuit.clbits, *circuit.cregs, name=circuit.name)
+    result.metadata = dict(circuit.metadata)
     result.global_phase = circuit.global_phase
     for variable in circuit.iter_declared_vars():
         result.add_uninitialized_var(variable)
@@ -146,9 +153,44 @@ def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> Quantu
     return result
 
 
+def ideal_state(prep: QuantumCircuit, qubits: Any) -> Array | None:
+    """The state of the measured qubits, if the circuit makes one pure state of them."""
+    measured = measured_qubits(prep, qubits)
+    circuit, kept = compacted(cleaned(prep), measured)
+    if len(kept) > MAX_IDEAL_LEVELS.bit_length() - 1 or circuit.num_clbits:
+        return None
+    touched: set[Qubit] = set()
+    for step in circuit.data:
+        # Statevector would draw one branch of a reset or a channel at random.
+        fresh_start = step.name in ("reset", "initialize") and touched.isdisjoint(step.qubits)
+        if not (fresh_start or _is_unitary(step.operation)):
+            return None
+        if step.name not in (*IDLE, "reset"):
+            touched.update(step.qubits)
+    try:
+        vector = Statevector(circuit).data
+    except QiskitError:
+        return None
+    axes = [len(kept) - 1 - kept.index(index) for index in reversed(measured)]
+    return pure_part(vector, [2] * len(kept), axes)
+
+
+def _is_unitary(operation: Any) -> bool:
+    if (
+        isinstance(operation, Gate)
+        or operation.name in IDLE
+        or not hasattr(operation, "definition")
+    ):
+        return True
+    inner = operation.definition
+    return inner is not None and all(_is_unitary(step.operation) for step in inner.data)
+
+
 def fingerprint(circuit: QuantumCircuit, measured: Sequence[int]) -> str:
     """Blind to the names that Qiskit numbers automatically, which differ from run to run."""
-    return hashlib.sha256(f"{list(measured)}{_described(circuit, circuit)}".encode()).hexdigest()[:16]
+    return hashlib.sha256(f"{list(measured)}{_described(circuit, circuit)}".encode()).hexdigest()[
+        :16
+    ]
 
 
 def _described(value: Any, scope: QuantumCircuit) -> str:
@@ -172,7 +214,9 @@ def _described(value: Any, scope: QuantumCircuit) -> str:
     if type(value).__name__ in ("Gate", "Instruction", "ControlledGate") and value.definition:
         return _described(value.definition, scope)
     details = [getattr(value, name, None) for name in ("ctrl_state", "operator", "unit")]
-    if not value.params and not type(value).__module__.startswith("qiskit.circuit.library.standard"):
+    if not value.params and not type(value).__module__.startswith(
+        "qiskit.circuit.library.standard"
+    ):
         details.append(value.definition)
     cases = list(value.cases_specifier()) if value.name == "switch_case" else []
     return _described([value.name, value.params, details, cases, _classical_operands(value)], scope)

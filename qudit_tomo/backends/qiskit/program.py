@@ -44,10 +44,12 @@ class QiskitProgram(Program):
         if self._compiled is None:
             longest = max(settings, key=lambda setting: len(setting.gates))
             probe = self._rotation(longest._replace(gates=longest.gates[:PROBE_GATES]))
-            self._compiled = self.compiler.preparation(self.prep, self.measured, self._physical, probe)
+            self._compiled = self.compiler.preparation(
+                self.prep, self.measured, self._physical, probe
+            )
         return [self._joined(*self._compiled, setting, plan) for setting in settings]
 
-    def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
+    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         assert self._compiled is not None
         blank = QuantumCircuit(self._compiled[0].num_qubits)
         return self._joined(blank, [int(wire) for wire in wires], setting, "")

@@ -50,7 +50,7 @@ def _from_pub(pub: PubResult) -> Reading:
     metadata = pub.metadata.get("circuit_metadata") or {}
     ours = max((name for name in pub.data if re.fullmatch(f"{REGISTER}_*", name)), default="")
     name = metadata.get("register", ours)
-    bits = pub.data[name] if name in pub.data else None
+    bits = dict(pub.data.items()).get(name)
     if not isinstance(bits, BitArray) or bits.shape:
         raise ValueError(
             f"A result with registers {list(pub.data)} is not the bits of one of this plan's "

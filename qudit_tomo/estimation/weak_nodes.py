@@ -1,0 +1,40 @@
+"""Which nodes of the tree the error of a state comes from."""
+
+import numpy as np
+
+from qudit_tomo.arrays import Array, abs2, resized
+from qudit_tomo.bases import TreeLayout
+from qudit_tomo.counts import Counts
+from qudit_tomo.estimation.analytic import fit_analytic
+from qudit_tomo.estimation.error_bars import ErrorBars
+from qudit_tomo.estimation.node import TINY
+from qudit_tomo.estimation.selection import has_tree
+
+# A weak node adds this many times 1/shots, its share at the quantum limit.
+WEAK = 20.0
+
+
+def node_risks(counts: Counts, state: Array, errors: ErrorBars) -> tuple[TreeLayout, list[Array]]:
+    """Per height, the infidelity expected from the phase between each node's two children."""
+    analytic = fit_analytic(counts) if has_tree(counts.plan) else None
+    layout = TreeLayout(len(state)) if analytic is None else analytic.data.layout
+    vector = layout.spread(resized(state, layout.size))
+    masses = abs2(vector)
+    turns = (layout.spread(resized(errors.shifts, layout.size)) * vector.conj()).imag
+    risks = []
+    for _ in range(layout.heights):
+        left, right = masses[0::2], masses[1::2]
+        gaps = turns[:, 1::2] * left - turns[:, 0::2] * right
+        masses, turns = left + right, turns[:, 0::2] + turns[:, 1::2]
+        risks.append(np.square(gaps).sum(axis=0) / (left * right * masses + TINY))
+    if analytic is not None and errors.rival:
+        # The curvature at one solution cannot show that a node has another.
+        for distance, height, node in analytic.climb.forks:
+            risks[height][node] = max(risks[height][node], min(distance, errors.rival))
+    return layout, [risk[: layout.nodes(height)] for height, risk in enumerate(risks)]
+
+
+def weak_threshold(counts: Counts, risks: list[Array]) -> float:
+    """A node is weak if it is far from the quantum limit, and near the worst."""
+    worst = max(float(risk.max()) for risk in risks)
+    return max(WEAK / float(counts.shots.sum()), worst / 10, 1e-6 * counts.exact)

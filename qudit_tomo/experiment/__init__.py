@@ -1,0 +1,11 @@
+"""For qiskit-experiments: `PureStateTomography` stands in for `StateTomography`."""
+
+from importlib.util import find_spec
+
+if find_spec("qiskit_experiments") is None:
+    raise ImportError("qudit_tomo.experiment needs: pip install qiskit-experiments")
+
+from qudit_tomo.experiment.analysis import PureStateTomographyAnalysis
+from qudit_tomo.experiment.tomography import PureStateTomography
+
+__all__ = ["PureStateTomography", "PureStateTomographyAnalysis"]

@@ -1,0 +1,1 @@
+"""Pictures of arrays. Importing this loads Matplotlib."""
