@@ -3,8 +3,9 @@
 Tree: the cost weighs the Cramer-Rao bound of random states against how near random and named
 states come to a node with parallel equations, where a second solution appears that the bound does
 not see. The finalists are then refined against the rivals that the tree search really finds.
- Local: each qubit's tilt is chosen to keep
-the weakest stabiliser state's root phase well determined.
+Registers of two to four qubits get their own angles, which put the named states first.
+
+Local: each qubit's tilt keeps the weakest stabiliser state's root phase well determined.
 
     python -m benchmarks.search_angles --seed 0
 """
@@ -115,6 +116,11 @@ def tree(rng):
     bounds = list(zip(low, high, strict=True))
     draws = sorted(rng.uniform(low, high, (DRAWS, len(low))), key=smooth_cost)[:RESTARTS]
     fits = [minimize(smooth_cost, d, bounds=bounds, options={"maxiter": 30}).x for d in draws]
+    report(*refined(fits, full_cost, low, high, rng), HEIGHTS)
+
+
+def refined(fits, full_cost, low, high, rng):
+    """The least cost and its angles, after random mutations of the three best fits."""
     finalists = sorted((full_cost(flat), flat.tolist()) for flat in fits)[:3]
     for _ in range(MUTATIONS):
         index = rng.integers(len(finalists))
@@ -122,10 +128,61 @@ def tree(rng):
         step = rng.normal(size=len(low)) * (high - low) ** 0.5 * (rng.random(len(low)) < 0.3)
         trial = (flat + step * rng.choice([0.02, 0.06])).clip(low, high)
         finalists[index] = min((cost, flat), (full_cost(trial), trial.tolist()))
-    cost, flat = min(finalists)
-    print(f"cost {cost:.2f}, of which smooth {smooth_cost(np.array(flat)):.2f}")
-    for basis in (np.reshape(flat, (2, HEIGHTS, 2)) % (2 * np.pi)).round(4).tolist():
-        print(f"    {tuple(map(tuple, basis))},")
+    return min(finalists)
+
+
+def report(cost, flat, heights):
+    print(f"cost {cost:.2f}")
+    for basis in (np.reshape(flat, (2, heights, 2)) % (2 * np.pi)).round(4).tolist():
+        print(f"    {tuple(map(tuple, basis))},", flush=True)
+
+
+def register(qubits, rng):
+    """Angles for one small register, where every named state must be well determined."""
+    size = 2**qubits
+    named = np.unique(list(named_states(qubits, ghz_phases=12).values()), axis=0)
+    named = named[np.count_nonzero(named, axis=1) > 1]
+    spread = named[np.count_nonzero(named, axis=1) > 2]
+    typical = np.array([haar(size, rng) for _ in range(8192 // size)])
+    # On four qubits the named states leave no room for the typical ones.
+    care = 0.5 if qubits == 4 else 3
+
+    def worst(values):
+        return np.log((values**4).mean()) / 4
+
+    def rough_cost(flat):
+        return worst(node_weakness(flat.reshape(2, qubits, 2), named))
+
+    def smooth_cost(flat):
+        angles = flat.reshape(2, qubits, 2)
+        usual = np.log(node_weakness(angles, typical)).mean()
+        return 2 * worst(bound_times_shots(angles, named)) + 0.5 * rough_cost(flat) + care * usual
+
+    def full_cost(flat):
+        gaps = np.array([rival_gap(flat.reshape(2, qubits, 2), state) for state in spread])
+        return smooth_cost(flat) + 0.4 * np.log(np.exp(-gaps / 8).sum() + 1e-4)
+
+    low, high = np.tile([0.45, -np.pi], 2 * qubits), np.tile([0.89, 3 * np.pi], 2 * qubits)
+    options = {"bounds": list(zip(low, high, strict=True)), "options": {"maxiter": 40}}
+    draws = sorted(rng.uniform(low, high, (size * 2000, len(low))), key=rough_cost)[: size * 40]
+    fits = sorted((minimize(rough_cost, d, **options).x for d in draws), key=smooth_cost)
+    fits = [minimize(smooth_cost, flat, **options).x for flat in fits[: size * 3]]
+    report(*refined(fits, full_cost, low, high, rng), qubits)
+
+
+def two_qubits(rng):
+    """(weight, phase) for two bases of d = 4"""
+    register(2, rng)
+
+
+def three_qubits(rng):
+    """the same for d = 8"""
+    register(3, rng)
+
+
+def four_qubits(rng):
+    """the same for d = 16"""
+    register(4, rng)
 
 
 def stabiliser_batch(qubits, count, rng):
@@ -178,4 +235,4 @@ def local(rng):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(tree, local)
+        main(tree, two_qubits, three_qubits, four_qubits, local)

@@ -65,7 +65,9 @@ def _from_qasm(text: str) -> Any:
             return qasm3.loads(text)
     except Exception as error:
         # The parser prints some causes, and hides the place of others in its exception.
-        token = getattr(next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None)
+        token = getattr(
+            next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None
+        )
         place = f"line {token.line}: unexpected {token.text!r}" if token else ""
         raise ValueError(
             getattr(error, "message", str(error)) or place or complaints.getvalue()

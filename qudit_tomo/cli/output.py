@@ -41,7 +41,7 @@ def check_outputs(options: Namespace) -> None:
             if name in ("out", "plot", "checkpoint") and place in taken:
                 raise ValueError(
                     f"--{name} would overwrite {path}, which is also the {taken[place]}; use "
- "another name."
+                    "another name."
                 )
             if name in ("out", "plot") and is_job_log(disk.check_writable(path)):
                 raise ValueError(f"{path} is a checkpoint, which holds counts; use another name.")

@@ -16,7 +16,12 @@ Placement = dict[cirq.Qid, cirq.Qid]
 
 def _graph(target: Target) -> Any:
     metadata = None if target.device is None else target.device.metadata
-    return None if metadata is None else metadata.nx_graph.to_undirected()
+    if metadata is None:
+        return None
+    # IonQ's device gives a plain list of pairs.
+    graph = nx.Graph(metadata.nx_graph)
+    graph.add_nodes_from(sorted(metadata.qubit_set))
+    return graph
 
 
 def placement(target: Target, probe: cirq.Circuit) -> Placement:

@@ -19,7 +19,7 @@ KEY = re.compile(
 
 
 def key_for(label: str, plan: str, shape: Sequence[int], taken: frozenset[str]) -> str:
-    """`shape` is in Cirq's order. The escape outgrows any key of the user's that looks like ours."""
+    """`shape` is in Cirq's order. The escape outgrows any user's key that looks like ours."""
     clashes = [len(match["escape"]) + 1 for match in map(KEY.fullmatch, taken) if match]
     radices = "" if set(shape) == {2} else "-d" + "x".join(map(str, shape))
     return f"tomo{'_' * max(clashes, default=0)}-{plan}-{label}{radices}"

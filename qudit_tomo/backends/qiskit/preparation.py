@@ -20,7 +20,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Statevector
 
 from qudit_tomo.arrays import Array, pure_part
-from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, selected
+from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, comes_from, selected
 
 logger = logging.getLogger("qudit_tomo")
 
@@ -188,9 +188,8 @@ def _is_unitary(operation: Any) -> bool:
 
 def fingerprint(circuit: QuantumCircuit, measured: Sequence[int]) -> str:
     """Blind to the names that Qiskit numbers automatically, which differ from run to run."""
-    return hashlib.sha256(f"{list(measured)}{_described(circuit, circuit)}".encode()).hexdigest()[
-        :16
-    ]
+    described = f"{list(measured)}{_described(circuit, circuit)}"
+    return hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
 def _described(value: Any, scope: QuantumCircuit) -> str:
@@ -214,9 +213,7 @@ def _described(value: Any, scope: QuantumCircuit) -> str:
     if type(value).__name__ in ("Gate", "Instruction", "ControlledGate") and value.definition:
         return _described(value.definition, scope)
     details = [getattr(value, name, None) for name in ("ctrl_state", "operator", "unit")]
-    if not value.params and not type(value).__module__.startswith(
-        "qiskit.circuit.library.standard"
-    ):
+    if not value.params and not comes_from(value, "qiskit.circuit.library.standard_gates"):
         details.append(value.definition)
     cases = list(value.cases_specifier()) if value.name == "switch_case" else []
     return _described([value.name, value.params, details, cases, _classical_operands(value)], scope)

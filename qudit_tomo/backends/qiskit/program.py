@@ -13,6 +13,7 @@ from qudit_tomo.backends.interface import NO_FEED_FORWARD, Compiled, Program
 from qudit_tomo.backends.qiskit import preparation
 from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.backends.qiskit.results import REGISTER
+from qudit_tomo.backends.qiskit.targets import target_of
 from qudit_tomo.synthesis import CX, Setting, Turn
 
 # Enough of a long rotation to show the layout search which qubits must be near each other.
@@ -22,7 +23,7 @@ PROBE_GATES = 300
 def compiler_for(backend: Any, feeds_forward: bool = True) -> Compiler:
     if backend is None:
         return Compiler(None, "this sampler", feeds_forward)
-    return Compiler(backend.target, backend.name)
+    return Compiler(target_of(backend), backend.name)
 
 
 class QiskitProgram(Program):

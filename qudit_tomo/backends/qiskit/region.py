@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.transpiler import CouplingError, CouplingMap, Target
+from qiskit.transpiler import CouplingError, CouplingMap
 
 from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.backends.qiskit.preparation import moved
+from qudit_tomo.backends.qiskit.targets import restricted, target_of
 
 
 class Region:
@@ -15,7 +16,7 @@ class Region:
 
     def __init__(self, backend: Any, chosen: Sequence[int]) -> None:
         self.qubits = list(chosen)
-        self._device = Compiler(backend.target, backend.name)
+        self._device = Compiler(target_of(backend), backend.name)
         self.compiler = self._device
         self._width = 1 + max(chosen)
         if backend.num_qubits and self._width > backend.num_qubits:
@@ -26,7 +27,7 @@ class Region:
         if self._device.places:
             self.qubits = _connected(backend.target.build_coupling_map(), self.qubits)
             self._width = backend.num_qubits
-            target = _restricted(backend.target, self.qubits)
+            target = restricted(target_of(backend), self.qubits)
             self.compiler = Compiler(target, backend.name, pinned=True)
 
     def on_device(self, circuit: QuantumCircuit) -> QuantumCircuit:
@@ -47,21 +48,3 @@ def _connected(coupling: CouplingMap, chosen: list[int]) -> list[int]:
         reached += path[1:]
         region += path[1:-1]
     return region
-
-
-def _restricted(target: Target, qubits: list[int]) -> Target:
-    index = {qubit: place for place, qubit in enumerate(qubits)}
-    small = Target(num_qubits=len(qubits), dt=target.dt)
-    for name in target.operation_names:
-        operation = target.operation_from_name(name)
-        if isinstance(operation, type):
-            small.add_instruction(operation, name=name)
-        elif not target.gate_has_angle_bounds(name):
-            inside = {
-                wires and tuple(index[wire] for wire in wires): properties
-                for wires, properties in target[name].items()
-                if set(wires or ()) <= set(index)
-            }
-            if inside:
-                small.add_instruction(operation, inside, name=name)
-    return small

@@ -1,0 +1,196 @@
+"""Submitting to Qiskit backends, samplers and IBM Runtime."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime import Batch, SamplerV2, Session
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import qudit_tomo as tomo
+from benchmarks.reference import infidelity
+from qudit_tomo.backends.qiskit import executors
+from tests.helpers import ansatz, assert_drawn_from, noiseless, quietly
+
+BACKENDS = {
+    "default": lambda: None,
+    "aer": AerSimulator,
+    "density matrix": lambda: AerSimulator(method="density_matrix"),
+    "basic": BasicSimulator,
+    "aer sampler": AerSampler,
+    "statevector sampler": StatevectorSampler,
+    "backend sampler": lambda: BackendSamplerV2(backend=noiseless(FakeManilaV2())),
+    "runtime sampler": lambda: SamplerV2(mode=noiseless(FakeManilaV2())),
+    "batch": lambda: Batch(backend=noiseless(FakeManilaV2())),
+    "session": lambda: Session(backend=noiseless(FakeManilaV2())),
+}
+
+
+@pytest.mark.parametrize("name", BACKENDS)
+def test_every_kind_of_backend_measures_the_state_and_a_seed_repeats_it(name):
+    prep, plan = ansatz(2), tomo.Plan(4, scheme="local")
+    first, again, other = (
+        tomo.collect(plan, prep, BACKENDS[name](), shots=2000, seed=seed) for seed in (1, 1, 2)
+    )
+    assert_drawn_from(first, Statevector(prep).data)
+    assert first.shots.tolist() == [2000, 1000, 1000, 1000, 1000]
+    assert first == again != other
+
+
+SEEDED = {
+    "aer": lambda: AerSimulator(seed_simulator=7),
+    "aer sampler": lambda: AerSampler(seed=7),
+    "statevector sampler": lambda: StatevectorSampler(seed=7),
+    "runtime sampler": lambda: SamplerV2(AerSimulator(), {"simulator": {"seed_simulator": 7}}),
+    "unseeded runtime sampler": lambda: SamplerV2(AerSimulator()),
+    "unseeded aer sampler": AerSampler,
+}
+
+
+@pytest.mark.parametrize("name", SEEDED)
+def test_equal_circuits_get_independent_streams(name):
+    prep = QuantumCircuit(4)
+    prep.h(prep.qubits)
+    plan = tomo.Plan.from_matrices([np.eye(16)] * 3)
+    counts = tomo.collect(plan, prep, SEEDED[name](), shots=4000)
+    # Streams shifted by a few shots would differ far less than independent ones.
+    assert np.square(np.diff(counts.table, axis=0)).sum(axis=1).min() > 800
+    if "unseeded" not in name:
+        assert counts == tomo.collect(plan, prep, SEEDED[name](), shots=4000)
+
+
+def test_a_samplers_options_are_kept():
+    noise = NoiseModel()
+    noise.add_all_qubit_readout_error(ReadoutError([[0.5, 0.5], [0, 1]]))
+    sampler = AerSampler(seed=3, options={"backend_options": {"noise_model": noise}})
+    counts = tomo.collect(tomo.Plan(2), QuantumCircuit(1), sampler, shots=1000, seed=1)
+    assert 400 < counts.table[0, 1] < 600
+    assert sampler.seed == 3
+
+
+def test_totals_come_from_the_results():
+    options = {"twirling": {"enable_measure": True, "num_randomizations": 3}}
+    sampler = SamplerV2(noiseless(FakeManilaV2()), options)
+    counts = tomo.collect(tomo.Plan(4), ansatz(2), sampler, shots=1000, seed=1)
+    assert counts.shots.tolist() == [1002] * 3
+    assert_drawn_from(counts, Statevector(ansatz(2)).data)
+
+
+class Cloud:
+    """Stands in for IBM's service: a device with no `run`, whose jobs can be fetched again."""
+
+    def __init__(self, monkeypatch):
+        self.jobs, self.pubs, self.interrupt, self.broken = {}, [], False, set()
+        self.backend = FakeManilaV2()
+        local, submit, cloud = SamplerV2(noiseless(self.backend)), SamplerV2.run, self
+
+        class Job:
+            def __init__(self, pubs):
+                self.inner, self.id = submit(local, pubs), f"job{len(cloud.jobs)}"
+                cloud.jobs[self.id] = self
+                cloud.pubs.append(pubs)
+
+            def job_id(self):
+                return self.id
+
+            def status(self):
+                return "ERROR" if self.id in cloud.broken else "QUEUED"
+
+            def result(self):
+                if cloud.interrupt:
+                    raise KeyboardInterrupt
+                if self.id in cloud.broken:
+                    raise RuntimeError("the job failed")
+                return self.inner.result()
+
+        self.backend.run, self.backend.service, self.job = None, self, self.jobs.__getitem__
+        monkeypatch.setattr(SamplerV2, "run", lambda _, pubs: Job(pubs))
+        monkeypatch.setattr(executors, "is_simulator", lambda _: False)
+
+
+@pytest.fixture
+def cloud(monkeypatch):
+    return Cloud(monkeypatch)
+
+
+def test_a_real_device_gets_one_job_of_equal_shots_with_plain_metadata(cloud):
+    from qiskit_ibm_runtime.utils.utils import is_isa_circuit
+
+    prep = ansatz(4)
+    result = tomo.run(prep, cloud.backend, shots=4000, mitigate=True, seed=1)
+    (pubs,) = cloud.pubs
+    assert len({shots for _, _, shots in pubs}) == 1
+    assert not any(is_isa_circuit(circuit, cloud.backend.target) for circuit, _, _ in pubs)
+    assert all(json.loads(json.dumps(c.metadata)) == c.metadata for c, _, _ in pubs)
+    assert result.counts.shots.tolist() == [4000] + [1000] * 8
+    assert_drawn_from(result.counts, Statevector(prep).data)
+
+
+def test_a_sweep_is_one_job_and_each_result_is_its_own(cloud):
+    preps = [ansatz(2, seed) for seed in range(4)]
+    results = quietly(tomo.run_many, preps, cloud.backend, bases=4, shots=2000)
+    assert len(cloud.jobs) == 1
+    for prep, result in zip(preps, results, strict=True):
+        assert infidelity(result.state, Statevector(prep).data) < 0.05
+
+
+def test_after_ctrl_c_the_submitted_job_is_fetched_and_not_sent_again(cloud, folder):
+    cloud.interrupt = True
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+    assert stopped.value.job_ids == ("job0",)
+    assert "job0" in (folder / "log").read_text()
+    cloud.interrupt = False
+    counts = tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+    assert list(cloud.jobs) == ["job0"]
+    assert_drawn_from(counts, Statevector(ansatz(2)).data)
+
+
+def test_one_failed_job_costs_no_other_and_alone_is_sent_again(cloud, folder, monkeypatch):
+    monkeypatch.setattr("qudit_tomo.backends.qiskit.ibm.MAX_EXECUTIONS", 500)
+    cloud.broken = {"job0"}
+    with pytest.raises(tomo.TomographyError, match="job0, job1, job2") as failed:
+        tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+    assert set(failed.value.partial) == {"B1", "B2"}
+    counts = tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+    assert [[circuit.name for circuit, _, _ in pubs] for pubs in cloud.pubs[3:]] == [["Z"]]
+    assert counts.shots.tolist() == [500] * 3
+
+
+@pytest.mark.parametrize(
+    "options", [{"dynamical_decoupling": {"enable": True}}, {"twirling": {"enable_gates": True}}]
+)
+def test_options_that_clash_with_feed_forward_are_refused_before_any_job(options, cloud):
+    with pytest.raises(ValueError, match="cannot combine"):
+        tomo.run(ansatz(2), SamplerV2(cloud.backend, options), scheme="dynamic")
+    assert not cloud.jobs
+
+
+def test_the_dynamic_scheme_runs_through_the_runtime_sampler():
+    sampler = SamplerV2(noiseless(FakeManilaV2()))
+    counts = tomo.collect(tomo.Plan(8, scheme="dynamic"), ansatz(3), sampler, shots=1500, seed=1)
+    assert_drawn_from(counts, Statevector(ansatz(3)).data)
+
+
+def test_a_fake_device_runs_with_no_deprecated_call():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DeprecationWarning)
+        result = quietly(tomo.run, ansatz(2), FakeManilaV2(), scheme="local", mitigate=True, seed=1)
+    assert 0.9 < result.fidelity(Statevector(ansatz(2))).value <= 1
+
+
+def test_a_backend_of_another_kind_is_refused():
+    import cirq
+
+    with pytest.raises(TypeError, match="belongs to Cirq"):
+        tomo.run(ansatz(2), cirq.Simulator())
+    with pytest.raises(TypeError, match="got str"):
+        tomo.run(ansatz(2), "aer")

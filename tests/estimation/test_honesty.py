@@ -1,0 +1,98 @@
+"""Error bars cover the truth, and a doubtful result says so."""
+
+import numpy as np
+import pytest
+
+import qudit_tomo as tomo
+from benchmarks.common import measured, measured_mixture
+from benchmarks.honesty import outcomes
+from benchmarks.reference import infidelity
+from benchmarks.states import haar, mixed, named_states, unit
+
+pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
+
+
+def said(result):
+    return " ".join(result.warnings)
+
+
+def test_the_bound_covers_the_error_and_is_not_loose(rng):
+    errors, bounds, warned = outcomes(tomo.Plan(8), 2**15, 200, rng)
+    assert (errors <= bounds).mean() >= 0.9
+    assert np.median(bounds) <= 5 * np.median(errors)
+    assert warned.mean() <= 0.15
+
+
+@pytest.mark.parametrize("method", ["likelihood", "analytic"])
+def test_thin_counts_are_seldom_silently_wrong(method, rng):
+    errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 50, rng, method)
+    assert ((errors > 0.05) & (errors > 2 * bounds) & ~warned).mean() <= 0.04
+
+
+def test_the_stderr_covers_the_fidelity_and_shrinks_with_shots(rng):
+    plan, bars = tomo.Plan(8, scheme="local"), []
+    for shots in (2**12, 2**16):
+        rows = []
+        for state in (haar(8, rng) for _ in range(40)):
+            result = tomo.estimate(measured(plan, state, shots, rng))
+            for target in (state, unit(state + 0.5 * haar(8, rng))):
+                value, stderr = result.fidelity(target)
+                rows.append((abs(1 - infidelity(state, target) - value), stderr))
+        gaps, stderrs = np.transpose(rows)
+        assert (gaps <= 2 * stderrs).mean() >= 0.88
+        bars.append(np.median(stderrs))
+    assert 3 < bars[0] / bars[1] < 6
+
+
+@pytest.mark.parametrize("bases", [3, 6])
+def test_the_papers_bases_cannot_tell_a_one_particle_state_from_its_conjugate(bases, rng):
+    state = named_states(3)["one particle wave"]
+    result = tomo.estimate(measured(tomo.Plan(8, phases=np.arange(1, bases)), state, 2**15, rng))
+    assert "rival state" in said(result)
+    assert 'scheme="local"' in said(result)
+    assert result.infidelity_bound >= infidelity(result.state, state)
+
+
+@pytest.mark.parametrize("shots", [None, 2**15])
+def test_bases_that_do_not_determine_the_state_warn(shots, rng):
+    result = tomo.estimate(
+        measured(tomo.Plan.from_matrices([np.eye(4)] * 3), haar(4, rng), shots, rng)
+    )
+    assert "do not determine" in said(result)
+
+
+def test_counts_of_another_plan_fit_no_model(rng):
+    table = np.vstack(
+        [measured(tomo.Plan(8, bases=9), haar(8, rng), 2**14, rng).table[k] for k in range(9)]
+    )
+    result = tomo.estimate(tomo.Counts(tomo.Plan(8, bases=9), table))
+    assert result.p_value < 1e-6
+    assert "No model fits" in said(result)
+
+
+def test_three_tree_bases_do_not_flatter_a_mixture_in_silence(rng):
+    for state in (haar(8, rng) for _ in range(15)):
+        rho = mixed(state, "second state", 0.2, rng)
+        result = tomo.estimate(measured_mixture(tomo.Plan(8), rho, 2**16, rng))
+        excess = result.fidelity(state).value - np.vdot(state, rho @ state).real
+        assert result.warnings or excess < 0.05
+
+
+def test_a_fit_that_is_cut_short_warns(rng, monkeypatch):
+    monkeypatch.setattr("qudit_tomo.estimation.optimise.step_limit", lambda _: 2)
+    result = tomo.estimate(measured(tomo.Plan(2**10, scheme="local"), haar(2**10, rng), 2**16, rng))
+    assert "did not converge" in said(result)
+
+
+@pytest.mark.parametrize("guess", ["wrong", "sparse", "orthogonal half"])
+def test_a_bad_guess_never_gives_a_silently_wrong_state(guess, rng):
+    for state in (haar(12, rng) for _ in range(15)):
+        guesses = {
+            "wrong": haar(12, rng),
+            "sparse": np.eye(12)[3],
+            "orthogonal half": state.conj() * (np.arange(12) < 6),
+        }
+        result = tomo.estimate(measured(tomo.Plan.for_state(guesses[guess]), state, 2**14, rng))
+        assert result.warnings or infidelity(result.state, state) < max(
+            0.05, 2 * result.infidelity_bound
+        )

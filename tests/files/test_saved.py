@@ -1,0 +1,99 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qudit_tomo as tomo
+from benchmarks.states import haar, unit
+from qudit_tomo.result import FIGURES
+
+STORED = Path(__file__).parent / "stored"
+PLANS = [
+    tomo.Plan(5),
+    tomo.Plan(5, scheme="local"),
+    tomo.Plan(5, scheme="dynamic", bases=4),
+    tomo.Plan.random(5, bases=4, seed=1),
+    tomo.Plan.from_matrices(tomo.Plan(5, bases=4).matrices()),
+]
+
+
+def round_trip(obj):
+    tomo.save(obj, "file.json")
+    return tomo.load("file.json")
+
+
+@pytest.mark.parametrize("plan", PLANS, ids=repr)
+@pytest.mark.parametrize("shots", [None, 999])
+def test_plans_and_counts_come_back_equal(plan, shots, folder, rng):
+    counts = tomo.simulate(plan, haar(5, rng), shots=shots, seed=1)
+    counts = counts.with_readout([[[0.9, 0.2], [0.1, 0.8]]] * 3)
+    assert round_trip(plan) == plan
+    assert round_trip(counts) == counts
+    assert [path.name for path in folder.iterdir()] == ["file.json"]
+
+
+@pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
+@pytest.mark.parametrize("method", ["likelihood", "analytic"])
+def test_a_result_comes_back_with_every_figure(method, folder, rng):
+    state = haar(5, rng)
+    result = tomo.estimate(
+        tomo.simulate(PLANS[1], state, shots=99, white_noise=0.2, seed=1), method=method
+    )
+    loaded = round_trip(result)
+    np.testing.assert_array_equal(loaded.state, result.state)
+    assert loaded.fidelity(state) == pytest.approx(result.fidelity(state))
+    for name in (*FIGURES, "warnings", "counts", "method"):
+        assert getattr(loaded, name) == getattr(result, name)
+
+
+def test_a_saved_plan_outlives_a_change_of_defaults(folder, monkeypatch):
+    plan = tomo.Plan(6)
+    tomo.save(plan, "plan.json")
+    monkeypatch.setattr("qudit_tomo.bases.angles.SEARCHED_ANGLES", ())
+    assert tomo.load("plan.json") == plan != tomo.Plan(6)
+
+
+def test_files_of_format_version_one_still_open():
+    state = unit([3, 2j, -1 + 1j])
+    plan, counts, result, log = (
+        tomo.load(STORED / name)
+        for name in ("plan-1.json", "counts-1.json", "result-1.json", "checkpoint-1.jsonl")
+    )
+    assert plan == tomo.Plan(3, phases=[0.25, 1.75], weights=0.6)
+    assert counts.plan.scheme == "tree+local+dynamic+matrices"
+    assert result.counts == counts
+    assert log.shots.tolist() == [4000] + [2000] * 4
+    assert [wire.shots for wire in log.readout[0]] == [4000, 4000]
+    for found in (result, tomo.estimate(counts), tomo.estimate(log)):
+        assert found.fidelity(state).value > 0.97
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text.replace('"version": 1', '"version": 2'), "newer than this release"),
+        (lambda text: text[:-30], "damaged or cut short"),
+        (lambda text: text.replace('"dimension": 5', '"dimension": 6'), "has changed"),
+        (lambda text: json.dumps({**json.loads(text), "kind": "poem"}), "damaged"),
+        (lambda text: "[1, 2]", "not written by"),
+        (lambda text: "", "empty"),
+    ],
+)
+def test_a_newer_or_damaged_file_gets_a_clear_error(change, message, folder):
+    tomo.save(PLANS[0], "plan.json")
+    Path("plan.json").write_text(change(Path("plan.json").read_text()))
+    with pytest.raises(ValueError, match=message):
+        tomo.load("plan.json")
+
+
+def test_a_failed_write_leaves_the_old_file(folder, monkeypatch):
+    def full(_):
+        raise OSError("disk full")
+
+    tomo.save(PLANS[0], "plan.json")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match="disk full"):
+        tomo.save(PLANS[1], "plan.json")
+    assert tomo.load("plan.json") == PLANS[0]
+    assert len(list(folder.iterdir())) == 1

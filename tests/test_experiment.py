@@ -1,0 +1,129 @@
+import json
+
+import pytest
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import (
+    BatchExperiment,
+    ExperimentDecoder,
+    ExperimentEncoder,
+    ParallelExperiment,
+)
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+import qudit_tomo as tomo
+from benchmarks.reference import infidelity
+from benchmarks.states import haar
+from qudit_tomo.experiment import PureStateTomography, PureStateTomographyAnalysis
+from tests.helpers import ansatz, assert_drawn_from, noiseless, qiskit_prep
+
+pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
+
+
+def finished(experiment, backend=None, **options):
+    data = experiment.run(backend, **{"shots": 2000, "seed_simulator": 1} | options)
+    assert data.block_for_results().status().name == "DONE", data.errors()
+    return data
+
+
+def values(data, name):
+    return list(
+        data.analysis_results(name, dataframe=True)
+        .sort_values("components", key=lambda c: c.map(str))
+        .value
+    )
+
+
+def test_alone_it_reports_the_state_its_fidelity_and_a_figure():
+    prep = ansatz(3)
+    data = finished(PureStateTomography(prep, bases=4), AerSimulator())
+    (state,), (fidelity,) = values(data, "state"), values(data, "state_fidelity")
+    assert isinstance(state, Statevector)
+    assert infidelity(state.data, Statevector(prep).data) < 0.01
+    counts = PureStateTomographyAnalysis.counts(data)
+    assert (fidelity.n, fidelity.s) == tomo.estimate(counts).fidelity(Statevector(prep))
+    assert values(data, "purity")[0] > 0.95
+    assert set(data.analysis_results(dataframe=True).quality) == {"good"}
+    assert len(data.figure_names) == 1
+
+
+def test_a_mixed_subsystem_has_no_default_target_and_bad_quality():
+    bell = QuantumCircuit(2)
+    bell.h(0)
+    bell.cx(0, 1)
+    data = finished(PureStateTomography(circuit=bell, measurement_indices=[1]), AerSimulator())
+    table = data.analysis_results(dataframe=True)
+    assert "state_fidelity" not in set(table.name)
+    assert set(table.quality) == {"bad"}
+
+
+@pytest.mark.parametrize("qubits", [[4, 3, 2], [0, 4, 2]])
+def test_it_runs_on_the_physical_qubits_given(qubits):
+    experiment = PureStateTomography(ansatz(3), noiseless(FakeManilaV2()), qubits, mitigate=True)
+    counts = PureStateTomographyAnalysis.counts(finished(experiment))
+    assert_drawn_from(counts, Statevector(ansatz(3)).data)
+    assert all(map(all, counts.readout))
+
+
+def test_a_transpiled_preparation_a_vector_and_a_qudit_work(rng):
+    backend, state = noiseless(FakeManilaV2()), haar(3, rng)
+    wide = transpile(ansatz(3), backend, initial_layout=[2, 3, 4], seed_transpiler=1)
+    for experiment in (
+        PureStateTomography(wide, scheme="local"),
+        PureStateTomography(Statevector(haar(4, rng)), scheme="local"),
+        PureStateTomography(qiskit_prep(state), dimension=3, scheme="local"),
+    ):
+        assert values(finished(experiment, backend), "state_fidelity")[0].n > 0.95
+
+
+@pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])
+@pytest.mark.parametrize("backend", [AerSimulator, FakeManilaV2])
+def test_in_a_composite_each_part_finds_its_own_state(composite, backend):
+    preps = [ansatz(2, 1), ansatz(3, 2)]
+    parts = [
+        PureStateTomography(prep, physical_qubits=qubits, scheme="local", mitigate=True)
+        for prep, qubits in zip(preps, ([1, 0], [2, 4, 3]), strict=True)
+    ]
+    data = finished(composite(parts, backend()))
+    for prep, state in zip(preps, values(data, "state"), strict=True):
+        assert infidelity(state.data, Statevector(prep).data) < 0.02
+
+
+def test_feed_forward_works_in_a_batch_and_fails_early_in_parallel():
+    def parts():
+        return [
+            PureStateTomography(ansatz(2), None, [q, q + 1], scheme="dynamic", bases=4)
+            for q in (0, 2)
+        ]
+
+    data = finished(BatchExperiment(parts(), AerSimulator()), shots=1000)
+    assert min(fidelity.n for fidelity in values(data, "state_fidelity")) > 0.9
+    with pytest.raises(ValueError, match="cannot run feed-forward"):
+        ParallelExperiment(parts(), AerSimulator()).run()
+
+
+def test_routing_outside_its_qubits_fails_early_in_parallel():
+    parts = [PureStateTomography(ansatz(2), physical_qubits=q) for q in ([0, 2], [3, 4])]
+    with pytest.raises(ValueError, match=r"routing through \[1\]"):
+        ParallelExperiment(parts, FakeManilaV2()).run()
+
+
+def test_settings_survive_config_and_json():
+    target = Statevector(ansatz(2, 5))
+    options = {"bases": 4, "scheme": "local", "method": "analytic", "mitigate": True}
+    experiment = PureStateTomography(ansatz(2), physical_qubits=[3, 1], target=target, **options)
+    decoded = json.loads(json.dumps(experiment, cls=ExperimentEncoder), cls=ExperimentDecoder)
+    for copy in (PureStateTomography.from_config(experiment.config()), decoded):
+        assert (copy.plan, copy.physical_qubits) == (experiment.plan, (3, 1))
+        assert (copy.analysis.options.method, copy.analysis.options.target) == ("analytic", target)
+        assert copy.circuits() == experiment.circuits()
+
+
+def test_bad_options_fail_when_the_experiment_is_made():
+    with pytest.raises(ValueError, match="one qubit for each"):
+        PureStateTomography(ansatz(2), physical_qubits=[0])
+    with pytest.raises(ValueError, match="length 4"):
+        PureStateTomography(ansatz(2), target=[1, 0])
+    with pytest.raises(ValueError, match="method must be"):
+        PureStateTomography(ansatz(2), method="linear")
