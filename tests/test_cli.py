@@ -159,7 +159,8 @@ def test_written_cirq_circuits_run(command, options):
 
 def test_study_prints_and_draws(command):
     printed = command(
-        "study --state ghz.qasm --shots 100 1000 --bases 3 --trials 5 --infidelity 0.02 --seed 1 --plot s.svg --json"
+        "study --state ghz.qasm --shots 100 1000 --bases 3 --trials 5 "
+        "--infidelity 0.02 --seed 1 --plot s.svg --json"
     )
     assert len(printed["rows"]) == 4
     assert printed["cheapest"][0]["shots"] == 1000
@@ -211,7 +212,7 @@ def test_an_ibm_device_comes_from_the_saved_account_and_is_always_recorded(comma
     ],
 )
 def test_bad_input_exits_2_with_one_line_and_no_shot(command, line, message, monkeypatch):
-    monkeypatch.delattr("qudit_tomo.runner.campaign.Campaign.measure")
+    monkeypatch.delattr("qudit_tomo.runner.dispatch.Dispatcher.measure")
     said = command(line, 2)
     assert message in said
     assert said.count("\n") == 1

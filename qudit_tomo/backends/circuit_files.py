@@ -19,7 +19,7 @@ def read_circuit(path: PathLike) -> Any:
     """The format is told from the content, whatever the file's name."""
     data = disk.read_bytes(path)
     if data.startswith(QPY_MAGIC):
-        kind, reader, source = "QPY", _from_qpy, data
+        kind, reader, source = "QPY", from_qpy, data
     elif (text := disk.decoded(data, path)).lstrip().startswith(("{", "[")):
         kind, reader, source = "Cirq JSON", _from_cirq_json, text  # type: ignore[assignment]
     else:
@@ -42,7 +42,7 @@ def read_circuit(path: PathLike) -> Any:
     return found
 
 
-def _from_qpy(data: bytes) -> Any:
+def from_qpy(data: bytes) -> Any:
     from qiskit import qpy
 
     version = data[len(QPY_MAGIC)]
@@ -64,13 +64,12 @@ def _from_qasm(text: str) -> Any:
         with redirect_stderr(complaints):
             return qasm3.loads(text)
     except Exception as error:
-        # The parser prints some causes, and hides the place of others in its exception.
-        token = getattr(
-            next(iter(getattr(error.__cause__, "args", ())), None), "offendingToken", None
-        )
+        # The parser prints the line of most faults, and hides that of others in its exception.
+        cause = next(iter(getattr(error.__cause__, "args", ())), None)
+        token = getattr(cause, "offendingToken", None)
         place = f"line {token.line}: unexpected {token.text!r}" if token else ""
         raise ValueError(
-            getattr(error, "message", str(error)) or place or complaints.getvalue()
+            complaints.getvalue() or place or getattr(error, "message", str(error))
         ) from None
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from qiskit import qpy
 from qiskit.circuit import ClassicalRegister, ControlFlowOp, QuantumCircuit, QuantumRegister
 
+from qudit_tomo.backends.circuit_files import from_qpy
 from qudit_tomo.backends.interface import NO_FEED_FORWARD, Compiled, Program
 from qudit_tomo.backends.qiskit import preparation
 from qudit_tomo.backends.qiskit.compiler import Compiler
@@ -112,4 +113,4 @@ class QiskitProgram(Program):
 
     def restore(self, snapshot: str) -> None:
         encoded, where = json.loads(snapshot)
-        self._compiled = qpy.load(io.BytesIO(base64.b64decode(encoded)))[0], where
+        self._compiled = from_qpy(base64.b64decode(encoded))[0], where
