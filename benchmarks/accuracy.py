@@ -3,11 +3,12 @@
 import time
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 import qudit_tomo as tomo
-from benchmarks.common import main, measured
+from benchmarks.common import main, measured, seed_from
 from benchmarks.reference import cramer_rao, infidelity, literal_estimate
-from benchmarks.states import haar, named_states, random_stabiliser
+from benchmarks.states import haar, named_states, pauli_products, random_stabiliser
 
 
 def exact(rng):
@@ -112,5 +113,30 @@ def haar_local(rng):
         )
 
 
+def adaptive(rng):
+    """d = 30, 24,576 shots in all, 200 states: median infidelity over the Gill-Massar limit"""
+    limit = 29 / 24_576
+    for row in tomo.study(
+        30, scheme="tree", bases=3, shots=8192, rounds=(1, 2, 3, 4), trials=200, seed=seed_from(rng)
+    ).rows:
+        print(
+            f"{row.rounds} rounds: median {row.median / limit:.2f} GM, 90th percentile "
+            f"{row.percentile_90 / limit:.2f} GM, {row.warned:.0%} warn"
+        )
+
+
+def adaptive_hard(rng):
+    """states that defeat fixed tree bases: worst of 10 runs, 2^15 shots per basis, 4 rounds"""
+    cases = {name: (state, {}) for name, state in pauli_products(5).items()}
+    cases["the paper's ambiguous example"] = (np.ones(4) / 2, {"phases": [0, np.pi / 2]})
+    for name, (state, options) in cases.items():
+        prep = QuantumCircuit(len(state).bit_length() - 1)
+        prep.prepare_state(state)
+        options |= {"scheme": "tree", "shots": 2**15, "rounds": 4}
+        results = [tomo.run(prep, seed=seed_from(rng), **options) for _ in range(10)]
+        worst = max(infidelity(result.state, state) for result in results)
+        print(f"{name}: {worst:.1e}, {sum(bool(r.warnings) for r in results)} warn")
+
+
 if __name__ == "__main__":
-    main(exact, analytic, likelihood, named_tree, named_local, haar_local)
+    main(exact, analytic, likelihood, named_tree, named_local, haar_local, adaptive, adaptive_hard)

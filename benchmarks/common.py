@@ -4,11 +4,14 @@ import argparse
 import timeit
 import tracemalloc
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 import qudit_tomo as tomo
 from benchmarks.reference import probabilities
+
+OUTPUT = Path(__file__).parent / "output"
 
 
 def main(*sections):
@@ -23,6 +26,12 @@ def main(*sections):
     for name in options.sections or by_name:
         print(f"\n## {name}: {by_name[name].__doc__}", flush=True)
         by_name[name](np.random.default_rng(options.seed))
+
+
+def save_figure(figure, name):
+    OUTPUT.mkdir(exist_ok=True)
+    figure.savefig(OUTPUT / name, dpi=90)
+    print(f"wrote benchmarks/output/{name}")
 
 
 def seed_from(rng):

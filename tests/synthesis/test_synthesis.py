@@ -1,22 +1,11 @@
 """Gate counts. That the gates are right is tested through each SDK, under backends/."""
 
-import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
 
 import qudit_tomo as tomo
+from benchmarks.gates import cx_count, qiskit_cx_count
 from benchmarks.states import haar
 from qudit_tomo.synthesis import automatic_scheme
-
-
-def cx_count(plan):
-    qubits = (plan.dimension - 1).bit_length()
-    built = tomo.circuits(plan, QuantumCircuit(qubits))
-    assert all(
-        c.num_qubits == qubits and set(c.count_ops()) <= {"u", "cx", "barrier", "measure"}
-        for c in built
-    )
-    return max(circuit.count_ops().get("cx", 0) for circuit in built)
 
 
 @pytest.mark.parametrize(
@@ -28,12 +17,8 @@ def test_a_tree_on_a_whole_register(qubits, most):
 
 @pytest.mark.parametrize("dimension", [3, 5, 6, 7, 9, 12, 15, 20])
 def test_an_embedded_tree_takes_no_more_than_qiskits_synthesis(dimension):
-    plan, qubits = tomo.Plan(dimension), (dimension - 1).bit_length()
-    unitary, circuit = np.eye(2**qubits, dtype=complex), QuantumCircuit(qubits)
-    unitary[:dimension, :dimension] = plan.matrices()[1].conj().T
-    circuit.unitary(unitary, circuit.qubits)
-    baseline = transpile(circuit, basis_gates=["u", "cx"], seed_transpiler=0)
-    assert cx_count(plan) <= baseline.count_ops()["cx"]
+    plan = tomo.Plan(dimension)
+    assert cx_count(plan) <= qiskit_cx_count(plan)
 
 
 @pytest.mark.parametrize("qubits", [2, 3, 5, 7])

@@ -1,0 +1,71 @@
+"""Reported against true fidelity on noisy simulators. Run: python -m benchmarks.devices"""
+
+import numpy as np
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime.fake_provider import FakeKingston
+
+import qudit_tomo as tomo
+from benchmarks import noisy_circuits as noisy
+from benchmarks.common import main, seed_from
+from benchmarks.reference import infidelity
+
+
+def errors_of(result, ideal, rho):
+    """Reported less true fidelity, and the infidelity to the true dominant eigenvector."""
+    gap = result.fidelity(ideal).value - np.vdot(ideal, rho @ ideal).real
+    return gap, infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
+
+
+def mitigation(rng):
+    """local, 100,000 shots in all, 1.2 % CX and 1 to 3 % readout error, 3 to 5 qubits, 30 states"""
+    rows = {False: [], True: []}
+    for qubits in (3, 4, 5):
+        for make in [noisy.ghz] * 4 + [noisy.layered] * 6:
+            prep, backend = make(qubits, rng), noisy.noisy_aer(qubits, rng)
+            ideal = Statevector(prep).data
+            rho = noisy.true_density_matrix(prep, backend.options.noise_model)
+            for mitigate, found in rows.items():
+                options = {"shots": 100_000 // 3, "mitigate": mitigate, "seed": seed_from(rng)}
+                result = tomo.run(prep, backend, scheme="local", **options)
+                stderr = result.fidelity(ideal).stderr
+                found.append((*errors_of(result, ideal, rho), stderr, len(result.warnings)))
+    for mitigate, found in rows.items():
+        gaps, errors, stderrs, warned = np.abs(found).T
+        print(
+            f"mitigate={mitigate}: fidelity off by median {np.median(gaps):.4f}, worst "
+            f"{gaps.max():.4f}, within two stderr {(gaps <= 2 * stderrs).sum()}/30; state "
+            f"infidelity median {np.median(errors):.4f}; {(warned > 0).sum()} warn"
+        )
+
+
+def schemes(rng):
+    """FakeKingston's target and noise, mitigated, 8192 shots per basis, 2 GHZ and 4 random states
+
+    qubits | scheme | fidelity error: median | worst | state infidelity: median | worst | warn"""
+    device = FakeKingston()
+    # The fake device's own sampler builds this same noise model anew for every job.
+    backend = AerSimulator.from_backend(device)
+    line = noisy.best_line(device, 5)
+    for qubits in (2, 3, 4, 5):
+        rows = {"local": [], "tree": [], "dynamic": []}
+        for make in [noisy.ghz] * 2 + [noisy.layered] * 4:
+            prep = make(qubits, rng)
+            ideal, placed = Statevector(prep).data, noisy.on_a_line(prep, device, line)
+            rho = noisy.true_density_matrix(placed, backend.options.noise_model)
+            for scheme, found in rows.items():
+                result = tomo.run(
+                    placed, backend, scheme=scheme, mitigate=True, seed=seed_from(rng)
+                )
+                found.append((*errors_of(result, ideal, rho), len(result.warnings)))
+        for scheme, found in rows.items():
+            gaps, errors, warned = np.transpose(found)
+            print(
+                f"| {qubits} | {scheme} | {np.median(abs(gaps)):.3f} | {max(gaps, key=abs):+.3f} | "
+                f"{np.median(errors):.1e} | {errors.max():.1e} | {(warned > 0).sum()}/6 |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main(mitigation, schemes)
