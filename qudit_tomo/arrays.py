@@ -17,6 +17,12 @@ def abs2(values: Array) -> Array:
     return result
 
 
+def squared_norm(values: Array) -> float:
+    """Of a complex array, with no temporary and no BLAS threads to wake."""
+    parts = np.ascontiguousarray(values, complex).view(float).ravel()
+    return float(np.einsum("i,i", parts, parts))
+
+
 def frozen(values: Array) -> Array:
     """Make an array read-only, in place."""
     values.flags.writeable = False

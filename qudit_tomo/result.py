@@ -97,8 +97,8 @@ class Result:
 
     @cached_property
     def _phase(self) -> complex:
-        weights = abs2(self._inside.dominant)
-        reference = self._inside.dominant[np.argmax(weights >= weights.max() / 4)]
+        moduli = np.abs(self._inside.dominant)
+        reference = self._inside.dominant[np.argmax(moduli >= moduli.max() / 2)]
         return complex(np.exp(-1j * np.angle(reference)))
 
     @cached_property

@@ -12,10 +12,10 @@ from qudit_tomo.estimation.frequencies import Frequencies
 from qudit_tomo.estimation.node import Equations
 
 # Nodes solved at once: few enough that every temporary array stays in the processor's cache.
-SLAB = 4096
+SLAB = 8192
 # A node contradicts a pure state when |e^(i phase)| misses 1 by this many squared deviations.
 CONTRADICTION = 36.0
-MAX_FORKS = 64
+MAX_FORKS = 1024
 
 
 class Fork(NamedTuple):
@@ -181,8 +181,7 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
                 )
                 unit[which], variance[which] = np.where(turn, other, one), spread
                 distance = stake[which] * abs2(one - other)
-                keep = np.argsort(-distance)[:MAX_FORKS]
-                forks += [Fork(distance[k], height, start + which[k]) for k in keep]
+                forks.append((distance, np.full(len(which), height), start + which))
             np.multiply(stake, variance, out=risk[nodes])
             if data.exact:
                 # Rounding errors show in |e^(i phase)|, which keeps the estimate from compounding.
@@ -195,7 +194,15 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
         phasors.append(phasor)
         risks.append(risk)
     state = data.layout.gather(_accumulated(phasors, amplitudes))
-    return Climb(state, risks, sorted(forks, reverse=True), contradiction)
+    return Climb(state, risks, _weightiest(forks), contradiction)
+
+
+def _weightiest(batches: list[tuple[Array, Array, Array]]) -> list[Fork]:
+    if not batches:
+        return []
+    columns = [np.concatenate(column) for column in zip(*batches, strict=True)]
+    kept = np.argsort(-columns[0])[:MAX_FORKS]
+    return list(map(Fork, *(column[kept].tolist() for column in columns)))
 
 
 def _stacked(families: list[tuple[Equations, Array]]) -> tuple[Equations, Array]:

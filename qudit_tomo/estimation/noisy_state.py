@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, abs2
+from qudit_tomo.arrays import Array, abs2, squared_norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class NoisyState:
 
     @classmethod
     def pure(cls, vector: Array, white: float = 0.0) -> NoisyState:
-        scale = np.sqrt(1 - white) / max(float(np.linalg.norm(vector)), 1e-150)
+        scale = np.sqrt(1 - white) / max(squared_norm(vector) ** 0.5, 1e-150)
         return cls(np.asarray(vector * scale, complex)[None], white)
 
     @property
@@ -68,8 +68,13 @@ class NoisyState:
         return np.asarray(abs2(self.factor).sum(axis=0))
 
     @cached_property
+    def weight(self) -> float:
+        """The trace of A."""
+        return squared_norm(self.factor)
+
+    @property
     def trace(self) -> float:
-        return float(self.populations.sum()) + self.white
+        return self.weight + self.white
 
     @cached_property
     def incoherent(self) -> Array:
@@ -86,9 +91,11 @@ class NoisyState:
         return np.asarray((coherent + np.diag(self.incoherent)) / self.trace)
 
     def purity(self) -> float:
-        coherent = abs2(self.coherence * self.factor.conj() @ self.factor.T).sum()
-        rest = self.incoherent @ (self.incoherent + 2 * self.coherence * self.populations)
-        return min(1.0, float(coherent + rest) / self.trace**2)
+        whole = self.weight**2 if self.rank == 1 else np.square(self.components[0]).sum()
+        diagonal = self.populations @ self.populations if self.dephasing else 0.0
+        white = self.white * (self.white + 2 * self.weight) / self.levels
+        total = diagonal + self.coherence**2 * (whole - diagonal) + white
+        return min(1.0, float(total) / self.trace**2)
 
     def overlap(self, target: Array) -> float:
         """<target|rho|target>, for rho of unit trace."""
@@ -110,9 +117,8 @@ class NoisyState:
     @cached_property
     def components(self) -> tuple[Array, Array]:
         """Eigenvalues of A, largest first, and its eigenvectors as rows."""
-        if self.rank == 1 and self.populations.any():
-            weight = self.populations.sum()
-            return np.array([weight]), self.factor * (1 / np.sqrt(weight))
+        if self.rank == 1 and self.weight:
+            return np.array([self.weight]), self.factor * self.weight**-0.5
         _, singular, rows = np.linalg.svd(self.factor, full_matrices=False)
         return singular**2, rows
 
