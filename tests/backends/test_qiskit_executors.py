@@ -194,3 +194,16 @@ def test_a_backend_of_another_kind_is_refused():
         tomo.run(ansatz(2), cirq.Simulator())
     with pytest.raises(TypeError, match="got str"):
         tomo.run(ansatz(2), "aer")
+
+
+def test_dropping_the_noise_of_idle_qubits_changes_no_count(monkeypatch):
+    backend, prep = AerSimulator.from_backend(FakeManilaV2()), QuantumCircuit(2)
+    prep.u(1.0, 0.3, 0.2, 0)
+    prep.cx(0, 1)
+    plan, errors = tomo.Plan(4), len(backend.options.noise_model.to_dict()["errors"])
+    small = executors.noise_for(backend.options.noise_model, tomo.circuits(plan, prep, backend)[1])
+    assert 0 < len(small.to_dict()["errors"]) < errors
+    counts = tomo.collect(plan, prep, backend, seed=1)
+    assert len(backend.options.noise_model.to_dict()["errors"]) == errors
+    monkeypatch.setattr(executors, "noise_for", lambda model, circuit: model)
+    assert counts == tomo.collect(plan, prep, backend, seed=1)

@@ -21,6 +21,7 @@ from qudit_tomo.backends.interface import (
     comes_from,
     temporarily,
 )
+from qudit_tomo.backends.qiskit.aer_noise import noise_for
 from qudit_tomo.backends.qiskit.results import readings
 
 ALONE = JobLimits(circuits=1)
@@ -74,12 +75,15 @@ class BackendExecutor(QiskitExecutor):
     def __init__(self, backend: BackendV2) -> None:
         self.backend, self.simulated = backend, is_simulator(backend)
         self.seed = _own_seed(getattr(backend.options, "seed_simulator", None))
+        self._is_aer = comes_from(backend, "qiskit_aer")
 
     def _job_limits(self) -> JobLimits:
-        return ALONE if comes_from(self.backend, "qiskit_aer") else super()._job_limits()
+        return ALONE if self._is_aer else super()._job_limits()
 
     def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
         options = {"seed_simulator": seed} if self.simulated and seed is not None else {}
+        if self._is_aer and (noise := getattr(self.backend.options, "noise_model", None)):
+            options["noise_model"] = noise_for(noise, circuits[0].circuit)
         return _job(self.backend.run([c.circuit for c in circuits], shots=shots[0], **options))
 
     def fetch(self, job_id: str) -> Job | None:
