@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import chdtrc, ndtr
 from threadpoolctl import threadpool_limits
 
 import qudit_tomo as tomo
@@ -132,57 +133,61 @@ def refined(fits, full_cost, low, high, rng):
 
 
 def report(cost, flat, heights):
-    print(f"cost {cost:.2f}")
+    print(f"cost {cost:.4g}")
     for basis in (np.reshape(flat, (2, heights, 2)) % (2 * np.pi)).round(4).tolist():
         print(f"    {tuple(map(tuple, basis))},", flush=True)
 
 
-def register(qubits, rng):
-    """Angles for one small register, where every named state must be well determined."""
-    size = 2**qubits
-    named = np.unique(list(named_states(qubits, ghz_phases=12).values()), axis=0)
-    named = named[np.count_nonzero(named, axis=1) > 1]
-    spread = named[np.count_nonzero(named, axis=1) > 2]
-    typical = np.array([haar(size, rng) for _ in range(8192 // size)])
-    # On four qubits the named states leave no room for the typical ones.
-    care = 0.5 if qubits == 4 else 3
+class FailureChance:
+    """The chance that any named state misses 0.01 at 2^15 shots, by a wide peak or a false one."""
 
-    def worst(values):
-        return np.log((values**4).mean()) / 4
+    def __init__(self, qubits):
+        states = np.array(list(named_states(qubits, ghz_phases=12).values()))
+        states = np.unique(states.round(12) + 0.0, axis=0)
+        self.states = states[np.count_nonzero(states, axis=1) > 1]
+        self.spread = list(states[np.count_nonzero(states, axis=1) > 2])
 
-    def rough_cost(flat):
-        return worst(node_weakness(flat.reshape(2, qubits, 2), named))
-
-    def smooth_cost(flat):
-        angles = flat.reshape(2, qubits, 2)
-        usual = np.log(node_weakness(angles, typical)).mean()
-        return 2 * worst(bound_times_shots(angles, named)) + 0.5 * rough_cost(flat) + care * usual
-
-    def full_cost(flat):
-        gaps = np.array([rival_gap(flat.reshape(2, qubits, 2), state) for state in spread])
-        return smooth_cost(flat) + 0.4 * np.log(np.exp(-gaps / 8).sum() + 1e-4)
-
-    low, high = np.tile([0.45, -np.pi], 2 * qubits), np.tile([0.89, 3 * np.pi], 2 * qubits)
-    options = {"bounds": list(zip(low, high, strict=True)), "options": {"maxiter": 40}}
-    draws = sorted(rng.uniform(low, high, (size * 2000, len(low))), key=rough_cost)[: size * 40]
-    fits = sorted((minimize(rough_cost, d, **options).x for d in draws), key=smooth_cost)
-    fits = [minimize(smooth_cost, flat, **options).x for flat in fits[: size * 3]]
-    report(*refined(fits, full_cost, low, high, rng), qubits)
+    def __call__(self, flat, ceiling=np.inf):
+        """Stops adding once it is past `ceiling`."""
+        angles = flat.reshape(2, -1, 2)
+        # Fitting white noise too widens the peak by about half.
+        widths = 1.5 * bound_times_shots(angles, self.states) / 2**15
+        total = chdtrc(1, 0.01 / widths).sum()
+        for index, state in enumerate(self.spread):
+            if total > ceiling:
+                # The state that ended this trial is the likeliest to end the next.
+                self.spread.insert(0, self.spread.pop(max(index - 1, 0)))
+                break
+            total += ndtr(-(rival_gap(angles, state) ** 0.5) / 2)
+        return total
 
 
-def two_qubits(rng):
-    """(weight, phase) for two bases of d = 4"""
-    register(2, rng)
-
-
-def three_qubits(rng):
-    """the same for d = 8"""
-    register(3, rng)
+def climbed(cost, flat, chance, steps, low, high, rng):
+    for _ in range(steps):
+        step = rng.normal(size=len(low)) * (high - low) ** 0.5 * (rng.random(len(low)) < 0.3)
+        trial = (flat + step * rng.choice([0.01, 0.03, 0.1])).clip(low, high)
+        if (found := chance(trial, cost)) < cost:
+            cost, flat = found, trial
+    return cost, flat
 
 
 def four_qubits(rng):
-    """the same for d = 16"""
-    register(4, rng)
+    """(weight, phase) for two bases of d = 16, where the named states leave little choice"""
+    chance = FailureChance(4)
+
+    def rough_cost(flat):
+        return np.log((node_weakness(flat.reshape(2, 4, 2), chance.states) ** 4).mean())
+
+    low, high = np.tile([0.4, -np.pi], 8), np.tile([0.92, 3 * np.pi], 8)
+    options = {"bounds": list(zip(low, high, strict=True)), "options": {"maxiter": 40}}
+    draws = sorted(rng.uniform(low, high, (30_000, len(low))), key=rough_cost)[:500]
+    fits = sorted((minimize(rough_cost, d, **options).x for d in draws), key=rough_cost)[:100]
+    field = [(chance(flat), flat) for flat in fits]
+    for kept, steps in ((24, 150), (8, 500), (2, 2500)):
+        field.sort(key=lambda entry: entry[0])
+        field = [climbed(*entry, chance, steps, low, high, rng) for entry in field[:kept]]
+        print("chances", np.sort([cost for cost, _ in field]).round(4), flush=True)
+    report(*min(field, key=lambda entry: entry[0]), 4)
 
 
 def stabiliser_batch(qubits, count, rng):
@@ -235,4 +240,4 @@ def local(rng):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(tree, two_qubits, three_qubits, four_qubits, local)
+        main(tree, four_qubits, local)
