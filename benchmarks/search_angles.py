@@ -3,11 +3,15 @@
 Tree: the cost weighs the Cramer-Rao bound of random states against how near random and named
 states come to a node with parallel equations, where a second solution appears that the bound does
 not see. The finalists are then refined against the rivals that the tree search really finds.
-Registers of two to four qubits get their own angles, which put the named states first.
+Registers of two and four qubits get their own angles, which put the named states first.
 
 Local: each qubit's tilt keeps the weakest stabiliser state's root phase well determined.
 
-    python -m benchmarks.search_angles --seed 0
+    python -m benchmarks.search_angles tree two_qubits local --seed 0
+    python -m benchmarks.search_angles four_qubits --seed 1
+
+The costs can miss a rival that lies near the true state, and a search can exploit that. Keep new
+angles only if the real estimator confirms them: python -m benchmarks.accuracy named_tree
 """
 
 from dataclasses import replace
@@ -138,6 +142,36 @@ def report(cost, flat, heights):
         print(f"    {tuple(map(tuple, basis))},", flush=True)
 
 
+def two_qubits(rng):
+    """(weight, phase) for two bases of d = 4"""
+    named = np.unique(list(named_states(2, ghz_phases=12).values()), axis=0)
+    named = named[np.count_nonzero(named, axis=1) > 1]
+    spread = named[np.count_nonzero(named, axis=1) > 2]
+    typical = np.array([haar(4, rng) for _ in range(2048)])
+
+    def worst(values):
+        return np.log((values**4).mean()) / 4
+
+    def rough_cost(flat):
+        return worst(node_weakness(flat.reshape(2, 2, 2), named))
+
+    def smooth_cost(flat):
+        angles = flat.reshape(2, 2, 2)
+        usual = np.log(node_weakness(angles, typical)).mean()
+        return 2 * worst(bound_times_shots(angles, named)) + 0.5 * rough_cost(flat) + 3 * usual
+
+    def full_cost(flat):
+        gaps = np.array([rival_gap(flat.reshape(2, 2, 2), state) for state in spread])
+        return smooth_cost(flat) + 0.4 * np.log(np.exp(-gaps / 8).sum() + 1e-4)
+
+    low, high = np.tile([0.45, -np.pi], 4), np.tile([0.89, 3 * np.pi], 4)
+    options = {"bounds": list(zip(low, high, strict=True)), "options": {"maxiter": 40}}
+    draws = sorted(rng.uniform(low, high, (8000, len(low))), key=rough_cost)[:160]
+    fits = sorted((minimize(rough_cost, d, **options).x for d in draws), key=smooth_cost)
+    fits = [minimize(smooth_cost, flat, **options).x for flat in fits[:12]]
+    report(*refined(fits, full_cost, low, high, rng), 2)
+
+
 class FailureChance:
     """The chance that any named state misses 0.01 at 2^15 shots, by a wide peak or a false one."""
 
@@ -240,4 +274,4 @@ def local(rng):
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main(tree, four_qubits, local)
+        main(tree, two_qubits, four_qubits, local)

@@ -7,4 +7,4 @@ tomo[0] = measure q[0];
 tomo[1] = measure q[1];
 tomo[2] = measure q[2];
 tomo[3] = measure q[3];
-// Setting Z of plan 32d6515ab6b5c0ff
+// Setting Z of plan 245aaa4f387b2904

@@ -5,4 +5,4 @@ qubit[2] q;
 barrier q[0], q[1];
 tomo[0] = measure q[0];
 tomo[1] = measure q[1];
-// Setting Z of plan 47b41090734db11b
+// Setting Z of plan 430d1eab8cc815ff

@@ -15,6 +15,18 @@ SEARCHED_ANGLES = (
     ((0.6061, 1.0355), (0.8323, 5.634), (0.6593, 0.98), (0.7134, 4.8755)),
 )
 
+# The same for two and four qubits, where those leave some much-used state poorly determined.
+REGISTER_ANGLES = {
+    4: (
+        ((0.6992, 5.4001), (0.6928, 1.0123)),
+        ((0.6318, 0.7145), (0.707, 3.1459)),
+    ),
+    16: (
+        ((0.8103, 2.2287), (0.7492, 2.0696), (0.5629, 3.8874), (0.7047, 1.3014)),
+        ((0.5977, 4.9716), (0.638, 6.0339), (0.7123, 2.124), (0.698, 5.3484)),
+    ),
+}
+
 # (weight, weight, phase) of each low qubit's tilted rotation in the first two local bases.
 SEARCHED_TILTS = (
     (0.8627, 0.5545, 4.7056),
@@ -52,8 +64,9 @@ def default_tree(size: int, index: int, feed_forward: bool = False) -> TreeBasis
     """Basis number `index`, counted from 0 after the computational one."""
     heights = TreeLayout(size).heights
     weights, phases = np.full(heights, EQUAL_WEIGHT), _default_phases(index, heights)
-    if index < len(SEARCHED_ANGLES):
-        searched = np.array(SEARCHED_ANGLES[index][:heights])
+    table = REGISTER_ANGLES.get(size, SEARCHED_ANGLES)
+    if index < len(table):
+        searched = np.array(table[index][:heights])
         weights[: len(searched)], phases[: len(searched)] = searched.T
     return level_tree(size, weights, phases, feed_forward)
 
