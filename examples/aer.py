@@ -13,7 +13,7 @@ prep.cx(1, 2)
 prep.u(1.0, 0.4, 2.1, 2)
 prep.rx(0.8, 0)
 
-result = tomo.run(prep, seed=1)
+result = tomo.run(prep, scheme="local", seed=1)
 print(result)
 print("fidelity:", result.fidelity(Statevector(prep)))
 result.plot(Statevector(prep)).savefig("result.png", dpi=90)
