@@ -11,9 +11,9 @@ Array: TypeAlias = NDArray[Any]
 
 
 def abs2(values: Array) -> Array:
-    """Squared modulus, without the square root that `abs` would take."""
-    result: Array = np.square(values.real)
-    result += np.square(values.imag)
+    """Squared modulus."""
+    result: Array = np.abs(values)
+    result *= result
     return result
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,9 @@ class Climb:
     forks: list[Fork]
     contradiction: float
 
-    @property
+    @cached_property
     def phase_error(self) -> float:
-        return float(sum(risk.sum() for risk in self.risks))
+        return float(sum(map(np.add.reduce, self.risks)))
 
 
 class _TreeOverlaps:
@@ -52,7 +53,7 @@ class _TreeOverlaps:
 
     def __init__(self, data: Frequencies, amplitudes: Array) -> None:
         self.data = data
-        self.overlaps = np.broadcast_to(amplitudes, (len(data.trees), len(amplitudes)))
+        self.overlaps = amplitudes[None]
         self.inverse_shots = np.array([[1 / shots] for _, _, shots in data.trees])
 
     def enter(self, height: int) -> None:
@@ -62,18 +63,21 @@ class _TreeOverlaps:
         self.turns = np.array(turns).transpose(1, 2, 0, 3)
         self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
         self.left, self.right = self.overlaps[:, 0::2], self.overlaps[:, 1::2]
-        self.overlaps = np.empty(self.left.shape, complex)
+        self.overlaps = np.empty((len(turns), self.left.shape[1]), complex)
 
     def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
-        self.turn = self.turns[..., nodes] if self.turns.shape[-1] > 1 else self.turns
+        turn = self.turns[..., nodes] if self.turns.shape[-1] > 1 else self.turns
         seen = np.array([row[nodes] for row in self.seen])
-        left, right = self.turn[0, 0] * self.left[:, nodes], self.turn[0, 1] * self.right[:, nodes]
-        return _equations(left, right, seen, self.inverse_shots, inherited, self.data.floor, False)
+        # What each child gives to the overlaps with r, in row 0, and with s, in row 1.
+        left, right = turn[:, 0] * self.left[:, nodes], turn[:, 1] * self.right[:, nodes]
+        self.shares = left[1], right[1]
+        floor = self.data.floor
+        return _equations(left[0], right[0], seen, self.inverse_shots, inherited, floor, False)
 
     def join(self, nodes: slice, phasor: Array) -> None:
-        joined = self.turn[1, 1] * phasor
-        joined *= self.right[:, nodes]
-        np.add(joined, self.turn[1, 0] * self.left[:, nodes], out=self.overlaps[:, nodes])
+        left, right = self.shares
+        right *= phasor
+        np.add(left, right, out=self.overlaps[:, nodes])
 
 
 class _LocalOverlaps:
@@ -126,8 +130,9 @@ def _equations(
     target *= 0.5
     blur = inverse_shots + inherited
     # With many thin outcomes, weighting each by its own count would bias the solution.
-    noise = incoherent + floor if sparse else np.abs(seen) + (0.25 * incoherent + floor)
-    noise += blur
+    noise = blur + (incoherent if sparse else np.abs(seen) + 0.25 * incoherent)
+    if floor:
+        noise += floor
     noise *= blur
     noise *= 0.25
     return Equations(gamma, target, noise), incoherent
@@ -150,29 +155,33 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
     contradiction = 0.0
     for height in range(data.layout.heights):
         count = len(masses) // 2
-        phasor, risk, joined, grown = np.empty(count, complex), *np.empty((3, count))
+        phasor, risk = np.empty(count, complex), np.empty(count)
+        joined, grown = np.empty(count), np.empty(count)
         for family in families:
             family.enter(height)
         for start in range(0, count, SLAB):
             nodes = slice(start, start + SLAB)
-            left, right = masses[0::2][nodes], masses[1::2][nodes]
+            lefts = slice(2 * start, 2 * nodes.stop, 2)
+            rights = slice(2 * start + 1, 2 * nodes.stop, 2)
+            left, right = masses[lefts], masses[rights]
             total = np.add(left, right, out=joined[nodes])
             stake = left * right / (total + node.TINY)
-            inherited = 0.5 * (errors[0::2][nodes] + errors[1::2][nodes])
+            inherited = 0.5 * (errors[lefts] + errors[rights])
             equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
             value, variance, information = node.solve_linear(equations)
-            length = np.sqrt(abs2(value))
-            unit = np.multiply(value, 1 / (length + node.TINY), out=phasor[nodes])
-            unit[length < 1e-100] = 1
-            miss = np.square(length - 1)
+            # A node with no equation at all gets the phase 0.
+            value += 1e-100
+            length = np.abs(value)
+            unit = np.multiply(value, np.reciprocal(length), out=phasor[nodes])
+            miss = np.square(length - 1.0)
             odd = miss > CONTRADICTION * variance
-            if odd.any():
+            if np.count_nonzero(odd):
                 contradiction += float(stake[odd] @ np.sqrt(miss[odd].clip(0, 1)))
-            forked = variance > 0.5 / node.USABLE_INFORMATION
-            forked &= information > 16 * node.USABLE_INFORMATION
+            which = (variance > 0.5 / node.USABLE_INFORMATION).nonzero()[0]
+            if len(which):
+                which = which[information[which] > 16 * node.USABLE_INFORMATION]
             variance = np.minimum(np.maximum(variance, miss), node.UNKNOWN)
-            if forked.any():
-                which = np.flatnonzero(forked)
+            if len(which):
                 one, other, spread = node.two_solutions(
                     Equations(*(e[:, which] for e in equations))
                 )
@@ -185,8 +194,8 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
             np.multiply(stake, variance, out=risk[nodes])
             if data.exact:
                 # Rounding errors show in |e^(i phase)|, which keeps the estimate from compounding.
-                np.minimum(variance, 10 * miss, out=variance)
-            moved = incoherent.sum(axis=0) * (0.4 / len(incoherent))
+                np.minimum(variance, 10.0 * miss, out=variance)
+            moved = np.add.reduce(incoherent) * (0.4 / len(incoherent))
             np.add(inherited, variance * np.minimum(moved, stake), out=grown[nodes])
             for family in families:
                 family.join(nodes, unit)

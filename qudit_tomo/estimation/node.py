@@ -36,12 +36,13 @@ def solve_linear(equations: Equations) -> Solution:
     strength /= noise
     if len(gamma) == 2:
         information = strength[0] + strength[1]
-        first, second = gamma.conj()
-        area = (gamma[0] * second).imag
-        determinant = area * area / (noise[0] * noise[1])
-        value = target[1] * first
-        value -= target[0] * second
-        value *= 1j * (area / (area * area + TINY))
+        mirrored = gamma.conj()
+        area = (gamma[0] * mirrored[1]).imag
+        square = area * area
+        determinant = square / (noise[0] * noise[1])
+        mirrored *= target[::-1]
+        value = mirrored[0] - mirrored[1]
+        value *= 1j * (area / (square + TINY))
     else:
         information = strength.sum(axis=0)
         # Along the principal axes the two components separate, and no large terms cancel.
@@ -54,7 +55,7 @@ def solve_linear(equations: Equations) -> Solution:
         real, imaginary = (strong * target).sum(axis=0), (weak * target).sum(axis=0)
         value = (across * real - mixed * imaginary) - 1j * (along * imaginary - mixed * real)
         value *= axis * (determinant / (determinant * determinant + TINY))
-    variance = (information + 1e-100) / (2 * determinant + 1e-200)
+    variance = (information + 1e-100) / (determinant + determinant + 1e-200)
     return Solution(value, variance, information)
 
 
