@@ -70,9 +70,10 @@ def named_tree(rng):
             for result in (tomo.estimate(measured(plan, state, 2**15, rng)) for _ in range(200))
         ]
         missed, warned = sum(row[0] >= 0.01 for row in rows), sum(row[2] for row in rows)
+        silent = max(row[0] for row in rows if not row[2])
         print(
             f"{qubits} qubits, {len(rows)} runs: worst {max(rows)[0]:.1e} ({max(rows)[1]}), "
-            f"{missed} miss 0.01, {warned} warn"
+            f"{missed} miss 0.01, {warned} warn; worst with no warning {silent:.1e}"
         )
 
 
