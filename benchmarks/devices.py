@@ -39,6 +39,30 @@ def mitigation(rng):
         )
 
 
+def tree_under_noise(rng):
+    """the same noise, three tree bases, 8192 shots each, 100 random states"""
+    for qubits in (2, 3, 4):
+        rows = {False: [], True: []}
+        for _ in range(100):
+            prep, backend = noisy.layered(qubits, rng), noisy.noisy_aer(qubits, rng)
+            ideal = Statevector(prep).data
+            rho = noisy.true_density_matrix(prep, backend.options.noise_model)
+            plan = tomo.Plan(2**qubits)
+            counts = tomo.collect(plan, prep, backend, mitigate=True, seed=seed_from(rng))
+            for mitigate, found in rows.items():
+                result = tomo.estimate(counts if mitigate else counts.with_readout(None))
+                if not result.warnings:
+                    found.append(errors_of(result, ideal, rho))
+        for mitigate, found in rows.items():
+            gap, error = np.max([(0, 0), *found], axis=0)
+            wrong = sum(row[1] > 0.05 for row in found)
+            print(
+                f"{qubits} qubits, mitigate={mitigate}: {100 - len(found)} warn; of the rest, "
+                f"{wrong} have an infidelity over 0.05 (worst {error:.3f}), and the fidelity is "
+                f"at most {gap:.3f} too high"
+            )
+
+
 def schemes(rng):
     """FakeKingston's target and noise, mitigated, 8192 shots per basis, 2 GHZ and 4 random states
 
@@ -68,4 +92,4 @@ def schemes(rng):
 
 
 if __name__ == "__main__":
-    main(mitigation, schemes)
+    main(mitigation, tree_under_noise, schemes)

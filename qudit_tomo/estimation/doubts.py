@@ -9,6 +9,9 @@ DISTINCT_RIVAL = 0.01
 UNEXPLAINED = 1e-3
 MIXED_PURITY = 0.6
 NOTABLE_LEAKAGE = 0.01
+NOTABLE_NOISE = 0.04
+# The fewest tree bases that give more numbers than a mixture of two states has.
+BASES_FOR_NOISE = 5
 NOTABLE_CONTRADICTION = 0.004
 # An error this many times the quantum limit is the fault of the bases, not of the shots.
 POOR_BASES = 50.0
@@ -68,6 +71,14 @@ def likelihood_doubts(counts: Counts, fit: LikelihoodFit) -> list[str]:
             f"No model fits the counts (p = {errors.figures.p_value:.1g}), so the state and its "
             f"fidelity may be off by more than their error bars. Check that the counts belong to "
             f"this plan; use {calibrate}{_another_basis(counts)}."
+        )
+    elif fit.unchecked_noise > NOTABLE_NOISE and (fit.model.dephasing or any(counts.readout)):
+        # Dephasing, or a readout calibration, shows a device whose noise is not simply white.
+        found.append(
+            f"These bases are too few for so much noise ({fit.unchecked_noise:.0%}): they cannot "
+            "find its kind, so the state and its fidelity may be off by more than their error "
+            f"bars. Use more bases (bases={max(BASES_FOR_NOISE, counts.plan.bases + 1)}) or, on "
+            'qubits, scheme="local".'
         )
     if not fit.converged:
         found.append(

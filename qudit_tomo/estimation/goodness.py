@@ -15,10 +15,11 @@ EXACT_MISFIT = 1e-8
 
 
 class Goodness(NamedTuple):
-    """`excess` is the deviance over what shot noise alone would give."""
+    """`freedom` is the deviance that shot noise alone would give; `excess` is the ratio to it."""
 
     p_value: float
     excess: float
+    freedom: float
 
 
 @cache
@@ -40,7 +41,7 @@ def goodness(point: Point, leverage: float) -> Goodness:
 
     totals = point.likelihood.totals
     if point.likelihood.counts.exact:
-        return Goodness(float(point.deviance < EXACT_MISFIT * totals.sum()), 1.0)
+        return Goodness(float(point.deviance < EXACT_MISFIT * totals.sum()), 1.0, 1.0)
     rows = np.minimum(np.sqrt(point.expected) / TABLE_STEP + 0.5, len(TABLE_ROOTS) - 1).astype(int)
     tally = np.bincount(rows, minlength=len(TABLE_ROOTS))
     before_fit, variance = (float(tally @ moment) for moment in _moments())
@@ -53,4 +54,5 @@ def goodness(point: Point, leverage: float) -> Goodness:
         thin = tally[TABLE_ROOTS < 2].sum() / tally.sum()
         variance = variance * mean / before_fit + (0.25 * thin * leverage) ** 2
     scale = variance / (2 * mean)
-    return Goodness(float(chdtrc(mean / scale, point.deviance / scale)), point.deviance / mean)
+    p_value = float(chdtrc(mean / scale, point.deviance / scale))
+    return Goodness(p_value, point.deviance / mean, mean)

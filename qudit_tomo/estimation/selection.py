@@ -29,6 +29,8 @@ SIGNIFICANT_GAIN = 1e-3
 # Another optimum within this deviance of the best is a rival: the odds are under 20 to 1.
 RIVAL_MARGIN = 6.0
 MAX_RESTARTS = 200
+# The share of a device's noise that is taken to be unlike the model's.
+UNMODELLED_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,12 @@ class _Rung:
 
 @dataclass(frozen=True)
 class LikelihoodFit:
+    """`unchecked_noise` is the weight of the noise, if the bases are too few to find its kind."""
+
     model: NoisyState
     errors: FisherErrors
     converged: bool
+    unchecked_noise: float
 
 
 def has_tree(plan: Plan) -> bool:
@@ -86,6 +91,9 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     best, errors = rung.optima[0], rung.errors
     # A rejected model's differences of deviance mean less, as do those of rounded probabilities.
     margin = RIVAL_MARGIN * errors.inflation + (rung.deviance if counts.exact else 0)
+    unchecked = _unchecked_noise(likelihood, rung.state)
+    if not counts.exact:
+        margin = max(margin, _margin_under_noise(rung, unchecked))
     if analytic is not None:
         errors.tree_error = _weak_node(analytic)
     near = [other for other in rung.optima[1:] if other.point.deviance < rung.deviance + margin]
@@ -95,7 +103,24 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     # Optima that differ by less than the noise are one optimum.
     if distance > errors.moments[0] + 1e-9:
         errors.rival = distance
-    return LikelihoodFit(rung.state, errors, best.converged)
+    return LikelihoodFit(rung.state, errors, best.converged, unchecked)
+
+
+def _unchecked_noise(likelihood: Likelihood, state: NoisyState) -> float:
+    if state.rank > 1 or state.levels == 2 or _carries(likelihood, _widened(state)):
+        return 0.0
+    return 1 - state.overlap(state.dominant)
+
+
+def _margin_under_noise(rung: _Rung, noise: float) -> float:
+    """Noise of another kind may make the true state fit worse than a false one.
+
+    So compare them as if the scale of the misfit were unknown, up to what that noise can explain.
+    """
+    freedom = rung.errors.goodness.freedom
+    unscaled = max(rung.deviance, freedom) * np.exp(RIVAL_MARGIN / freedom) - rung.deviance
+    shots = rung.errors.point.likelihood.totals.sum()
+    return float(min(unscaled, RIVAL_MARGIN + shots * (UNMODELLED_SHARE * noise) ** 2))
 
 
 def _weak_node(analytic: AnalyticFit) -> float:
@@ -141,7 +166,7 @@ def _grown(rung: _Rung, rank: int | None, rng: np.random.Generator) -> _Rung:
         if _is_better(grown, chosen):
             chosen = rung = grown
     while rung.state.rank < (rank or min(MAX_RANK, rung.state.levels - 1)):
-        wider = replace(rung.state, factor=np.empty((rung.state.rank + 1, rung.state.levels)))
+        wider = _widened(rung.state)
         doubted = chosen.p_value < (DOUBTED if small else REJECTED)
         if not rank and not (
             doubted and wider.factor.size <= MAX_FACTOR and _carries(likelihood, wider)
@@ -158,6 +183,11 @@ def _grown(rung: _Rung, rank: int | None, rng: np.random.Generator) -> _Rung:
             break
         chosen = rung
     return chosen
+
+
+def _widened(state: NoisyState) -> NoisyState:
+    """A model of the next rank, for counting its parameters."""
+    return replace(state, factor=np.empty((state.rank + 1, state.levels)))
 
 
 def _carries(likelihood: Likelihood, state: NoisyState) -> bool:

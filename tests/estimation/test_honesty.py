@@ -1,5 +1,7 @@
 """Error bars cover the truth, and a doubtful result says so."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -76,6 +78,20 @@ def test_three_tree_bases_do_not_flatter_a_mixture_in_silence(rng):
         result = tomo.estimate(measured_mixture(tomo.Plan(8), rho, 2**16, rng))
         excess = result.fidelity(state).value - np.vdot(state, rho @ state).real
         assert result.warnings or excess < 0.05
+
+
+@pytest.mark.parametrize(("qubits", "words"), [(2, "ambiguous"), (4, "too few for so much noise")])
+def test_a_false_peak_that_device_noise_favours_warns(qubits, words):
+    """Tree counts of a noisy simulator. Their best fits are at infidelity 0.36 and 0.91."""
+    counts = tomo.load(Path(__file__).parent / "false_peaks" / f"{qubits}-qubits.json")
+    assert words in said(tomo.estimate(counts))
+
+
+def test_five_tree_bases_are_enough_for_noise_that_is_not_white(rng):
+    rho = mixed(haar(8, rng), "dephasing", 0.2, rng)
+    few, enough = (measured_mixture(tomo.Plan(8, bases=b), rho, 2**18, rng) for b in (3, 5))
+    assert "bases=5" in said(tomo.estimate(few))
+    assert not tomo.estimate(enough).warnings
 
 
 def test_a_fit_that_is_cut_short_warns(rng, monkeypatch):
