@@ -59,6 +59,17 @@ def analytic_doubts(counts: Counts, fit: AnalyticFit) -> list[str]:
     return found
 
 
+def _unchecked_noise(counts: Counts, fit: LikelihoodFit) -> list[str]:
+    noise = fit.unchecked_noise
+    if noise <= NOTABLE_NOISE or noise**2 <= 4 * fit.errors.fidelity_variance(fit.model.dominant):
+        return []
+    return [
+        f"These bases are too few for so much noise ({noise:.0%}): they cannot find its kind. "
+        "Unless it is white, the state and its fidelity may be far off. Use more bases "
+        f'(bases={max(BASES_FOR_NOISE, counts.plan.bases + 1)}) or, on qubits, scheme="local".'
+    ]
+
+
 def likelihood_doubts(counts: Counts, fit: LikelihoodFit) -> list[str]:
     errors = fit.errors
     found = _rival(counts, errors.rival)
@@ -72,14 +83,8 @@ def likelihood_doubts(counts: Counts, fit: LikelihoodFit) -> list[str]:
             f"fidelity may be off by more than their error bars. Check that the counts belong to "
             f"this plan; use {calibrate}{_another_basis(counts)}."
         )
-    elif fit.unchecked_noise > NOTABLE_NOISE and (fit.model.dephasing or any(counts.readout)):
-        # Dephasing, or a readout calibration, shows a device whose noise is not simply white.
-        found.append(
-            f"These bases are too few for so much noise ({fit.unchecked_noise:.0%}): they cannot "
-            "find its kind, so the state and its fidelity may be off by more than their error "
-            f"bars. Use more bases (bases={max(BASES_FOR_NOISE, counts.plan.bases + 1)}) or, on "
-            'qubits, scheme="local".'
-        )
+    if not found:
+        found += _unchecked_noise(counts, fit)
     if not fit.converged:
         found.append(
             "The fit did not converge, so a better state may exist. Use more shots, or "

@@ -92,7 +92,7 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     # A rejected model's differences of deviance mean less, as do those of rounded probabilities.
     margin = RIVAL_MARGIN * errors.inflation + (rung.deviance if counts.exact else 0)
     unchecked = _unchecked_noise(likelihood, rung.state)
-    if not counts.exact:
+    if unchecked:
         margin = max(margin, _margin_under_noise(rung, unchecked))
     if analytic is not None:
         errors.tree_error = _weak_node(analytic)
@@ -107,9 +107,10 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
 
 
 def _unchecked_noise(likelihood: Likelihood, state: NoisyState) -> float:
-    if state.rank > 1 or state.levels == 2 or _carries(likelihood, _widened(state)):
+    # Exact probabilities expose any noise that the model lacks, and so does a qubit.
+    if likelihood.counts.exact or state.levels == 2 or state.rank > 1:
         return 0.0
-    return 1 - state.overlap(state.dominant)
+    return 0.0 if _carries(likelihood, _widened(state)) else 1 - state.overlap(state.dominant)
 
 
 def _margin_under_noise(rung: _Rung, noise: float) -> float:
