@@ -44,7 +44,9 @@ class FisherErrors(ErrorBars):
     @cached_property
     def moments(self) -> tuple[float, float]:
         """The sum of the state covariance's eigenvalues, and of their squares."""
-        if self.point.likelihood.counts.exact and self.point.state.levels > 1024:
+        # For exact probabilities, a tree's own estimate spares a costly solve.
+        large = self.point.state.levels > (256 if self.tree_error else 1024)
+        if self.point.likelihood.counts.exact and large:
             return self.tree_error, self.tree_error**2
         real = np.ascontiguousarray(self.shifts).view(float)
         gram = real @ real.T
