@@ -24,6 +24,7 @@ def outcome_numbers(places: Mapping[str, str], outcomes: int, typed: bool) -> di
         if re.fullmatch("[01]+( [01]+)+", text):
             single = re.fullmatch("[01]( [01])+", text)
             text = text.replace(" ", "") if typed and single else text.split()[0]
+        text = _without_exponent(text)
         text = re.sub(r"(?<=[0-9])[.,]0{1,2}$|(?<=[0-9])\.0{4,}$", "", text)
         if text in ("leaked", "leakage"):
             numbers[name] = LEAKED
@@ -40,6 +41,15 @@ def outcome_numbers(places: Mapping[str, str], outcomes: int, typed: bool) -> di
         return numbers | {name: int(text, 2) for name, text in digits.items()}
     levels = {name: min(int(text), LEAKED) for name, text in digits.items()}
     return numbers | (_from_zero(levels, places, outcomes) if typed and levels else levels)
+
+
+def _without_exponent(text: str) -> str:
+    """1.200e+01, as NumPy saves it, is 12. 1e+01 is left alone, since it may have been rounded."""
+    if found := re.fullmatch(r"([0-9])\.?([0-9]*)e\+([0-9]{2})", text):
+        digits, length = found[1] + found[2], int(found[3]) + 1
+        if length <= len(digits) and not digits[length:].strip("0"):
+            return digits[:length]
+    return text
 
 
 def _are_bit_strings(digits: Mapping[str, str], places: Mapping[str, str], outcomes: int) -> bool:

@@ -70,6 +70,7 @@ def test_files_as_people_save_them(
         "outcome;Z;B1;B2\n"
         + "".join(f"{k};{a};{b};{c}\n" for k, (a, b, c) in enumerate(zip(*TABLE, strict=True))),
         long(lambda s, k, n: f"{s},{k + 1},{n}"),
+        long(lambda s, k, n: f"{s},{k:.18e},{n:.18e}"),
         long(lambda s, k, n: f"{s},{k:02b},{n}"),
         long(lambda s, k, n: f"{s},{k:b},{n}"),
         long(lambda s, k, n: f"{s},|{k}>,{n:_}".replace("_", " ")),
