@@ -79,6 +79,20 @@ def noise(rng):
         print(f"{kind}: median {np.median(gaps):.4f}, worst {max(gaps):.4f}, {warned} warn")
 
 
+def hidden_mixture(rng):
+    """8 % of a second state, 8192 shots, 200 runs: how many flatter by 3 stderr with no warning"""
+    for size in (4, 8):
+        for scheme, bases in (("tree", 3), ("local", 3), ("tree", 5), ("local", 5)):
+            plan, gaps = tomo.Plan(size, scheme=scheme, bases=bases), []
+            for state in (haar(size, rng) for _ in range(200)):
+                rho = mixed(state, "second state", 0.08, rng)
+                result = tomo.estimate(measured_mixture(plan, rho, 8192, rng))
+                value, error = result.fidelity(state)
+                gap = value - np.vdot(state, rho @ state).real
+                gaps += [gap] * (gap > 3 * error and not result.warnings)
+            print(f"d={size}, {scheme}, {bases} bases: {len(gaps)}, worst {max([0, *gaps]):.3f}")
+
+
 def read_device_counts(path):
     """Counts and target from a file of `settings` (a `basis` and its `counts`) and a `target`."""
     record = json.loads(Path(path).read_text())
@@ -101,4 +115,4 @@ def device_counts(rng):
 
 
 if __name__ == "__main__":
-    main(bound, thin, stderr, noise, device_counts)
+    main(bound, thin, stderr, noise, hidden_mixture, device_counts)

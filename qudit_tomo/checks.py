@@ -66,6 +66,11 @@ def finite_array(name: str, value: Any, dtype: type) -> Array:
 
 def unit_vector(name: str, value: Any, dimension: int | None = None) -> Array:
     """A state vector from an array or a Qiskit `Statevector`, normalised."""
+    if hasattr(value, "num_clbits") or hasattr(value, "moments"):
+        raise TypeError(
+            f"{name} must be a state vector, got a circuit; pass Statevector(circuit) or "
+            "cirq.final_state_vector(circuit)."
+        )
     vector = finite_array(name, value, complex)
     if vector.ndim != 1 or (dimension is not None and len(vector) != dimension):
         wanted = "" if dimension is None else f" of length {dimension}"

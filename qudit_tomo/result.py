@@ -164,7 +164,9 @@ class Result:
         fidelity = "" if wanted is None else f"; fidelity {self.fidelity(wanted)}"
         figure, axes = plots.panels(self._headline() + fidelity, self.warnings)
         shifts = self._errors.shifts[:, :dimension] * self._phase
-        plots.draw_state(axes["amplitudes"], axes["phases"], self.state, shifts, wanted)
+        rival = self._errors.rival_state
+        rival = None if rival is None else rival[:dimension]
+        plots.draw_state(axes["amplitudes"], axes["phases"], self.state, shifts, wanted, rival)
         point = Likelihood(counts, self._model.levels).at(self._model)
         scale = point.likelihood.shots if counts.exact else 1.0
         seen, fitted = point.likelihood.seen / scale, point.expected / scale

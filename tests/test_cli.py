@@ -105,6 +105,18 @@ def test_a_lab_plans_measures_adapts_and_estimates(command, rng):
     )
 
 
+def test_tables_are_pooled_only_if_they_are_two_runs_of_one_experiment(command, rng):
+    state = haar(2, rng)
+    for name, options, seed in (("one", "", 1), ("again", "", 2), ("other", "--phases 0 1", 3)):
+        command(f"plan --dimension 2 {options} --out {name}.json")
+        fill(name, state, seed)
+    line = "estimate one-counts.csv {} --plan one.json --json"
+    assert np.sum(command(line.format("again-counts.csv"))["counts"]) == 24_000
+    assert "give --plan once for each" in command(line.format("other-counts.csv"), 2)
+    command("estimate one-counts.csv --plan one.json --out result.json")
+    assert "the same counts" in command(line.format("result.json"), 2)
+
+
 def test_a_lab_may_give_its_confusion_matrix(command, rng):
     state, confusion = haar(3, rng), 0.8 * np.eye(3) + [[0.15], [0.05], [0]]
     command("plan --dimension 3 --bases 4 --out plan.json")

@@ -4,7 +4,7 @@ from matplotlib.collections import PathCollection
 
 import qudit_tomo as tomo
 from benchmarks.states import haar, unit
-from tests.helpers import quietly
+from tests.helpers import ansatz, cirq_ansatz, quietly
 
 
 def test_the_global_phase_makes_the_first_large_amplitude_real():
@@ -62,3 +62,24 @@ def test_the_plot_rings_the_node_that_the_bases_cannot_see():
     (tree,) = [a for a in quietly(tomo.estimate, counts).plot().axes if "tree" in a.get_title()]
     rings = [c for c in tree.collections if isinstance(c, PathCollection)][-1]
     assert rings.get_offsets().tolist() == [[2, 2]]
+
+
+def test_the_plot_shows_the_rival_also_after_saving(folder):
+    counts = tomo.simulate(tomo.Plan(4, phases=[0, np.pi / 2]), [1, 1, 1, 1], seed=1)
+    result = quietly(tomo.estimate, counts)
+    tomo.save(result, "result.json")
+    (crosses,) = [
+        line
+        for axes in tomo.load("result.json").plot().axes
+        for line in axes.lines
+        if axes.get_ylabel().startswith("phase") and line.get_marker() == "x"
+    ]
+    turns = np.exp(1j * np.pi * crosses.get_ydata()) * result.state.conj()
+    assert abs(turns.sum()) < 0.1
+
+
+def test_a_circuit_is_not_a_target():
+    result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], shots=None))
+    for circuit in (ansatz(1), cirq_ansatz(1)):
+        with pytest.raises(TypeError, match=r"Statevector\(circuit\)"):
+            result.fidelity(circuit)

@@ -1,7 +1,7 @@
 """What the runner needs from an SDK. Wires are always listed least significant first."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -127,21 +127,25 @@ def temporarily(owner: Any, name: str, value: Any) -> Iterator[None]:
         setattr(owner, name, before)
 
 
-def selected(qubits: Any, available: Sequence[Any], own: Callable[[Any], Any]) -> list[Any]:
-    """Resolve `qubits`: an integer counts into `available`, and `own` takes an SDK's qubit."""
+def selected(qubits: Any, available: Mapping[int, Any], own: Callable[[Any], Any]) -> list[Any]:
+    """Resolve `qubits`: an integer is a key of `available`, and `own` takes an SDK's qubit."""
     if qubits is None:
-        qubits = range(len(available))
-    if isinstance(qubits, str) or not hasattr(qubits, "__iter__"):
-        raise TypeError(f"qubits must be a list, such as [0, 1]; got {qubits!r}.")
+        qubits = list(available)
+    if isinstance(qubits, str | set | frozenset) or not hasattr(qubits, "__iter__"):
+        raise TypeError(
+            f"qubits must be a list, such as [0, 1], since their order matters; got {qubits!r}."
+        )
     chosen = []
     for qubit in qubits:
         if isinstance(qubit, bool) or not hasattr(qubit, "__index__"):
             chosen.append(own(qubit))
-        elif 0 <= qubit < len(available):
-            chosen.append(available[qubit])
+        elif int(qubit) in available:
+            chosen.append(available[int(qubit)])
         else:
+            numbers = ", ".join(map(str, list(available)[:12])) + ", ..." * (len(available) > 12)
             raise ValueError(
-                f"qubits holds {qubit}, but the circuit has {len(available)} qubits; count from 0."
+                f"qubits holds {qubit}, but the circuit has {len(available)} qubits, numbered "
+                f"{numbers}; use those (in a transpiled circuit, the logical ones)."
             )
     if not chosen:
         raise ValueError("There is no qubit to measure; give a circuit with qubits, or name some.")

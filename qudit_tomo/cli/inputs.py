@@ -1,8 +1,11 @@
 """What the files named on a command line hold."""
 
+import itertools
 import re
 from argparse import Namespace
 from typing import Any
+
+import numpy as np
 
 from qudit_tomo import backends, checks
 from qudit_tomo.arrays import Array
@@ -13,6 +16,8 @@ from qudit_tomo.files.saved import is_saved, load
 from qudit_tomo.files.tables import read_table
 from qudit_tomo.plan import Plan
 from qudit_tomo.result import Result
+
+DISAGREEMENT = 1e-6
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
@@ -77,7 +82,31 @@ def read_counts(options: Namespace) -> Counts:
     if options.readout is not None:
         text = disk.decoded(disk.read_bytes(options.readout), options.readout)
         found = [counts.with_readout(disk.parsed_json(text, options.readout)) for counts in found]
+    for (one, first), (other, second) in itertools.combinations(zip(paths, found, strict=True), 2):
+        if first.plan == second.plan and not (first.exact or second.exact):
+            _check_repeat(f"{one} and {other}", first, second)
     return sum(found[1:], found[0])
+
+
+def _check_repeat(names: str, first: Counts, second: Counts) -> None:
+    """Two runs of one plan on one state differ by shot noise: by neither more nor nothing."""
+    from scipy.special import chdtrc
+
+    both = first.table + second.table
+    shares = first.table.sum(axis=1, keepdims=True) / both.sum(axis=1, keepdims=True).clip(1)
+    variance = both * shares * (1 - shares)
+    filled = variance > 2
+    if not filled.any():
+        return
+    if np.array_equal(first.table, second.table):
+        raise ValueError(f"{names} hold the same counts, which would count twice; give only one.")
+    misfit = ((first.table - both * shares)[filled] ** 2 / variance[filled]).sum()
+    if first.readout == second.readout and chdtrc(filled.sum(), misfit) < DISAGREEMENT:
+        raise ValueError(
+            f"{names} differ by far more than shot noise, so they cannot be pooled. If they "
+            "measured different plans, give --plan once for each; if the state drifted, estimate "
+            "each alone."
+        )
 
 
 def _saved_counts(path: str) -> Counts:

@@ -83,7 +83,8 @@ def write_new(files: Mapping[Path, str], options: Namespace, summary: str) -> No
     for path, text in files.items():
         if path.exists() and disk.check_writable(path).read_bytes() != text.encode():
             raise ValueError(
-                f"{path} exists with other content; remove it, or choose another --out."
+                f"{path} exists with other content, which may be measured counts or the plan that "
+                "explains them; choose another --out."
             )
     for path, text in files.items():
         disk.write_atomically(path, text)

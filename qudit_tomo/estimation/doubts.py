@@ -2,6 +2,7 @@
 
 from qudit_tomo.counts import Counts
 from qudit_tomo.estimation.analytic import AnalyticFit
+from qudit_tomo.estimation.fisher_errors import REJECTED
 from qudit_tomo.estimation.selection import LikelihoodFit
 
 LARGE_ERROR = 0.05
@@ -60,7 +61,7 @@ def analytic_doubts(counts: Counts, fit: AnalyticFit) -> list[str]:
 
 
 def _unchecked_noise(counts: Counts, fit: LikelihoodFit) -> list[str]:
-    noise = fit.unchecked_noise
+    noise = fit.unchecked_noise or 0.0
     if noise <= NOTABLE_NOISE or noise**2 <= 4 * fit.errors.fidelity_variance(fit.model.dominant):
         return []
     return [
@@ -76,12 +77,15 @@ def likelihood_doubts(counts: Counts, fit: LikelihoodFit) -> list[str]:
     if not found or errors.moments[0] > LARGE_ERROR:
         expected, bound, _ = errors.figures
         found += _imprecise(counts, expected, bound)
-    if errors.figures.p_value < UNEXPLAINED:
-        calibrate = "" if any(counts.readout) else "mitigate=True if readout errs, and "
-        found.append(
+    # Where the model could not grow, a weaker misfit is the only sign of noise that it lacks.
+    if errors.figures.p_value < (UNEXPLAINED if fit.unchecked_noise is None else REJECTED):
+        calibrate = "" if any(counts.readout) else "a readout calibration (mitigate=True), and "
+        # First, since it may be the cause of the others.
+        found.insert(
+            0,
             f"No model fits the counts (p = {errors.figures.p_value:.1g}), so the state and its "
             f"fidelity may be off by more than their error bars. Check that the counts belong to "
-            f"this plan; use {calibrate}{_another_basis(counts)}."
+            f"this plan; use {calibrate}{_another_basis(counts)}.",
         )
     if not found:
         found += _unchecked_noise(counts, fit)

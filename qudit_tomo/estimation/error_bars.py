@@ -16,11 +16,12 @@ class Figures(NamedTuple):
 class ErrorBars(ABC):
     """Computed on first use.
 
-    `rival` is the infidelity to another state that fits as well, and `tree_error` is the error
-    that the climb up the tree expects of itself.
+    `rival` is the infidelity to another state that fits as well, and `rival_state` is that state,
+    if it is known. `tree_error` is the error that the climb up the tree expects of itself.
     """
 
     rival: float
+    rival_state: Array | None = None
     tree_error: float
 
     @property

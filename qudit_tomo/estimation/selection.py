@@ -75,7 +75,7 @@ class LikelihoodFit:
     model: NoisyState
     errors: FisherErrors
     converged: bool
-    unchecked_noise: float
+    unchecked_noise: float | None
 
 
 def has_tree(plan: Plan) -> bool:
@@ -96,21 +96,22 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
         margin = max(margin, _margin_under_noise(rung, unchecked))
     if analytic is not None:
         errors.tree_error = _weak_node(analytic)
-    near = [other for other in rung.optima[1:] if other.point.deviance < rung.deviance + margin]
-    distance = max(
-        (infidelity(rung.state.dominant, o.point.state.dominant) for o in near), default=0
-    )
+    near = [
+        o.point.state.dominant for o in rung.optima if o.point.deviance < rung.deviance + margin
+    ]
+    rival = max(near, key=lambda vector: infidelity(rung.state.dominant, vector))
+    distance = infidelity(rung.state.dominant, rival)
     # Optima that differ by less than the noise are one optimum.
     if distance > errors.moments[0] + 1e-9:
-        errors.rival = distance
+        errors.rival, errors.rival_state = distance, rival
     return LikelihoodFit(rung.state, errors, best.converged, unchecked)
 
 
-def _unchecked_noise(likelihood: Likelihood, state: NoisyState) -> float:
+def _unchecked_noise(likelihood: Likelihood, state: NoisyState) -> float | None:
     # Exact probabilities expose any noise that the model lacks, and so does a qubit.
     if likelihood.counts.exact or state.levels == 2 or state.rank > 1:
-        return 0.0
-    return 0.0 if _carries(likelihood, _widened(state)) else 1 - state.overlap(state.dominant)
+        return None
+    return None if _carries(likelihood, _widened(state)) else 1 - state.overlap(state.dominant)
 
 
 def _margin_under_noise(rung: _Rung, noise: float) -> float:

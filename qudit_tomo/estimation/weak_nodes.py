@@ -21,14 +21,19 @@ def node_risks(counts: Counts, state: Array, errors: ErrorBars) -> tuple[TreeLay
     vector = layout.spread(resized(state, layout.size))
     masses = abs2(vector)
     turns = (layout.spread(resized(errors.shifts, layout.size)) * vector.conj()).imag
+    # The curvature at one solution cannot show that a node has another, but the rival can.
+    rival = state if errors.rival_state is None else errors.rival_state
+    overlaps = layout.spread(resized(rival, layout.size)) * vector.conj()
     risks = []
     for _ in range(layout.heights):
         left, right = masses[0::2], masses[1::2]
         gaps = turns[:, 1::2] * left - turns[:, 0::2] * right
         masses, turns = left + right, turns[:, 0::2] + turns[:, 1::2]
-        risks.append(np.square(gaps).sum(axis=0) / (left * right * masses + TINY))
-    if analytic is not None and errors.rival:
-        # The curvature at one solution cannot show that a node has another.
+        twist = overlaps[0::2] * overlaps[1::2].conj()
+        overlaps = overlaps[0::2] + overlaps[1::2]
+        noise = np.square(gaps).sum(axis=0) / (left * right * masses + TINY)
+        risks.append(noise + 2 * (np.abs(twist) - twist.real) / (masses + TINY))
+    if analytic is not None and errors.rival and errors.rival_state is None:
         for distance, height, node in analytic.climb.forks:
             risks[height][node] = max(risks[height][node], min(distance, errors.rival))
     return layout, [risk[: layout.nodes(height)] for height, risk in enumerate(risks)]

@@ -142,6 +142,7 @@ def result_record(result: Result) -> Record:
         "warnings": list(result.warnings),
         "figures": errors.figures._asdict(),
         "rival": errors.rival,
+        "rival_state": None if errors.rival_state is None else pairs(errors.rival_state),
         "tree_error": errors.tree_error,
         "model": {
             "factor": pairs(model.factor),
@@ -162,4 +163,6 @@ def result_of(record: Record) -> Result:
     else:
         errors = FisherErrors(Likelihood(counts, model.levels).at(model), *doubts)
     errors.figures = Figures(**record["figures"])
+    if record.get("rival_state") is not None:
+        errors.rival_state = _complex(record["rival_state"])
     return Result(counts, record["method"], model, errors, tuple(record["warnings"]))

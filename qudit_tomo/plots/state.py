@@ -38,7 +38,12 @@ def _mark_size(count: int) -> float:
 
 
 def draw_state(
-    amplitudes: Axes, phases: Axes, state: Array, shifts: Array, target: Array | None
+    amplitudes: Axes,
+    phases: Axes,
+    state: Array,
+    shifts: Array,
+    target: Array | None,
+    rival: Array | None,
 ) -> None:
     """The outer products of the rows of `shifts` sum to the covariance of `state`."""
     sizes, levels = np.abs(state), np.arange(len(state))
@@ -54,20 +59,24 @@ def draw_state(
     phases.errorbar(
         levels[clear], angles[clear] / np.pi, across[clear] / sizes[clear] / np.pi, **bars
     )
-    if target is not None:
-        rings = style.copy()
-        rings.update(markersize=2 * size, markeredgewidth=size / 4, fillstyle="none", color=ORANGE)
-        aligned = target * np.exp(1j * np.angle(np.vdot(target, state)))
-        # Each target phase is drawn on the branch nearest to ours.
+    rings = style | {"markersize": 2 * size, "markeredgewidth": size / 4, "fillstyle": "none"}
+    for other, label, marker, color in (
+        (target, "target", "o", ORANGE),
+        (rival, "rival", "x", RED),
+    ):
+        if other is None:
+            continue
+        aligned = other * np.exp(1j * np.angle(np.vdot(other, state)))
+        # Each of its phases is drawn on the branch nearest to ours.
         nearest = angles + np.angle(aligned * np.exp(-1j * angles))
         nearest = np.where(clear & (np.abs(nearest) < 1.15 * np.pi), nearest, np.angle(aligned))
-        held = np.abs(target) > 1e-6
-        amplitudes.plot(levels, np.abs(target), "o", label="target", **rings)
-        phases.plot(levels[held], nearest[held] / np.pi, "o", **rings)
+        held = np.abs(other) > 1e-6
+        amplitudes.plot(levels, np.abs(other), marker, label=label, color=color, **rings)
+        phases.plot(levels[held], nearest[held] / np.pi, marker, color=color, **rings)
     top = amplitudes.get_ylim()[1]
     amplitudes.set(ylabel="amplitude", ylim=(-0.04 * top, 1.04 * top))
     amplitudes.legend(
-        loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, markerscale=5 / size
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, markerscale=5 / size
     )
     phases.set(xlabel="level", ylabel="phase / \u03c0", ylim=(-1.2, 1.2))
     phases.set_yticks([-1, -0.5, 0, 0.5, 1])

@@ -70,7 +70,8 @@ class Study:
             title, label, x = f"dimension {row.dimension}", _way(row), row.total_shots
             if by_dimension:
                 title, label, x = label, f"{row.shots:,} shots per basis", row.dimension
-            panels[title][label].append((x, row.lower_quartile, row.median, row.upper_quartile))
+            quantiles = row.lower_quartile, row.median, row.upper_quartile, row.percentile_90
+            panels[title][label].append((x, *quantiles))
         arrays = {t: {k: np.array(v) for k, v in lines.items()} for t, lines in panels.items()}
         return curves(arrays, "dimension" if by_dimension else "shots in all", self.infidelity)
 
@@ -103,6 +104,10 @@ class Study:
         if self.infidelity is not None:
             dimensions = dict.fromkeys(row.dimension for row in self.rows)
             lines += ["", *(self._advice(self.infidelity, d) for d in dimensions)]
+            if self.trials < 10:
+                lines.append(
+                    f"That is a guess from only {self.trials} runs a case; use more trials."
+                )
         return "\n".join(lines)
 
 

@@ -217,3 +217,14 @@ def test_bad_input_is_refused():
         tomo.run(qutrit, scheme="local")
     with pytest.raises(ValueError, match="256 levels each"):
         tomo.run(cirq_prep(np.eye(300)[0], (300,)))
+
+
+def test_an_integer_is_a_line_qubits_own_number():
+    _, a, b, c = cirq.LineQubit.range(4)
+    prep = cirq_ansatz([b, a]) + cirq.Circuit(cirq.X(c))
+    counts = tomo.collect(tomo.Plan(4), prep, qubits=[2, 1], seed=1)
+    assert_drawn_from(counts, state_of(cirq_ansatz(2)))
+    with pytest.raises(ValueError, match="numbered 1, 2, 3"):
+        tomo.run(prep, qubits=[0, 1])
+    with pytest.raises(TypeError, match="order matters"):
+        tomo.run(prep, qubits=prep.all_qubits())

@@ -207,3 +207,13 @@ def test_dropping_the_noise_of_idle_qubits_changes_no_count(monkeypatch):
     assert len(backend.options.noise_model.to_dict()["errors"]) == errors
     monkeypatch.setattr(executors, "noise_for", lambda model, circuit: model)
     assert counts == tomo.collect(plan, prep, backend, seed=1)
+
+
+def test_the_statevector_sampler_is_refused_where_it_would_hide_a_mixture():
+    prep = QuantumCircuit(2)
+    prep.initialize([0.6, 0.8j], 1)
+    prep.cx(1, 0)
+    assert tomo.run(prep, StatevectorSampler(), seed=1).fidelity([0.6, 0, 0, 0.8j]).value > 0.97
+    prep.reset(1)
+    with pytest.raises(ValueError, match="one outcome of the preparation's reset"):
+        tomo.run(prep, StatevectorSampler())

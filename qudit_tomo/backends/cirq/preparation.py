@@ -59,7 +59,10 @@ def measured_qubits(prep: cirq.AbstractCircuit, qubits: Any) -> list[cirq.Qid]:
             raise ValueError(f"qubits holds {qubit!r}, but the circuit has {twins[0]!r}; use that.")
         return qubit
 
-    chosen = selected(qubits, present, checked)
+    # An integer is a line qubit's own number, and otherwise a place in the sorted qubits.
+    on_line = {q.x: q for q in present if isinstance(q, cirq.LineQubit | cirq.LineQid)}
+    numbered = on_line if len(on_line) == len(present) else dict(enumerate(present))
+    chosen = selected(qubits, numbered, checked)
     if present and not set(chosen) & set(present):
         raise ValueError(f"The circuit touches none of {chosen}; choose from {present[:8]}.")
     return chosen

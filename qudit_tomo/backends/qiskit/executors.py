@@ -22,6 +22,7 @@ from qudit_tomo.backends.interface import (
     temporarily,
 )
 from qudit_tomo.backends.qiskit.aer_noise import noise_for
+from qudit_tomo.backends.qiskit.preparation import random_step
 from qudit_tomo.backends.qiskit.results import readings
 
 ALONE = JobLimits(circuits=1)
@@ -117,6 +118,15 @@ class SamplerExecutor(QiskitExecutor):
 
     def identity(self) -> str:
         return super().identity() if self.backend else type(self.sampler).__name__
+
+    def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
+        for compiled in circuits if isinstance(self.sampler, StatevectorSampler) else ():
+            if step := random_step(compiled.circuit.remove_final_measurements(inplace=False)):
+                raise ValueError(
+                    f"StatevectorSampler would draw one outcome of the preparation's {step} for "
+                    "all shots, and so hide its noise; leave backend out, to run on Aer."
+                )
+        return super().limits(circuits, seeded)
 
     def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
         pubs = [(c.circuit, None, count) for c, count in zip(circuits, shots, strict=True)]

@@ -123,7 +123,7 @@ def measured_qubits(prep: QuantumCircuit, qubits: Any) -> list[int]:
             raise ValueError(f"qubits holds {qubit!r}, which is not in the circuit; use indices.")
         return int(prep.find_bit(qubit).index)
 
-    return selected(qubits, logical, index_of)
+    return selected(qubits, dict(enumerate(logical)), index_of)
 
 
 def compacted(circuit: QuantumCircuit, needed: Sequence[int]) -> tuple[QuantumCircuit, list[int]]:
@@ -159,20 +159,26 @@ def ideal_state(prep: QuantumCircuit, qubits: Any) -> Array | None:
     circuit, kept = compacted(cleaned(prep), measured)
     if len(kept) > MAX_IDEAL_LEVELS.bit_length() - 1 or circuit.num_clbits:
         return None
-    touched: set[Qubit] = set()
-    for step in circuit.data:
-        # Statevector would draw one branch of a reset or a channel at random.
-        fresh_start = step.name in ("reset", "initialize") and touched.isdisjoint(step.qubits)
-        if not (fresh_start or _is_unitary(step.operation)):
-            return None
-        if step.name not in (*IDLE, "reset"):
-            touched.update(step.qubits)
+    if random_step(circuit):
+        return None
     try:
         vector = Statevector(circuit).data
     except QiskitError:
         return None
     axes = [len(kept) - 1 - kept.index(index) for index in reversed(measured)]
     return pure_part(vector, [2] * len(kept), axes)
+
+
+def random_step(circuit: QuantumCircuit) -> str | None:
+    """The first reset, channel or the like, of which `Statevector` would draw just one branch."""
+    touched: set[Qubit] = set()
+    for step in circuit.data:
+        fresh_start = step.name in ("reset", "initialize") and touched.isdisjoint(step.qubits)
+        if not (fresh_start or _is_unitary(step.operation)):
+            return str(step.name)
+        if step.name not in (*IDLE, "reset"):
+            touched.update(step.qubits)
+    return None
 
 
 def _is_unitary(operation: Any) -> bool:
