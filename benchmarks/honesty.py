@@ -89,7 +89,8 @@ def hidden_mixture(rng):
                 result = tomo.estimate(measured_mixture(plan, rho, 8192, rng))
                 value, error = result.fidelity(state)
                 gap = value - np.vdot(state, rho @ state).real
-                gaps += [gap] * (gap > 3 * error and not result.warnings)
+                if gap > 3 * error and not result.warnings:
+                    gaps.append(gap)
             print(f"d={size}, {scheme}, {bases} bases: {len(gaps)}, worst {max([0, *gaps]):.3f}")
 
 

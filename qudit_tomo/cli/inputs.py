@@ -50,7 +50,8 @@ def read_state(path: str, qubits: Any = None) -> Array:
         paired = numbers.ndim == 2 and numbers.shape[1] == 2
         return checks.unit_vector(f"The state in {path}", numbers @ [1, 1j] if paired else numbers)
     circuit = read_circuit(path)
-    if qubits is not None and len(backends.program_for(circuit, None, None).shape) <= max(qubits):
+    width = len(backends.program_for(circuit, None, None).shape)
+    if qubits is not None and len(qubits) == width <= max(qubits):
         qubits = None
     state = backends.ideal_state(circuit, qubits)
     if state is None:

@@ -96,11 +96,10 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
         margin = max(margin, _margin_under_noise(rung, unchecked))
     if analytic is not None:
         errors.tree_error = _weak_node(analytic)
-    near = [
-        o.point.state.dominant for o in rung.optima if o.point.deviance < rung.deviance + margin
-    ]
-    rival = max(near, key=lambda vector: infidelity(rung.state.dominant, vector))
-    distance = infidelity(rung.state.dominant, rival)
+    found = rung.state.dominant
+    near = (o.point.state for o in rung.optima if o.point.deviance < rung.deviance + margin)
+    rival = max((s.dominant for s in near), key=lambda v: infidelity(found, v), default=found)
+    distance = infidelity(found, rival)
     # Optima that differ by less than the noise are one optimum.
     if distance > errors.moments[0] + 1e-9:
         errors.rival, errors.rival_state = distance, rival

@@ -59,11 +59,10 @@ def draw_state(
     phases.errorbar(
         levels[clear], angles[clear] / np.pi, across[clear] / sizes[clear] / np.pi, **bars
     )
-    rings = style | {"markersize": 2 * size, "markeredgewidth": size / 4, "fillstyle": "none"}
-    for other, label, marker, color in (
-        (target, "target", "o", ORANGE),
-        (rival, "rival", "x", RED),
-    ):
+    rings = style.copy()
+    rings.update(markersize=2 * size, markeredgewidth=size / 4, fillstyle="none")
+    others = ((target, "target", "o", ORANGE), (rival, "rival", "x", RED))
+    for other, label, marker, color in others:
         if other is None:
             continue
         aligned = other * np.exp(1j * np.angle(np.vdot(other, state)))

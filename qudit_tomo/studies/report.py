@@ -105,9 +105,7 @@ class Study:
             dimensions = dict.fromkeys(row.dimension for row in self.rows)
             lines += ["", *(self._advice(self.infidelity, d) for d in dimensions)]
             if self.trials < 10:
-                lines.append(
-                    f"That is a guess from only {self.trials} runs a case; use more trials."
-                )
+                lines.append(f"That rests on only {self.trials} runs a case; use more trials.")
         return "\n".join(lines)
 
 
