@@ -69,6 +69,21 @@ def test_every_circuit_format_is_read_whatever_its_name_and_encoding(command):
     assert infidelity(state_in(printed), cirq.final_state_vector(cirq_ansatz(2))) < 0.005
 
 
+@pytest.mark.parametrize(
+    "opening",
+    [
+        'OPENQASM 2.0; include "qelib1.inc"; qreg q[2];',
+        'OPENQASM 3.0; include "stdgates.inc"; qubit[2] q;',
+    ],
+)
+def test_a_gate_that_a_file_defines_is_not_replaced_by_qiskits_of_that_name(command, opening):
+    gate = "gate rzz(t) a, b { cx a, b; rz(2 * t) b; cx a, b; } // gate sx is Qiskit's"
+    Path("own.qasm").write_text(f"{opening}\n{gate}\nsx q[0]; h q[1]; rzz(1) q[0], q[1];")
+    state = np.array([1, -1j, 1, -1j]) * np.exp(-1j * np.array([1, -1, -1, 1]))
+    printed = command("run own.qasm --scheme local --seed 1 --json")
+    assert infidelity(state_in(printed), state) < 0.005
+
+
 def test_a_run_on_a_fake_device_is_saved_drawn_and_analysed_again(command):
     options = "--backend FakeManilaV2 --scheme local --mitigate --shots 2000 --seed 1"
     table = command(f"run ghz.qasm {options} --checkpoint log --out result.json --plot state.png")

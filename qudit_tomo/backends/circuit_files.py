@@ -57,7 +57,9 @@ def _from_qasm(text: str) -> Any:
     from qiskit import qasm2, qasm3
 
     if re.search(r'^\s*(OPENQASM\s+2|include\s+"qelib1)', text, re.MULTILINE):
-        legacy = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+        # Qiskit's own exports need these, but they would overrule a gate that the file defines.
+        defined = re.findall(r"\bgate\s+(\w+)", re.sub("//.*", "", text))
+        legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
         return qasm2.loads(text, include_path=(), custom_instructions=legacy)
     complaints = io.StringIO()
     try:

@@ -76,6 +76,16 @@ def test_final_measurements_go_and_keys_may_clash():
     assert prep == before
 
 
+def test_a_final_measurement_goes_also_if_it_is_of_paulis_or_followed_by_idling():
+    first, second = cirq.LineQubit.range(2)
+    for ending in (
+        [cirq.measure_single_paulistring(cirq.X(first) * cirq.Z(second))],
+        [cirq.measure(first, second), cirq.I(first), cirq.wait(second, nanos=10)],
+    ):
+        built = tomo.circuits(tomo.Plan(4), cirq_ansatz(2) + cirq.Circuit(ending))
+        assert_exact(tomo.Plan(4), built, state_of(cirq_ansatz(2)))
+
+
 def test_qubits_select_and_order_a_subset_of_a_wide_circuit():
     wires = cirq.LineQubit.range(60)
     chosen = [wires[40], wires[2], wires[17]]

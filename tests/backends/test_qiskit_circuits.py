@@ -1,18 +1,20 @@
 """Qiskit circuits as users write them, and as we compile them."""
 
 import logging
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3, transpile
 from qiskit.circuit import Clbit, Parameter
 from qiskit.circuit.classical import expr
 from qiskit.circuit.library import UCGate
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Statevector, random_unitary
+from qiskit.quantum_info import Operator, Statevector, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime.fake_provider import FakeLimaV2, FakeManilaV2, FakeTorino
+from scipy.linalg import block_diag
 
 import qudit_tomo as tomo
 from benchmarks.reference import infidelity, probabilities
@@ -91,8 +93,6 @@ def test_a_transpiled_circuit_gives_the_logical_state_on_the_same_qubits():
 
 
 def test_physical_qubits_with_no_layout_must_be_named():
-    from qiskit import qasm3
-
     backend, prep = FakeManilaV2(), ansatz(2)
     read = qasm3.loads(qasm3.dumps(transpile(prep, backend, initial_layout=[3, 2])))
     with pytest.raises(ValueError, match="qubits="):
@@ -250,8 +250,52 @@ def test_fingerprints_follow_the_gates_and_not_their_names(rng):
     def makers():
         states = [haar(4, np.random.default_rng(seed)) for seed in (0, 1)]
         plain = [ansatz(2), ansatz(2, 1), teleportation(False), teleportation(True)]
-        return [*plain, *map(boxed, plain[:2]), *map(qiskit_prep, states)]
+        return [*plain, boxed(ansatz(2, 2)), boxed(ansatz(2, 3)), *map(qiskit_prep, states)]
 
     first, again = ([fingerprint(prep) for prep in makers()] for _ in range(2))
     assert first == again
+    assert fingerprint(boxed(ansatz(2))) == first[0]
     assert len({*first, fingerprint(ansatz(2), [1, 0])}) == len(first) + 1
+
+
+@pytest.mark.parametrize(
+    ("name", "qubits"), [("h", 1), ("u", 1), ("swap", 2), ("unitary", 2), ("qft", 3), ("mcx", 3)]
+)
+@pytest.mark.parametrize("use", ["plain", "nested", "annotated", "in a loop"])
+def test_a_users_gate_is_not_mistaken_for_qiskits_of_that_name(name, qubits, use):
+    content = ansatz(qubits, 1)
+    content.name, content.global_phase = name, 0.7
+    gate, prep, plain = content.to_gate(), ansatz(4), ansatz(4)
+    if use == "annotated":
+        prep.append(gate.control(1, annotated=True), range(qubits + 1))
+        controlled = block_diag(np.eye(2**qubits), Operator(content).data)
+        plain.unitary(controlled, [*range(1, qubits + 1), 0])
+    else:
+        plain.compose(content, range(qubits), inplace=True)
+        outer = QuantumCircuit(qubits)
+        outer.append(gate, outer.qubits)
+        with prep.for_loop(range(1)) if use == "in a loop" else nullcontext():
+            prep.append(outer.to_gate() if use == "nested" else gate, range(qubits))
+    counts = tomo.collect(tomo.Plan(16), prep, shots=2000, seed=1)
+    assert_drawn_from(counts, Statevector(plain).data)
+
+
+def test_a_gate_that_spells_out_a_devices_own_stays_that_gate():
+    prep = QuantumCircuit(2)
+    prep.ecr(0, 1)
+    read = qasm3.loads(qasm3.dumps(prep))
+    assert tomo.circuits(tomo.Plan(4), read)[0].count_ops()["ecr"] == 1
+
+
+@pytest.mark.parametrize("ending", ["sub-circuit", "identity", "saved state"])
+def test_a_final_measurement_goes_whatever_hides_it(ending):
+    prep = ansatz(2)
+    prep.measure_all()
+    if ending == "sub-circuit":
+        inner, prep = prep, QuantumCircuit(2, 2)
+        prep.append(inner.to_instruction(), [0, 1], [0, 1])
+    elif ending == "identity":
+        prep.id([0, 1])
+    else:
+        prep.save_statevector()
+    assert_exact(tomo.Plan(4), tomo.circuits(tomo.Plan(4), prep), Statevector(ansatz(2)).data)

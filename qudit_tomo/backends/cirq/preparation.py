@@ -37,14 +37,22 @@ def cleaned(prep: cirq.AbstractCircuit) -> cirq.Circuit:
                     continue
                 if len(reused) < len(op.qubits):
                     op = cirq.measure(*reused, key=op.gate.mkey)
+            elif _is_unread_pauli(op, read) and busy.isdisjoint(op.qubits):
+                removed += 1
+                continue
             kept.append(op)
-            busy.update(op.qubits)
+            if not isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate):
+                busy.update(op.qubits)
             read.update(cirq.control_keys(op))
         if kept or not moment.operations:
             moments.append(cirq.Moment(kept[::-1]))
     if removed:
         logger.info("Removed %d final measurements from the preparation.", removed)
     return cirq.Circuit.from_moments(*moments[::-1])
+
+
+def _is_unread_pauli(op: cirq.Operation, read: set[cirq.MeasurementKey]) -> bool:
+    return isinstance(op.gate, cirq.PauliMeasurementGate) and op.gate.mkey not in read
 
 
 def measured_qubits(prep: cirq.AbstractCircuit, qubits: Any) -> list[cirq.Qid]:

@@ -21,6 +21,7 @@ from qiskit.quantum_info import Statevector
 
 from qudit_tomo.arrays import Array, pure_part
 from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, comes_from, selected
+from qudit_tomo.backends.qiskit.composites import opened
 
 logger = logging.getLogger("qudit_tomo")
 
@@ -36,17 +37,20 @@ def cleaned(prep: QuantumCircuit) -> QuantumCircuit:
         raise ValueError(
             f"The circuit has unbound parameters ({names}); bind them with assign_parameters."
         )
+    opened_prep = opened(prep)
     busy: set[Qubit] = set()
     read: set[Clbit] = set()
     kept, removed = [], 0
-    for step in reversed(prep.data):
+    for step in reversed(opened_prep.data):
+        if step.name.startswith("save_") and comes_from(step.operation, "qiskit_aer"):
+            continue
         if step.name == "measure" and step.qubits[0] not in busy and step.clbits[0] not in read:
             removed += 1
             continue
         kept.append(step)
         if step.name != "measure":
             read.update(step.clbits, _tested_bits(step.operation))
-        if step.name not in IDLE:
+        if step.name not in (*IDLE, "id"):
             busy.update(step.qubits)
     if removed:
         logger.info("Removed %d final measurements from the preparation.", removed)
@@ -55,10 +59,10 @@ def cleaned(prep: QuantumCircuit) -> QuantumCircuit:
             "This circuit was transpiled with its measurements, which can drop its last phase "
             "gates. Transpile it without them to be sure of the state."
         )
-    stripped = prep.copy_empty_like()
+    stripped = opened_prep.copy_empty_like()
     for step in reversed(kept):
         stripped._append(step)
-    result = QuantumCircuit(prep.qubits, *prep.qregs, global_phase=prep.global_phase)
+    result = QuantumCircuit(prep.qubits, *prep.qregs, global_phase=stripped.global_phase)
     if not (read or prep.num_vars or prep.num_stretches or any(step.clbits for step in kept)):
         for step in stripped.data:
             result._append(step)
