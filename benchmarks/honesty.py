@@ -1,5 +1,6 @@
 """Whether error bars, fidelities and warnings hold. Run: python -m benchmarks.honesty"""
 
+import itertools
 import json
 import os
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import qudit_tomo as tomo
 from benchmarks.common import main, measured, measured_mixture
 from benchmarks.reference import infidelity
-from benchmarks.states import haar, mixed, named_states, unit
+from benchmarks.states import flipped, ghz, haar, mixed, named_states, unit
 
 
 def outcomes(plan, shots, runs, rng, method="likelihood"):
@@ -79,6 +80,28 @@ def noise(rng):
         print(f"{kind}: median {np.median(gaps):.4f}, worst {max(gaps):.4f}, {warned} warn")
 
 
+def flip_coverage(plan, draw, pauli, chance, runs, rng, method="likelihood"):
+    """The shares of runs in which two stderr cover the fidelity, and the bound the state."""
+    rows = []
+    for state in (draw(plan.dimension, rng) for _ in range(runs)):
+        rho = flipped(state, pauli, chance)
+        result = tomo.estimate(measured_mixture(plan, rho, 8192, rng), method=method)
+        value, error = result.fidelity(state)
+        gap = abs(value - np.vdot(state, rho @ state).real)
+        miss = infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
+        rows.append((gap <= 2 * error, miss <= result.infidelity_bound))
+    return np.mean(rows, axis=0)
+
+
+def weak_noise(rng):
+    """each qubit flips with 0.3, 1 and 2 %; d = 8, 8192 shots, 200 runs: stderr / bound cover"""
+    for scheme, draw, pauli in itertools.product(("local", "tree"), (ghz, haar), "ZX"):
+        plan = tomo.Plan(8, scheme=scheme)
+        found = [flip_coverage(plan, draw, pauli, p, 200, rng) for p in (0.003, 0.01, 0.02)]
+        cells = ", ".join(f"{bars:.0%} / {bounds:.0%}" for bars, bounds in found)
+        print(f"{scheme}, {draw.__name__}, {pauli}: {cells}")
+
+
 def hidden_mixture(rng):
     """8 % of a second state, 8192 shots, 200 runs: how many flatter by 3 stderr with no warning"""
     for size in (4, 8):
@@ -116,4 +139,4 @@ def device_counts(rng):
 
 
 if __name__ == "__main__":
-    main(bound, thin, stderr, noise, hidden_mixture, device_counts)
+    main(bound, thin, stderr, noise, weak_noise, hidden_mixture, device_counts)

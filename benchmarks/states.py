@@ -58,6 +58,21 @@ def random_stabiliser(qubits, rng):
     return Statevector(random_clifford(qubits, seed=rng).to_circuit()).data
 
 
+def ghz(dimension, rng):
+    """With a random phase."""
+    return unit([1, *[0] * (dimension - 2), np.exp(2j * np.pi * rng.random())])
+
+
+def flipped(state, pauli, chance):
+    """The density matrix of `state` after each qubit suffers "X" or "Z" with this chance."""
+    rho, levels = np.outer(state, state.conj()), np.arange(len(state))
+    for bit in 2 ** np.arange(len(state).bit_length() - 1):
+        signs = np.where(levels & bit, -1, 1)
+        hit = {"X": rho[np.ix_(levels ^ bit, levels ^ bit)], "Z": rho * np.outer(signs, signs)}
+        rho = (1 - chance) * rho + chance * hit[pauli]
+    return rho
+
+
 def mixed(state, kind, share, rng):
     """The density matrix of `state` with a share of white noise, dephasing or another state."""
     other = haar(len(state), rng)

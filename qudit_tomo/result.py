@@ -145,7 +145,8 @@ class Result:
         vector = checks.target_vector(target, self.counts.plan.dimension)
         vector = resized(vector, self._model.levels)
         overlap, recorded = min(1.0, self._model.overlap(vector)), self._recorded
-        variance = recorded**2 * self._errors.fidelity_variance(vector)
+        errors = self._errors
+        variance = recorded**2 * (errors.fidelity_variance(vector) + errors.unseen_variance(vector))
         variance += overlap**2 * recorded * (1 - recorded) / self.counts.shots.sum()
         return Fidelity(recorded * overlap, float(np.sqrt(variance)))
 

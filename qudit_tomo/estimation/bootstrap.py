@@ -7,13 +7,17 @@ import numpy as np
 from qudit_tomo.arrays import Array, infidelity, resized
 from qudit_tomo.counts import Counts
 from qudit_tomo.estimation.analytic import AnalyticFit, fit_analytic
+from qudit_tomo.estimation.curvature import Curvature
 from qudit_tomo.estimation.error_bars import ErrorBars, Figures
 from qudit_tomo.estimation.goodness import goodness
 from qudit_tomo.estimation.likelihood import Likelihood, Point
 from qudit_tomo.estimation.noisy_state import NoisyState
+from qudit_tomo.estimation.unseen_noise import UnseenNoise, unseen_noises
 
 MOST_REPLICAS = 100
 FEWEST_REPLICAS = 4
+# Past this, trying other kinds of noise would cost as much as the likelihood fit.
+MAX_PROBED_LEVELS = 2**12
 
 
 def analytic_model(fit: AnalyticFit, spanned: int) -> NoisyState:
@@ -54,6 +58,12 @@ class BootstrapErrors(ErrorBars):
         others = np.array([model.dominant for model, _ in self._replicas] or [state])
         aligned = others * np.exp(-1j * np.angle(others @ state.conj()))[:, None]
         return np.asarray((aligned - state) / len(others) ** 0.5)
+
+    @cached_property
+    def _unseen(self) -> list[UnseenNoise]:
+        if self.counts.exact or self.model.levels > MAX_PROBED_LEVELS:
+            return []
+        return unseen_noises(Curvature(self._point))
 
     def _own_figures(self) -> Figures:
         if self.counts.exact:

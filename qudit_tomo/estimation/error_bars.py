@@ -4,7 +4,10 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
-from qudit_tomo.arrays import Array
+from qudit_tomo.arrays import Array, infidelity
+from qudit_tomo.estimation.noisy_state import NoisyState
+from qudit_tomo.estimation.threads import one_thread
+from qudit_tomo.estimation.unseen_noise import UnseenNoise
 
 
 class Figures(NamedTuple):
@@ -20,6 +23,7 @@ class ErrorBars(ABC):
     if it is known. `tree_error` is the error that the climb up the tree expects of itself.
     """
 
+    model: NoisyState
     rival: float
     rival_state: Array | None = None
     tree_error: float
@@ -28,6 +32,10 @@ class ErrorBars(ABC):
     @abstractmethod
     def shifts(self) -> Array:
         """Rows whose outer products sum to the covariance of the dominant eigenvector."""
+
+    @property
+    @abstractmethod
+    def _unseen(self) -> list[UnseenNoise]: ...
 
     @abstractmethod
     def _own_figures(self) -> Figures:
@@ -44,5 +52,12 @@ class ErrorBars(ABC):
         return Figures(min(bound, expected + self.rival / 2), bound, p_value)
 
     def fidelity_variance(self, target: Array) -> float:
-        # Two states at infidelity x can differ by sqrt(x) in their fidelity to a target.
-        return min(1.0, self._own_variance(target) + self.rival / 4)
+        # The most by which a state as far away as the rival can differ in its fidelity.
+        apart, rival = infidelity(target, self.model.dominant), self.rival
+        gap = min(rival**0.5, rival + 2 * (rival * apart * (1 - apart)) ** 0.5)
+        return min(1.0, self._own_variance(target) + gap**2 / 4)
+
+    def unseen_variance(self, target: Array) -> float:
+        """What noise that the model lacks could add to `fidelity_variance`."""
+        with one_thread():
+            return max((noise.squared_error(target) for noise in self._unseen), default=0.0)

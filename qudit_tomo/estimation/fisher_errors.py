@@ -10,6 +10,7 @@ from qudit_tomo.estimation.error_bars import ErrorBars, Figures
 from qudit_tomo.estimation.goodness import Goodness, goodness
 from qudit_tomo.estimation.likelihood import Point
 from qudit_tomo.estimation.threads import one_thread
+from qudit_tomo.estimation.unseen_noise import UnseenNoise, unseen_noises
 
 # Below this p-value the counts reject a model.
 REJECTED = 0.01
@@ -19,7 +20,8 @@ class FisherErrors(ErrorBars):
     """`tree_error` is the error of the tree's worst phase, which a few random draws can miss."""
 
     def __init__(self, point: Point, rival: float = 0.0, tree_error: float = 0.0) -> None:
-        self.point, self.rival, self.tree_error = point, rival, tree_error
+        self.point, self.model = point, point.state
+        self.rival, self.tree_error = rival, tree_error
 
     @cached_property
     def curvature(self) -> Curvature:
@@ -38,14 +40,14 @@ class FisherErrors(ErrorBars):
 
     @cached_property
     def shifts(self) -> Array:
-        shifts = self.point.state.dominant_shifts(self.curvature.steps)
+        shifts = self.model.dominant_shifts(self.curvature.steps)
         return np.asarray(shifts * self.inflation**0.5)
 
     @cached_property
     def moments(self) -> tuple[float, float]:
         """The sum of the state covariance's eigenvalues, and of their squares."""
         # For exact probabilities, a tree's own estimate spares a costly solve.
-        large = self.point.state.levels > (256 if self.tree_error else 1024)
+        large = self.model.levels > (256 if self.tree_error else 1024)
         if self.point.likelihood.counts.exact and large:
             return self.tree_error, self.tree_error**2
         real = np.ascontiguousarray(self.shifts).view(float)
@@ -58,7 +60,7 @@ class FisherErrors(ErrorBars):
         draws = len(gram)
         pairs = np.square(gram).sum() - np.square(gram.diagonal()).sum()
         # The floor allows for the spread of eigenvalues that one draw cannot show.
-        squares = max(pairs * draws / max(draws - 1, 1), 4 * total**2 / self.point.state.levels)
+        squares = max(pairs * draws / max(draws - 1, 1), 4 * total**2 / self.model.levels)
         missed = self.tree_error if self.tree_error > total else 0.0
         return total + missed, float(squares * (1 + 1 / draws) + missed**2)
 
@@ -74,7 +76,7 @@ class FisherErrors(ErrorBars):
         return Figures(min(total, 1.0), min(bound, 1.0), self.goodness.p_value)
 
     def _own_variance(self, target: Array) -> float:
-        state = self.point.state
+        state = self.model
         if self.point.likelihood.counts.exact and not self.figures.infidelity_bound:
             return 0.0
         gradient = state.overlap_gradient(target)
@@ -85,6 +87,10 @@ class FisherErrors(ErrorBars):
         total, squares = self.moments
         aligned = state.overlap(state.dominant) * (1 - infidelity(target, state.dominant))
         return linear + aligned**2 * (total**2 + 2 * squares)
+
+    @cached_property
+    def _unseen(self) -> list[UnseenNoise]:
+        return [] if self.point.likelihood.counts.exact else unseen_noises(self.curvature)
 
     def _calibration(self, response: Array) -> float:
         """Variance that the shot noise of the readout calibration adds."""

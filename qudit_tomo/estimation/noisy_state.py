@@ -140,10 +140,24 @@ class NoisyState:
         """How each row of parameter `steps` moves the dominant vector, to first order."""
         moves = np.ascontiguousarray(steps[:, : 2 * self.factor.size]).view(complex)
         moves = moves.reshape(len(steps), *self.factor.shape)
-        weights, vectors = self.components
-        top = vectors[0]
+        top = self.dominant
         pushed = (self.factor.conj() @ top) @ moves + (moves.conj() @ top) @ self.factor
-        inside = pushed @ vectors.conj().T
-        gaps = np.maximum(weights[0] - weights[1:], 1e-12)
-        outside = (pushed - inside @ vectors) / max(weights[0], 1e-12)
-        return np.asarray(outside + (inside[:, 1:] / gaps) @ vectors[1:])
+        if self.dephasing is not None:
+            populations = 2 * (self.factor.conj() * moves).real.sum(axis=1)
+            by_dephasing = self.populations * top - (self.factor.conj() @ top) @ self.factor
+            pushed = self.coherence * pushed + self.dephasing * populations * top
+            pushed += steps[:, -1:] * by_dephasing
+        return self._over_gaps(pushed - (pushed @ top.conj())[:, None] * top)
+
+    def _over_gaps(self, rows: Array) -> Array:
+        """(largest eigenvalue - rho)^-1 on rows orthogonal to `dominant`, by Woodbury's formula."""
+        top = self.dominant
+        largest = max(float(np.vdot(top, self.apply(top)).real), 1e-12)
+        # The margin keeps a degenerate eigenvalue, or a level that holds everything, invertible.
+        inverse = 1 / ((1 + 1e-9) * largest - self.incoherent)
+        # Adding |top><top| changes nothing across it, and lifts the pole along it.
+        vectors = np.vstack([self.factor, top])
+        weights = np.append(np.full(self.rank, self.coherence), -largest)
+        left, right = (vectors.conj() * inverse).T * weights, vectors * inverse
+        core = np.eye(len(vectors)) - vectors @ left
+        return np.asarray(rows * inverse + rows @ left @ np.linalg.solve(core, right))

@@ -163,7 +163,10 @@ def _grown(rung: _Rung, rank: int | None, rng: np.random.Generator) -> _Rung:
     dephased = replace(rung.state, dephasing=0.0)
     wanted = rung.p_value < REJECTED or (small and not likelihood.counts.exact)
     if wanted and rung.state.levels > 2 and _carries(likelihood, dephased):
-        grown = _Rung.of(maximise(starts.with_dephasing(o.point)) for o in rung.distinct(breadth))
+        first = [starts.with_dephasing(optimum.point) for optimum in rung.distinct(breadth)]
+        if small and rung.p_value < REJECTED:
+            first.append(starts.mostly_dephased(rung.optima[0].point))
+        grown = _Rung.of(map(maximise, first))
         if _is_better(grown, chosen):
             chosen = rung = grown
     while rung.state.rank < (rank or min(MAX_RANK, rung.state.levels - 1)):

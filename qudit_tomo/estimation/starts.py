@@ -14,6 +14,7 @@ from qudit_tomo.estimation.noisy_state import NoisyState
 WEIGHTY_FORK = 5e-3
 MAX_FLIPS = 4
 POWER_STEPS = 30
+STRONG_DEPHASING = 0.9
 
 
 def tree_starts(likelihood: Likelihood, analytic: AnalyticFit) -> list[Point]:
@@ -51,6 +52,14 @@ def conjugate_start(point: Point) -> Point:
 
 def with_dephasing(point: Point) -> Point:
     return point.likelihood.at(replace(point.state, dephasing=0.0))
+
+
+def mostly_dephased(point: Point) -> Point:
+    """Stray levels beside a basis state take strong dephasing, which no climb from none reaches."""
+    state = point.state
+    moduli = np.sqrt(state.populations + state.white / state.levels)
+    factor = moduli * np.exp(1j * np.angle(state.factor))
+    return point.likelihood.at(NoisyState(factor, 0.0, STRONG_DEPHASING))
 
 
 def with_lower_rank(point: Point) -> Point:

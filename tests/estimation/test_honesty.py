@@ -7,9 +7,9 @@ import pytest
 
 import qudit_tomo as tomo
 from benchmarks.common import measured, measured_mixture
-from benchmarks.honesty import outcomes
+from benchmarks.honesty import flip_coverage, outcomes
 from benchmarks.reference import infidelity
-from benchmarks.states import haar, mixed, named_states, unit
+from benchmarks.states import flipped, ghz, haar, mixed, named_states, unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 
@@ -44,6 +44,35 @@ def test_the_stderr_covers_the_fidelity_and_shrinks_with_shots(rng):
         assert (gaps <= 2 * stderrs).mean() >= 0.88
         bars.append(np.median(stderrs))
     assert 3 < bars[0] / bars[1] < 6
+
+
+@pytest.mark.parametrize(
+    ("scheme", "draw", "pauli", "chance", "method"),
+    [
+        ("local", ghz, "Z", 0.004, "likelihood"),
+        ("tree", ghz, "Z", 0.01, "likelihood"),
+        ("local", ghz, "Z", 0.01, "analytic"),
+        ("local", haar, "Z", 0.01, "likelihood"),
+        ("local", ghz, "X", 0.02, "likelihood"),
+    ],
+)
+def test_the_stderr_allows_for_noise_too_weak_to_enter_the_model(
+    scheme, draw, pauli, chance, method, rng
+):
+    plan = tomo.Plan(8, scheme=scheme)
+    assert flip_coverage(plan, draw, pauli, chance, 30, rng, method)[0] >= 0.8
+
+
+@pytest.mark.parametrize("dimension", [4, 8, 16])
+def test_a_basis_state_with_bit_flips_is_well_determined(dimension, rng):
+    for state in np.eye(dimension)[:4]:
+        rho = flipped(state, "X", 0.02)
+        result = tomo.estimate(
+            measured_mixture(tomo.Plan(dimension, scheme="local"), rho, 8192, rng)
+        )
+        assert not result.warnings
+        assert result.infidelity_bound < 0.02
+        assert result.fidelity(state).stderr < 0.01
 
 
 @pytest.mark.parametrize("bases", [3, 6])
