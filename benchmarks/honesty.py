@@ -25,9 +25,10 @@ def outcomes(plan, shots, runs, rng, method="likelihood"):
 
 
 def bound(rng):
-    """coverage of infidelity_bound at d = 8 with 2^15 shots, 500 runs"""
+    """coverage of infidelity_bound at d = 8 with 2^15 shots, 4000 runs (analytic: 500)"""
     for scheme, method in (("tree", "likelihood"), ("local", "likelihood"), ("tree", "analytic")):
-        errors, bounds, warned = outcomes(tomo.Plan(8, scheme=scheme), 2**15, 500, rng, method)
+        runs = 4000 if method == "likelihood" else 500
+        errors, bounds, warned = outcomes(tomo.Plan(8, scheme=scheme), 2**15, runs, rng, method)
         print(
             f"{scheme}, {method}: covers {(errors <= bounds).mean():.1%}, median "
             f"{np.median(bounds) / np.median(errors):.1f} x median error, {warned.mean():.1%} warn"
@@ -41,6 +42,19 @@ def thin(rng):
         silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
         print(
             f"{method}: {silent.mean():.1%} badly wrong with no warning, {warned.mean():.0%} warn"
+        )
+
+
+def large_trees(rng):
+    """d | tree bases | shots | runs | median infidelity | bound covers | warn | silently wrong"""
+    cases = [(64, 3, 19, 300), (256, 3, 23, 200), (1000, 3, 24, 100), (1000, 3, 28, 100)]
+    for size, bases, power, runs in [*cases, (1000, 5, 20, 100), (4096, 4, 23, 100)]:
+        errors, bounds, warned = outcomes(tomo.Plan(size, bases=bases), 2**power, runs, rng)
+        silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
+        print(
+            f"| {size} | {bases} | 2^{power} | {runs} | {np.median(errors):.1e} | "
+            f"{(errors <= bounds).mean():.0%} | {warned.mean():.0%} | {silent.sum()} |",
+            flush=True,
         )
 
 
@@ -139,4 +153,4 @@ def device_counts(rng):
 
 
 if __name__ == "__main__":
-    main(bound, thin, stderr, noise, weak_noise, hidden_mixture, device_counts)
+    main(bound, thin, large_trees, stderr, noise, weak_noise, hidden_mixture, device_counts)

@@ -84,7 +84,7 @@ def rival_gap(angles, state):
     # With fewer shots than that, the search keeps rivals that lie further behind.
     data = tree_frequencies(tomo.Counts(plan, np.rint(exact * 2**15)))
     thin = [(basis, seen, 2**12) for basis, seen, _ in data.trees]
-    rivals = tree_candidates(replace(data, population_shots=2**12, trees=thin))
+    rivals = tree_candidates(replace(data, population_shots=2**12, trees=thin)).states
     gaps = [
         4 * 2**15 * ((tomo.simulate(plan, rival, shots=None).table ** 0.5 - exact**0.5) ** 2).sum()
         for rival in rivals

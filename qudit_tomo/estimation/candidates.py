@@ -4,175 +4,197 @@ One ill-conditioned node sends the analytic pass, and any optimiser started from
 basin. Here each subtree keeps every solution that fits its own counts, and its parent chooses.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qudit_tomo.arrays import Array, abs2
+from qudit_tomo.estimation import junction
 from qudit_tomo.estimation.frequencies import Frequencies
+from qudit_tomo.estimation.junction import Outcomes, Overlaps
 from qudit_tomo.estimation.likelihood import EXACT_SHOTS
 
 MAX_LEVELS = 2**16
-KEPT = 6
-TRIED = 16
-PHASES = np.exp(2j * np.pi * np.arange(24) / 24)
+# A node's work grows as the cube of its bases, and this many leave no doubt about a start.
+MAX_TREES = 8
+# For each node: pairs of children tried, solutions compared, and solutions kept.
+PAIRED = 48
+COMPARED = 32
+KEPT = 12
+PHASES = 2 * np.pi * (np.arange(8) + 0.37) / 8
 # A candidate this far behind the best of its node in chi-squared is dropped.
 MARGIN = 30.0
-REFIT_STEPS = 25
 # Anscombe's offset, with which the square root of a count has a nearly constant variance.
 OFFSET = 0.375
 
 
-@dataclass(frozen=True)
-class _Outcomes:
-    """Outcomes that lie wholly inside each subtree.
+class Candidates(NamedTuple):
+    """States as rows, their rising chi-squared, and the expected infidelity of the first."""
 
-    Shapes: `bras` (nodes or 1, outcomes, levels), `roots` (nodes, outcomes), the others (outcomes).
+    states: Array
+    costs: Array
+    error: float
+
+
+class _Beam(NamedTuple):
+    """A row per candidate, by node and then by cost, which is chi-squared.
+
+    `polar` is modulus + i phase for each level, and `response` is how it follows the z of
+    `overlaps`. In that form a turn of a whole subtree is exact, however large. `unfelt` is the
+    `_spread` along all the directions that z leaves out.
     """
 
-    bras: Array
-    roots: Array
-    shots: Array
-    offsets: Array
-
-    @classmethod
-    def of(cls, bras: Array, seen: Array, shots: Array, floor: float) -> "_Outcomes":
-        offsets = shots * floor + OFFSET
-        return cls(bras, np.sqrt(np.maximum(seen * shots + offsets, OFFSET)), shots, offsets)
-
-    def joined(self, new: "_Outcomes") -> "_Outcomes":
-        """The outcomes of each pair of siblings, followed by their parent's own."""
-        left, right = _siblings(self.bras)
-        rows, size = left.shape[1:]
-        bras = np.zeros((len(new.bras), 2 * rows + new.bras.shape[1], 2 * size), complex)
-        bras[:, :rows, :size], bras[:, rows : 2 * rows, size:] = left, right
-        bras[:, 2 * rows :] = new.bras
-        return _Outcomes(
-            bras,
-            np.hstack([self.roots[0::2], self.roots[1::2], new.roots]),
-            np.concatenate([self.shots, self.shots, new.shots]),
-            np.concatenate([self.offsets, self.offsets, new.offsets]),
-        )
+    nodes: Array
+    costs: Array
+    overlaps: Overlaps
+    polar: Array
+    response: Array
+    unfelt: Array
 
 
-def tree_candidates(data: Frequencies) -> Array:
-    """The best few states for the tree bases of `data`, best first, as rows in level order."""
-    width = data.layout.width
-    refit_size = 64 if width <= 2**8 else 16 if width <= 2**12 else 4
-    shots = np.minimum([total for _, _, total in data.trees], EXACT_SHOTS)
-    seen = np.array([row for _, row, _ in data.trees]).T
-    plain_shots = np.array([min(data.population_shots, EXACT_SHOTS)])
-    inside = _Outcomes.of(np.ones((1, 1, 1)), data.populations[:, None], plain_shots, data.floor)
-    states = np.sqrt(data.populations.clip(0, None)).astype(complex)[:, None, None]
-    costs = np.zeros((width, 1))
-    s_bras = np.ones((1, len(shots), 1), complex)
+def tree_candidates(data: Frequencies) -> Candidates:
+    """The best few states for the tree bases of `data`."""
+    trees = sorted(data.trees, key=lambda tree: -tree[2])[:MAX_TREES]
+    shots = np.minimum([total for _, _, total in trees], EXACT_SHOTS)
+    plain_shots = min(data.population_shots, EXACT_SHOTS)
+    offsets = shots * data.floor + OFFSET
+    roots = np.sqrt(np.maximum(np.array([row for _, row, _ in trees]).T * shots + offsets, OFFSET))
+    beam = _leaves(data, plain_shots, len(trees))
     for height in range(data.layout.heights):
-        turns = np.array(np.broadcast_arrays(*(t.rotations[height] for t, _, _ in data.trees)))
-        turns = turns.transpose(1, 2, 3, 0)[..., None]
-        left, right = _siblings(s_bras)
-        r_bras, s_bras = (np.concatenate([row[0] * left, row[1] * right], -1) for row in turns)
-        own = seen[(1 << height) - 1 :: 2 << height]
-        new = _Outcomes.of(r_bras, own, shots, data.floor)
-        if len(own) == 1:
-            bras, own = np.hstack([r_bras, s_bras]), np.hstack([own, seen[-1:]])
-            new = _Outcomes.of(bras, own, np.tile(shots, 2), data.floor)
-        refit = 2 << height <= refit_size
-        states, costs = _pair_up(states, costs, new, refit)
-        if refit:
-            inside = inside.joined(new)
-            alive = np.nonzero(np.isfinite(costs))
-            states[alive], costs[alive] = _refit(states[alive], alive[0], inside)
-        states, costs = _distinct(states, costs, float(shots.sum() + plain_shots[0]))
-    return data.layout.gather(states[0, np.isfinite(costs[0])])
+        seen = Outcomes(roots[(1 << height) - 1 :: 2 << height], shots, offsets)
+        shape = (2, 2, len(seen.roots))
+        bras = np.array([np.broadcast_to(tree.rotations[height], shape) for tree, _, _ in trees])
+        if len(seen.roots) == 1:
+            # The root's s is an outcome too.
+            seen = Outcomes(np.hstack([seen.roots, roots[-1:]]), *np.tile([shots, offsets], 2))
+        beam = _parents(beam, bras.transpose(2, 3, 1, 0), seen, shots.sum() + plain_shots)
+    whole, along = (beam.unfelt + _spread(beam.polar, beam.response))[0]
+    mass = max(float(np.square(beam.polar[0].real).sum()), 1e-12)
+    error = float(np.clip((whole - along / mass) / mass, 0, 1))
+    return Candidates(data.layout.gather(_states(beam.polar)), beam.costs, error)
 
 
-def _siblings(per_node: Array) -> tuple[Array, Array]:
-    return (per_node, per_node) if len(per_node) == 1 else (per_node[0::2], per_node[1::2])
+def _leaves(data: Frequencies, shots: float, bases: int) -> _Beam:
+    masses = data.populations.clip(0, None)
+    dimming = data.floor / (masses + np.sqrt(data.floor / shots) + 1e-300)
+    moduli = np.sqrt(masses).astype(complex)[:, None]
+    filled = data.layout.spread(np.ones(data.layout.size))
+    errors = np.sqrt(filled * (1 + dimming) / (4 * shots)).astype(complex)[:, None, None]
+    overlaps = Overlaps(moduli.repeat(bases, 1), errors.repeat(bases, 2))
+    count = len(masses)
+    return _Beam(np.arange(count), np.zeros(count), overlaps, moduli, errors, np.zeros((count, 2)))
 
 
-def _pair_up(states: Array, costs: Array, new: _Outcomes, refit: bool) -> tuple[Array, Array]:
-    """Join each left candidate to each right one, at the phases that suit the new outcomes."""
-    size = states.shape[-1]
-    left, right = states[0::2], states[1::2]
-    first = (left @ new.bras[..., :size].swapaxes(1, 2))[:, :, None, None]
-    second = (right @ new.bras[..., size:].swapaxes(1, 2))[:, None, :, None]
+def _parents(beam: _Beam, bras: Array, seen: Outcomes, shots: float) -> _Beam:
+    """`bras` has the axes: child, node, r or s, basis."""
+    freedom = 2 * beam.polar.shape[1] * (bras.shape[-1] - 1)
+    left, right = _sibling_pairs(beam, freedom)
+    nodes, vectors = beam.nodes[left] // 2, len(seen.shots) // bras.shape[-1]
 
-    def misfit(phasors: Array) -> Array:
-        roots = np.sqrt(new.shots * abs2(first + phasors[..., None] * second) + new.offsets)
-        return np.asarray(4 * np.square(roots - new.roots[:, None, None, None]).sum(axis=-1))
+    def shares(which: slice) -> tuple[Overlaps, Overlaps]:
+        first, second = bras[:, nodes, which]
+        return beam.overlaps.take(left).times(first), beam.overlaps.take(right).times(second)
 
-    on_grid = misfit(PHASES)
-    before, after = np.roll(on_grid, 1, -1), np.roll(on_grid, -1, -1)
-    lowest = (on_grid <= before) & (on_grid < after)
-    best = on_grid.argmin(axis=-1)[..., None]
-    steps_from_best = (np.arange(len(PHASES)) - best) % len(PHASES)
-    lowest |= steps_from_best == 0
-    bend = np.maximum(before + after - 2 * on_grid, 1e-30)
-    nudge = np.where(lowest, (before - after) / bend, 0).clip(-1, 1) * np.pi / len(PHASES)
-    phasors = PHASES * np.exp(1j * nudge)
-    scores = misfit(phasors)
-    if refit:
-        # A refit can absorb much of a misfit, so it counts for little here, and the far side of
-        # the circle gets a try too.
-        scores = 2 * np.log1p(scores) + 3 * ~lowest
-        lowest |= (steps_from_best % (len(PHASES) // 3) == 0) & (size > 1)
-    scores = (
-        np.where(lowest, scores, np.inf) + costs[0::2, :, None, None] + costs[1::2, None, :, None]
-    )
-    flat = scores.reshape(len(left), -1)
-    order = np.argsort(flat, axis=1)[:, : min(TRIED, np.isfinite(flat).sum(axis=1).max())]
-    nodes = np.arange(len(left))[:, None]
-    from_left, from_right, _ = np.unravel_index(order, scores.shape[1:])
-    turned = right[nodes, from_right] * phasors.reshape(flat.shape)[nodes, order, None]
-    return np.concatenate([left[nodes, from_left], turned], axis=-1), flat[nodes, order]
+    phases, seen = np.resize(PHASES, len(nodes)), seen._replace(roots=seen.roots[nodes])
+    moves, costs, jacobians = junction.refit(*shares(slice(vectors)), phases, seen)
+    costs += beam.costs[left] + beam.costs[right]
+    costs[_repeats(moves[:, -1], costs)] = np.inf
+    best = _best(nodes, costs, COMPARED, freedom)
+    left, right, nodes, moves, costs = (a[best] for a in (left, right, nodes, moves, costs))
+    own = junction.joined(*shares(slice(1, 2)), moves)
+    overlaps, unit_moves, turns = junction.passed_up(own, jacobians[best])
+    polar = np.hstack([beam.polar[left], beam.polar[right]])
+    polar += _followed(beam, left, right, moves[:, None])[:, 0]
+    rest = np.where(_alike(nodes, polar, overlaps, shots), np.inf, costs)
+    kept = _best(nodes, rest, KEPT, freedom)
+    left, right, polar, felt = left[kept], right[kept], polar[kept], overlaps.slack.shape[1]
+    response = _followed(beam, left, right, unit_moves[kept]) + 1j * turns[kept]
+    unfelt = beam.unfelt[left] + beam.unfelt[right] + _spread(polar, response[:, felt:])
+    return _Beam(nodes[kept], costs[kept], overlaps.take(kept), polar, response[:, :felt], unfelt)
 
 
-def _refit(states: Array, nodes: Array, inside: _Outcomes) -> tuple[Array, Array]:
-    """Damped Gauss-Newton steps on all candidates at once, each against its subtree's counts."""
-    roots = inside.roots[nodes]
-    identity = np.eye(2 * states.shape[1]) * inside.shots.max()
-
-    def evaluate(vectors: Array, which: Array) -> tuple[Array, Array, Array, Array]:
-        bras = inside.bras if len(inside.bras) == 1 else inside.bras[nodes[which]]
-        amplitudes = (bras @ vectors[..., None])[..., 0]
-        expected = np.sqrt(inside.shots * abs2(amplitudes) + inside.offsets)
-        return bras, amplitudes * (inside.shots / expected), expected - roots[which], expected
-
-    active = np.arange(len(states))
-    costs = 4 * np.square(evaluate(states, active)[2]).sum(axis=1)
-    damping = np.full(len(states), 1e-3)
-    for step in range(REFIT_STEPS):
-        bras, slopes, gaps, _ = evaluate(states[active], active)
-        jacobian = np.multiply(slopes[..., None], bras.conj(), order="C").view(float)
-        across = jacobian.swapaxes(1, 2)
-        system = across @ jacobian + damping[active, None, None] * identity
-        moves = np.linalg.solve(system, across @ gaps[..., None])[..., 0]
-        trials = states[active] - np.ascontiguousarray(moves).view(complex)
-        gains = costs[active] - 4 * np.square(evaluate(trials, active)[2]).sum(axis=1)
-        better = gains > 0
-        states[active[better]] = trials[better]
-        costs[active[better]] -= gains[better]
-        damping[active] = np.maximum(damping[active] * np.where(better, 0.15, 10), 1e-10)
-        leader = np.full(len(inside.roots), np.inf)
-        np.minimum.at(leader, nodes, costs)
-        behind = costs[active] - leader[nodes[active]]
-        hopeless = better & (behind - MARGIN > gains * (REFIT_STEPS - step))
-        active = active[(np.abs(gains) > 0.02) & ~hopeless]
-        if not len(active):
-            break
-    return states, costs
+def _sibling_pairs(beam: _Beam, freedom: int) -> tuple[Array, Array]:
+    """The rows of the likeliest pairs of children, each once for every starting phase."""
+    lefts = np.flatnonzero(beam.nodes % 2 == 0)
+    first, right = _matches(beam.nodes[lefts] + 1, beam.nodes)
+    left = lefts[first]
+    best = _best(beam.nodes[left], beam.costs[left] + beam.costs[right], PAIRED, freedom)
+    return left[best].repeat(len(PHASES)), right[best].repeat(len(PHASES))
 
 
-def _distinct(states: Array, costs: Array, shots: float) -> tuple[Array, Array]:
-    """Keep the best of each node, less those that noise alone separates from a better one."""
-    nodes = np.arange(len(costs))[:, None]
-    order = np.argsort(costs, axis=1)
-    states, costs = states[nodes, order], costs[nodes, order]
-    overlaps = np.abs(states @ states.conj().swapaxes(1, 2))
-    masses = np.einsum("nkk->nk", overlaps)
-    distances = masses[:, :, None] + masses[:, None] - 2 * overlaps
-    alike = distances < 2 * states.shape[-1] / shots + 1e-3 * masses[:, :1, None]
-    dropped = np.tril(alike, -1).any(axis=2) | (costs > 2 * costs[:, :1] + MARGIN)
-    costs = np.where(dropped, np.inf, costs)
-    order = np.argsort(costs, axis=1)[:, : min(KEPT, np.isfinite(costs).sum(axis=1).max())]
-    return states[nodes, order], costs[nodes, order]
+def _followed(beam: _Beam, left: Array, right: Array, moves: Array) -> Array:
+    """The change of `polar` for `moves` of shape (rows, any, parameters)."""
+    each = beam.response.shape[1]
+    first = moves[..., :each] @ beam.response[left]
+    second = moves[..., each:-1] @ beam.response[right] + 1j * moves[..., -1:]
+    return np.concatenate([first, second], axis=-1)
+
+
+def _spread(polar: Array, response: Array) -> Array:
+    """Per row, the variance of the vector, and that of its overlap with itself."""
+    moduli = polar.real[:, None]
+    changes = response.real + 1j * moduli * response.imag
+    along = abs2(np.vecdot(moduli, changes)).sum(axis=1)
+    return np.column_stack([abs2(changes).sum(axis=(1, 2)), along])
+
+
+def _states(polar: Array) -> Array:
+    return np.asarray(polar.real * np.exp(1j * polar.imag))
+
+
+def _repeats(phases: Array, costs: Array) -> Array:
+    """The rows that reached the same phase as a better start of their pair."""
+    phases = phases.reshape(-1, len(PHASES))
+    places = costs.reshape(phases.shape).argsort(axis=1).argsort(axis=1)
+    same = np.cos(phases[:, :, None] - phases[:, None]) > np.cos(0.05)
+    return np.asarray((same & (places[:, :, None] > places[:, None])).any(axis=2).ravel())
+
+
+def _alike(nodes: Array, polar: Array, overlaps: Overlaps, shots: float) -> Array:
+    """The rows that only noise parts from a better one, both as states and for their parent."""
+    ranks = _ranks(nodes)
+    states = np.zeros((nodes[-1] + 1, ranks.max() + 1, polar.shape[1]), complex)
+    states[nodes, ranks] = _states(polar)
+    products = np.abs(states @ states.conj().swapaxes(1, 2))
+    masses = products[nodes, ranks, ranks]
+    better, worse = _matches(nodes, nodes)
+    distances = masses[better] + masses[worse]
+    distances -= 2 * products[nodes[better], ranks[better], ranks[worse]]
+    near = (better < worse) & (distances < 2 * polar.shape[1] / shots + 3e-3 * masses[better])
+    better, worse = better[near], worse[near]
+    if nodes[-1]:
+        slack = overlaps.slack[better].view(float)
+        covariance = slack.swapaxes(1, 2) @ slack
+        covariance += np.eye(slack.shape[-1]) * (1 / shots + 1e-12 * covariance)
+        first, second = overlaps.values[better], overlaps.values[worse]
+        turn = np.exp(1j * np.angle(np.vecdot(second, first)))
+        gaps = (turn[:, None] * second - first).view(float)
+        near = np.vecdot(gaps, np.linalg.solve(covariance, gaps[..., None])[..., 0]) < 4
+        better, worse = better[near], worse[near]
+    # Only a row that stays can stand in for another, or a long valley would shrink to one end.
+    dropped = np.zeros(len(nodes), bool)
+    for rank in np.unique(ranks[better]):
+        dropped[worse[(ranks[better] == rank) & ~dropped[better]]] = True
+    return dropped
+
+
+def _best(nodes: Array, costs: Array, most: int, freedom: int) -> Array:
+    """The rows of each node's lowest costs, by node and then by cost."""
+    order = np.lexsort((costs, nodes))
+    ranks, costs = _ranks(nodes[order]), costs[order]
+    leaders = costs[np.arange(len(order)) - ranks]
+    # Where even the best misfits by more than its degrees of freedom, a lead means less.
+    limits = leaders + MARGIN + np.maximum(leaders - freedom, 0)
+    return np.asarray(order[(ranks < most) & (costs <= limits)])
+
+
+def _ranks(nodes: Array) -> Array:
+    """Each row's place within its node."""
+    return np.asarray(np.arange(len(nodes)) - np.searchsorted(nodes, nodes))
+
+
+def _matches(wanted: Array, nodes: Array) -> tuple[Array, Array]:
+    """Every i and j with wanted[i] == nodes[j]."""
+    low, high = np.searchsorted(nodes, wanted), np.searchsorted(nodes, wanted, "right")
+    first = np.repeat(np.arange(len(wanted)), high - low)
+    return first, low[first] + _ranks(first)

@@ -9,6 +9,9 @@ from qudit_tomo.estimation.noisy_state import NoisyState
 from qudit_tomo.estimation.threads import one_thread
 from qudit_tomo.estimation.unseen_noise import UnseenNoise
 
+# Past this expected infidelity the fit follows the noise, and the state can be anywhere.
+LOST = 0.2
+
 
 class Figures(NamedTuple):
     expected_infidelity: float
@@ -46,14 +49,23 @@ class ErrorBars(ABC):
         """Mean squared error of the fitted overlap with `target`, if no rival existed."""
 
     @cached_property
+    def _alone(self) -> Figures:
+        return self._own_figures()
+
+    @property
+    def _reach(self) -> float:
+        """How far away another state could be that fits as well."""
+        return 1.0 if self._alone.expected_infidelity > LOST else self.rival
+
+    @cached_property
     def figures(self) -> Figures:
-        expected, bound, p_value = self._own_figures()
-        bound = min(1.0, (bound**0.5 + self.rival**0.5) ** 2)
+        expected, bound, p_value = self._alone
+        bound = min(1.0, (bound**0.5 + self._reach**0.5) ** 2)
         return Figures(min(bound, expected + self.rival / 2), bound, p_value)
 
     def fidelity_variance(self, target: Array) -> float:
         # The most by which a state as far away as the rival can differ in its fidelity.
-        apart, rival = infidelity(target, self.model.dominant), self.rival
+        apart, rival = infidelity(target, self.model.dominant), self._reach
         gap = min(rival**0.5, rival + 2 * (rival * apart * (1 - apart)) ** 0.5)
         return min(1.0, self._own_variance(target) + gap**2 / 4)
 

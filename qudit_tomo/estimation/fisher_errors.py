@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, infidelity
+from qudit_tomo.arrays import Array, infidelity, squared_norm
 from qudit_tomo.estimation.curvature import Curvature
 from qudit_tomo.estimation.error_bars import ErrorBars, Figures
 from qudit_tomo.estimation.goodness import Goodness, goodness
@@ -17,7 +17,7 @@ REJECTED = 0.01
 
 
 class FisherErrors(ErrorBars):
-    """`tree_error` is the error of the tree's worst phase, which a few random draws can miss."""
+    """`tree_error` shows weakly fixed phases, which a few draws by iteration can miss."""
 
     def __init__(self, point: Point, rival: float = 0.0, tree_error: float = 0.0) -> None:
         self.point, self.model = point, point.state
@@ -61,8 +61,12 @@ class FisherErrors(ErrorBars):
         pairs = np.square(gram).sum() - np.square(gram.diagonal()).sum()
         # The floor allows for the spread of eigenvalues that one draw cannot show.
         squares = max(pairs * draws / max(draws - 1, 1), 4 * total**2 / self.model.levels)
-        missed = self.tree_error if self.tree_error > total else 0.0
+        missed = self._missed
         return total + missed, float(squares * (1 + 1 / draws) + missed**2)
+
+    @property
+    def _missed(self) -> float:
+        return max(0.0, self.tree_error - squared_norm(self.shifts))
 
     def _own_figures(self) -> Figures:
         from scipy.special import chdtri
@@ -85,7 +89,11 @@ class FisherErrors(ErrorBars):
             linear = float(gradient @ response) * self.inflation + self._calibration(response)
         # At a fidelity of 1 the slope vanishes, and the error of the state is all that is left.
         total, squares = self.moments
-        aligned = state.overlap(state.dominant) * (1 - infidelity(target, state.dominant))
+        # That error has also lowered the overlap that was found.
+        overlap = 1 - infidelity(target, state.dominant)
+        aligned = state.overlap(state.dominant) * overlap / max(1 - total, overlap, 1e-12)
+        if not self.curvature.dense:
+            linear += 2 * overlap * (1 - overlap) * self._missed
         return linear + aligned**2 * (total**2 + 2 * squares)
 
     @cached_property

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import infidelity
+from qudit_tomo.arrays import infidelity, resized
 from qudit_tomo.bases import ComputationalBasis, MatrixBasis
 from qudit_tomo.counts import Counts
 from qudit_tomo.estimation import starts
 from qudit_tomo.estimation.analytic import AnalyticFit, fit_analytic
+from qudit_tomo.estimation.candidates import MAX_TREES, Candidates
 from qudit_tomo.estimation.fisher_errors import REJECTED, FisherErrors
 from qudit_tomo.estimation.frequencies import occupied_levels
 from qudit_tomo.estimation.likelihood import Likelihood
@@ -86,18 +87,26 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     likelihood = Likelihood(counts, occupied_levels(counts))
     rng = np.random.default_rng(0)
     analytic = fit_analytic(counts) if has_tree(counts.plan) else None
-    rung = _pure_rung(likelihood, analytic, rng)
-    rung = _grown(rung, rank, rng)
+    search = None if analytic is None else starts.searched(analytic)
+    rung = _grown(_pure_rung(likelihood, analytic, search, rng), rank, rng)
     best, errors = rung.optima[0], rung.errors
     # A rejected model's differences of deviance mean less, as do those of rounded probabilities.
     margin = RIVAL_MARGIN * errors.inflation + (rung.deviance if counts.exact else 0)
     unchecked = _unchecked_noise(likelihood, rung.state)
     if unchecked:
         margin = max(margin, _margin_under_noise(rung, unchecked))
+    near = []
     if analytic is not None:
-        errors.tree_error = _weak_node(analytic)
+        errors.tree_error = _tree_error(analytic, search)
+    if search is not None:
+        # Many peaks, each unlikely alone, are likely together.
+        margin += 2 * np.log(max(1, len(search.costs) / 2))
+        if rung.state.levels > SMALL and _saw_all(analytic, counts.plan):
+            # The optimiser stops short on a large tree, so the search's own ties count too.
+            tied = search.states[search.costs < search.costs[0] + margin]
+            near += [NoisyState.pure(resized(vector, rung.state.levels)) for vector in tied]
+    near += [o.point.state for o in rung.optima if o.point.deviance < rung.deviance + margin]
     found = rung.state.dominant
-    near = (o.point.state for o in rung.optima if o.point.deviance < rung.deviance + margin)
     rival = max((s.dominant for s in near), key=lambda v: infidelity(found, v), default=found)
     distance = infidelity(found, rival)
     # Optima that differ by less than the noise are one optimum.
@@ -124,22 +133,32 @@ def _margin_under_noise(rung: _Rung, noise: float) -> float:
     return float(min(unscaled, RIVAL_MARGIN + shots * (UNMODELLED_SHARE * noise) ** 2))
 
 
-def _weak_node(analytic: AnalyticFit) -> float:
-    if analytic.data.exact:
+def _saw_all(analytic: AnalyticFit | None, plan: Plan) -> bool:
+    """Whether the tree search had the counts of every basis."""
+    rotated = sum(not isinstance(part, ComputationalBasis) for part in plan.parts)
+    return analytic is not None and rotated == len(analytic.data.trees) <= MAX_TREES
+
+
+def _tree_error(analytic: AnalyticFit, search: Candidates | None) -> float:
+    data = analytic.data
+    if data.separable and not data.exact:
+        return max(float(risk.max()) for risk in analytic.climb.risks)
+    if data.exact or search is None:
         return min(1.0, analytic.rough_error + analytic.rival)
-    if not analytic.data.separable:
-        return 0.0
-    return max(float(risk.max()) for risk in analytic.climb.risks)
+    return search.error
 
 
 def _pure_rung(
-    likelihood: Likelihood, analytic: AnalyticFit | None, rng: np.random.Generator
+    likelihood: Likelihood,
+    analytic: AnalyticFit | None,
+    search: Candidates | None,
+    rng: np.random.Generator,
 ) -> _Rung:
     spanned = likelihood.measurement.levels
     if analytic is None:
         first = [starts.random_start(likelihood, rng) for _ in range(12)]
     else:
-        first = starts.tree_starts(likelihood, analytic)
+        first = starts.tree_starts(likelihood, analytic, search)
     rung = _Rung.of(map(maximise, first))
     if spanned > SMALL and analytic is not None:
         return rung

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from qudit_tomo.arrays import Array, haar_state, resized
-from qudit_tomo.estimation import candidates
 from qudit_tomo.estimation.analytic import AnalyticFit
+from qudit_tomo.estimation.candidates import MAX_LEVELS, Candidates, tree_candidates
 from qudit_tomo.estimation.climb import climb
 from qudit_tomo.estimation.likelihood import Likelihood, Point
 from qudit_tomo.estimation.noisy_state import NoisyState
@@ -14,24 +14,52 @@ from qudit_tomo.estimation.noisy_state import NoisyState
 WEIGHTY_FORK = 5e-3
 MAX_FLIPS = 4
 POWER_STEPS = 30
+NEAR_TIE = 6.0
 STRONG_DEPHASING = 0.9
 
 
-def tree_starts(likelihood: Likelihood, analytic: AnalyticFit) -> list[Point]:
+def searched(analytic: AnalyticFit) -> Candidates | None:
+    """None if there is no tree, it is too large, or exact probabilities have settled it."""
+    data = analytic.data
+    settled = data.exact and analytic.rough_error + analytic.rival < 1e-9
+    if not data.trees or data.layout.width > MAX_LEVELS or settled:
+        return None
+    return tree_candidates(data)
+
+
+def tree_starts(
+    likelihood: Likelihood, analytic: AnalyticFit, search: Candidates | None
+) -> list[Point]:
     """The analytic pass, its other solutions and the tree search; fewer as the size grows."""
     data, spanned = analytic.data, likelihood.measurement.levels
     vectors = [analytic.climb.state]
-    settled = data.exact and analytic.rough_error + analytic.rival < 1e-9
-    if data.trees and data.layout.width <= candidates.MAX_LEVELS and not settled:
-        vectors += list(candidates.tree_candidates(data))
     if data.separable:
         forks = [fork for fork in analytic.climb.forks[:MAX_FLIPS] if fork.distance > WEIGHTY_FORK]
         vectors += [climb(data, [(fork.height, fork.node)]).state for fork in forks]
     # A floor under every outcome lets the first steps move freely.
     white = analytic.white_noise if data.exact else np.clip(analytic.white_noise, 0.01, 0.9)
-    points = [likelihood.at(NoisyState.pure(resized(vector, spanned), white)) for vector in vectors]
-    points.sort(key=lambda point: point.deviance)
-    return points if data.separable else points[: max(2, 2**11 // spanned)]
+    states = [NoisyState.pure(resized(vector, spanned), white) for vector in vectors]
+    if search is not None:
+        # These are near their peaks already, and other noise than they had would push them off.
+        vectors = _spread_out(search, max(4, 2**11 // spanned))
+        white = data.floor * data.levels
+        states += [NoisyState.pure(resized(vector, spanned), white) for vector in vectors]
+    return [likelihood.at(state) for state in states]
+
+
+def _spread_out(search: Candidates, count: int) -> list[Array]:
+    """Where not all can be fitted: the best, and of those that nearly tie, the most unlike it."""
+    states, costs, _ = search
+    if len(states) <= count:
+        return list(states)
+    units = states / np.linalg.norm(states, axis=1, keepdims=True)
+    nearness, chosen = np.abs(units @ units.conj().T), [0]
+    behind = (costs - costs[0] - NEAR_TIE).clip(0, None)
+    while len(chosen) < count:
+        scores = nearness[chosen].max(axis=0) + behind
+        scores[chosen] = np.inf
+        chosen.append(int(scores.argmin()))
+    return list(states[chosen])
 
 
 def random_start(likelihood: Likelihood, rng: np.random.Generator) -> Point:

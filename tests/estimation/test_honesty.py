@@ -31,6 +31,30 @@ def test_thin_counts_are_seldom_silently_wrong(method, rng):
     assert ((errors > 0.05) & (errors > 2 * bounds) & ~warned).mean() <= 0.04
 
 
+@pytest.mark.parametrize(("size", "bases", "shots"), [(500, 3, 2**26), (2048, 4, 2**24)])
+def test_large_trees_are_found_and_their_bound_holds(size, bases, shots, rng):
+    errors, bounds, warned = outcomes(tomo.Plan(size, bases=bases), shots, 10, rng)
+    assert np.median(errors) < 0.005
+    assert (errors <= bounds).mean() >= 0.8
+    assert not ((errors > 0.05) & ~warned).any()
+
+
+def test_a_tree_too_large_to_search_has_the_error_of_the_analytic_pass(rng, monkeypatch):
+    monkeypatch.setattr("qudit_tomo.estimation.starts.MAX_LEVELS", 2**10)
+    errors, bounds, warned = outcomes(tomo.Plan(2048, bases=4), 2**24, 3, rng)
+    assert warned.all()
+    assert (errors <= bounds).all()
+
+
+@pytest.mark.parametrize(("size", "scheme", "shots"), [(2048, "tree", 8192), (1024, "local", 1024)])
+def test_a_state_lost_in_its_noise_gives_no_precise_figure(size, scheme, shots, rng):
+    state = haar(size, rng)
+    result = tomo.estimate(measured(tomo.Plan(size, scheme=scheme), state, shots, rng))
+    value, stderr = result.fidelity(state)
+    assert 1 - value < 2 * stderr
+    assert result.infidelity_bound == 1
+
+
 def test_the_stderr_covers_the_fidelity_and_shrinks_with_shots(rng):
     plan, bars = tomo.Plan(8, scheme="local"), []
     for shots in (2**12, 2**16):
