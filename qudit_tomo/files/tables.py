@@ -197,15 +197,28 @@ def _unlabelled(rows: Iterator[Row], labels: set[str], plan: Plan) -> Iterator[E
     if not body or not all(len(r.cells) > 1 and r.cells[0][:1].isdigit() for r in body):
         return None
     levels = [str(level) for level in range(plan.outcomes + 1)]
-    if body[0].cells in (levels[:-1], levels[1:]):
+    if headed := body[0].cells in (levels[:-1], levels[1:]):
         del body[0]
     if len(body) != len(plan.labels):
         return None
+    if not headed and all(len(row.cells) == len(body) == plan.outcomes for row in body):
+        _check_rows_are_settings(body, plan)
     return (
         entry
         for label, row in zip(plan.labels, body, strict=True)
         for entry in _in_order(row.place, label, row.cells, plan)
     )
+
+
+def _check_rows_are_settings(square: list[Row], plan: Plan) -> None:
+    """Only equal shots for every setting show which way round a square of numbers lies."""
+    marks = decimal_marks(cell for row in square for cell in row.cells)
+    table = [[count_in(cell, row.place, marks) for cell in row.cells] for row in square]
+    if len(set(map(sum, table))) > 1 or len(set(map(sum, zip(*table, strict=True)))) == 1:
+        raise ValueError(
+            f"{square[0].place}: the table is square and has no labels, so its settings could be "
+            f"the rows or the columns. Label them {', '.join(plan.labels[:12])}."
+        )
 
 
 class _Pairs(list[tuple[str, Any]]):

@@ -150,3 +150,17 @@ def test_a_labs_vectors_and_rotations_are_the_plans_bases(plan):
     for label, matrix in zip(plan.labels, plan.matrices(), strict=True):
         np.testing.assert_allclose(vectors[label], matrix, atol=1e-9)
         np.testing.assert_allclose(circuits[label], matrix.conj().T, atol=1e-9)
+
+
+def test_a_bare_square_is_read_only_if_its_totals_show_which_way_round_it_lies(read):
+    plan, table = tomo.Plan(3), np.array([[50, 30, 20], [10, 25, 65], [5, 90, 5]])
+
+    def bare(rows):
+        return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+    uneven = table + np.diag([1, 2, 3])
+    assert (read(bare(table), plan=plan).table == table).all()
+    assert (read("0,1,2\n" + bare(uneven), plan=plan).table == uneven).all()
+    for rows in (table.T, uneven):
+        with pytest.raises(ValueError, match=r"line 1: .* rows or the columns"):
+            read(bare(rows), plan=plan)
