@@ -45,6 +45,8 @@ def goodness(point: Point, leverage: float) -> Goodness:
     rows = np.minimum(np.sqrt(point.expected) / TABLE_STEP + 0.5, len(TABLE_ROOTS) - 1).astype(int)
     tally = np.bincount(rows, minlength=len(TABLE_ROOTS))
     before_fit, variance = (float(tally @ moment) for moment in _moments())
+    # Noise that is held at zero has taken nothing from the counts.
+    leverage = max(0.0, leverage - (point.state.white == 0) - (point.state.dephasing == 0))
     # The free trace is one of the parameters, and also one of the rows' fixed totals.
     mean = before_fit - leverage - (len(totals) - 1)
     if mean < 1:

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import chi2
 
 import qudit_tomo as tomo
 from benchmarks.common import measured, measured_mixture
 from benchmarks.honesty import flip_coverage, outcomes
-from benchmarks.reference import infidelity
+from benchmarks.reference import infidelity, probabilities
 from benchmarks.states import flipped, ghz, haar, mixed, named_states, unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
@@ -114,6 +115,19 @@ def test_bases_that_do_not_determine_the_state_warn(shots, rng):
         measured(tomo.Plan.from_matrices([np.eye(4)] * 3), haar(4, rng), shots, rng)
     )
     assert "do not determine" in said(result)
+
+
+def test_the_p_value_counts_white_noise_as_fitted_only_where_it_is_above_zero(rng):
+    plan, freedoms = tomo.Plan(8), set()
+    for _ in range(12):
+        counts = measured(plan, haar(8, rng), 2**20, rng)
+        result = tomo.estimate(counts)
+        expected = 2**20 * probabilities(plan.matrices(), result.density_matrix())
+        pearson = ((counts.table - expected) ** 2 / expected).sum()
+        freedom = 3 * 7 - 14 - (result.white_noise > 0)
+        assert result.p_value == pytest.approx(chi2.sf(pearson, freedom), abs=0.02)
+        freedoms.add(freedom)
+    assert freedoms == {6, 7}
 
 
 def test_counts_of_another_plan_fit_no_model(rng):
