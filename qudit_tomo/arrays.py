@@ -12,6 +12,8 @@ Array: TypeAlias = NDArray[Any]
 
 def abs2(values: Array) -> Array:
     """Squared modulus."""
+    if values.dtype.kind != "c":
+        return values * values
     result: Array = np.abs(values)
     result *= result
     return result

@@ -63,21 +63,29 @@ class _TreeOverlaps:
         self.turns = np.array(turns).transpose(1, 2, 0, 3)
         self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
         self.left, self.right = self.overlaps[:, 0::2], self.overlaps[:, 1::2]
-        self.overlaps = np.empty((len(turns), self.left.shape[1]), complex)
+        # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
+        count = self.left.shape[1]
+        self.overlaps = (
+            self.overlaps[:, :count] if height else np.empty((len(turns), count), complex)
+        )
 
     def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
         turn = self.turns[..., nodes] if self.turns.shape[-1] > 1 else self.turns
         seen = np.array([row[nodes] for row in self.seen])
-        # What each child gives to the overlaps with r, in row 0, and with s, in row 1.
-        left, right = turn[:, 0] * self.left[:, nodes], turn[:, 1] * self.right[:, nodes]
-        self.shares = left[1], right[1]
+        left, right = self.left[:, nodes].copy(), self.right[:, nodes].copy()
+        self.shares = turn[1, 0] * left, turn[1, 1], right
+        # The bras come last, as the leaves are real and the same for every basis.
+        gamma = (left.conj() * right) * (turn[0, 0].conj() * turn[0, 1])
+        squares = abs2(turn[0])
+        incoherent = squares[0] * abs2(left)
+        incoherent += squares[1] * abs2(right)
         floor = self.data.floor
-        return _equations(left[0], right[0], seen, self.inverse_shots, inherited, floor, False)
+        return _equations(gamma, incoherent, seen, self.inverse_shots, inherited, floor, False)
 
     def join(self, nodes: slice, phasor: Array) -> None:
-        left, right = self.shares
-        right *= phasor
-        np.add(left, right, out=self.overlaps[:, nodes])
+        left, bra, right = self.shares
+        joined = np.multiply(bra, right * phasor, out=self.overlaps[:, nodes])
+        joined += left
 
 
 class _LocalOverlaps:
@@ -104,8 +112,9 @@ class _LocalOverlaps:
         left, right = (np.reshape(top[:, :, side] * halves[side], shape) for side in (0, 1))
         inverse_shots = np.repeat([1 / shots[height] for _, _, shots in parts], 2 << height)
         floor = self.data.floor
+        gamma, incoherent = left.conj() * right, abs2(left) + abs2(right)
         return _equations(
-            left, right, seen.reshape(shape), inverse_shots[:, None], inherited, floor, True
+            gamma, incoherent, seen.reshape(shape), inverse_shots[:, None], inherited, floor, True
         )
 
     def join(self, nodes: slice, phasor: Array) -> None:
@@ -113,19 +122,15 @@ class _LocalOverlaps:
 
 
 def _equations(
-    left: Array,
-    right: Array,
+    gamma: Array,
+    incoherent: Array,
     seen: Array,
     inverse_shots: Array,
     inherited: Array,
     floor: float,
     sparse: bool,
 ) -> tuple[Equations, Array]:
-    """Equations for |left + e^(i phase) right|^2 = seen, and the mean weight that a phase moves."""
-    gamma = left.conj()
-    gamma *= right
-    incoherent = abs2(left)
-    incoherent += abs2(right)
+    """Equations for incoherent + 2 Re(gamma e^(i phase)) = seen, and `incoherent` itself."""
     target = seen - incoherent
     target *= 0.5
     blur = inverse_shots + inherited
@@ -156,16 +161,16 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
     for height in range(data.layout.heights):
         count = len(masses) // 2
         phasor, risk = np.empty(count, complex), np.empty(count)
-        joined, grown = np.empty(count), np.empty(count)
+        joined, grown = masses[:count], errors[:count] if height else np.empty(count)
         for family in families:
             family.enter(height)
         for start in range(0, count, SLAB):
             nodes = slice(start, start + SLAB)
             lefts = slice(2 * start, 2 * nodes.stop, 2)
             rights = slice(2 * start + 1, 2 * nodes.stop, 2)
-            left, right = masses[lefts], masses[rights]
-            total = np.add(left, right, out=joined[nodes])
-            stake = left * right / (total + node.TINY)
+            stake, total = masses[lefts] * masses[rights], masses[lefts] + masses[rights]
+            stake /= total + node.TINY
+            joined[nodes] = total
             inherited = 0.5 * (errors[lefts] + errors[rights])
             equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
             value, variance, information = node.solve_linear(equations)
@@ -180,10 +185,10 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
             which = (variance > 0.5 / node.USABLE_INFORMATION).nonzero()[0]
             if len(which):
                 which = which[information[which] > 16 * node.USABLE_INFORMATION]
-            variance = np.minimum(np.maximum(variance, miss), node.UNKNOWN)
+            np.maximum(variance, miss, out=variance).clip(0, node.UNKNOWN, out=variance)
             if len(which):
                 one, other, spread = node.two_solutions(
-                    Equations(*(e[:, which] for e in equations))
+                    Equations(*(e.take(which, axis=1) for e in equations))
                 )
                 turn = (
                     np.isin(which + start, [n for h, n in flipped if h == height]) if flipped else 0
@@ -226,8 +231,12 @@ def _accumulated(phasors: list[Array], amplitudes: Array) -> Array:
     above = np.ones(1, complex)
     for phasor in reversed(phasors):
         below = np.empty(2 * len(above), complex)
-        below[0::2] = above
-        np.multiply(above, phasor, out=below[1::2])
+        for start in range(0, len(above), SLAB):
+            nodes, slots = slice(start, start + SLAB), slice(2 * start, 2 * (start + SLAB))
+            leaves = below[slots]
+            leaves[0::2] = above[nodes]
+            np.multiply(above[nodes], phasor[nodes], out=leaves[1::2])
+            if len(below) == len(amplitudes):
+                leaves *= amplitudes[slots]
         above = below
-    above *= amplitudes
     return above

@@ -40,9 +40,9 @@ def solve_linear(equations: Equations) -> Solution:
         area = (gamma[0] * mirrored[1]).imag
         square = area * area
         determinant = square / (noise[0] * noise[1])
-        mirrored *= target[::-1]
+        mirrored *= target[::-1] * (area / (square + TINY))
         value = mirrored[0] - mirrored[1]
-        value *= 1j * (area / (square + TINY))
+        value *= 1j
     else:
         information = strength.sum(axis=0)
         # Along the principal axes the two components separate, and no large terms cancel.
@@ -61,7 +61,12 @@ def solve_linear(equations: Equations) -> Solution:
 
 def _principal_axis(equations: Equations) -> Array:
     """The unit phasor whose component the equations fix best."""
-    return np.asarray(np.exp(-0.5j * np.angle((equations.gamma**2 / equations.noise).sum(axis=0))))
+    doubled = np.add.reduce(np.square(equations.gamma) * (1 / equations.noise))
+    # Half its angle with no trigonometry: the bisector with the nearer half of the real axis.
+    backward = doubled.real < 0
+    axis = doubled.conj() + np.copysign(np.abs(doubled) + 1e-150, doubled.real)
+    axis *= np.where(backward, 1j, 1) / np.abs(axis)
+    return np.asarray(axis)
 
 
 def two_solutions(equations: Equations) -> tuple[Array, Array, Array]:
@@ -69,8 +74,9 @@ def two_solutions(equations: Equations) -> tuple[Array, Array, Array]:
     gamma, target, noise = equations
     axis = _principal_axis(equations)
     turned = gamma * axis
-    information = (turned.real**2 / noise).sum(axis=0)
-    cosine = ((turned.real * target / noise).sum(axis=0) / information).clip(-1, 1)
+    strong = turned.real / noise
+    information = (strong * turned.real).sum(axis=0)
+    cosine = ((strong * target).sum(axis=0) / information).clip(-1, 1)
     sine = np.sqrt(1 - cosine**2)
     leaning = (turned.imag * (turned.real * cosine - target) / noise).sum(axis=0)
     sine = np.copysign(sine, leaning)

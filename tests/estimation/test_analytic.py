@@ -82,3 +82,14 @@ def test_it_refuses_bases_with_no_tree_and_a_rank():
         tomo.estimate(counts, method="analytic")
     with pytest.raises(ValueError, match='needs method="likelihood"'):
         tomo.estimate(counts, method="analytic", rank=2)
+
+
+@pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
+@pytest.mark.parametrize("scheme", ["tree", "local"])
+def test_the_size_of_a_slab_does_not_change_the_estimate(scheme, rng, monkeypatch):
+    counts = measured(tomo.Plan(100, scheme=scheme), haar(100, rng), 2**20, rng, white_noise=0.1)
+    whole = tomo.estimate(counts, method="analytic")
+    monkeypatch.setattr("qudit_tomo.estimation.climb.SLAB", 3)
+    sliced = tomo.estimate(counts, method="analytic")
+    assert sliced.state == pytest.approx(whole.state, abs=1e-10)
+    assert sliced.warnings == whole.warnings
