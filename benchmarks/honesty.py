@@ -29,9 +29,11 @@ def bound(rng):
     for scheme, method in (("tree", "likelihood"), ("local", "likelihood"), ("tree", "analytic")):
         runs = 4000 if method == "likelihood" else 500
         errors, bounds, warned = outcomes(tomo.Plan(8, scheme=scheme), 2**15, runs, rng, method)
+        silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
         print(
             f"{scheme}, {method}: covers {(errors <= bounds).mean():.1%}, median "
-            f"{np.median(bounds) / np.median(errors):.1f} x median error, {warned.mean():.1%} warn"
+            f"{np.median(bounds) / np.median(errors):.1f} x median error, "
+            f"{warned.mean():.1%} warn, {silent.sum()} silently wrong"
         )
 
 

@@ -30,7 +30,8 @@ class Confusion:
         array = checks.finite_array("A readout matrix", matrix, float)
         if array.ndim != 2 or array.shape[0] != array.shape[1] or len(array) < 2:
             raise ValueError(
-                f"readout must list one square matrix per qubit or qudit, got shape {array.shape}."
+                f"readout must list one square matrix per qubit or qudit, got an item of shape "
+                f"{array.shape}. A single matrix needs a list around it too."
             )
         if (array < 0).any() or np.abs(array.sum(axis=0) - 1).max() > 1e-6:
             raise ValueError(

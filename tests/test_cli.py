@@ -227,6 +227,7 @@ def test_an_ibm_device_comes_from_the_saved_account_and_is_always_recorded(comma
         ("run ghz.qasm --backend fake_manilla", "nearest are fake_manila"),
         ("run qutrit.json --backend aer", "no backend for a Cirq circuit"),
         ("run ghz.qasm --out ghz.qasm", "would overwrite"),
+        ("run ghz.qasm --out w.qasm", "is no saved result"),
         ("run ghz.qasm --out a/b.json", "does not exist"),
         ("run ghz.qasm --plot state.doc", "names no picture"),
         ("run ghz.qasm --target qutrit.json", "length 8"),
@@ -267,3 +268,27 @@ def test_an_unreadable_circuit_file_is_refused_and_never_evaluated(command, cont
     assert message in said
     assert said.count("\n") == 1
     assert not Path("ran").exists()
+
+
+def test_out_never_destroys_counts_or_a_plan(command, folder):
+    for shots in (5000, 3000, 1000):
+        command(f"run qutrit.json --shots {shots} --seed 1 --out kept.json")
+    for name, shots in (("kept.1", 5000), ("kept.2", 3000), ("kept", 1000)):
+        assert tomo.load(f"{name}.json").counts.shots.tolist() == [shots] * 3
+    shutil.copy("kept.json", "copy.json")
+    command("estimate copy.json --method analytic --out kept.json")
+    assert tomo.load("kept.json").method == "analytic"
+    assert not (folder / "kept.3.json").exists()
+    command("plan --dimension 3 --out p.json")
+    for name in ("p.json", "p-counts.csv"):
+        assert "is no saved result" in command(f"estimate kept.json --out {name}", 2)
+
+
+def test_counts_inside_a_pooled_file_are_not_pooled_again(command, rng):
+    state = haar(5, rng)
+    plans = tomo.Plan(5), tomo.Plan.for_state(state), tomo.Plan(5)
+    first, second, again = (tomo.simulate(p, state, seed=k) for k, p in enumerate(plans))
+    for name, counts in (("first", first), ("both", first + second), ("again", again)):
+        tomo.save(counts, f"{name}.json")
+    assert "same counts in 3 settings" in command("estimate both.json first.json", 2)
+    assert command("estimate both.json again.json --json")["bases"] == 9

@@ -103,6 +103,16 @@ def test_feed_forward_works_in_a_batch_and_fails_early_in_parallel():
         ParallelExperiment(parts(), AerSimulator()).run()
 
 
+def test_the_counts_of_a_parallel_experiment_come_from_its_children():
+    parts = [PureStateTomography(ansatz(2, q), None, [q, q + 1], bases=5) for q in (0, 2)]
+    data = finished(ParallelExperiment(parts, AerSimulator(), flatten_results=False), shots=4000)
+    with pytest.raises(ValueError, match="child_data"):
+        PureStateTomographyAnalysis.counts(data)
+    for q, child in zip((0, 2), data.child_data(), strict=True):
+        result = tomo.estimate(PureStateTomographyAnalysis.counts(child))
+        assert infidelity(result.state, Statevector(ansatz(2, q)).data) < 0.01
+
+
 def test_routing_outside_its_qubits_fails_early_in_parallel():
     parts = [PureStateTomography(ansatz(2), physical_qubits=q) for q in ([0, 2], [3, 4])]
     with pytest.raises(ValueError, match=r"routing through \[1\]"):

@@ -43,8 +43,11 @@ def _checked_sdk(preps: Sequence[Any], backend: Any) -> str:
         if not is_circuit(prep):
             raise TypeError(
                 f"prep must be a Qiskit QuantumCircuit or a cirq.Circuit, got "
-                f"{type(prep).__name__}; for a state vector, use simulate."
+                f"{type(prep).__name__}; for a list of circuits use run_many, and for a state "
+                "vector use simulate."
             )
+    if isinstance(backend, type):
+        raise TypeError(f"backend is the class {backend.__name__}; give {backend.__name__}().")
     first, *others = {str(sdk_of(prep)) for prep in preps}
     if others:
         raise TypeError("The preparations mix Qiskit and Cirq circuits; run each SDK's apart.")

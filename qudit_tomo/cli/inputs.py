@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qudit_tomo import backends, checks
-from qudit_tomo.arrays import Array
+from qudit_tomo.arrays import Array, resized
 from qudit_tomo.backends.circuit_files import QPY_MAGIC, read_circuit
 from qudit_tomo.counts import Counts
 from qudit_tomo.files import disk
@@ -84,9 +84,26 @@ def read_counts(options: Namespace) -> Counts:
         text = disk.decoded(disk.read_bytes(options.readout), options.readout)
         found = [counts.with_readout(disk.parsed_json(text, options.readout)) for counts in found]
     for (one, first), (other, second) in itertools.combinations(zip(paths, found, strict=True), 2):
-        if first.plan == second.plan and not (first.exact or second.exact):
+        if first.exact or second.exact:
+            continue
+        _check_distinct(f"{one} and {other}", first, second)
+        if first.plan == second.plan:
             _check_repeat(f"{one} and {other}", first, second)
     return sum(found[1:], found[0])
+
+
+def _check_distinct(names: str, first: Counts, second: Counts) -> None:
+    """One file may hold the other's settings, as a result of pooled rounds does."""
+    width = max(first.plan.outcomes, second.plan.outcomes)
+    known = {row.tobytes() for row in resized(first.table, width)}
+    shared = [row for row in resized(second.table, width) if row.tobytes() in known]
+    # Two independent tallies near n are equal about once in sqrt(4 pi n) times.
+    surprise = sum(np.log(4 * np.pi * np.sort(row[row > 0])[:-1]).sum() / 2 for row in shared)
+    if len(shared) > 1 and surprise > -np.log(DISAGREEMENT):
+        raise ValueError(
+            f"{names} hold the same counts in {len(shared)} settings, which would count twice; "
+            "give each measurement once."
+        )
 
 
 def _check_repeat(names: str, first: Counts, second: Counts) -> None:

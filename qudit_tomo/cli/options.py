@@ -74,7 +74,7 @@ def _result(command: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, help="default: likelihood")
     add("--rank", type=int, help="pure states that the model mixes (default: the counts choose)")
     add("--target", metavar="FILE", help=f"report the fidelity to this state: {STATE}")
-    add("--out", metavar="FILE", help="save the result, with its counts")
+    add("--out", metavar="FILE", help="save the result, with its counts; earlier counts are kept")
     add("--plot", metavar="FILE", help="draw the result, as PNG, PDF or SVG")
 
 

@@ -1,5 +1,6 @@
 """What the command prints and writes."""
 
+import itertools
 import json
 import sys
 import time
@@ -11,7 +12,7 @@ from typing import Any
 from qudit_tomo.arrays import Array
 from qudit_tomo.files import disk, records
 from qudit_tomo.files.job_log import is_job_log
-from qudit_tomo.files.saved import save
+from qudit_tomo.files.saved import is_saved, load, save
 from qudit_tomo.result import FIGURES, Result
 
 SHOWN_LEVELS = 64
@@ -45,6 +46,11 @@ def check_outputs(options: Namespace) -> None:
                 )
             if name in ("out", "plot") and is_job_log(disk.check_writable(path)):
                 raise ValueError(f"{path} is a checkpoint, which holds counts; use another name.")
+            if name == "out" and _holds_something(place) and _saved_result(place) is None:
+                raise ValueError(
+                    f"{path} exists and is no saved result, so it may hold measured counts or "
+                    "the plan that explains them; choose another --out."
+                )
             taken[place] = name
     if getattr(options, "plot", None):
         from qudit_tomo.plots.canvas import picture_formats
@@ -55,10 +61,34 @@ def check_outputs(options: Namespace) -> None:
             )
 
 
+def _holds_something(path: Path) -> bool:
+    return path.exists() and not (path.is_file() and path.stat().st_size == 0)
+
+
+def _saved_result(path: Path) -> Result | None:
+    try:
+        found = load(path) if path.is_file() and is_saved(path) else None
+    except ValueError:
+        return None
+    return found if isinstance(found, Result) else None
+
+
+def _set_aside(path: Path, result: Result) -> None:
+    """An earlier result may be the only copy of its counts."""
+    earlier = _saved_result(path)
+    if not _holds_something(path) or (earlier is not None and earlier.counts == result.counts):
+        return
+    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
+    kept = next(name for name in names if not name.exists())
+    path.rename(kept)
+    note(f"{path} held other counts, and is kept as {kept}.")
+
+
 def show_result(result: Result, target: Array | None, options: Namespace) -> None:
     """The file comes first, since it holds the counts; the figures are printed even if it fails."""
     try:
         if options.out:
+            _set_aside(disk.as_path(options.out), result)
             save(result, options.out)
     finally:
         fidelity = None if target is None else result.fidelity(target)

@@ -39,6 +39,11 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
     @staticmethod
     def counts(data: ExperimentData) -> Counts:
         """What the experiment measured, for `estimate` or `save`."""
+        if METADATA_KEY not in data.metadata:
+            raise ValueError(
+                "These data are not those of one PureStateTomography. Give a composite experiment "
+                "flatten_results=False, and pass each item of data.child_data()."
+            )
         described = data.metadata[METADATA_KEY]
         plan = records.plan_of(described["plan"])
         tallies: dict[str, Counter[int]] = defaultdict(Counter)

@@ -224,6 +224,7 @@ def unbound():
         (QuantumCircuit(13), {"rounds": 2}, "limit for circuit synthesis"),
         (QuantumCircuit(), {}, "no qubit"),
         (np.ones(4), {}, "use simulate"),
+        ([ansatz(2)] * 2, {}, "use run_many"),
     ],
 )
 def test_bad_input_is_refused_before_any_shot(prep, options, message):
@@ -299,3 +300,8 @@ def test_a_final_measurement_goes_whatever_hides_it(ending):
     else:
         prep.save_statevector()
     assert_exact(tomo.Plan(4), tomo.circuits(tomo.Plan(4), prep), Statevector(ansatz(2)).data)
+
+
+def test_a_backend_class_is_told_from_an_instance():
+    with pytest.raises(TypeError, match=r"give AerSimulator\(\)"):
+        tomo.run(ansatz(2), AerSimulator)
