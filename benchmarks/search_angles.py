@@ -10,6 +10,7 @@ Local: each qubit's tilt keeps the weakest stabiliser state's root phase well de
     python -m benchmarks.search_angles tree two_qubits local --seed 0
     python -m benchmarks.search_angles four_qubits --seed 1
 
+The refinement rests on the estimator's own search, so a run need not end at the angles in use.
 The costs can miss a rival that lies near the true state, and a search can exploit that. Keep new
 angles only if the real estimator confirms them: python -m benchmarks.accuracy named_tree
 """
