@@ -24,12 +24,16 @@ def outcomes(plan, shots, runs, rng, method="likelihood"):
     return errors, bounds, warned > 0
 
 
+def silently_wrong(errors, bounds, warned):
+    return (errors > 0.05) & (errors > 2 * bounds) & ~warned
+
+
 def bound(rng):
     """coverage of infidelity_bound at d = 8 with 2^15 shots, 4000 runs (analytic: 500)"""
     for scheme, method in (("tree", "likelihood"), ("local", "likelihood"), ("tree", "analytic")):
         runs = 4000 if method == "likelihood" else 500
         errors, bounds, warned = outcomes(tomo.Plan(8, scheme=scheme), 2**15, runs, rng, method)
-        silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
+        silent = silently_wrong(errors, bounds, warned)
         print(
             f"{scheme}, {method}: covers {(errors <= bounds).mean():.1%}, median "
             f"{np.median(bounds) / np.median(errors):.1f} x median error, "
@@ -41,7 +45,7 @@ def thin(rng):
     """d = 24, three tree bases, 2^12 shots, 300 runs"""
     for method in ("likelihood", "analytic"):
         errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 300, rng, method)
-        silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
+        silent = silently_wrong(errors, bounds, warned)
         print(
             f"{method}: {silent.mean():.1%} badly wrong with no warning, {warned.mean():.0%} warn"
         )
@@ -52,7 +56,7 @@ def large_trees(rng):
     cases = [(64, 3, 19, 300), (256, 3, 23, 200), (1000, 3, 24, 100), (1000, 3, 28, 100)]
     for size, bases, power, runs in [*cases, (1000, 5, 20, 100), (4096, 4, 23, 100)]:
         errors, bounds, warned = outcomes(tomo.Plan(size, bases=bases), 2**power, runs, rng)
-        silent = (errors > 0.05) & (errors > 2 * bounds) & ~warned
+        silent = silently_wrong(errors, bounds, warned)
         print(
             f"| {size} | {bases} | 2^{power} | {runs} | {np.median(errors):.1e} | "
             f"{(errors <= bounds).mean():.0%} | {warned.mean():.0%} | {silent.sum()} |",

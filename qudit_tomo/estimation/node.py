@@ -63,9 +63,8 @@ def _principal_axis(equations: Equations) -> Array:
     """The unit phasor whose component the equations fix best."""
     doubled = np.add.reduce(np.square(equations.gamma) * (1 / equations.noise))
     # Half its angle with no trigonometry: the bisector with the nearer half of the real axis.
-    backward = doubled.real < 0
     axis = doubled.conj() + np.copysign(np.abs(doubled) + 1e-150, doubled.real)
-    axis *= np.where(backward, 1j, 1) / np.abs(axis)
+    axis *= np.where(np.signbit(doubled.real), 1j, 1) / np.abs(axis)
     return np.asarray(axis)
 
 

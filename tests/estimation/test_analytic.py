@@ -7,6 +7,7 @@ import qudit_tomo as tomo
 from benchmarks.common import measured, peak_bytes
 from benchmarks.reference import infidelity, literal_estimate
 from benchmarks.states import haar, named_states, unit
+from qudit_tomo.estimation.node import Equations, two_solutions
 from tests.helpers import quietly
 
 
@@ -93,3 +94,13 @@ def test_the_size_of_a_slab_does_not_change_the_estimate(scheme, rng, monkeypatc
     sliced = tomo.estimate(counts, method="analytic")
     assert sliced.state == pytest.approx(whole.state, abs=1e-10)
     assert sliced.warnings == whole.warnings
+
+
+def test_one_equation_has_two_solutions_in_every_direction():
+    gamma = np.array([[1, 1 + 1j, 1j, -1 + 1j, -1, -1 - 1j, -1j, 1 - 1j, 0.3 - 2j, 2 + 0.3j]])
+    target = np.full(gamma.shape, 0.4)
+    one, other, _ = two_solutions(Equations(gamma, target, np.full(gamma.shape, 1e-6)))
+    for solution in (one, other):
+        assert (gamma * solution).real == pytest.approx(target)
+        assert abs(solution) == pytest.approx(1)
+    assert (abs(one - other) > 1).all()
