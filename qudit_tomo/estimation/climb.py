@@ -80,7 +80,8 @@ class _TreeOverlaps:
         incoherent = squares[0] * abs2(left)
         incoherent += squares[1] * abs2(right)
         floor = self.data.floor
-        return _equations(gamma, incoherent, seen, self.inverse_shots, inherited, floor, False)
+        noise = _noise(np.abs(seen) + 0.25 * incoherent, self.inverse_shots + inherited, floor)
+        return Equations(gamma, 0.5 * (seen - incoherent), noise), incoherent
 
     def join(self, nodes: slice, phasor: Array) -> None:
         left, bra, right = self.shares
@@ -111,36 +112,23 @@ class _LocalOverlaps:
         shape = (-1, seen.shape[-1])
         left, right = (np.reshape(top[:, :, side] * halves[side], shape) for side in (0, 1))
         inverse_shots = np.repeat([1 / shots[height] for _, _, shots in parts], 2 << height)
-        floor = self.data.floor
         gamma, incoherent = left.conj() * right, abs2(left) + abs2(right)
-        return _equations(
-            gamma, incoherent, seen.reshape(shape), inverse_shots[:, None], inherited, floor, True
-        )
+        # With many thin outcomes, weighting each by its own count would bias the solution.
+        noise = _noise(incoherent, inverse_shots[:, None] + inherited, self.data.floor)
+        return Equations(gamma, 0.5 * (seen.reshape(shape) - incoherent), noise), incoherent
 
     def join(self, nodes: slice, phasor: Array) -> None:
         self.halves[:, nodes, 1] *= phasor[:, None]
 
 
-def _equations(
-    gamma: Array,
-    incoherent: Array,
-    seen: Array,
-    inverse_shots: Array,
-    inherited: Array,
-    floor: float,
-    sparse: bool,
-) -> tuple[Equations, Array]:
-    """Equations for incoherent + 2 Re(gamma e^(i phase)) = seen, and `incoherent` itself."""
-    target = seen - incoherent
-    target *= 0.5
-    blur = inverse_shots + inherited
-    # With many thin outcomes, weighting each by its own count would bias the solution.
-    noise = blur + (incoherent if sparse else np.abs(seen) + 0.25 * incoherent)
+def _noise(frequency: Array, blur: Array, floor: float) -> Array:
+    """The variance of half a frequency. `blur` is 1/shots plus the error of the children."""
+    noise: Array = blur + frequency
     if floor:
         noise += floor
     noise *= blur
     noise *= 0.25
-    return Equations(gamma, target, noise), incoherent
+    return noise
 
 
 def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb:

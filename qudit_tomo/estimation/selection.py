@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import infidelity, resized
+from qudit_tomo.arrays import Array, infidelity, resized
 from qudit_tomo.bases import ComputationalBasis, MatrixBasis
 from qudit_tomo.counts import Counts
 from qudit_tomo.estimation import starts
@@ -17,6 +17,7 @@ from qudit_tomo.estimation.frequencies import occupied_levels
 from qudit_tomo.estimation.likelihood import Likelihood
 from qudit_tomo.estimation.noisy_state import NoisyState
 from qudit_tomo.estimation.optimise import Optimum, maximise
+from qudit_tomo.estimation.starts import RIVAL_MARGIN
 from qudit_tomo.plan import Plan
 
 MAX_RANK = 8
@@ -27,8 +28,6 @@ SMALL = 128
 # Under this p-value the next model is tried, since its likelihood ratio is the sharper test.
 DOUBTED = 0.3
 SIGNIFICANT_GAIN = 1e-3
-# Another optimum within this deviance of the best is a rival: the odds are under 20 to 1.
-RIVAL_MARGIN = 6.0
 MAX_RESTARTS = 200
 # The share of a device's noise that is taken to be unlike the model's.
 UNMODELLED_SHARE = 0.2
@@ -95,7 +94,7 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     unchecked = _unchecked_noise(likelihood, rung.state)
     if unchecked:
         margin = max(margin, _margin_under_noise(rung, unchecked))
-    near = []
+    near: list[Array] = []
     if analytic is not None:
         errors.tree_error = _tree_error(analytic, search)
     if search is not None:
@@ -104,10 +103,12 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
         if rung.state.levels > SMALL and _saw_all(analytic, counts.plan):
             # The optimiser stops short on a large tree, so the search's own ties count too.
             tied = search.states[search.costs < search.costs[0] + margin]
-            near += [NoisyState.pure(resized(vector, rung.state.levels)) for vector in tied]
-    near += [o.point.state for o in rung.optima if o.point.deviance < rung.deviance + margin]
+            tied = resized(tied, rung.state.levels)
+            near += list(tied / np.linalg.norm(tied, axis=1, keepdims=True).clip(1e-150))
+    limit = rung.deviance + margin
+    near += [o.point.state.dominant for o in rung.optima if o.point.deviance < limit]
     found = rung.state.dominant
-    rival = max((s.dominant for s in near), key=lambda v: infidelity(found, v), default=found)
+    rival = max(near, key=lambda v: infidelity(found, v), default=found)
     distance = infidelity(found, rival)
     # Optima that differ by less than the noise are one optimum.
     if distance > errors.moments[0] + 1e-9:

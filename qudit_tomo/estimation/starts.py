@@ -14,7 +14,8 @@ from qudit_tomo.estimation.noisy_state import NoisyState
 WEIGHTY_FORK = 5e-3
 MAX_FLIPS = 4
 POWER_STEPS = 30
-NEAR_TIE = 6.0
+# Another optimum within this deviance of the best is a rival: the odds are under 20 to 1.
+RIVAL_MARGIN = 6.0
 STRONG_DEPHASING = 0.9
 
 
@@ -54,7 +55,7 @@ def _spread_out(search: Candidates, count: int) -> list[Array]:
         return list(states)
     units = states / np.linalg.norm(states, axis=1, keepdims=True)
     nearness, chosen = np.abs(units @ units.conj().T), [0]
-    behind = (costs - costs[0] - NEAR_TIE).clip(0, None)
+    behind = (costs - costs[0] - RIVAL_MARGIN).clip(0, None)
     while len(chosen) < count:
         scores = nearness[chosen].max(axis=0) + behind
         scores[chosen] = np.inf
