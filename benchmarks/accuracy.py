@@ -6,9 +6,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import qudit_tomo as tomo
-from benchmarks.common import main, measured, seed_from
-from benchmarks.reference import cramer_rao, infidelity, literal_estimate
-from benchmarks.states import haar, named_states, pauli_products, random_stabiliser
+from benchmarks.common import main
+from tests.support.draws import measured, seed_from
+from tests.support.reference import cramer_rao, infidelity, literal_estimate
+from tests.support.states import haar, named_states, pauli_products, random_stabiliser
 
 
 def exact(rng):

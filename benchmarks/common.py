@@ -2,14 +2,12 @@
 
 import argparse
 import timeit
-import tracemalloc
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.reference import probabilities
 
 OUTPUT = Path(__file__).parent / "output"
 
@@ -34,27 +32,5 @@ def save_figure(figure, name):
     print(f"wrote benchmarks/output/{name}")
 
 
-def seed_from(rng):
-    return int(rng.integers(2**31))
-
-
-def measured(plan, state, shots, rng, **options):
-    return tomo.simulate(plan, state, shots=shots, seed=seed_from(rng), **options)
-
-
-def measured_mixture(plan, rho, shots, rng):
-    chances = probabilities(plan.matrices(), rho)
-    chances /= chances.sum(axis=1, keepdims=True)
-    return tomo.Counts(plan, rng.multinomial(plan.split_shots(shots), chances))
-
-
 def seconds(call, repeat=5):
     return min(timeit.repeat(call, number=1, repeat=repeat))
-
-
-def peak_bytes(call):
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak

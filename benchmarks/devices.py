@@ -7,8 +7,9 @@ from qiskit_ibm_runtime.fake_provider import FakeKingston
 
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
-from benchmarks.common import main, seed_from
-from benchmarks.reference import infidelity
+from benchmarks.common import main
+from tests.support.draws import seed_from
+from tests.support.reference import infidelity
 
 
 def errors_of(result, ideal, rho):

@@ -1,27 +1,17 @@
 """Whether error bars, fidelities and warnings hold. Run: python -m benchmarks.honesty"""
 
 import itertools
-import json
 import os
 from pathlib import Path
 
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main, measured, measured_mixture
-from benchmarks.reference import infidelity
-from benchmarks.states import flipped, ghz, haar, mixed, named_states, unit
-
-
-def outcomes(plan, shots, runs, rng, method="likelihood"):
-    rows = []
-    for state in (haar(plan.dimension, rng) for _ in range(runs)):
-        result = tomo.estimate(measured(plan, state, shots, rng), method=method)
-        rows.append(
-            (infidelity(result.state, state), result.infidelity_bound, len(result.warnings))
-        )
-    errors, bounds, warned = np.transpose(rows)
-    return errors, bounds, warned > 0
+from benchmarks.common import main
+from tests.support.coverage import flip_coverage, outcomes
+from tests.support.draws import measured, measured_mixture, read_device_counts
+from tests.support.reference import infidelity
+from tests.support.states import ghz, haar, mixed, named_states, unit
 
 
 def silently_wrong(errors, bounds, warned):
@@ -100,19 +90,6 @@ def noise(rng):
         print(f"{kind}: median {np.median(gaps):.4f}, worst {max(gaps):.4f}, {warned} warn")
 
 
-def flip_coverage(plan, draw, pauli, chance, runs, rng, method="likelihood"):
-    """The shares of runs in which two stderr cover the fidelity, and the bound the state."""
-    rows = []
-    for state in (draw(plan.dimension, rng) for _ in range(runs)):
-        rho = flipped(state, pauli, chance)
-        result = tomo.estimate(measured_mixture(plan, rho, 8192, rng), method=method)
-        value, error = result.fidelity(state)
-        gap = abs(value - np.vdot(state, rho @ state).real)
-        miss = infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
-        rows.append((gap <= 2 * error, miss <= result.infidelity_bound))
-    return np.mean(rows, axis=0)
-
-
 def weak_noise(rng):
     """each qubit flips with 0.3, 1 and 2 %; d = 8, 8192 shots, 200 runs: stderr / bound cover"""
     for scheme, draw, pauli in itertools.product(("local", "tree"), (ghz, haar), "ZX"):
@@ -135,14 +112,6 @@ def hidden_mixture(rng):
                 if gap > 3 * error and not result.warnings:
                     gaps.append(gap)
             print(f"d={size}, {scheme}, {bases} bases: {len(gaps)}, worst {max([0, *gaps]):.3f}")
-
-
-def read_device_counts(path):
-    """Counts and target from a file of `settings` (a `basis` and its `counts`) and a `target`."""
-    record = json.loads(Path(path).read_text())
-    plan = tomo.Plan.from_matrices([np.dot(s["basis"], [1, 1j]) for s in record["settings"]])
-    counts = tomo.Counts(plan, [setting["counts"] for setting in record["settings"]])
-    return counts, np.dot(record["target"], [1, 1j])
 
 
 def device_counts(rng):

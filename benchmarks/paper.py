@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 import qudit_tomo as tomo
-from benchmarks.common import main, measured, save_figure, seconds, seed_from
-from benchmarks.reference import infidelity, literal_estimate
-from benchmarks.states import haar
-from qudit_tomo.plots.curves import curves
-from qudit_tomo.result import estimate_quietly
+from benchmarks.common import main, save_figure, seconds
+from qudit_tomo.results.estimate import estimate_quietly
+from qudit_tomo.results.plots.curves import curves
+from tests.support.draws import measured, seed_from
+from tests.support.reference import infidelity, literal_estimate
+from tests.support.states import haar
 
 DIMENSIONS = (5, 10, 15, 20, 25, 30)
 BASES = (3, 5, 9)

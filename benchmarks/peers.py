@@ -21,8 +21,9 @@ from qiskit_ibm_runtime.fake_provider import FakeAlgiers
 
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
-from benchmarks.common import main, seed_from
-from benchmarks.reference import infidelity
+from benchmarks.common import main
+from tests.support.draws import seed_from
+from tests.support.reference import infidelity
 
 SHOTS = 100_000
 STATES = 5

@@ -24,13 +24,13 @@ from threadpoolctl import threadpool_limits
 
 import qudit_tomo as tomo
 from benchmarks.common import main
-from benchmarks.states import haar, named_states
-from qudit_tomo.arrays import abs2, infidelity
-from qudit_tomo.bases import ComputationalBasis
-from qudit_tomo.bases.angles import default_local, level_tree
-from qudit_tomo.bases.basis import rotation
-from qudit_tomo.estimation.candidates import tree_candidates
-from qudit_tomo.estimation.frequencies import tree_frequencies
+from qudit_tomo.core.arrays import abs2, infidelity
+from qudit_tomo.estimation.tree.beam_search import tree_candidates
+from qudit_tomo.estimation.tree.frequencies import tree_frequencies
+from qudit_tomo.measurements import ComputationalBasis
+from qudit_tomo.measurements.angles import default_local, level_tree
+from qudit_tomo.measurements.measurement import rotation
+from tests.support.states import haar, named_states
 
 HEIGHTS = 4
 DRAWS = 4000

@@ -3,9 +3,11 @@
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main, measured, peak_bytes, seconds
-from benchmarks.reference import literal_estimate
-from benchmarks.states import haar
+from benchmarks.common import main, seconds
+from tests.support.costs import peak_bytes
+from tests.support.draws import measured
+from tests.support.reference import literal_estimate
+from tests.support.states import haar
 
 
 def against_a_loop(rng):

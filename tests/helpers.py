@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.reference import probabilities
+from tests.support.reference import probabilities
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "circuits"

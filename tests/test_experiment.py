@@ -13,10 +13,10 @@ from qiskit_experiments.framework import (
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
-from benchmarks.reference import infidelity
-from benchmarks.states import haar
 from qudit_tomo.experiment import PureStateTomography, PureStateTomographyAnalysis
 from tests.helpers import ansatz, assert_drawn_from, noiseless, qiskit_prep
+from tests.support.reference import infidelity
+from tests.support.states import haar
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 

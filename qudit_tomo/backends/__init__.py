@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qudit_tomo.arrays import Array
 from qudit_tomo.backends.interface import Executor, Program, Reading, comes_from
+from qudit_tomo.core.arrays import Array
 
 SDK_PACKAGES = {
     "Qiskit": ("qiskit", "qiskit_aer", "qiskit_ibm_runtime"),

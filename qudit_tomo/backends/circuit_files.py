@@ -7,8 +7,8 @@ from contextlib import redirect_stderr
 from typing import Any
 
 from qudit_tomo.backends import is_circuit, sdk_of
-from qudit_tomo.files import disk
-from qudit_tomo.files.disk import PathLike
+from qudit_tomo.core import disk
+from qudit_tomo.core.disk import PathLike
 
 QPY_MAGIC = b"QISKIT"
 # Older QPY keeps expressions as text, which its reader would evaluate.

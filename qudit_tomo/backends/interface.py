@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qudit_tomo.calibration import calibration_keys, calibration_order
+from qudit_tomo.data.calibration import calibration_keys, calibration_order
+from qudit_tomo.data.tallies import Tally
 from qudit_tomo.synthesis import Setting, calibration_settings
-from qudit_tomo.tallies import Tally
 
 MAX_IDEAL_LEVELS = 2**24
 NO_FEED_FORWARD = (

@@ -6,10 +6,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from qudit_tomo.cli import commands
 from qudit_tomo.cli.options import parser
 from qudit_tomo.cli.output import note, rescue
-from qudit_tomo.errors import TomographyError, TomographyWarning
+from qudit_tomo.core.errors import TomographyError, TomographyWarning
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -22,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", TomographyWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
-            getattr(commands, options.command)(options)
+            options.execute(options)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has left, as `head` does; without this, Python complains again on exit.

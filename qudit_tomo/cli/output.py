@@ -1,4 +1,4 @@
-"""What the command prints and writes."""
+"""The files that the command writes, with no measured count lost."""
 
 import itertools
 import json
@@ -7,15 +7,11 @@ import time
 from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from qudit_tomo.arrays import Array
-from qudit_tomo.files import disk, records
-from qudit_tomo.files.job_log import is_job_log
+from qudit_tomo.core import disk
+from qudit_tomo.files.checkpoints import is_job_log
 from qudit_tomo.files.saved import is_saved, load, save
-from qudit_tomo.result import FIGURES, Result
-
-SHOWN_LEVELS = 64
+from qudit_tomo.results.result import Result
 
 
 def note(text: str) -> None:
@@ -53,7 +49,7 @@ def check_outputs(options: Namespace) -> None:
                 )
             taken[place] = name
     if getattr(options, "plot", None):
-        from qudit_tomo.plots.canvas import picture_formats
+        from qudit_tomo.results.plots.canvas import picture_formats
 
         if Path(options.plot).suffix[1:].lower() not in picture_formats():
             raise ValueError(
@@ -84,28 +80,9 @@ def _set_aside(path: Path, result: Result) -> None:
     note(f"{path} held other counts, and is kept as {kept}.")
 
 
-def show_result(result: Result, target: Array | None, options: Namespace) -> None:
-    """The file comes first, since it holds the counts; the figures are printed even if it fails."""
-    try:
-        if options.out:
-            _set_aside(disk.as_path(options.out), result)
-            save(result, options.out)
-    finally:
-        fidelity = None if target is None else result.fidelity(target)
-        if options.json:
-            plan = result.counts.plan
-            fields: dict[str, Any] = {"state": records.pairs(result.state)}
-            fields |= {name: getattr(result, name) for name in (*FIGURES, "warnings")}
-            fields["fidelity"] = fidelity and fidelity._asdict()
-            fields |= {name: getattr(result, name) for name in ("method", "scheme", "rank")}
-            fields |= {name: getattr(plan, name) for name in ("dimension", "bases", "labels")}
-            print(json.dumps(fields | {"counts": result.counts.table.tolist()}))
-            for warning in result.warnings:
-                note(f"Warning: {warning}")
-        else:
-            print(result._text(SHOWN_LEVELS, fidelity))
-    if options.plot:
-        result.plot(target).savefig(options.plot, dpi=150)
+def save_result(result: Result, path: str) -> None:
+    _set_aside(disk.as_path(path), result)
+    save(result, path)
 
 
 def write_new(files: Mapping[Path, str], options: Namespace, summary: str) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.estimation.likelihood import SOFTENING, Point
 
 TABLE_STEP = 0.02

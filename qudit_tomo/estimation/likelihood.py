@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, abs2
-from qudit_tomo.counts import Counts
-from qudit_tomo.estimation.measurement import Measurement
-from qudit_tomo.estimation.noisy_state import NoisyState
+from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.estimation.apparatus import Apparatus
+from qudit_tomo.models.state import NoisyState
 
 # Exact probabilities are weighed as this many shots, well clear of their rounding errors.
 EXACT_SHOTS = 1e12
@@ -23,7 +23,7 @@ class Likelihood:
 
     def __init__(self, counts: Counts, spanned: int) -> None:
         self.counts = counts
-        self.measurement = Measurement(counts, spanned)
+        self.measurement = Apparatus(counts, spanned)
         self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)
         spans = list(counts.plan.rows())
         self.shots = np.concatenate([np.repeat(self.totals[rows], p.size) for p, rows in spans])

@@ -6,19 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, infidelity, resized
-from qudit_tomo.bases import ComputationalBasis, MatrixBasis
-from qudit_tomo.counts import Counts
+from qudit_tomo.core.arrays import Array, infidelity, resized
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimation import starts
-from qudit_tomo.estimation.analytic import AnalyticFit, fit_analytic
-from qudit_tomo.estimation.candidates import MAX_TREES, Candidates
-from qudit_tomo.estimation.fisher_errors import REJECTED, FisherErrors
-from qudit_tomo.estimation.frequencies import occupied_levels
 from qudit_tomo.estimation.likelihood import Likelihood
-from qudit_tomo.estimation.noisy_state import NoisyState
-from qudit_tomo.estimation.optimise import Optimum, maximise
+from qudit_tomo.estimation.optimiser import Optimum, maximise
 from qudit_tomo.estimation.starts import RIVAL_MARGIN
-from qudit_tomo.plan import Plan
+from qudit_tomo.estimation.tree.analytic import AnalyticFit, fit_analytic
+from qudit_tomo.estimation.tree.beam_search import MAX_TREES, Candidates
+from qudit_tomo.estimation.tree.frequencies import occupied_levels
+from qudit_tomo.measurements import ComputationalBasis, MatrixBasis
+from qudit_tomo.models.state import NoisyState
+from qudit_tomo.uncertainty.fisher_errors import REJECTED, FisherErrors
 
 MAX_RANK = 8
 # The search for a rank stops where the factor would pass this many amplitudes.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, haar_state, resized
-from qudit_tomo.estimation.analytic import AnalyticFit
-from qudit_tomo.estimation.candidates import MAX_LEVELS, Candidates, tree_candidates
-from qudit_tomo.estimation.climb import climb
+from qudit_tomo.core.arrays import Array, haar_state, resized
 from qudit_tomo.estimation.likelihood import Likelihood, Point
-from qudit_tomo.estimation.noisy_state import NoisyState
+from qudit_tomo.estimation.tree.analytic import AnalyticFit
+from qudit_tomo.estimation.tree.beam_search import MAX_LEVELS, Candidates, tree_candidates
+from qudit_tomo.estimation.tree.phases import climb
+from qudit_tomo.models.state import NoisyState
 
 WEIGHTY_FORK = 5e-3
 MAX_FLIPS = 4

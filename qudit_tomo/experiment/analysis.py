@@ -8,11 +8,12 @@ from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, Exper
 from uncertainties import ufloat
 
 from qudit_tomo.backends.qiskit.results import from_bit_strings
-from qudit_tomo.calibration import calibration_keys, measured_readout
-from qudit_tomo.counts import Counts
-from qudit_tomo.files import records
-from qudit_tomo.result import FIGURES, estimate
-from qudit_tomo.tallies import counts_from
+from qudit_tomo.data.calibration import calibration_keys, measured_readout
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.tallies import counts_from
+from qudit_tomo.files import count_records
+from qudit_tomo.results.estimate import estimate
+from qudit_tomo.results.result import FIGURES
 
 METADATA_KEY = "qudit_tomo"
 
@@ -45,7 +46,7 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
                 "flatten_results=False, and pass each item of data.child_data()."
             )
         described = data.metadata[METADATA_KEY]
-        plan = records.plan_of(described["plan"])
+        plan = count_records.plan_from_json(described["plan"])
         tallies: dict[str, Counter[int]] = defaultdict(Counter)
         reads = {}
         for entry in data.data():
@@ -66,7 +67,7 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
         return counts_from(plan, [tallies[label] for label in plan.labels], readout)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
-        from qudit_tomo.plots.state import MAX_LEVELS
+        from qudit_tomo.results.plots.state import MAX_LEVELS
 
         options = self.options
         result = estimate(self.counts(experiment_data), method=options.method, rank=options.rank)

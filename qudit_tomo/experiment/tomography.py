@@ -11,16 +11,16 @@ from qiskit.circuit.library import StatePreparation
 from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_experiments.framework import BaseExperiment, ParallelExperiment
 
-from qudit_tomo import checks
 from qudit_tomo.backends.interface import Compiled
 from qudit_tomo.backends.qiskit import preparation
 from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.backends.qiskit.executors import is_simulator
 from qudit_tomo.backends.qiskit.program import QiskitProgram, compiler_for
 from qudit_tomo.backends.qiskit.region import Region
+from qudit_tomo.core import checks
 from qudit_tomo.experiment.analysis import METADATA_KEY, PureStateTomographyAnalysis
-from qudit_tomo.files import records
-from qudit_tomo.result import check_estimator
+from qudit_tomo.files import count_records
+from qudit_tomo.results.estimate import check_estimator
 from qudit_tomo.runner.dispatch import job_seed
 from qudit_tomo.runner.verbs import first_plan
 from qudit_tomo.synthesis import settings_for
@@ -165,7 +165,7 @@ class PureStateTomography(BaseExperiment):  # type: ignore[misc]
 
     def _metadata(self) -> dict[str, Any]:
         described = {
-            "plan": records.plan_record(self.plan),
+            "plan": count_records.plan_to_json(self.plan),
             "qubits": len(self._measured),
             "mitigate": self._mitigate,
         }

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from qudit_tomo import checks
+from qudit_tomo.core import checks
 
 _GROUPED = re.compile(
     r"[1-9]\d{0,2}(?P<mark>[,.' _\u2019\u00a0\u2009\u202f])\d{3}((?P=mark)\d{3})*"

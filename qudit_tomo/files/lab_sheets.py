@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
-from qudit_tomo.bases import LocalBasis, TreeBasis
-from qudit_tomo.plan import Plan
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.measurements import LocalBasis, TreeBasis
 
 # The most outcomes for which each sheet is written.
 LIMITS = {"vectors": 2**8, "rotations": 2**16, "counts": 2**16}

@@ -3,26 +3,27 @@
 import json
 from typing import Any
 
-from qudit_tomo.counts import Counts
-from qudit_tomo.files import disk, job_log, records
-from qudit_tomo.files.disk import PathLike
-from qudit_tomo.plan import Plan
-from qudit_tomo.result import Result
+from qudit_tomo.core import disk
+from qudit_tomo.core.disk import PathLike
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.files import checkpoints, count_records, records, result_records
+from qudit_tomo.results.result import Result
 
 FORMAT = "qudit-tomo"
 VERSION = 1
 
 _KINDS: dict[str, tuple[type, Any, Any]] = {
-    "plan": (Plan, records.plan_record, records.plan_of),
-    "counts": (Counts, records.counts_record, records.counts_of),
-    "result": (Result, records.result_record, records.result_of),
+    "plan": (Plan, count_records.plan_to_json, count_records.plan_from_json),
+    "counts": (Counts, count_records.counts_to_json, count_records.counts_from_json),
+    "result": (Result, result_records.result_to_json, result_records.result_from_json),
 }
 
 
 def save(obj: Plan | Counts | Result, path: PathLike) -> None:
     """Write a plan, counts or a result as JSON. The file is replaced whole or not at all."""
     text = dumps(obj)
-    if job_log.is_job_log(path):
+    if checkpoints.is_job_log(path):
         raise ValueError(f"{path} is a checkpoint, which holds measured counts; use another name.")
     disk.write_atomically(path, text)
 
@@ -32,8 +33,8 @@ def load(path: PathLike) -> Any:
 
     A checkpoint gives its `Counts`, or a list of them if it is from a sweep of `run_many`.
     """
-    if job_log.is_job_log(path):
-        return job_log.read_counts(path)
+    if checkpoints.is_job_log(path):
+        return checkpoints.read_counts(path)
     return loads(disk.decoded(disk.read_bytes(path, disk.MAX_SAVED_BYTES), path), path)
 
 

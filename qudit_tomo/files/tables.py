@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from qudit_tomo.counts import Counts
-from qudit_tomo.files import disk
+from qudit_tomo.core import disk
+from qudit_tomo.core.disk import PathLike
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.outcomes import outcome_numbers
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.tallies import Tally, counts_from
 from qudit_tomo.files.cells import count_in, decimal_marks
-from qudit_tomo.files.disk import PathLike
-from qudit_tomo.outcomes import outcome_numbers
-from qudit_tomo.plan import Plan
-from qudit_tomo.tallies import Tally, counts_from
 
 COLUMNS = {
     "setting": ("setting", "settings", "basis", "label"),

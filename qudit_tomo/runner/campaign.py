@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qudit_tomo import checks
 from qudit_tomo.backends.interface import Executor, Program
-from qudit_tomo.calibration import calibration_keys, given_readout
-from qudit_tomo.counts import Counts
-from qudit_tomo.errors import TomographyError
-from qudit_tomo.files import job_log, records
-from qudit_tomo.files.disk import PathLike
-from qudit_tomo.plan import Plan
+from qudit_tomo.core import checks
+from qudit_tomo.core.disk import PathLike
+from qudit_tomo.core.errors import TomographyError
+from qudit_tomo.data.calibration import calibration_keys, given_readout
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.files import checkpoints, count_records
 from qudit_tomo.runner.dispatch import Dispatcher
 from qudit_tomo.runner.packing import Task
 from qudit_tomo.runner.rounds import round_shots
@@ -55,7 +55,7 @@ class Campaign:
             "rounds": self.rounds,
             "mitigate": mitigate,
         }
-        self.log = job_log.JobLog(header, checkpoint)
+        self.log = checkpoints.JobLog(header, checkpoint)
         self.ledger = self.log.ledger
         self._dispatcher = Dispatcher(executor, self.log, seed)
         self._settings: dict[tuple[Plan, tuple[int, ...]], list[Setting]] = {}
@@ -81,7 +81,7 @@ class Campaign:
                 "round",
                 prep=prep,
                 round=round_,
-                plan=records.plan_record(plan),
+                plan=count_records.plan_to_json(plan),
                 shape=list(program.shape),
                 wires=wires[prep],
             )
@@ -105,7 +105,7 @@ class Campaign:
         wires = [list(compiled.wires) for compiled in built]
         sent = self.ledger.rounds.get((prep, round_))
         for index, (label, compiled) in enumerate(zip(plan.labels, built, strict=True)):
-            key = job_log.setting_key(prep, round_, label)
+            key = checkpoints.setting_key(prep, round_, label)
             tasks[key] = Task(key, compiled, totals[index])
             if self._calibrates and sent and sent.wires[index] != wires[index]:
                 raise ValueError(
@@ -125,7 +125,7 @@ class Campaign:
         return any(sorted(read) == sorted(wires) for sent in earlier for read in sent.wires)
 
     @contextmanager
-    def losing_nothing(self, many: bool) -> Iterator[None]:
+    def attach_partial_results(self, many: bool) -> Iterator[None]:
         """Once a job may have been sent, whatever is raised carries all that was gathered."""
         try:
             yield

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qudit_tomo.backends.interface import Executor, Job
-from qudit_tomo.files.job_log import JobLog
+from qudit_tomo.core.progress import progress
+from qudit_tomo.files.checkpoints import JobLog
 from qudit_tomo.runner.packing import Task, packed
-from qudit_tomo.runner.progress import progress
 
 
 def job_seed(seed: int, key: str, shots_before: int = 0) -> int:

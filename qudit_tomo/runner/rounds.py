@@ -1,9 +1,9 @@
 """Adaptive rounds: how they share the shots, and which bases come next."""
 
-from qudit_tomo import checks
-from qudit_tomo.counts import Counts
-from qudit_tomo.plan import Plan
-from qudit_tomo.result import estimate_quietly
+from qudit_tomo.core import checks
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.results.estimate import estimate_quietly
 
 MAX_ROUNDS = 50
 

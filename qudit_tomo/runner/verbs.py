@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qudit_tomo import backends, checks
-from qudit_tomo.counts import Counts
-from qudit_tomo.files.disk import PathLike
-from qudit_tomo.plan import SCHEMES, Plan, check_plan
-from qudit_tomo.result import Result, check_estimator, estimate_quietly, issue_warnings
+from qudit_tomo import backends
+from qudit_tomo.core import checks
+from qudit_tomo.core.disk import PathLike
+from qudit_tomo.core.errors import warn
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
+from qudit_tomo.results.estimate import check_estimator, estimate_quietly
+from qudit_tomo.results.result import Result
 from qudit_tomo.runner.campaign import Campaign
 from qudit_tomo.runner.rounds import check_rounds, next_plan
 from qudit_tomo.synthesis import automatic_scheme, check_register, check_synthesis
@@ -59,7 +62,7 @@ def collect(
         seed=seed,
         checkpoint=checkpoint,
     )
-    with campaign.losing_nothing(many=False):
+    with campaign.attach_partial_results(many=False):
         return campaign.measure(0, [plan])[0]
 
 
@@ -164,7 +167,7 @@ def _run(circuits: list[Any], many: bool, /, **options: Any) -> list[Result]:
             adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]
             check_synthesis(adapted, plan.dimension, program.shape)
     campaign = Campaign(programs, executor, plans, **{n: options[n] for n in CAMPAIGN_OPTIONS})
-    with campaign.losing_nothing(many):
+    with campaign.attach_partial_results(many):
         pooled = campaign.measure(0, plans)
         for round_ in range(1, rounds):
             adapted_plans = [
@@ -174,5 +177,5 @@ def _run(circuits: list[Any], many: bool, /, **options: Any) -> list[Result]:
             pooled = campaign.measure(round_, adapted_plans)
         results = [estimate_quietly(counts, method, rank) for counts in pooled]
         for result in results:
-            issue_warnings(result)
+            warn(*result.warnings)
         return results

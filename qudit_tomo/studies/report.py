@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.studies.trials import Case
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Study:
 
     def plot(self) -> Figure:
         """Infidelity against the dimension if that varies, and otherwise against the shots."""
-        from qudit_tomo.plots.curves import curves
+        from qudit_tomo.results.plots.curves import curves
 
         by_dimension = len({row.dimension for row in self.rows}) > 1
         panels: dict[str, dict[str, list[tuple[float, ...]]]] = defaultdict(

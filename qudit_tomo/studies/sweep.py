@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qudit_tomo import checks
-from qudit_tomo.plan import SCHEMES
-from qudit_tomo.result import METHODS
-from qudit_tomo.runner.progress import progress
+from qudit_tomo.core import checks
+from qudit_tomo.core.progress import progress
+from qudit_tomo.data.plan import SCHEMES
+from qudit_tomo.results.estimate import METHODS
 from qudit_tomo.runner.rounds import check_rounds
 from qudit_tomo.studies.report import Row, Study
 from qudit_tomo.studies.trials import Case, run_trials

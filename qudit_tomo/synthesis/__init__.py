@@ -4,7 +4,7 @@ Wires are numbered by place value: wire 0 is the least significant digit of a le
 differ from its basis by a final diagonal gate, which no measurement can see.
 """
 
-from qudit_tomo.synthesis.gates import CX, Gate, Setting, Turn, TwoLevel, Whole
+from qudit_tomo.synthesis.gates import CX, Gate, QubitGate, RegisterGate, Setting, TwoLevel
 from qudit_tomo.synthesis.settings import (
     automatic_scheme,
     calibration_settings,
@@ -16,10 +16,10 @@ from qudit_tomo.synthesis.settings import (
 __all__ = [
     "CX",
     "Gate",
+    "QubitGate",
+    "RegisterGate",
     "Setting",
-    "Turn",
     "TwoLevel",
-    "Whole",
     "automatic_scheme",
     "calibration_settings",
     "check_register",

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
-from qudit_tomo.bases import TreeBasis
-from qudit_tomo.synthesis.gates import CX, HADAMARD, Gate, Turn
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.measurements import TreeBasis
+from qudit_tomo.synthesis.gates import CX, HADAMARD, Gate, QubitGate
 from qudit_tomo.synthesis.multiplexer import Stage, chain, identity_blocks
 
 # From this many controls k, 16 k - 40 CX beat the multiplexer's 2^k - 1.
@@ -22,8 +22,8 @@ def cascade(tree: TreeBasis) -> list[Gate]:
             gates += chain([Stage(wire, blocks)], wire + 1)
         else:
             # Where the controls are not all 1 this leaves a diagonal, which is never seen.
-            theta, _, lam = Turn(wire, turn[..., 0]).euler_angles()
-            gates += [Turn(wire, _rz(lam)), *_controlled_ry(theta, range(wire), wire)]
+            theta, _, lam = QubitGate(wire, turn[..., 0]).euler_angles()
+            gates += [QubitGate(wire, _rz(lam)), *_controlled_ry(theta, range(wire), wire)]
     return gates
 
 
@@ -41,9 +41,9 @@ def _controlled_ry(angle: float, controls: Sequence[int], target: int) -> list[G
     first, second = controls[: len(controls) // 2], controls[len(controls) // 2 :]
     return 2 * [
         *_flip(first, second, target),
-        Turn(target, _ry(-angle / 4)),
+        QubitGate(target, _ry(-angle / 4)),
         *_flip(second, first, target),
-        Turn(target, _ry(angle / 4)),
+        QubitGate(target, _ry(angle / 4)),
     ]
 
 
@@ -64,7 +64,7 @@ def _toggle(controls: Sequence[int], helpers: Sequence[int]) -> list[Gate]:
     target = helpers[-1]
 
     def side(sign: int) -> list[Gate]:
-        quarter = Turn(target, _ry(sign * np.pi / 4))
+        quarter = QubitGate(target, _ry(sign * np.pi / 4))
         return [quarter, CX(controls[-1], target), quarter]
 
     if len(helpers) == 1:
@@ -75,7 +75,7 @@ def _toggle(controls: Sequence[int], helpers: Sequence[int]) -> list[Gate]:
 
 def _toffoli(first: int, second: int, target: int, sign: int) -> list[Gate]:
     """A Toffoli gate but for a phase on its controls, in four CX."""
-    gates: list[Gate] = [Turn(target, HADAMARD)]
+    gates: list[Gate] = [QubitGate(target, HADAMARD)]
     for control, direction in ((first, 1), (second, -1)) * 2:
-        gates += [Turn(target, _rz(sign * direction * np.pi / 4)), CX(control, target)]
-    return [*gates, Turn(target, HADAMARD)]
+        gates += [QubitGate(target, _rz(sign * direction * np.pi / 4)), CX(control, target)]
+    return [*gates, QubitGate(target, HADAMARD)]

@@ -4,12 +4,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
+from qudit_tomo.core.arrays import Array
 
 HADAMARD = np.array([[1, 1], [1, -1]], complex) / np.sqrt(2)
 
 
-class Turn(NamedTuple):
+class QubitGate(NamedTuple):
     """A 2 x 2 unitary on one qubit."""
 
     wire: int
@@ -37,20 +37,20 @@ class TwoLevel(NamedTuple):
     matrix: Array
 
 
-class Whole(NamedTuple):
+class RegisterGate(NamedTuple):
     """A unitary on the levels of the whole register."""
 
     matrix: Array
 
 
-Gate: TypeAlias = Turn | CX | TwoLevel | Whole
+Gate: TypeAlias = QubitGate | CX | TwoLevel | RegisterGate
 
 
 class Setting(NamedTuple):
     """The gates of one circuit, after which every wire is measured.
 
-    With `feed_forward` there is one `Turn` per wire, in order. Each wire is measured straight after
-    its turn, which is applied only if all the wires before it read 1.
+    With `feed_forward` there is one `QubitGate` per wire, in order. Each wire is measured straight
+    after its gate, which is applied only if all the wires before it read 1.
     """
 
     label: str
@@ -63,13 +63,13 @@ def fused(gates: list[Gate]) -> list[Gate]:
     waiting: dict[int, Array] = {}
     result: list[Gate] = []
     for gate in gates:
-        if isinstance(gate, Turn):
+        if isinstance(gate, QubitGate):
             waiting[gate.wire] = gate.matrix @ waiting.get(gate.wire, np.eye(2))
         elif isinstance(gate, CX):
-            result += [Turn(wire, waiting.pop(wire)) for wire in gate if wire in waiting]
+            result += [QubitGate(wire, waiting.pop(wire)) for wire in gate if wire in waiting]
             result.append(gate)
     return result + [
-        Turn(wire, matrix) for wire, matrix in waiting.items() if abs(matrix[0, 1]) > 1e-14
+        QubitGate(wire, matrix) for wire, matrix in waiting.items() if abs(matrix[0, 1]) > 1e-14
     ]
 
 

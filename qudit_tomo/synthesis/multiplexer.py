@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
-from qudit_tomo.synthesis.gates import CX, HADAMARD, Gate, Turn
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.synthesis.gates import CX, HADAMARD, Gate, QubitGate
 
 
 class Stage(NamedTuple):
@@ -52,7 +52,7 @@ def _multiplex(blocks: Array, controls: Sequence[int], target: int, gates: list[
     a = u v and b = D u Z v, so one CZ joins two multiplexers of half the size.
     """
     if not controls:
-        gates.append(Turn(target, blocks[0]))
+        gates.append(QubitGate(target, blocks[0]))
         return np.ones((1, 2), complex)
     first, second = np.split(blocks, 2)
     ratio = second @ first.conj().swapaxes(1, 2)
@@ -61,6 +61,6 @@ def _multiplex(blocks: Array, controls: Sequence[int], target: int, gates: list[
     diagonal = common[:, None] * np.stack([corner, -corner.conj()], axis=1)
     outer = np.linalg.eigh(ratio / diagonal[..., None])[1][..., ::-1]
     lacking = _multiplex(outer.conj().swapaxes(1, 2) @ first, controls[1:], target, gates)
-    gates += [Turn(target, HADAMARD), CX(controls[0], target), Turn(target, HADAMARD)]
+    gates += [QubitGate(target, HADAMARD), CX(controls[0], target), QubitGate(target, HADAMARD)]
     lacking = _multiplex(outer * lacking[:, None], controls[1:], target, gates)
     return np.concatenate([lacking, diagonal * lacking])

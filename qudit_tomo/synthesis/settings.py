@@ -5,12 +5,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
-from qudit_tomo.bases import Basis, ComputationalBasis, LocalBasis, TreeBasis, TreeLayout
-from qudit_tomo.plan import Plan
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.measurements import (
+    ComputationalBasis,
+    LocalBasis,
+    Measurement,
+    TreeBasis,
+    TreeLayout,
+)
 from qudit_tomo.synthesis import shortcuts
 from qudit_tomo.synthesis.cascade import cascade
-from qudit_tomo.synthesis.gates import Gate, Setting, Turn, TwoLevel, Whole, fused, two_qubit_count
+from qudit_tomo.synthesis.gates import (
+    Gate,
+    QubitGate,
+    RegisterGate,
+    Setting,
+    TwoLevel,
+    fused,
+    two_qubit_count,
+)
 from qudit_tomo.synthesis.multiplexer import chain
 from qudit_tomo.synthesis.stages import tree_stages, unitary_stages
 
@@ -48,7 +62,7 @@ def calibration_settings(shape: Sequence[int]) -> list[Setting]:
         Setting(
             f"calibration{level}",
             [
-                Turn(wire, flip) if size == 2 else TwoLevel(wire, 0, level % size, flip)
+                QubitGate(wire, flip) if size == 2 else TwoLevel(wire, 0, level % size, flip)
                 for wire, size in enumerate(shape)
                 if level % size
             ],
@@ -57,7 +71,7 @@ def calibration_settings(shape: Sequence[int]) -> list[Setting]:
     ]
 
 
-def check_synthesis(part: Basis, dimension: int, shape: Sequence[int]) -> None:
+def check_synthesis(part: Measurement, dimension: int, shape: Sequence[int]) -> None:
     """Refuse at once a basis that the register cannot hold, or whose circuit would be too large."""
     check_register(shape)
     levels = math.prod(shape)
@@ -98,22 +112,22 @@ def check_register(shape: Sequence[int]) -> None:
         )
 
 
-def _gates(part: Basis, shape: Sequence[int]) -> list[list[Gate]]:
+def _gates(part: Measurement, shape: Sequence[int]) -> list[list[Gate]]:
     if isinstance(part, ComputationalBasis):
         return [[]]
     if isinstance(part, LocalBasis):
-        below: list[Gate] = [Turn(wire, matrix) for wire, matrix in enumerate(part.below)]
-        return [[*below[:wire], Turn(wire, matrix)] for wire, matrix in enumerate(part.top)]
+        below: list[Gate] = [QubitGate(wire, matrix) for wire, matrix in enumerate(part.below)]
+        return [[*below[:wire], QubitGate(wire, matrix)] for wire, matrix in enumerate(part.top)]
     if isinstance(part, TreeBasis) and part.feed_forward:
-        return [[Turn(wire, turn[..., 0]) for wire, turn in enumerate(part.rotations)]]
+        return [[QubitGate(wire, turn[..., 0]) for wire, turn in enumerate(part.rotations)]]
     if set(shape) == {2}:
         return [fused(_qubit_gates(part))]
     if isinstance(part, TreeBasis) and len(shape) == 1:
         return [[TwoLevel(0, *rotation) for rotation in part.two_level_rotations()]]
-    return [[Whole(_embedded(part, math.prod(shape)))]]
+    return [[RegisterGate(_embedded(part, math.prod(shape)))]]
 
 
-def _qubit_gates(part: Basis) -> list[Gate]:
+def _qubit_gates(part: Measurement) -> list[Gate]:
     layout = TreeLayout(part.size)
     if isinstance(part, TreeBasis):
         if part.is_cascade:
@@ -131,7 +145,7 @@ def _qubit_gates(part: Basis) -> list[Gate]:
     return gates
 
 
-def _embedded(part: Basis, levels: int) -> Array:
+def _embedded(part: Measurement, levels: int) -> Array:
     """The basis change, leaving the levels beyond it alone."""
     unitary = np.eye(levels, dtype=complex)
     block = part.forward(np.eye(part.size, dtype=complex))[:, 0].T

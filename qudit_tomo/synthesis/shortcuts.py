@@ -4,8 +4,8 @@ from functools import reduce
 
 import numpy as np
 
-from qudit_tomo.arrays import Array, on_digit
-from qudit_tomo.synthesis.gates import CX, Gate, Turn
+from qudit_tomo.core.arrays import Array, on_digit
+from qudit_tomo.synthesis.gates import CX, Gate, QubitGate
 
 PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # By qubits, CX that leave a little more freedom than a basis has, so that the fit finds a way.
@@ -25,7 +25,7 @@ def product_gates(unitary: Array) -> list[Gate] | None:
     rest = reduce(np.kron, factors[::-1]) @ unitary.conj().T
     if np.abs(rest - np.diag(rest.diagonal())).max() > 1e-10:
         return None
-    return [Turn(wire, factor) for wire, factor in enumerate(factors)]
+    return [QubitGate(wire, factor) for wire, factor in enumerate(factors)]
 
 
 def fitted_gates(unitary: Array, levels: int) -> list[Gate] | None:
@@ -36,10 +36,10 @@ def fitted_gates(unitary: Array, levels: int) -> list[Gate] | None:
     qubits = len(unitary).bit_length() - 1
     rng = np.random.default_rng(0)
     for _ in range(ATTEMPTS):
-        gates: list[Gate] = [Turn(wire, np.eye(2)) for wire in range(qubits)]
+        gates: list[Gate] = [QubitGate(wire, np.eye(2)) for wire in range(qubits)]
         for link in TEMPLATES[qubits]:
-            gates += [link, *(Turn(wire, np.eye(2)) for wire in link)]
-        gates = _nudged(gates, rng.normal(size=3 * sum(isinstance(g, Turn) for g in gates)))
+            gates += [link, *(QubitGate(wire, np.eye(2)) for wire in link)]
+        gates = _nudged(gates, rng.normal(size=3 * sum(isinstance(g, QubitGate) for g in gates)))
         residual, slopes = _mismatch(gates, unitary, levels)
         damping = 0.1
         for _ in range(STEPS):
@@ -62,7 +62,9 @@ def _nudged(gates: list[Gate], steps: Array) -> list[Gate]:
     vectors = steps.reshape(-1, 3)
     turns = np.eye(2) - 1j * np.tensordot(vectors, PAULIS, 1)
     each = iter(turns / np.sqrt(1 + (vectors**2).sum(axis=1))[:, None, None])
-    return [Turn(g.wire, next(each) @ g.matrix) if isinstance(g, Turn) else g for g in gates]
+    return [
+        QubitGate(g.wire, next(each) @ g.matrix) if isinstance(g, QubitGate) else g for g in gates
+    ]
 
 
 def _mismatch(gates: list[Gate], unitary: Array, levels: int) -> tuple[Array, Array]:
@@ -74,7 +76,7 @@ def _mismatch(gates: list[Gate], unitary: Array, levels: int) -> tuple[Array, Ar
     for gate in gates:
         if isinstance(gate, CX):
             rows = rows[:, index ^ (index >> gate.control & 1) << gate.target]
-        elif isinstance(gate, Turn):
+        elif isinstance(gate, QubitGate):
             rows = on_digit(gate.matrix, rows, 1 << gate.wire)
             flipped, signs = rows[:, index ^ 1 << gate.wire], 1 - 2 * (index >> gate.wire & 1)
             generators.append(

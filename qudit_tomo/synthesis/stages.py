@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qudit_tomo.arrays import Array
-from qudit_tomo.bases import TreeBasis
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.measurements import TreeBasis
 from qudit_tomo.synthesis.multiplexer import Stage, identity_blocks
 
 

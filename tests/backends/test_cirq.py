@@ -4,11 +4,11 @@ import pytest
 import sympy
 
 import qudit_tomo as tomo
-from benchmarks.reference import infidelity, probabilities
-from benchmarks.states import haar
 from qudit_tomo.backends import ideal_state
 from qudit_tomo.backends.by_name import backend_named
 from tests.helpers import assert_drawn_from, cirq_ansatz, cirq_prep, quietly
+from tests.support.reference import infidelity, probabilities
+from tests.support.states import haar
 
 
 def state_of(circuit, order=cirq.QubitOrder.DEFAULT):

@@ -17,10 +17,10 @@ from qiskit_ibm_runtime.fake_provider import FakeLimaV2, FakeManilaV2, FakeTorin
 from scipy.linalg import block_diag
 
 import qudit_tomo as tomo
-from benchmarks.reference import infidelity, probabilities
-from benchmarks.states import haar
 from qudit_tomo.backends import ideal_state, program_for
 from tests.helpers import ansatz, assert_drawn_from, qiskit_prep, recording_aer
+from tests.support.reference import infidelity, probabilities
+from tests.support.states import haar
 
 
 def exact_probabilities(circuit):

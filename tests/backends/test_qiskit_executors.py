@@ -16,9 +16,9 @@ from qiskit_ibm_runtime import Batch, SamplerV2, Session
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
-from benchmarks.reference import infidelity
 from qudit_tomo.backends.qiskit import executors
 from tests.helpers import ansatz, assert_drawn_from, noiseless, quietly
+from tests.support.reference import infidelity
 
 BACKENDS = {
     "default": lambda: None,

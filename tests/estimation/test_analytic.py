@@ -4,11 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qudit_tomo as tomo
-from benchmarks.common import measured, peak_bytes
-from benchmarks.reference import infidelity, literal_estimate
-from benchmarks.states import haar, named_states, unit
-from qudit_tomo.estimation.node import Equations, two_solutions
+from qudit_tomo.estimation.tree.node import Equations, two_solutions
 from tests.helpers import quietly
+from tests.support.costs import peak_bytes
+from tests.support.draws import measured
+from tests.support.reference import infidelity, literal_estimate
+from tests.support.states import haar, named_states, unit
 
 
 def analytic(plan, state, **options):
@@ -90,7 +91,7 @@ def test_it_refuses_bases_with_no_tree_and_a_rank():
 def test_the_size_of_a_slab_does_not_change_the_estimate(scheme, rng, monkeypatch):
     counts = measured(tomo.Plan(100, scheme=scheme), haar(100, rng), 2**20, rng, white_noise=0.1)
     whole = tomo.estimate(counts, method="analytic")
-    monkeypatch.setattr("qudit_tomo.estimation.climb.SLAB", 3)
+    monkeypatch.setattr("qudit_tomo.estimation.tree.phases.SLAB", 3)
     sliced = tomo.estimate(counts, method="analytic")
     assert sliced.state == pytest.approx(whole.state, abs=1e-10)
     assert sliced.warnings == whole.warnings

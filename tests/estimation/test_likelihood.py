@@ -6,13 +6,13 @@ import pytest
 from scipy.stats import unitary_group
 
 import qudit_tomo as tomo
-from benchmarks.common import measured, measured_mixture, peak_bytes
-from benchmarks.honesty import read_device_counts
-from benchmarks.reference import cramer_rao, infidelity, probabilities
-from benchmarks.states import haar, mixed, named_states, random_stabiliser
 from qudit_tomo.estimation.likelihood import Likelihood
-from qudit_tomo.estimation.noisy_state import NoisyState
+from qudit_tomo.models.state import NoisyState
 from tests.helpers import quietly
+from tests.support.costs import peak_bytes
+from tests.support.draws import measured, measured_mixture, read_device_counts
+from tests.support.reference import cramer_rao, infidelity, probabilities
+from tests.support.states import haar, mixed, named_states, random_stabiliser
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import qudit_tomo as tomo
-from benchmarks.states import haar, unit
-from qudit_tomo.result import FIGURES
+from qudit_tomo.results.result import FIGURES
+from tests.support.states import haar, unit
 
 STORED = Path(__file__).parent / "stored"
 PLANS = [
@@ -50,7 +50,7 @@ def test_a_result_comes_back_with_every_figure(method, folder, rng):
 def test_a_saved_plan_outlives_a_change_of_defaults(folder, monkeypatch):
     plan = tomo.Plan(6)
     tomo.save(plan, "plan.json")
-    monkeypatch.setattr("qudit_tomo.bases.angles.SEARCHED_ANGLES", ())
+    monkeypatch.setattr("qudit_tomo.measurements.angles.SEARCHED_ANGLES", ())
     assert tomo.load("plan.json") == plan != tomo.Plan(6)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qudit_tomo as tomo
-from qudit_tomo.files import disk
+from qudit_tomo.core import disk
 from qudit_tomo.files.lab_sheets import sheets
 from qudit_tomo.files.tables import read_table
 

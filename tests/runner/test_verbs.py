@@ -11,9 +11,9 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
-from benchmarks.reference import infidelity
-from benchmarks.states import haar, pauli_products, unit
 from tests.helpers import ansatz, cirq_ansatz, cirq_prep, noiseless, qiskit_prep, quietly
+from tests.support.reference import infidelity
+from tests.support.states import haar, pauli_products, unit
 
 
 @pytest.mark.parametrize(

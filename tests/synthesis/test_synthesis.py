@@ -3,9 +3,9 @@
 import pytest
 
 import qudit_tomo as tomo
-from benchmarks.gates import cx_count, qiskit_cx_count
-from benchmarks.states import haar
 from qudit_tomo.synthesis import automatic_scheme
+from tests.support.costs import cx_count, qiskit_cx_count
+from tests.support.states import haar
 
 
 @pytest.mark.parametrize(

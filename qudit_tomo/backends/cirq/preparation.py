@@ -10,8 +10,8 @@ from typing import Any
 import cirq
 import numpy as np
 
-from qudit_tomo.arrays import Array, pure_part
 from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, selected
+from qudit_tomo.core.arrays import Array, pure_part
 
 logger = logging.getLogger("qudit_tomo")
 

@@ -10,7 +10,7 @@ from qudit_tomo.backends.cirq import compiler, preparation
 from qudit_tomo.backends.cirq.results import key_for
 from qudit_tomo.backends.cirq.target import Target
 from qudit_tomo.backends.interface import NO_FEED_FORWARD, Compiled, Program
-from qudit_tomo.synthesis import CX, Gate, Setting, Turn, TwoLevel
+from qudit_tomo.synthesis import CX, Gate, QubitGate, Setting, TwoLevel
 
 
 class CirqProgram(Program):
@@ -89,7 +89,7 @@ class CirqProgram(Program):
     def _operations(self, gate: Gate, where: list[cirq.Qid]) -> list[cirq.Operation]:
         if isinstance(gate, CX):
             return [cirq.CNOT(where[gate.control], where[gate.target])]
-        if isinstance(gate, Turn):
+        if isinstance(gate, QubitGate):
             qubit = where[gate.wire]
             if self.target.is_bare_simulator:
                 # One gate, so that a noise model counts one.

@@ -7,9 +7,9 @@ from typing import Any
 import cirq
 import numpy as np
 
-from qudit_tomo.arrays import Array
 from qudit_tomo.backends.interface import Reading
-from qudit_tomo.tallies import Tally
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.data.tallies import Tally
 
 # A Cirq result keeps nothing of its circuit but the keys, so they hold all that decoding needs.
 KEY = re.compile(

@@ -19,9 +19,9 @@ from qiskit.circuit.classical import expr
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Statevector
 
-from qudit_tomo.arrays import Array, pure_part
 from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, comes_from, selected
 from qudit_tomo.backends.qiskit.composites import opened
+from qudit_tomo.core.arrays import Array, pure_part
 
 logger = logging.getLogger("qudit_tomo")
 

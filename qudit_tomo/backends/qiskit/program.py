@@ -15,7 +15,7 @@ from qudit_tomo.backends.qiskit import preparation
 from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.backends.qiskit.results import REGISTER
 from qudit_tomo.backends.qiskit.targets import target_of
-from qudit_tomo.synthesis import CX, Setting, Turn
+from qudit_tomo.synthesis import CX, QubitGate, Setting
 
 # Enough of a long rotation to show the layout search which qubits must be near each other.
 PROBE_GATES = 300
@@ -86,7 +86,7 @@ class QiskitProgram(Program):
             if isinstance(gate, CX):
                 circuit.cx(*gate)
                 continue
-            assert isinstance(gate, Turn)
+            assert isinstance(gate, QubitGate)
             if setting.feed_forward and gate.wire:
                 # The later bits are still 0, so this is one flat test that all earlier ones are 1.
                 with circuit.if_test((bits, 2**gate.wire - 1)):

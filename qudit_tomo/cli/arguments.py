@@ -1,0 +1,43 @@
+"""Arguments that several subcommands share. Options have the names that they have in Python."""
+
+import argparse
+from typing import Any
+
+CIRCUIT = "a preparation in OpenQASM 2 or 3, QPY or Cirq JSON"
+STATE = "a circuit, a saved result, or a JSON list of amplitudes or of [re, im]"
+PLAN_SHAPE = ("dimension", "bases", "scheme", "phases", "weights")
+
+
+def numbers(kind: Any) -> dict[str, Any]:
+    """A list of numbers, parted by spaces or by commas."""
+
+    def number_list(text: str) -> list[Any]:
+        return [kind(item) for item in text.split(",")]
+
+    class Extend(argparse.Action):
+        def __call__(self, _: Any, options: Any, values: Any, flag: Any = None) -> None:
+            earlier = getattr(options, self.dest) or []
+            setattr(options, self.dest, earlier + [item for group in values for item in group])
+
+    return {"type": number_list, "nargs": "+", "action": Extend}
+
+
+def shape_of_plan(command: argparse.ArgumentParser, schemes: tuple[str, ...]) -> None:
+    add = command.add_argument
+    add("--dimension", type=int, help="number of levels")
+    add("--bases", type=int, help="number of bases, the computational one included (default: 3)")
+    add("--scheme", choices=schemes, help=f"default: {schemes[0]}")
+    add("--phases", **numbers(float), help="the paper's phase for each further basis, in radians")
+    add("--weights", **numbers(float), help="the paper's a, with --phases")
+
+
+def on_a_backend(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--plan", metavar="FILE", help="a saved plan, in place of the five options above")
+    add("--qubits", **numbers(int), help="the qubits that hold the state (default: all)")
+    add(
+        "--backend",
+        metavar="NAME",
+        help="aer, a fake device (fake_manila) or an IBM device of your saved account (ibm_fez); "
+        "for Cirq circuits, cirq or a virtual Google processor (virtual_willow_pink)",
+    )

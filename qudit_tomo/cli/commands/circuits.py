@@ -1,0 +1,67 @@
+"""`qudit-tomo circuits`."""
+
+import argparse
+import math
+from argparse import Namespace
+from typing import Any
+
+from qudit_tomo import backends, runner
+from qudit_tomo.backends import by_name, circuit_files
+from qudit_tomo.cli import arguments, inputs, output
+from qudit_tomo.core import checks, disk
+from qudit_tomo.data.plan import SCHEMES
+from qudit_tomo.files import saved
+from qudit_tomo.runner.verbs import first_plan
+
+SUMMARY = "write a plan's measurement circuits"
+FORMATS = ("qasm3", "cirq", "cirq-qudit")
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        help=f"{arguments.CIRCUIT}; without one, only the measurements",
+    )
+    arguments.shape_of_plan(command, ("auto", *SCHEMES))
+    arguments.on_a_backend(command)
+    add("--format", choices=FORMATS, help="default: that of the preparation's SDK, or qasm3")
+    add("--out", metavar="FOLDER", required=True, help="gets plan.json and a file per setting")
+
+
+def execute(options: Namespace) -> None:
+    shaping = inputs.plan_options(options)
+    prep = _preparation(options, shaping["plan"].dimension if options.plan else options.dimension)
+    made = first_plan(backends.program_for(prep, None, options.qubits).shape, **shaping)
+    backend = by_name.backend_named(options.backend, str(backends.sdk_of(prep)))
+    folder = disk.as_path(options.out)
+    files = {folder / "plan.json": saved.dumps(made)}
+    built = runner.circuits(made, prep, backend, qubits=options.qubits)
+    for label, circuit in zip(made.labels, built, strict=True):
+        ending, text = circuit_files.circuit_text(circuit)
+        files[folder / f"{label}{ending}"] = text
+    if folder.is_file():
+        raise ValueError(f"--out {folder} is a file; give a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    output.write_new(files, options, f"Wrote {made!r} and its {len(built)} circuits:")
+
+
+def _preparation(options: Namespace, dimension: int | None) -> Any:
+    sdk = "Qiskit" if options.format in (None, "qasm3") else "Cirq"
+    if options.file is not None:
+        prep = circuit_files.read_circuit(options.file)
+        if options.format and backends.sdk_of(prep) != sdk:
+            raise ValueError(
+                f"{options.file} is a {backends.sdk_of(prep)} circuit, and is never converted to "
+                f"{sdk}; leave --format out."
+            )
+        return prep
+    if dimension is None:
+        raise ValueError("Give a preparation, --dimension or --plan.")
+    dimension = checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
+    qubits = [2] * math.ceil(math.log2(dimension))
+    return circuit_files.empty_circuit(
+        sdk, [dimension] if options.format == "cirq-qudit" else qubits
+    )

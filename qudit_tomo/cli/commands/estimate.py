@@ -1,0 +1,29 @@
+"""`qudit-tomo estimate`."""
+
+import argparse
+from argparse import Namespace
+
+from qudit_tomo.cli import count_files, output, report
+from qudit_tomo.results.estimate import estimate_quietly
+
+SUMMARY = "find the state behind a file of counts"
+
+
+def add_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "counts",
+        metavar="FILE",
+        nargs="+",
+        help="a table, JSON count dictionaries, saved counts, a saved result or a checkpoint; "
+        "several are pooled",
+    )
+    count_files.add_arguments(command)
+    report.add_arguments(command)
+
+
+def execute(options: Namespace) -> None:
+    output.check_outputs(options)
+    counts = count_files.read_counts(options)
+    target = report.checked_target(options, counts.plan.dimension)
+    result = estimate_quietly(counts, options.method or "likelihood", options.rank)
+    report.show_result(result, target, options)

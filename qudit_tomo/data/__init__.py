@@ -1,0 +1,1 @@
+"""What to measure, and what was seen: plans, counts and simulated counts."""

@@ -1,0 +1,38 @@
+"""Counts from a state vector, with no SDK."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import abs2, resized
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan, check_plan
+
+
+def simulate(
+    plan: Plan,
+    state: ArrayLike,
+    *,
+    shots: int | None = 8192,
+    white_noise: float = 0,
+    seed: int | None = None,
+) -> Counts:
+    """Sample `plan` on (1 - white_noise) |state><state| + white_noise I/d, in linear time.
+
+    `shots` is per basis; None gives exact probabilities. `state` is normalised first.
+    """
+    dimension = check_plan(plan).dimension
+    vector = checks.unit_vector("state", state, dimension)
+    white_noise = checks.fraction("white_noise", white_noise)
+    totals = None if shots is None else np.array(plan.split_shots(shots))
+    rng = np.random.default_rng(checks.check_seed(seed))
+    table = np.zeros((len(plan.labels), plan.outcomes))
+    for part, rows in plan.rows():
+        chances = abs2(part.forward(resized(vector, part.size)))
+        if white_noise:
+            flat = resized(np.full(dimension, white_noise / dimension), part.size)
+            chances = (1 - white_noise) * chances + part.forward(flat, squared=True)
+        if totals is not None:
+            chances = rng.multinomial(totals[rows], chances / chances.sum(axis=1, keepdims=True))
+        table[rows, : part.size] = chances
+    return Counts.from_probabilities(plan, table) if totals is None else Counts(plan, table)

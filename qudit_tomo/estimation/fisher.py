@@ -1,0 +1,91 @@
+"""The Fisher information at a fit, inverted densely when small and by iteration when not."""
+
+from functools import cached_property
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.estimation.likelihood import Point
+from qudit_tomo.estimation.optimiser import newton_work, step_limit
+from qudit_tomo.measurements import LocalBasis
+
+# The curvature of a prior that only says amplitudes are below 1. It caps the variance of a
+# direction that the counts leave free.
+PRIOR = 1.0
+# Counts added to each variance: the inverse information is too hopeful for thin outcomes.
+THIN_COUNTS = 0.5
+# Tree and arbitrary bases are worth more dense work, since iteration converges slowly on them.
+DENSE_WORK_LOCAL = 4e8
+DENSE_WORK = 1.5e10
+
+
+class Curvature:
+    """`steps` has rows whose outer products sum to the covariance of the parameters."""
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+        self.weights = 1 / (point.expected + THIN_COUNTS)
+        local = any(isinstance(block.basis, LocalBasis) for block in point.measurement.blocks)
+        self.dense = newton_work(point) <= (DENSE_WORK_LOCAL if local else DENSE_WORK)
+        self.converged = True
+        # How many degrees of freedom the fit took from the counts.
+        self.leverage = 0.0
+        self.steps = self._factorised() if self.dense else self._sampled()
+
+    def solve(self, gradient: Array) -> Array:
+        """The covariance times `gradient`."""
+        if self.dense:
+            return np.asarray((self.steps @ gradient) @ self.steps)
+        return self._iterate(gradient, 2e-3)
+
+    def _factorised(self) -> Array:
+        from scipy.linalg import cholesky, solve_triangular
+
+        scaled = self.point.jacobian() * np.sqrt(self.weights)
+        seen = scaled @ scaled.T
+        total = seen + self.point.faint_matrix()
+        total[np.diag_indices_from(total)] *= 1 + 1e-13
+        total[np.diag_indices_from(total)] += PRIOR
+        lower = cholesky(total, lower=True, check_finite=False)
+        steps = solve_triangular(lower, np.eye(len(total)), lower=True, check_finite=False)
+        self.leverage = float(np.einsum("ij,ij->", steps @ seen, steps))
+        return np.asarray(steps)
+
+    def _sampled(self) -> Array:
+        """Draws from the covariance. Their errors average out over the levels, so few will do."""
+        point, rng = self.point, np.random.default_rng(0)
+        count = int(np.clip(2**14 // point.state.levels, 1, 8))
+        draws = []
+        for _ in range(count):
+            noise = rng.standard_normal(len(self.weights)) * np.sqrt(self.weights)
+            direct = rng.standard_normal((point.state.rank, 2 * len(self._faint))).view(complex)
+            force = point.pull(noise, direct * np.sqrt(self._faint / 2) / self._coherence)
+            draws.append(self._iterate(force, 1e-2))
+            self.leverage += float(self.weights @ point.push(draws[-1])[0] ** 2) / count
+        return np.asarray(np.array(draws) / count**0.5)
+
+    @cached_property
+    def _faint(self) -> Array:
+        return self.point.faint_curvature()
+
+    @property
+    def _coherence(self) -> float:
+        return max(self.point.state.coherence, 1e-9)
+
+    def _iterate(self, force: Array, tolerance: float) -> Array:
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        point, scales = self.point, self.point.scales()
+        faint = self._faint / self._coherence
+
+        def information(scaled: Array) -> Array:
+            step = scaled.ravel() * scales
+            change, moved = point.push(step)
+            change *= self.weights
+            moved *= faint
+            return np.asarray((point.pull(change, moved) + PRIOR * step) * scales)
+
+        operator = LinearOperator((len(force), len(force)), information, dtype=float)
+        scaled, status = cg(operator, force * scales, rtol=tolerance, maxiter=step_limit(point))
+        self.converged &= status == 0
+        return np.asarray(scaled * scales)

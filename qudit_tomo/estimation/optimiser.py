@@ -1,0 +1,126 @@
+"""Climb the likelihood from one start."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.estimation.likelihood import Point
+from qudit_tomo.measurements import LocalBasis
+
+# Work is outcomes x parameters^2, the cost of one Newton step.
+CHEAP_WORK = 1e7
+AFFORDABLE_WORK = 2e9
+MAX_NEWTON_STEPS = 200
+MAX_GRADIENT_STEPS = 1000
+# Large problems get fewer steps, down to a floor, so that a hopeless fit ends and says so.
+MAX_OUTCOME_STEPS = 4e8
+MIN_GRADIENT_STEPS = 40
+WINDOW = 5
+
+
+class Optimum(NamedTuple):
+    point: Point
+    converged: bool
+
+
+def newton_work(point: Point) -> float:
+    return point.measurement.ideal_outcomes * (2.0 * point.state.factor.size) ** 2
+
+
+def step_limit(point: Point) -> int:
+    affordable = MAX_OUTCOME_STEPS / point.amplitudes.size
+    return int(np.clip(affordable, MIN_GRADIENT_STEPS, MAX_GRADIENT_STEPS))
+
+
+def maximise(start: Point) -> Optimum:
+    """Newton steps where they are cheap or the bases are ill conditioned, else gradient steps."""
+    work = newton_work(start)
+    separable = any(isinstance(block.basis, LocalBasis) for block in start.measurement.blocks)
+    if work <= (CHEAP_WORK if separable else 20 * CHEAP_WORK):
+        return _newton(start)
+    optimum = _quasi_newton(start)
+    if not optimum.converged and work <= AFFORDABLE_WORK:
+        return _newton(optimum.point, MAX_NEWTON_STEPS // 4)
+    return optimum
+
+
+def _tolerance(point: Point) -> float:
+    """A gain of deviance that is negligible beside the noise, which is 1 per parameter."""
+    if point.likelihood.counts.exact:
+        return 1e-3 + 1e-7 * point.deviance
+    return 2e-3 + 1e-3 * point.state.factor.size + 1e-5 * point.deviance
+
+
+def _newton(point: Point, steps: int = MAX_NEWTON_STEPS) -> Optimum:
+    """Fisher scoring, damped as by Levenberg and Marquardt, that keeps the noise within bounds."""
+    from scipy.linalg.lapack import dposv
+
+    low, high = point.state.bounds()
+    ridge = point.scales() ** -2
+    damping = 1e-4
+    for _ in range(steps):
+        jacobian = point.jacobian()
+        gradient = jacobian @ (point.excess / (1 + point.excess))
+        jacobian /= np.sqrt(point.variance)
+        curvature = jacobian @ jacobian.T + point.faint_matrix()
+        values = point.state.parameters()
+        pinned = ((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0))
+        while True:
+            system = curvature + np.diag(ridge * (damping + 1e30 * pinned))
+            step = -dposv(system, gradient)[1]
+            beyond = (values + step < low) | (values + step > high)
+            if (beyond & ~pinned).any():
+                # Stop the noise at its bound, and solve again for the rest.
+                fixed = np.where(beyond, (values + step).clip(low, high) - values, 0)
+                system += np.diag(ridge * 1e30 * beyond)
+                step = fixed - dposv(system, gradient + curvature @ fixed)[1]
+            trial = point.likelihood.at(
+                point.state.with_parameters((values + step).clip(low, high))
+            )
+            if trial.deviance <= point.deviance:
+                break
+            damping *= 8
+            if damping > 1e6:
+                return Optimum(point, True)
+        gain, point = point.deviance - trial.deviance, trial
+        if gain < _tolerance(point) / 4:
+            return Optimum(point, True)
+        damping = max(damping / 5, 1e-12)
+    return Optimum(point, False)
+
+
+def _quasi_newton(start: Point) -> Optimum:
+    from scipy.optimize import Bounds, OptimizeResult, minimize
+
+    scales = start.scales()
+    low, high = start.state.bounds()
+    best = start
+    history = [start.deviance]
+    settled = False
+
+    def cost(scaled: Array) -> tuple[float, Array]:
+        nonlocal best
+        point = start.likelihood.at(start.state.with_parameters(scaled * scales))
+        if point.deviance <= best.deviance:
+            best = point
+        return point.deviance / 2, point.gradient() * scales
+
+    def stop_when_settled(intermediate_result: OptimizeResult) -> None:
+        nonlocal settled
+        history.append(best.deviance)
+        settled = len(history) > WINDOW and history[-WINDOW - 1] - history[-1] < _tolerance(best)
+        if settled:
+            raise StopIteration
+
+    outcome = minimize(
+        cost,
+        start.state.parameters() / scales,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(low / scales, high / scales),
+        callback=stop_when_settled,
+        options={"maxiter": step_limit(start), "maxcor": 6, "ftol": 0, "gtol": 1e-6},
+    )
+    # Status 1 is the step limit; the others mean that no step could lower the deviance.
+    return Optimum(best, settled or outcome.status != 1)

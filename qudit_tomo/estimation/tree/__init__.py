@@ -1,0 +1,1 @@
+"""The estimators that follow the tree: the analytic pass and the beam search."""

@@ -1,0 +1,83 @@
+"""The phase between a node's children, from the equations Re(gamma e^(i phase)) = target."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, abs2
+
+# An equation is usable when it fixes its component of e^(i phase) to better than 1/3.
+USABLE_INFORMATION = 9.0
+# The variance of a unit phasor about which nothing is known.
+UNKNOWN = 2.0
+TINY = 1e-300
+
+
+class Equations(NamedTuple):
+    """Arrays of shape (equations, nodes). `noise` is the variance of `target`."""
+
+    gamma: Array
+    target: Array
+    noise: Array
+
+
+class Solution(NamedTuple):
+    """The unconstrained solution of each node, its variance, and the strength of its equations."""
+
+    value: Array
+    variance: Array
+    information: Array
+
+
+def solve_linear(equations: Equations) -> Solution:
+    """The paper's closed form for two equations, and weighted least squares for more."""
+    gamma, target, noise = equations
+    strength = abs2(gamma)
+    strength /= noise
+    if len(gamma) == 2:
+        information = strength[0] + strength[1]
+        mirrored = gamma.conj()
+        area = (gamma[0] * mirrored[1]).imag
+        square = area * area
+        determinant = square / (noise[0] * noise[1])
+        mirrored *= target[::-1] * (area / (square + TINY))
+        value = mirrored[0] - mirrored[1]
+        value *= 1j
+    else:
+        information = strength.sum(axis=0)
+        # Along the principal axes the two components separate, and no large terms cancel.
+        axis = _principal_axis(equations)
+        turned = gamma * axis
+        strong, weak = turned.real / noise, turned.imag / noise
+        along, across = (strong * turned.real).sum(axis=0), (weak * turned.imag).sum(axis=0)
+        mixed = (strong * turned.imag).sum(axis=0)
+        determinant = np.maximum(along * across - mixed * mixed, 0)
+        real, imaginary = (strong * target).sum(axis=0), (weak * target).sum(axis=0)
+        value = (across * real - mixed * imaginary) - 1j * (along * imaginary - mixed * real)
+        value *= axis * (determinant / (determinant * determinant + TINY))
+    variance = (information + 1e-100) / (determinant + determinant + 1e-200)
+    return Solution(value, variance, information)
+
+
+def _principal_axis(equations: Equations) -> Array:
+    """The unit phasor whose component the equations fix best."""
+    doubled = np.add.reduce(np.square(equations.gamma) * (1 / equations.noise))
+    # Half its angle with no trigonometry: the bisector with the nearer half of the real axis.
+    axis = doubled.conj() + np.copysign(np.abs(doubled) + 1e-150, doubled.real)
+    axis *= np.where(np.signbit(doubled.real), 1j, 1) / np.abs(axis)
+    return np.asarray(axis)
+
+
+def two_solutions(equations: Equations) -> tuple[Array, Array, Array]:
+    """The paper's form for one usable equation: the likelier phasor, the other, their variance."""
+    gamma, target, noise = equations
+    axis = _principal_axis(equations)
+    turned = gamma * axis
+    strong = turned.real / noise
+    information = (strong * turned.real).sum(axis=0)
+    cosine = ((strong * target).sum(axis=0) / information).clip(-1, 1)
+    sine = np.sqrt(1 - cosine**2)
+    leaning = (turned.imag * (turned.real * cosine - target) / noise).sum(axis=0)
+    sine = np.copysign(sine, leaning)
+    variance = 1 / (information * sine**2 + np.sqrt(information))
+    return axis * (cosine + 1j * sine), axis * (cosine - 1j * sine), variance

@@ -1,0 +1,118 @@
+"""Which angles a basis gets: our defaults, the paper's, random ones, or ones fitted to a guess."""
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.measurements.local import LocalBasis
+from qudit_tomo.measurements.measurement import rotation
+from qudit_tomo.measurements.tree import TreeBasis, TreeLayout
+
+EQUAL_WEIGHT = 0.5**0.5
+
+# (weight, phase) for the first two bases and the lowest heights, from benchmarks/search_angles.py.
+SEARCHED_ANGLES = (
+    ((0.7999, 2.4444), (0.835, 1.1705), (0.625, 5.7827), (0.7331, 0.3819)),
+    ((0.6061, 1.0355), (0.8323, 5.634), (0.6593, 0.98), (0.7134, 4.8755)),
+)
+
+# The same for two and four qubits, where those leave some much-used state poorly determined.
+REGISTER_ANGLES = {
+    4: (
+        ((0.6992, 5.4001), (0.6928, 1.0123)),
+        ((0.6318, 0.7145), (0.707, 3.1459)),
+    ),
+    16: (
+        ((0.8103, 2.2287), (0.7492, 2.0696), (0.5629, 3.8874), (0.7047, 1.3014)),
+        ((0.5977, 4.9716), (0.638, 6.0339), (0.7123, 2.124), (0.698, 5.3484)),
+    ),
+}
+
+# (weight, weight, phase) of each low qubit's tilted rotation in the first two local bases.
+SEARCHED_TILTS = (
+    (0.8627, 0.5545, 4.7056),
+    (0.8636, 0.6331, 5.5362),
+    (0.8328, 0.4543, 2.7991),
+    (0.9108, 0.5931, 0.2945),
+    (0.7716, 0.4566, 3.9395),
+)
+
+# How far an adapted basis is turned from the guess, in radians.
+ADAPTED_TURN = 0.7
+# Share of an adapted node's weight spread evenly, so that a wrong guess still sees every level.
+ADAPTED_HEDGE = 0.1
+
+
+def _scattered(index: Array, step: float) -> Array:
+    """Well-spread fractions from plain arithmetic, so they are the same on every machine."""
+    return np.asarray((index * step) % 1.0)
+
+
+def _default_phases(index: int, heights: int) -> Array:
+    """Bases come in pairs a quarter turn apart; later pairs fall between the earlier ones."""
+    pair, second = divmod(index, 2)
+    steps = np.arange(1, heights + 1)
+    start = _scattered(steps * steps, 0.6180339887) + _scattered(pair * steps, 0.2928932188)
+    return np.asarray(np.pi * (start + second / 2))
+
+
+def level_tree(size: int, weights: Array, phases: Array, feed_forward: bool = False) -> TreeBasis:
+    """A tree basis with one weight and one phase per height."""
+    return TreeBasis(size, tuple(weights[:, None]), tuple(phases[:, None]), feed_forward)
+
+
+def default_tree(size: int, index: int, feed_forward: bool = False) -> TreeBasis:
+    """Basis number `index`, counted from 0 after the computational one."""
+    heights = TreeLayout(size).heights
+    weights, phases = np.full(heights, EQUAL_WEIGHT), _default_phases(index, heights)
+    table = REGISTER_ANGLES.get(size, SEARCHED_ANGLES)
+    if index < len(table):
+        searched = np.array(table[index][:heights])
+        weights[: len(searched)], phases[: len(searched)] = searched.T
+    return level_tree(size, weights, phases, feed_forward)
+
+
+def default_local(size: int, index: int) -> LocalBasis:
+    """Equator rotations on top, over rotations tilted off the equator.
+
+    The two bases of a pair tilt opposite ways along one meridian. The coherence of any two levels
+    is then seen at two phases a quarter turn apart, whichever bits they differ in.
+    """
+    qubits = TreeLayout(size).heights
+    pair, second = divmod(index, 2)
+    steps = np.arange(1, qubits + 1) + pair * qubits
+    tilt = (0.16 + 0.08 * _scattered(steps, 0.7548776662)) * (-1) ** second
+    meridians = np.pi * (0.125 + _scattered(steps, 0.4142135624))
+    weights = np.sqrt(0.5 + tilt)
+    if pair == 0:
+        searched = np.array(SEARCHED_TILTS[:qubits])
+        weights[: len(searched)], meridians[: len(searched)] = searched.T[[second, 2]]
+    equator = np.full(qubits, EQUAL_WEIGHT)
+    return LocalBasis(size, equator, _default_phases(index, qubits), weights, meridians)
+
+
+def random_tree(size: int, rng: np.random.Generator) -> TreeBasis:
+    """Each node's r is uniform in the plane left to it, as Gram-Schmidt on random vectors gives."""
+    layout = TreeLayout(size)
+    nodes = [layout.nodes(height) for height in range(layout.heights)]
+    weights = tuple(np.sqrt(rng.random(count)) for count in nodes)
+    return TreeBasis(size, weights, tuple(2 * np.pi * rng.random(count) for count in nodes))
+
+
+def adapted_tree(guess: Array, index: int) -> TreeBasis:
+    """Let each node's s follow the guess, then turn its phase, one way or the other by `index`."""
+    layout = TreeLayout(len(guess))
+    pair, second = divmod(index, 2)
+    turn = ADAPTED_TURN * (-1) ** second * (1 + float(_scattered(np.array(pair), 0.6180339887)))
+    overlaps = layout.spread(guess)
+    hedge = ADAPTED_HEDGE * layout.spread(np.full(layout.size, 1 / layout.size))
+    weights, phases = [], []
+    for height in range(layout.heights):
+        nodes = layout.nodes(height)
+        left, right = overlaps[0::2][:nodes], overlaps[1::2][:nodes]
+        masses = abs2(overlaps) + hedge
+        weights.append(np.sqrt(masses[1::2] / (masses[0::2] + masses[1::2]))[:nodes])
+        phases.append(np.angle(-right * left.conj()) + turn)
+        s_row = rotation(weights[-1], phases[-1])[1]
+        overlaps = np.concatenate([s_row[0] * left + s_row[1] * right, overlaps[1::2][nodes:]])
+        hedge = hedge[0::2] + hedge[1::2]
+    return TreeBasis(layout.size, tuple(weights), tuple(phases))

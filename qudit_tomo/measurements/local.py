@@ -1,0 +1,63 @@
+"""Separable bases: one circuit of one-qubit gates for each height of the tree."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, abs2, on_digit
+from qudit_tomo.measurements.measurement import Kind, Measurement, rotation
+
+
+@dataclass(frozen=True, eq=False)
+class LocalBasis(Measurement):
+    """Setting k turns qubit k by its `top` rotation, and each lower qubit by its `below` one.
+
+    The four arrays have one entry per qubit. A qubit's `below` rotation is the same in every
+    setting, so all settings together cost two passes per qubit.
+    """
+
+    weights: Array
+    phases: Array
+    below_weights: Array
+    below_phases: Array
+
+    @property
+    def kind(self) -> Kind:
+        return Kind.LOCAL
+
+    @property
+    def settings(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def top(self) -> Array:
+        """Shape (qubits, 2, 2)."""
+        return np.moveaxis(rotation(self.weights, self.phases), -1, 0).copy()
+
+    @cached_property
+    def below(self) -> Array:
+        return np.moveaxis(rotation(self.below_weights, self.below_phases), -1, 0).copy()
+
+    def forward(self, vectors: Array, squared: bool = False) -> Array:
+        top, below = (abs2(self.top), abs2(self.below)) if squared else (self.top, self.below)
+        outcomes = np.empty((*vectors.shape[:-1], self.settings, self.size), top.dtype)
+        for qubit in range(self.settings):
+            if qubit:
+                vectors = on_digit(below[qubit - 1], vectors, 1 << (qubit - 1))
+            outcomes[..., qubit, :] = on_digit(top[qubit], vectors, 1 << qubit)
+        return outcomes
+
+    def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
+        top, below = (abs2(self.top), abs2(self.below)) if squared else (self.top, self.below)
+        last = self.settings - 1
+        vectors = on_digit(top[last].conj().T, outcomes[..., last, :], 1 << last)
+        for qubit in reversed(range(last)):
+            vectors = on_digit(below[qubit].conj().T, vectors, 1 << qubit)
+            vectors += on_digit(top[qubit].conj().T, outcomes[..., qubit, :], 1 << qubit)
+        return vectors
+
+    def description(self) -> dict[str, Any]:
+        names = ("weights", "phases", "below_weights", "below_phases")
+        return {"scheme": "local"} | {name: getattr(self, name) for name in names}

@@ -1,0 +1,1 @@
+"""The density matrices that are fitted: a state and its noise terms."""

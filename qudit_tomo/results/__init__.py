@@ -1,0 +1,1 @@
+"""`Result`, the estimate that makes it, and its text and pictures."""

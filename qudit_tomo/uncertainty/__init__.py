@@ -1,0 +1,1 @@
+"""How far to trust a fit: error bars, the fidelity's floor and warnings."""
