@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.core.register import Register
 from qudit_tomo.measurements import (
     ComputationalBasis,
     Kind,
@@ -116,6 +117,16 @@ class Plan:
             plain = np.array_equal(matrix, identity)
             parts.append(ComputationalBasis(dimension) if plain else MatrixBasis(dimension, matrix))
         return cls._of(dimension, parts)
+
+    @cached_property
+    def dims(self) -> tuple[int, ...]:
+        """The levels of each site, ordered as the factors of `numpy.kron`."""
+        by_qubit = self.kinds & {Kind.LOCAL, Kind.DYNAMIC} and self.dimension == self.outcomes
+        return (2,) * TreeLayout(self.dimension).heights if by_qubit else (self.dimension,)
+
+    @cached_property
+    def register(self) -> Register:
+        return Register(self.dims)
 
     @property
     def bases(self) -> int:

@@ -1,0 +1,122 @@
+"""`Register`: how the levels of a state divide into qubits or qudits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array, on_digit
+
+
+@dataclass(frozen=True)
+class Register:
+    """Sites with `dims[i]` levels each. A level is sum_i digit_i * strides[i].
+
+    Site 0 is the first factor of `numpy.kron`, and so the most significant digit, as in Cirq. With
+    `little_endian` it is the least significant, as in Qiskit.
+
+    >>> register = Register((2, 3, 5))
+    >>> register.strides, register.digits(23).tolist(), int(register.level([1, 1, 3]))
+    ((15, 5, 1), [1, 1, 3], 23)
+    >>> Register((2, 3, 5), little_endian=True).strides
+    (1, 2, 6)
+    """
+
+    dims: tuple[int, ...]
+    little_endian: bool = False
+
+    @classmethod
+    def of_qubits(cls, qubits: int, little_endian: bool = False) -> Register:
+        return cls((2,) * qubits, little_endian)
+
+    @classmethod
+    def of_wires(cls, wires: Sequence[int], little_endian: bool = False) -> Register:
+        """From the dimension of each digit, the least significant first."""
+        return cls(tuple(wires if little_endian else wires[::-1]), little_endian)
+
+    @property
+    def sites(self) -> int:
+        return len(self.dims)
+
+    @cached_property
+    def dimension(self) -> int:
+        return math.prod(self.dims)
+
+    @property
+    def is_qubits(self) -> bool:
+        return set(self.dims) == {2}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape that makes a state vector a tensor: the most significant digit first."""
+        return self.dims[::-1] if self.little_endian else self.dims
+
+    @property
+    def wires(self) -> tuple[int, ...]:
+        """The dimension of each digit, the least significant first, as gates number them."""
+        return self.shape[::-1]
+
+    @cached_property
+    def strides(self) -> tuple[int, ...]:
+        """The place value of each site's digit."""
+        return tuple(math.prod(self.shape[self.axis(site) + 1 :]) for site in range(self.sites))
+
+    def axis(self, site: int) -> int:
+        """The axis of `shape` that holds this site."""
+        return self.sites - 1 - site if self.little_endian else site
+
+    def digits(self, levels: ArrayLike) -> Array:
+        """Each site's digit: (...) to (..., sites). Levels must be below 2^63."""
+        return np.asarray(np.asarray(levels)[..., None] // self.strides % self.dims)
+
+    def level(self, digits: ArrayLike) -> Array:
+        """The inverse of `digits`: (..., sites) to (...)."""
+        return np.asarray(np.asarray(digits) @ np.array(self.strides))
+
+    def on_site(self, matrix: Array, values: Array, site: int) -> Array:
+        """Apply a square `matrix` to one site of the vectors `values`, shape (..., dimension)."""
+        return on_digit(matrix, values, self.strides[site])
+
+    def checked_sites(self, sites: Any) -> tuple[int, ...]:
+        """A user's site, or list of sites, as a tuple of distinct indices in the order given."""
+        listed = list(sites) if isinstance(sites, Iterable) else [sites]
+        chosen = tuple(checks.whole_number("A site", site, 0) for site in listed)
+        if not chosen or len(set(chosen)) < len(chosen) or max(chosen) >= self.sites:
+            remedy = " Give the plan its sites, as in Plan((2, 3))." if self.sites == 1 else ""
+            raise ValueError(
+                f"sites must be distinct numbers from 0 to {self.sites - 1}, since the register "
+                f"has dimensions {self.dims}; got {list(chosen)}.{remedy}"
+            )
+        return chosen
+
+    def part(self, sites: Sequence[int]) -> Register:
+        """The register of these sites alone: its site i is `sites[i]`."""
+        return Register(tuple(self.dims[site] for site in sites), self.little_endian)
+
+    def split(self, vectors: Array, sites: Sequence[int]) -> Array:
+        """(..., dimension) to (..., levels of `part(sites)`, levels of the other sites).
+
+        With m = split(psi, sites), the reduced density matrix of those sites is m m^dagger.
+        """
+        batch = vectors.shape[:-1]
+        tensor = vectors.reshape(-1, *self.shape).transpose(self._axes(sites))
+        return tensor.reshape(*batch, self.part(sites).dimension, -1)
+
+    def join(self, matrices: Array, sites: Sequence[int]) -> Array:
+        """The inverse, and the adjoint, of `split`."""
+        axes = self._axes(sites)
+        tensor = matrices.reshape(-1, *(self.shape[axis - 1] for axis in axes[1:]))
+        return tensor.transpose(np.argsort(axes)).reshape(*matrices.shape[:-2], self.dimension)
+
+    def _axes(self, sites: Sequence[int]) -> list[int]:
+        """Of a batch of tensors: the batch, then `sites` by significance, then the others."""
+        kept = [self.axis(site) for site in (sites[::-1] if self.little_endian else sites)]
+        others = [axis for axis in range(self.sites) if axis not in kept]
+        return [0, *(1 + axis for axis in kept + others)]
