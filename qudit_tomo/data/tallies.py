@@ -14,17 +14,19 @@ Tally = dict[int, int]
 
 
 def counts_from(plan: Plan, tallies: Sequence[Mapping[int, float]], readout: Any = None) -> Counts:
-    """A tally per setting. Outcomes beyond a setting's levels have leaked."""
+    """A tally per setting. `LEAKED`, and outcomes beyond a setting's levels, have leaked."""
     table = np.zeros((len(plan.labels), plan.outcomes))
     leaked = np.zeros(len(table))
     for part, rows in plan.rows():
         for row in range(rows.start, rows.stop):
             outcomes, shots = as_arrays(tallies[row])
-            inside = outcomes < part.size
-            table[row, outcomes[inside]] = shots[inside]
+            inside = (outcomes >= 0) & (outcomes < part.size)
+            table[row, outcomes[inside].astype(np.int64)] = shots[inside]
             leaked[row] = shots[~inside].sum()
     return Counts(plan, table, leaked=leaked, readout=readout)
 
 
 def as_arrays(tally: Mapping[int, float]) -> tuple[Array, Array]:
-    return np.fromiter(tally, np.int64, len(tally)), np.fromiter(tally.values(), float, len(tally))
+    """Outcomes and their shots. Outcomes past 63 bits stay Python ints, in an array of objects."""
+    dtype = np.int64 if max(tally, default=0) < 2**63 else object
+    return np.fromiter(tally, dtype, len(tally)), np.fromiter(tally.values(), float, len(tally))
