@@ -9,7 +9,7 @@ from qudit_tomo import backends
 from qudit_tomo.backends.interface import Reading
 from qudit_tomo.core import checks
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.outcomes import LEAKED, outcome_numbers
+from qudit_tomo.data.outcomes import outcome_numbers
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.data.tallies import counts_from
 from qudit_tomo.synthesis import settings_for
@@ -102,6 +102,6 @@ def _from_dictionaries(dictionaries: Sequence[Mapping[Any, Any]], plan: Plan) ->
             level = (
                 levels[key] if isinstance(key, str) else checks.whole_number("An outcome", key, 0)
             )
-            tally[min(level, LEAKED)] += count  # type: ignore[assignment]
+            tally[level] += count  # type: ignore[assignment]
         readings.append(Reading(tally))
     return readings
