@@ -1,12 +1,14 @@
 """Readout calibration: which circuits it takes, and the confusion matrices that they give."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from qudit_tomo.data.tallies import Tally, as_arrays
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.data.tallies import Tally
 from qudit_tomo.measurements.readout import Confusion, Readout
 
 
@@ -25,11 +27,14 @@ def measured_readout(
     reads: Sequence[Sequence[str]], shape: Sequence[int], tallies: Mapping[str, Tally]
 ) -> list[Readout]:
     """For settings that read the wires in `reads`, from `tallies` by calibration key."""
+    confusions: dict[str, dict[str, Confusion]] = {}
     rows = []
     for wires in reads:
-        seen = [tallies[key] for key in calibration_keys(wires, shape)]
-        confusions = _confusions(seen, *calibration_order(wires, shape))
-        rows.append(tuple(confusions[wire] for wire in wires))
+        keys = calibration_keys(wires, shape)
+        if keys[0] not in confusions:
+            seen = [tallies[key] for key in keys]
+            confusions[keys[0]] = _confusions(seen, *calibration_order(wires, shape))
+        rows.append(tuple(confusions[keys[0]][wire] for wire in wires))
     return rows
 
 
@@ -37,23 +42,53 @@ def _confusions(
     tallies: Sequence[Tally], wires: Sequence[str], shape: Sequence[int]
 ) -> dict[str, Confusion]:
     """Each wire's confusion, where `tallies[j]` had every wire in level j, modulo its size."""
-    columns = [as_arrays(tally) for tally in tallies]
-    found = {}
-    for place, (wire, size) in enumerate(zip(wires, shape, strict=True)):
-        seen = np.zeros((size, size))
-        for level, (outcomes, shots) in enumerate(columns):
-            digits = outcomes // math.prod(shape[:place]) % size
-            seen[:, level % size] += np.bincount(digits, shots, size)
-        totals = seen.sum(axis=0)
-        found[wire] = Confusion.of(seen / totals, int(totals.min()), wire)
-    return found
+    seen = [np.zeros((size, size)) for size in shape]
+    for level, tally in enumerate(tallies):
+        outcomes, shots = _within(tally, math.prod(shape))
+        for matrix, size in zip(seen, shape, strict=True):
+            matrix[:, level % size] += np.bincount((outcomes % size).astype(int), shots, size)
+            outcomes = outcomes // size
+    return {
+        wire: Confusion.of(matrix / matrix.sum(axis=0), int(matrix.sum(axis=0).min()), wire)
+        for wire, matrix in zip(wires, seen, strict=True)
+    }
+
+
+def _within(tally: Tally, levels: int) -> tuple[Array, Array]:
+    """The outcomes that are levels of the register, and their shots."""
+    kept = {level: shots for level, shots in tally.items() if 0 <= level < levels}
+    outcomes = np.array(list(kept), np.int64 if levels < 2**63 else object)
+    return outcomes, np.array(list(kept.values()), float)
+
+
+def calibration_doubts(readout: Iterable[Readout]) -> list[Diagnostic]:
+    """Names the wires on which some level is read as another at least as often as rightly."""
+    absurd = {}
+    for row in dict.fromkeys(readout):
+        for place, confusion in enumerate(row):
+            right = np.diag(confusion.matrix)
+            failing = (confusion.matrix - np.diag(right)).max(axis=0) >= right
+            if failing.any():
+                level = int(np.where(failing, right, 2).argmin())
+                name = f"{'qubit' if len(right) == 2 else 'qudit'} {confusion.wire or place}"
+                absurd[name] = f"{name} reads level {level} rightly in {right[level]:.0%} of shots"
+    if not absurd:
+        return []
+    return [
+        Diagnostic(
+            "absurd-calibration",
+            f"The readout calibration is absurd: {'; '.join(list(absurd.values())[:4])}"
+            f"{f' (and {len(absurd) - 4} more)' * (len(absurd) > 4)}. No figure here can be "
+            "trusted. Check that readout and any twirling, or choose others with physical_qubits=.",
+        )
+    ]
 
 
 def given_readout(matrices: Any, shape: Sequence[int]) -> Readout:
     """A user's confusion matrices, checked against the register that will be read."""
     if not isinstance(matrices, Sequence | np.ndarray) or isinstance(matrices, str):
         raise TypeError(
-            f"mitigate must be True, False or a list of confusion matrices, got {matrices!r}."
+            f"mitigate must be None, True, False or a list of confusion matrices, got {matrices!r}."
         )
     readout = tuple(Confusion.of(matrix) for matrix in matrices)
     sizes = tuple(len(wire.entries) for wire in readout)
