@@ -1,0 +1,1 @@
+"""States with few terms on many qubits, from three product bases."""
