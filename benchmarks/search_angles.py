@@ -1,4 +1,4 @@
-"""Search for the default angles in qudit_tomo/bases/angles.py.
+"""Search for angles such as the defaults in qudit_tomo/measurements/angles.py.
 
 Tree: the cost weighs the Cramer-Rao bound of random states against how near random and named
 states come to a node with parallel equations, where a second solution appears that the bound does
@@ -10,7 +10,8 @@ Local: each qubit's tilt keeps the weakest stabiliser state's root phase well de
     python -m benchmarks.search_angles tree two_qubits local --seed 0
     python -m benchmarks.search_angles four_qubits --seed 1
 
-The refinement rests on the estimator's own search, so a run need not end at the angles in use.
+The shipped angles were picked from runs of this search and are now constants. It does not promise
+to reproduce them: it depends on its seed and on the estimator's own search, which has changed.
 The costs can miss a rival that lies near the true state, and a search can exploit that. Keep new
 angles only if the real estimator confirms them: python -m benchmarks.accuracy named_tree
 """

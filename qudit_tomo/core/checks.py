@@ -8,7 +8,8 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array
 
-MAX_DIMENSION = 2**24
+MAX_QUBITS = 24
+MAX_DIMENSION = 2**MAX_QUBITS
 MAX_BASES = 1000
 MAX_TABLE_CELLS = 2**28
 MAX_DENSE_DIMENSION = 2**12
@@ -97,4 +98,13 @@ def check_dense(what: str, dimension: int, count: int = 1) -> None:
             f"{what} would take {count} dense {dimension} x {dimension} matrices; the limit is "
             f"dimension {MAX_DENSE_DIMENSION} and {MAX_DENSE_CELLS:,} entries. simulate, estimate "
             "and fidelity need no such matrix."
+        )
+
+
+def check_cells(settings: int, outcomes: int) -> None:
+    """Refuse a table of counts that would not fit in memory."""
+    if settings * outcomes > MAX_TABLE_CELLS:
+        raise ValueError(
+            f"{settings} settings of {outcomes:,} outcomes pass the limit of "
+            f"{MAX_TABLE_CELLS:,} counts; use fewer bases or qubits, or scheme='tree'."
         )

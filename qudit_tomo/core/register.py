@@ -120,3 +120,10 @@ class Register:
         kept = [self.axis(site) for site in (sites[::-1] if self.little_endian else sites)]
         others = [axis for axis in range(self.sites) if axis not in kept]
         return [0, *(1 + axis for axis in kept + others)]
+
+
+def checked_dims(dims: Any) -> tuple[int, ...]:
+    """A user's list of the levels of each site."""
+    if not isinstance(dims, tuple | list | np.ndarray) or np.ndim(dims) != 1 or not len(dims):
+        raise TypeError(f"A register is the levels of each site, such as (3, 3); got {dims!r}.")
+    return tuple(checks.whole_number("The dimension of a site", levels, 2) for levels in dims)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -12,163 +14,211 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array, frozen
-from qudit_tomo.core.register import Register
-from qudit_tomo.measurements import (
-    ComputationalBasis,
-    Kind,
-    LocalBasis,
-    MatrixBasis,
-    Measurement,
-    TreeLayout,
-    angles,
-)
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.register import Register, checked_dims
+from qudit_tomo.measurements import ComputationalBasis, Kind, Measurement, angles, given
+from qudit_tomo.measurements.schemes import SCHEMES, scheme_bases
+
+__all__ = ["SCHEMES", "Plan", "check_plan"]
 
 _M = TypeVar("_M", bound=Measurement)
-
-SCHEMES = ("tree", "dynamic", "local")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Plan:
-    """The bases in which a state of `dimension` levels is to be measured.
+    """The settings in which a state is to be measured.
 
     Args:
-        dimension: Number of levels, from 2 to 2^24.
+        dimension: Number of levels, from 2 to 2^24; or the levels of each qudit of a register,
+            ordered as the factors of `numpy.kron`.
         bases: Number of bases, the computational one included. It comes first.
         scheme: "tree" (one circuit per basis), "dynamic" (the same statistics by feed-forward) or
-            "local" (one circuit of one-qubit gates per basis and qubit).
+            "local" (for each basis, as many circuits as sites, and no gate between sites).
         phases: The paper's phase for each further basis. It also sets `bases`.
         weights: The paper's a, one for all bases or one for each. It needs `phases`.
+
+    Attributes:
+        dimension: The number of levels of the state.
+        dims: The levels of each site. Their product is `dimension`.
+        parts: The measurements, in the order of their settings.
+
+    >>> Plan(5).labels
+    ('Z', 'B1', 'B2')
+    >>> plan = Plan((3, 5), scheme="local")
+    >>> plan.dimension, plan.labels
+    (15, ('Z', 'B1a', 'B1b', 'B2a', 'B2b'))
     """
 
     dimension: int
+    dims: tuple[int, ...]
     parts: tuple[Measurement, ...]
 
     def __init__(
         self,
-        dimension: int,
+        dimension: int | Sequence[int],
         *,
         bases: int = 3,
         scheme: str = "tree",
         phases: ArrayLike | None = None,
         weights: ArrayLike | None = None,
     ) -> None:
-        dimension, bases = _checked_size(dimension, bases)
-        checks.one_of("scheme", scheme, SCHEMES)
-        size = dimension if scheme == "tree" else TreeLayout(dimension).width
-        further: list[Measurement]
-        if phases is not None:
-            further = [
-                _paper_basis(size, scheme, *p) for p in _paper_angles(phases, weights, bases)
-            ]
-        elif weights is not None:
-            raise ValueError(f"weights={weights!r} needs phases too: give one phase per basis.")
-        elif scheme == "local":
-            further = [angles.default_local(size, index) for index in range(bases - 1)]
-        else:
-            further = [angles.default_tree(size, i, scheme == "dynamic") for i in range(bases - 1)]
-        self._fill(dimension, [ComputationalBasis(size), *further])
+        levels, dims, bases = _checked_size(dimension, bases)
+        self._fill(levels, scheme_bases(levels, dims, bases, scheme, phases, weights), dims)
 
-    def _fill(self, dimension: int, parts: Sequence[Measurement]) -> None:
-        object.__setattr__(self, "dimension", dimension)
-        object.__setattr__(self, "parts", tuple(parts))
-        _check_cells(sum(part.settings for part in parts), self.outcomes)
+    def _fill(self, dimension: int, parts: Sequence[Measurement], dims: Any) -> None:
+        dims = _implied_dims(dimension, parts) if dims is None else checked_dims(dims)
+        if math.prod(dims) != dimension:
+            raise ValueError(
+                f"dims={dims} has {math.prod(dims)} levels, but must have {dimension}."
+            )
+        vars(self).update(dimension=dimension, dims=dims, parts=tuple(parts))
+        checks.check_cells(sum(part.settings for part in parts), self.outcomes)
 
     @classmethod
-    def _of(cls, dimension: int, parts: Sequence[Measurement]) -> Plan:
+    def _of(cls, dimension: int, parts: Sequence[Measurement], dims: Any = None) -> Plan:
         plan = cls.__new__(cls)
-        plan._fill(dimension, parts)
+        plan._fill(dimension, parts, dims)
         return plan
 
     @classmethod
-    def random(cls, dimension: int, *, bases: int = 3, seed: int | None = None) -> Plan:
+    def random(
+        cls, dimension: int | Sequence[int], *, bases: int = 3, seed: int | None = None
+    ) -> Plan:
         """The paper's Gram-Schmidt construction: a tree with random angles at every node."""
-        dimension, bases = _checked_size(dimension, bases)
+        levels, dims, bases = _checked_size(dimension, bases)
         rng = np.random.default_rng(checks.check_seed(seed))
-        trees = [angles.random_tree(dimension, rng) for _ in range(bases - 1)]
-        return cls._of(dimension, [ComputationalBasis(dimension), *trees])
+        trees = [angles.random_tree(levels, rng) for _ in range(bases - 1)]
+        return cls._of(levels, [ComputationalBasis(levels), *trees], dims)
 
     @classmethod
     def for_state(cls, guess: ArrayLike, *, bases: int = 3) -> Plan:
         """Tree bases that are most informative for states near the vector `guess`."""
         vector = checks.unit_vector("guess", guess)
-        dimension, bases = _checked_size(len(vector), bases)
+        levels, _, bases = _checked_size(len(vector), bases)
         trees = [angles.adapted_tree(vector, index) for index in range(bases - 1)]
-        return cls._of(dimension, [ComputationalBasis(dimension), *trees])
+        return cls._of(levels, [ComputationalBasis(levels), *trees])
 
     @classmethod
-    def from_matrices(cls, matrices: ArrayLike) -> Plan:
-        """Any orthonormal bases: a sequence of d x d matrices, with the vectors as columns."""
-        stack = checks.finite_array("matrices", matrices, complex)
-        if stack.ndim != 3 or stack.shape[1] != stack.shape[2]:
-            raise ValueError(f"matrices must be a list of d x d matrices, got shape {stack.shape}.")
-        dimension, _ = _checked_size(stack.shape[1], len(stack))
-        checks.check_dense("Plan.from_matrices", dimension, len(stack))
-        parts: list[Measurement] = []
-        identity = np.eye(dimension)
-        for index, matrix in enumerate(frozen(stack)):
-            defect = np.abs(matrix.conj().T @ matrix - identity).max()
-            if defect > 1e-6:
-                raise ValueError(
-                    f"The columns of matrix {index} are not orthonormal (off by {defect:.2g}); "
-                    "give a unitary matrix, to at least 7 digits."
-                )
-            plain = np.array_equal(matrix, identity)
-            parts.append(ComputationalBasis(dimension) if plain else MatrixBasis(dimension, matrix))
-        return cls._of(dimension, parts)
+    def from_matrices(
+        cls,
+        matrices: ArrayLike,
+        *,
+        labels: Iterable[str] | None = None,
+        dims: Sequence[int] | None = None,
+    ) -> Plan:
+        """Any orthonormal bases.
 
-    @cached_property
-    def dims(self) -> tuple[int, ...]:
-        """The levels of each site, ordered as the factors of `numpy.kron`."""
-        by_qubit = self.kinds & {Kind.LOCAL, Kind.DYNAMIC} and self.dimension == self.outcomes
-        return (2,) * TreeLayout(self.dimension).heights if by_qubit else (self.dimension,)
+        Args:
+            matrices: d x d matrices, with the vectors as columns. One that was rounded, to three
+                decimals or more, is replaced by the nearest unitary.
+            labels: Your own name for each basis.
+            dims: The levels of each site, if the state has several.
+
+        >>> Plan.from_matrices([[[1, 0], [0, 1]], [[0.6, 0.8], [0.8, -0.6]]], labels=["in", "out"])
+        Plan(dimension=2, bases=2, scheme='matrices')
+        """
+        parts = given.bases_from_matrices(matrices, labels)
+        return cls._of(parts[0].size, parts, dims)
+
+    @classmethod
+    def from_projectors(
+        cls,
+        vectors: ArrayLike,
+        *,
+        labels: Iterable[str] | None = None,
+        dims: Sequence[int] | None = None,
+    ) -> Plan:
+        """Vectors that are measured one at a time, and need not form bases.
+
+        Each is a setting with one count. All share one rate, which is fitted.
+
+        Args:
+            vectors: The kets, one in each row. They are normalised.
+            labels: Your own name for each. The default is P1, P2, ...
+            dims: The levels of each site, if the state has several.
+
+        >>> Plan.from_projectors([[1, 0], [0, 1], [1, 1], [1, 1j]]).labels
+        ('P1', 'P2', 'P3', 'P4')
+        """
+        part = given.projectors_from_vectors(vectors, labels)
+        return cls._of(part.size, [part], dims)
+
+    @classmethod
+    def from_labels(cls, labels: Iterable[str], *, right_circular: str = "H+iV") -> Plan:
+        """Pauli settings or polarisation projectors, by their letters.
+
+        The leftmost letter is the first factor of `numpy.kron`, the most significant digit.
+
+        Args:
+            labels: Words of X, Y and Z, each a basis with outcome 0 for +1; or words of H, V, D,
+                A, R and L, each one projector. H is level 0, D is H + V and A is H - V.
+            right_circular: What R is, "H+iV" or "H-iV"; L is the other. Labs differ, and the
+                wrong choice gives the complex conjugate of the state.
+
+        >>> Plan.from_labels(["XX", "XY", "ZZ"]).outcomes, Plan.from_labels(["HV", "DR"]).outcomes
+        (4, 1)
+        """
+        part = given.measurement_from_labels(labels, right_circular)
+        return cls._of(part.size, [part], (2,) * (part.size.bit_length() - 1))
 
     @cached_property
     def register(self) -> Register:
         return Register(self.dims)
 
-    @property
+    @cached_property
     def bases(self) -> int:
-        return len(self.parts)
+        """How many times `shots` the plan spends. A single projector counts as one."""
+        return sum(part.bases for part in self.parts)
 
     @cached_property
     def scheme(self) -> str:
-        """One of the three schemes or "matrices". Pooled schemes are joined with "+"."""
-        schemes = dict.fromkeys(part.description()["scheme"] for part in self.parts)
-        return "+".join(name for name in schemes if name != "computational") or "matrices"
+        """One of the three schemes, "pauli", "projectors" or "matrices"; pooled, joined by "+"."""
+        rotated = (part.scheme for part in self.parts if part.kind != Kind.COMPUTATIONAL)
+        return "+".join(dict.fromkeys(rotated)) or Kind.MATRICES.value
+
+    @cached_property
+    def kinds(self) -> frozenset[Kind]:
+        return frozenset(part.kind for part in self.parts)
+
+    @property
+    def levels(self) -> int:
+        """Levels that the settings span: the dimension, or the whole register if that is read."""
+        return max(part.size for part in self.parts)
 
     @property
     def outcomes(self) -> int:
-        """Columns in a table of counts: the dimension, or the whole register if that is read."""
-        return max(part.size for part in self.parts)
+        """Columns in a table of counts: `levels`, or 1 for single projectors."""
+        return max(part.outcomes for part in self.parts)
 
     @cached_property
     def independent_outcomes(self) -> int:
         """At most how many numbers about a state the settings give. Repeats add none."""
-        distinct = {_digest(part): part for part in self.parts}.values()
-        return sum(part.settings * (part.size - 1) for part in distinct)
+        return sum({part.digest: part.independent_outcomes for part in self.parts}.values())
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        """A name per setting: Z, B1, B2; or Z, B1q0, B1q1, ... in the local scheme."""
-        labels: list[str] = []
-        plain = rotated = 0
+        """A distinct name per setting: your own, or Z, B1, B2, ... A repeat gets #2, #3, ..."""
+        numbers: Counter[bool] = Counter()
+        uses: Counter[str] = Counter()
+        labels: dict[str, None] = {}
         for part in self.parts:
-            if isinstance(part, ComputationalBasis):
-                plain += 1
-                labels.append("Z" if plain == 1 else f"Z{plain}")
-                continue
-            rotated += 1
-            if isinstance(part, LocalBasis):
-                labels += [f"B{rotated}q{qubit}" for qubit in range(part.settings)]
-            else:
-                labels.append(f"B{rotated}")
+            plain = part.kind == Kind.COMPUTATIONAL
+            numbers[plain] += 1
+            for name in part.names or part.labels(numbers[plain]):
+                label = name
+                while label in labels:
+                    uses[name] += 1
+                    label = f"{name}#{uses[name] + 1}"
+                labels[label] = None
         return tuple(labels)
 
     def matrices(self) -> list[Array]:
-        """A unitary per setting. Column k is the vector found when the device reads k."""
-        checks.check_dense("plan.matrices()", self.outcomes, len(self.labels))
+        """A matrix per setting, whose column k is the vector found when the device reads k.
+
+        It is unitary, or has one column for a single projector.
+        """
+        whole = sum(part.settings for part in self.parts if part.is_complete)
+        checks.check_dense("plan.matrices()", self.levels, whole)
         return [
             matrix
             for part in self.parts
@@ -176,7 +226,7 @@ class Plan:
         ]
 
     def rows(self) -> Iterator[tuple[Measurement, slice]]:
-        """Each basis with the rows that its settings take in a table of counts."""
+        """Each measurement with the rows that its settings take in a table of counts."""
         start = 0
         for part in self.parts:
             yield part, slice(start, start + part.settings)
@@ -186,30 +236,32 @@ class Plan:
         """`rows`, for the measurements of one class alone."""
         return [(part, rows) for part, rows in self.rows() if isinstance(part, family)]
 
-    @cached_property
-    def kinds(self) -> frozenset[Kind]:
-        return frozenset(part.kind for part in self.parts)
-
     def split_shots(self, shots: int) -> list[int]:
         """Shots for each setting, when each basis has `shots` to divide among its circuits."""
-        most = max(part.settings for part in self.parts)
+        circuits = [part.settings // part.bases for part in self.parts]
         shots = checks.whole_number("shots", shots, 1, checks.MAX_SHOTS)
-        if shots < most:
+        if shots < max(circuits):
             raise ValueError(
-                f"shots={shots} cannot be divided among the {most} circuits of a local basis; "
-                f"use at least {most}."
+                f"shots={shots} cannot be divided among the {max(circuits)} circuits of a local "
+                f"basis; use at least {max(circuits)}."
             )
         return [
-            shots // part.settings + (setting < shots % part.settings)
-            for part in self.parts
+            shots // sharing + (setting < shots % sharing)
+            for part, sharing in zip(self.parts, circuits, strict=True)
             for setting in range(part.settings)
         ]
 
+    @property
+    def stated_dims(self) -> tuple[int, ...] | None:
+        """`dims`, unless the measurements imply them."""
+        return None if self.dims == _implied_dims(self.dimension, self.parts) else self.dims
+
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the dimension and of every angle: the plan's identity."""
-        parts = b"".join(map(_digest, self.parts))
-        return hashlib.sha256(f"{self.dimension}".encode() + parts).hexdigest()[:16]
+        """A hash of the sites and of every angle, but not of the labels: the plan's identity."""
+        parts = b"".join(part.digest for part in self.parts)
+        size = f"{self.stated_dims or self.dimension}"
+        return hashlib.sha256(size.encode() + parts).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self.fingerprint == other.fingerprint
@@ -218,17 +270,10 @@ class Plan:
         return hash(self.fingerprint)
 
     def __repr__(self) -> str:
-        return f"Plan(dimension={self.dimension}, bases={self.bases}, scheme={self.scheme!r})"
-
-
-def _digest(part: Measurement) -> bytes:
-    fields = part.description()
-    digest = hashlib.sha256(f"{fields.pop('scheme')}{part.size}".encode())
-    for field in fields.values():
-        for array in field if isinstance(field, tuple) else (field,):
-            # Adding zero turns -0.0 into 0.0.
-            digest.update(np.ascontiguousarray(array + 0.0).view(float).astype("<f8").data)
-    return digest.digest()
+        size = self.stated_dims or (self.dims if Kind.FOURIER in self.kinds else self.dimension)
+        if self.kinds == {Kind.PROJECTORS}:
+            return f"Plan(dimension={size}, projectors={self.bases})"
+        return f"Plan(dimension={size}, bases={self.bases}, scheme={self.scheme!r})"
 
 
 def check_plan(plan: Any) -> Plan:
@@ -237,53 +282,16 @@ def check_plan(plan: Any) -> Plan:
     return plan
 
 
-def _checked_size(dimension: int, bases: int) -> tuple[int, int]:
-    dimension = checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
+def _implied_dims(dimension: int, parts: Sequence[Measurement]) -> tuple[int, ...]:
+    registers = (part.dims for part in parts if part.size == dimension and len(part.dims) > 1)
+    return next(registers, (dimension,))
+
+
+def _checked_size(dimension: Any, bases: int) -> tuple[int, tuple[int, ...] | None, int]:
+    """The number of levels, the sites if they were given, and the number of bases."""
+    dims = checked_dims(dimension) if isinstance(dimension, tuple | list | np.ndarray) else None
+    levels = dimension if dims is None else math.prod(dims)
+    levels = checks.whole_number("dimension", levels, 2, checks.MAX_DIMENSION)
     bases = checks.whole_number("bases", bases, 3, checks.MAX_BASES)
-    _check_cells(bases, dimension)
-    return dimension, bases
-
-
-def _check_cells(settings: int, outcomes: int) -> None:
-    if settings * outcomes > checks.MAX_TABLE_CELLS:
-        raise ValueError(
-            f"{settings} settings of {outcomes:,} outcomes pass the limit of "
-            f"{checks.MAX_TABLE_CELLS:,} counts; use fewer bases or qubits, or scheme='tree'."
-        )
-
-
-def _paper_angles(
-    phases: ArrayLike, weights: ArrayLike | None, bases: int
-) -> list[tuple[float, float]]:
-    turns = checks.finite_array("phases", phases, float)
-    if turns.ndim != 1 or not 2 <= len(turns) < checks.MAX_BASES:
-        raise ValueError(
-            f"phases must list 2 to {checks.MAX_BASES - 1} angles, which with the computational "
-            f"basis make at least 3 bases; got {phases!r}."
-        )
-    if bases not in (3, len(turns) + 1):
-        raise ValueError(f"bases={bases} disagrees with {len(turns)} phases; leave bases out.")
-    sizes = checks.finite_array(
-        "weights", angles.EQUAL_WEIGHT if weights is None else weights, float
-    )
-    if sizes.shape not in ((), (1,), turns.shape) or not ((sizes > 0) & (sizes < 1)).all():
-        raise ValueError(
-            f"weights must be one number, or one per phase, strictly between 0 and 1; "
-            f"got {weights!r}."
-        )
-    repeated = np.argwhere(np.triu(np.abs(np.sin((turns[:, None] - turns) / 2)) < 1e-9, 1))
-    if len(repeated):
-        first, second = turns[repeated[0]]
-        raise ValueError(
-            f"phases {first:g} and {second:g} are repeated (equal modulo 2 pi); give each basis "
-            "its own phase, such as 0 and pi/2."
-        )
-    return list(zip(np.broadcast_to(sizes, turns.shape).tolist(), turns.tolist(), strict=True))
-
-
-def _paper_basis(size: int, scheme: str, weight: float, phase: float) -> Measurement:
-    heights = TreeLayout(size).heights
-    weights, phases = np.full(heights, weight), np.full(heights, phase)
-    if scheme == "local":
-        return LocalBasis(size, weights, phases, weights, phases)
-    return angles.level_tree(size, weights, phases, scheme == "dynamic")
+    checks.check_cells(bases, levels)
+    return levels, dims, bases

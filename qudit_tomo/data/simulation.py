@@ -19,7 +19,16 @@ def simulate(
 ) -> Counts:
     """Sample `plan` on (1 - white_noise) |state><state| + white_noise I/d, in linear time.
 
-    `shots` is per basis; None gives exact probabilities. `state` is normalised first.
+    Args:
+        plan: What to measure.
+        state: A vector, which is normalised first.
+        shots: For each basis; None gives exact probabilities. The count of a single projector is
+            a Poisson draw whose mean is `shots` times its probability.
+        white_noise: The weight of the maximally mixed state.
+        seed: For the random draws.
+
+    >>> simulate(Plan(3), [0, 1, 0], shots=100).table[0].tolist()
+    [0, 100, 0]
     """
     dimension = check_plan(plan).dimension
     vector = checks.unit_vector("state", state, dimension)
@@ -32,7 +41,9 @@ def simulate(
         if white_noise:
             flat = resized(np.full(dimension, white_noise / dimension), part.size)
             chances = (1 - white_noise) * chances + part.forward(flat, squared=True)
-        if totals is not None:
+        if totals is not None and part.is_complete:
             chances = rng.multinomial(totals[rows], chances / chances.sum(axis=1, keepdims=True))
-        table[rows, : part.size] = chances
+        elif totals is not None:
+            chances = rng.poisson(totals[rows, None] * chances)
+        table[rows, : part.outcomes] = chances
     return Counts.from_probabilities(plan, table) if totals is None else Counts(plan, table)

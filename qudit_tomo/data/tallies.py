@@ -13,17 +13,19 @@ from qudit_tomo.data.plan import Plan
 Tally = dict[int, int]
 
 
-def counts_from(plan: Plan, tallies: Sequence[Mapping[int, float]], readout: Any = None) -> Counts:
+def counts_from(
+    plan: Plan, tallies: Sequence[Mapping[int, float]], readout: Any = None, **response: Any
+) -> Counts:
     """A tally per setting. `LEAKED`, and outcomes beyond a setting's levels, have leaked."""
     table = np.zeros((len(plan.labels), plan.outcomes))
     leaked = np.zeros(len(table))
     for part, rows in plan.rows():
         for row in range(rows.start, rows.stop):
             outcomes, shots = as_arrays(tallies[row])
-            inside = (outcomes >= 0) & (outcomes < part.size)
+            inside = (outcomes >= 0) & (outcomes < part.outcomes)
             table[row, outcomes[inside].astype(np.int64)] = shots[inside]
             leaked[row] = shots[~inside].sum()
-    return Counts(plan, table, leaked=leaked, readout=readout)
+    return Counts(plan, table, leaked=leaked, readout=readout, **response)
 
 
 def as_arrays(tally: Mapping[int, float]) -> tuple[Array, Array]:

@@ -1,22 +1,38 @@
 """`save` and `load`."""
 
 import json
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.files import checkpoints, count_records, records, result_records
+from qudit_tomo.files.records import Record
 from qudit_tomo.results.result import Result
 
 FORMAT = "qudit-tomo"
-VERSION = 1
+VERSION = 2
 
-_KINDS: dict[str, tuple[type, Any, Any]] = {
-    "plan": (Plan, count_records.plan_to_json, count_records.plan_from_json),
-    "counts": (Counts, count_records.counts_to_json, count_records.counts_from_json),
-    "result": (Result, result_records.result_to_json, result_records.result_from_json),
+
+class _Kind(NamedTuple):
+    """`from_json` takes a record and the version of the file that held it."""
+
+    noun: type
+    to_json: Callable[[Any], Record]
+    from_json: Callable[[Record, int], Any]
+
+
+# A subclass must stand before its base class.
+_KINDS = {
+    "plan": _Kind(Plan, count_records.plan_to_json, count_records.plan_from_json),
+    "counts": _Kind(Counts, count_records.counts_to_json, count_records.counts_from_json),
+    "result": _Kind(
+        Result,
+        result_records.result_to_json,
+        lambda record, version: result_records.result_from_json(record),
+    ),
 }
 
 
@@ -65,4 +81,4 @@ def loads(text: str, path: PathLike) -> Any:
     with records.reporting_damage(path):
         if document["checksum"] != records.checksum(document["data"]):
             raise ValueError("its content has changed since it was saved")
-        return _KINDS[document["kind"]][2](document["data"])
+        return _KINDS[document["kind"]].from_json(document["data"], document["version"])

@@ -1,15 +1,48 @@
-"""Measurement bases as linear-time transforms."""
+"""Measurements as fast linear transforms, each with its own labels and record."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from qudit_tomo.measurements.fourier import FourierBasis
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Kind, MatrixBasis, Measurement
+from qudit_tomo.measurements.pauli import PauliBases
+from qudit_tomo.measurements.projectors import Projectors
 from qudit_tomo.measurements.tree import TreeBasis, TreeLayout
 
 __all__ = [
     "ComputationalBasis",
+    "FourierBasis",
     "Kind",
     "LocalBasis",
     "MatrixBasis",
     "Measurement",
+    "PauliBases",
+    "Projectors",
     "TreeBasis",
     "TreeLayout",
+    "measurement_from_json",
 ]
+
+_CLASSES: dict[str, type[Measurement]] = {
+    Kind.COMPUTATIONAL: ComputationalBasis,
+    Kind.TREE: TreeBasis,
+    Kind.DYNAMIC: TreeBasis,
+    Kind.LOCAL: LocalBasis,
+    Kind.FOURIER: FourierBasis,
+    Kind.PAULI: PauliBases,
+    Kind.MATRICES: MatrixBasis,
+    Kind.PROJECTORS: Projectors,
+}
+
+
+def measurement_from_json(record: Mapping[str, Any]) -> Measurement:
+    """The inverse of `Measurement.to_json`."""
+    if record["scheme"] not in _CLASSES:
+        raise ValueError(f"the scheme {record['scheme']!r} is unknown")
+    part = _CLASSES[record["scheme"]].from_json(record)
+    names = tuple(map(str, record.get("names", ())))
+    if len(names) not in (0, part.settings):
+        raise ValueError(f"there are {len(names)} labels for {part.settings} settings")
+    return replace(part, names=names)

@@ -1,15 +1,25 @@
-"""Which angles a basis gets: our defaults, the paper's, random ones, or ones fitted to a guess."""
+"""Which angles a basis gets: our defaults, the paper's, random ones, or ones fitted to a guess.
+
+The three tables below are constants of the product: fingerprints depend on them. They were picked
+from runs of benchmarks/search_angles.py and rounded to four decimals. That search depends on its
+seed and on the estimator of the day, so running it again need not give them back. What vouches
+for them is their measured accuracy (benchmarks/accuracy.py).
+"""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.measurements.fourier import FourierBasis
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import rotation
 from qudit_tomo.measurements.tree import TreeBasis, TreeLayout
 
 EQUAL_WEIGHT = 0.5**0.5
 
-# (weight, phase) for the first two bases and the lowest heights, from benchmarks/search_angles.py.
+# (weight, phase) for the first two bases and the lowest heights.
 SEARCHED_ANGLES = (
     ((0.7999, 2.4444), (0.835, 1.1705), (0.625, 5.7827), (0.7331, 0.3819)),
     ((0.6061, 1.0355), (0.8323, 5.634), (0.6593, 0.98), (0.7134, 4.8755)),
@@ -40,6 +50,10 @@ SEARCHED_TILTS = (
 ADAPTED_TURN = 0.7
 # Share of an adapted node's weight spread evenly, so that a wrong guess still sees every level.
 ADAPTED_HEDGE = 0.1
+
+# A qudit's phases are the best of this many draws, judged against this many settings before them.
+PHASE_DRAWS = 16
+PHASE_MEMORY = 8
 
 
 def _scattered(index: Array, step: float) -> Array:
@@ -88,6 +102,34 @@ def default_local(size: int, index: int) -> LocalBasis:
         weights[: len(searched)], meridians[: len(searched)] = searched.T[[second, 2]]
     equator = np.full(qubits, EQUAL_WEIGHT)
     return LocalBasis(size, equator, _default_phases(index, qubits), weights, meridians)
+
+
+def default_fourier(dims: Sequence[int], bases: int) -> list[FourierBasis]:
+    """`bases` bases of one setting for each site. A longer list begins with the shorter one."""
+    sites = len(dims)
+    phases = [_unbiased_phases(levels, bases * sites, site) for site, levels in enumerate(dims)]
+    return [
+        FourierBasis(math.prod(dims), tuple(site[start : start + sites] for site in phases))
+        for start in range(0, bases * sites, sites)
+    ]
+
+
+def _unbiased_phases(levels: int, settings: int, site: int) -> Array:
+    """Pseudo-random phases, shape (settings, levels), whose bases are nearly mutually unbiased.
+
+    The overlaps of two Fourier bases are the spectrum of the ratio of their phase factors, and the
+    sum of their fourth powers is least if they are unbiased. NumPy keeps the raw stream of PCG64
+    the same in every release.
+    """
+    stream = np.random.PCG64(site)
+    chosen = np.empty((settings, levels))
+    for setting in range(settings):
+        draws = (stream.random_raw((PHASE_DRAWS, levels)) >> np.uint64(48)) * (2 * np.pi / 2**16)
+        earlier = chosen[max(0, setting - PHASE_MEMORY) : setting]
+        overlaps = abs2(np.fft.fft(np.exp(1j * (draws[:, None] - earlier)), norm="forward"))
+        # Rounding keeps the last bits, which differ between machines, from deciding a tie.
+        chosen[setting] = draws[np.square(overlaps).sum(axis=(1, 2)).round(9).argmin()]
+    return chosen
 
 
 def random_tree(size: int, rng: np.random.Generator) -> TreeBasis:

@@ -1,22 +1,34 @@
 """Separable bases: one circuit of one-qubit gates for each height of the tree."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, on_digit
-from qudit_tomo.measurements.measurement import Kind, Measurement, rotation
+from qudit_tomo.measurements.measurement import (
+    Kind,
+    Measurement,
+    Rotation,
+    recorded_angles,
+    rotation,
+)
+
+_ANGLES = ("weights", "phases", "below_weights", "below_phases")
 
 
 @dataclass(frozen=True, eq=False)
 class LocalBasis(Measurement):
     """Setting k turns qubit k by its `top` rotation, and each lower qubit by its `below` one.
 
-    The four arrays have one entry per qubit. A qubit's `below` rotation is the same in every
-    setting, so all settings together cost two passes per qubit.
+    Qubit 0 is the least significant. The four arrays have one entry per qubit: the arguments of
+    `rotation`. A qubit's `below` rotation is the same in every setting, so all settings together
+    cost two passes per qubit.
     """
+
+    is_product: ClassVar[bool] = True
 
     weights: Array
     phases: Array
@@ -30,6 +42,10 @@ class LocalBasis(Measurement):
     @property
     def settings(self) -> int:
         return len(self.weights)
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        return (2,) * self.settings
 
     @cached_property
     def top(self) -> Array:
@@ -58,6 +74,21 @@ class LocalBasis(Measurement):
             vectors += on_digit(top[qubit].conj().T, outcomes[..., qubit, :], 1 << qubit)
         return vectors
 
-    def description(self) -> dict[str, Any]:
-        names = ("weights", "phases", "below_weights", "below_phases")
-        return {"scheme": "local"} | {name: getattr(self, name) for name in names}
+    def labels(self, number: int) -> list[str]:
+        return [f"B{number}q{qubit}" for qubit in range(self.settings)]
+
+    def site_unitaries(self, setting: int) -> list[Array | None]:
+        unturned: list[Array | None] = [None] * (self.settings - 1 - setting)
+        return [*unturned, self.top[setting], *self.below[:setting][::-1]]
+
+    def rotations_of(self, setting: int) -> Iterator[Rotation]:
+        turns = [*self.below[:setting], self.top[setting]]
+        return (Rotation(qubit, 0, 1, turn) for qubit, turn in enumerate(turns))
+
+    def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
+        return {name: getattr(self, name) for name in _ANGLES}
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        qubits = (record["size"] - 1).bit_length()
+        return cls(record["size"], *(recorded_angles(record[name], qubits) for name in _ANGLES))

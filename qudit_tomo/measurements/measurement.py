@@ -1,13 +1,19 @@
-"""What every basis can do, and the two bases that need no tree."""
+"""What every measurement can do, and the two bases that need no structure."""
 
+from __future__ import annotations
+
+import hashlib
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array, abs2, frozen
 
 
 class Kind(StrEnum):
@@ -17,42 +23,126 @@ class Kind(StrEnum):
     TREE = "tree"
     DYNAMIC = "dynamic"
     LOCAL = "local"
+    FOURIER = "fourier"
+    PAULI = "pauli"
     MATRICES = "matrices"
+    PROJECTORS = "projectors"
+
+
+class Rotation(NamedTuple):
+    """A 2 x 2 unitary on two levels of one qubit, or of the whole state if `qubit` is None."""
+
+    qubit: int | None
+    first: int
+    second: int
+    matrix: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement(ABC):
-    """One basis of a plan, on `size` levels, measured by one or more settings (circuits).
+    """A group of settings (circuits) on `size` levels that share one fast transform.
 
-    The transforms act on the last axes and treat the leading ones as a batch. With `squared`,
-    every matrix entry is replaced by its squared modulus, which maps populations to probabilities.
+    Setting s finds outcome k with probability |<v_sk|psi>|^2, and `forward` gives the amplitudes
+    <v_sk|psi>. The transforms act on the last axes and treat the leading ones as a batch. With
+    `squared`, each <v_sk|level> is replaced by its squared modulus, which maps the populations of
+    a diagonal state to probabilities.
+
+    Attributes:
+        size: The number of levels that the vectors v_sk have.
+        names: The user's own label for each setting, if any. They are no part of the identity.
     """
 
+    # Whether each setting is a whole orthonormal basis, so that its probabilities sum to 1.
+    is_complete: ClassVar[bool] = True
+    # Whether each setting turns every site by itself; see `site_unitaries`.
+    is_product: ClassVar[bool] = False
+
     size: int
+    names: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     @abstractmethod
     def kind(self) -> Kind: ...
 
     @property
+    def scheme(self) -> str:
+        """The word for it in `Plan.scheme`."""
+        return self.kind.value
+
+    @property
     def settings(self) -> int:
         return 1
 
+    @property
+    def outcomes(self) -> int:
+        """Of each setting."""
+        return self.size
+
+    @property
+    def bases(self) -> int:
+        """How many times `shots` it spends. The settings of one basis share those shots."""
+        return 1
+
+    @property
+    def independent_outcomes(self) -> int:
+        """At most how many numbers about a state it gives."""
+        return self.settings * (self.size - 1)
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The sites that it tells apart, ordered as the factors of `numpy.kron`."""
+        return (self.size,)
+
     @abstractmethod
     def forward(self, vectors: Array, squared: bool = False) -> Array:
-        """Amplitude of each outcome: (..., size) to (..., settings, size)."""
+        """Amplitude of each outcome: (..., size) to (..., settings, outcomes)."""
 
     @abstractmethod
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
-        """The adjoint of `forward`: (..., settings, size) to (..., size)."""
+        """The adjoint of `forward`: (..., settings, outcomes) to (..., size)."""
+
+    def labels(self, number: int) -> list[str]:
+        """A default label for each setting, if it is the plan's `number`-th of its sort."""
+        return [f"B{number}"]
+
+    def site_unitaries(self, setting: int) -> list[Array | None]:
+        """If `is_product`: the unitary on each site of `dims`, or None where it is read as is."""
+        raise NotImplementedError(f"A {self.kind} measurement is no product over sites.")
+
+    def rotations_of(self, setting: int) -> Iterator[Rotation]:
+        """The rotations of the form of `rotation` that define it, in order; none if it has none."""
+        return iter(())
 
     @abstractmethod
-    def description(self) -> dict[str, Any]:
-        """The scheme and the arrays that define this basis, by constructor argument."""
+    def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
+        """The arrays that define it, by the name that they have in a record."""
+
+    @classmethod
+    @abstractmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        """The inverse of `to_json`, but for `names`. A damaged record raises ValueError."""
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values, with complex numbers as [re, im]."""
+        record = {"size": self.size, "scheme": self.kind.value}
+        record |= {name: _plain(value) for name, value in self.parameters().items()}
+        return record | ({"names": list(self.names)} if self.names else {})
+
+    @cached_property
+    def digest(self) -> bytes:
+        """A hash of the kind, the size and the parameters."""
+        digest = hashlib.sha256(f"{self.kind.value}{self.size}".encode())
+        for value in self.parameters().values():
+            for array in value if isinstance(value, tuple) else (value,):
+                # Adding zero turns -0.0 into 0.0.
+                digest.update(np.ascontiguousarray(array + 0.0).view(float).astype("<f8").data)
+        return digest.digest()
 
 
 @dataclass(frozen=True, eq=False)
 class ComputationalBasis(Measurement):
+    """The levels themselves."""
+
     @property
     def kind(self) -> Kind:
         return Kind.COMPUTATIONAL
@@ -63,8 +153,15 @@ class ComputationalBasis(Measurement):
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         return outcomes[..., 0, :]
 
-    def description(self) -> dict[str, Any]:
-        return {"scheme": "computational"}
+    def labels(self, number: int) -> list[str]:
+        return ["Z" if number == 1 else f"Z{number}"]
+
+    def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
+        return {}
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        return cls(record["size"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +182,13 @@ class MatrixBasis(Measurement):
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         return np.asarray(outcomes[..., 0, :] @ (abs2(self.matrix) if squared else self.matrix).T)
 
-    def description(self) -> dict[str, Any]:
-        return {"scheme": "matrices", "matrix": self.matrix}
+    def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
+        return {"matrix": self.matrix}
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        size = record["size"]
+        return cls(size, recorded_vectors(record["matrix"], size).reshape(size, size))
 
 
 def rotation(weights: Array, phases: Array) -> Array:
@@ -98,3 +200,25 @@ def rotation(weights: Array, phases: Array) -> Array:
     other = np.sqrt(1 - weights**2)
     turn = np.exp(-1j * phases)
     return np.array([[weights, other * turn], [other, -weights * turn]])
+
+
+def recorded_angles(values: Any, *lengths: int) -> Array:
+    """A record's list of angles, which must have one of these lengths."""
+    array = checks.finite_array("the angles", values, float)
+    if array.ndim != 1 or len(array) not in lengths:
+        raise ValueError(f"a basis has {array.size} angles in place of {lengths[-1]}")
+    return array
+
+
+def recorded_vectors(values: Any, size: int) -> Array:
+    """A record's rows of `size` pairs [re, im], as a complex array of shape (rows, size)."""
+    array = checks.finite_array("a complex array", values, float)
+    if array.shape[1:] != (size, 2):
+        raise ValueError(f"vectors of shape {array.shape} do not have {size} complex entries")
+    return frozen(array.view(complex)[..., 0])
+
+
+def _plain(value: Array | tuple[Array, ...]) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(row) for row in value]
+    return (np.stack([value.real, value.imag], -1) if value.dtype == complex else value).tolist()

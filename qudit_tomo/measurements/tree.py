@@ -1,14 +1,20 @@
 """The binary tree of Zambrano, Pereira and Delgado, and its bases."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
-from qudit_tomo.measurements.measurement import Kind, Measurement, rotation
+from qudit_tomo.measurements.measurement import (
+    Kind,
+    Measurement,
+    Rotation,
+    recorded_angles,
+    rotation,
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,10 @@ class TreeBasis(Measurement):
         return Kind.DYNAMIC if self.feed_forward else Kind.TREE
 
     @property
+    def dims(self) -> tuple[int, ...]:
+        return (2,) * self.layout.heights if self.feed_forward else (self.size,)
+
+    @property
     def layout(self) -> TreeLayout:
         return TreeLayout(self.size)
 
@@ -128,6 +138,19 @@ class TreeBasis(Measurement):
             for node in range(layout.nodes(height)):
                 yield int(left[node]), int(right[node]), turn[..., node % turn.shape[-1]]
 
-    def description(self) -> dict[str, Any]:
-        scheme = "dynamic" if self.feed_forward else "tree"
-        return {"scheme": scheme, "weights": self.weights, "phases": self.phases}
+    def rotations_of(self, setting: int) -> Iterator[Rotation]:
+        return (Rotation(None, *node) for node in self.two_level_rotations())
+
+    def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
+        return {"weights": self.weights, "phases": self.phases}
+
+    @classmethod
+    def from_json(cls, record: Mapping[str, Any]) -> Self:
+        layout = TreeLayout(record["size"])
+
+        def by_height(name: str) -> tuple[Array, ...]:
+            rows = zip(range(layout.heights), record[name], strict=True)
+            return tuple(recorded_angles(row, 1, layout.nodes(height)) for height, row in rows)
+
+        dynamic = record["scheme"] == Kind.DYNAMIC
+        return cls(layout.size, by_height("weights"), by_height("phases"), dynamic)

@@ -4,12 +4,22 @@ Wires are numbered by place value: wire 0 is the least significant digit of a le
 differ from its basis by a final diagonal gate, which no measurement can see.
 """
 
-from qudit_tomo.synthesis.gates import CX, Gate, QubitGate, RegisterGate, Setting, TwoLevel
+from qudit_tomo.synthesis.gates import (
+    CX,
+    Gate,
+    QubitGate,
+    QuditGate,
+    RegisterGate,
+    Setting,
+    TwoLevel,
+)
 from qudit_tomo.synthesis.settings import (
     automatic_scheme,
     calibration_settings,
     check_register,
     check_synthesis,
+    plan_size,
+    product_setting,
     settings_for,
 )
 
@@ -17,6 +27,7 @@ __all__ = [
     "CX",
     "Gate",
     "QubitGate",
+    "QuditGate",
     "RegisterGate",
     "Setting",
     "TwoLevel",
@@ -24,5 +35,7 @@ __all__ = [
     "calibration_settings",
     "check_register",
     "check_synthesis",
+    "plan_size",
+    "product_setting",
     "settings_for",
 ]

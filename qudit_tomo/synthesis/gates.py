@@ -37,13 +37,20 @@ class TwoLevel(NamedTuple):
     matrix: Array
 
 
+class QuditGate(NamedTuple):
+    """A unitary on all the levels of one qudit."""
+
+    wire: int
+    matrix: Array
+
+
 class RegisterGate(NamedTuple):
     """A unitary on the levels of the whole register."""
 
     matrix: Array
 
 
-Gate: TypeAlias = QubitGate | CX | TwoLevel | RegisterGate
+Gate: TypeAlias = QubitGate | CX | TwoLevel | QuditGate | RegisterGate
 
 
 class Setting(NamedTuple):

@@ -2,23 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from functools import singledispatch
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.checks import MAX_QUBITS
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.measurements import (
-    ComputationalBasis,
-    LocalBasis,
-    Measurement,
-    TreeBasis,
-    TreeLayout,
-)
+from qudit_tomo.measurements import Kind, Measurement, TreeBasis, TreeLayout
 from qudit_tomo.synthesis import shortcuts
 from qudit_tomo.synthesis.cascade import cascade
 from qudit_tomo.synthesis.gates import (
     Gate,
     QubitGate,
+    QuditGate,
     RegisterGate,
     Setting,
     TwoLevel,
@@ -28,19 +25,31 @@ from qudit_tomo.synthesis.gates import (
 from qudit_tomo.synthesis.multiplexer import chain
 from qudit_tomo.synthesis.stages import tree_stages, unitary_stages
 
-MAX_QUBITS = 24
+# For settings of one-qubit gates whose counts are kept as tallies, with no table of all levels.
+MAX_WIDE_QUBITS = 150
 # Trees with an angle per node, or that do not follow the bits, take about 2^n gates a height.
 MAX_MULTIPLEXED_QUBITS = 12
 MAX_MATRIX_QUBITS = 7
 # Cirq keeps a qudit's outcome in one byte.
 MAX_QUDIT_LEVELS = 256
-MAX_REGISTER_LEVELS = 1024
+MAX_REGISTER_LEVELS = 2**16
+# A basis that is no product is one dense gate on a register of qudits.
+MAX_REGISTER_GATE_LEVELS = 1024
 # The dimensions whose tree circuit on qubits takes at most four two-qubit gates.
 SHALLOW_TREES = (2, 3, 4, 8)
 
 
 def automatic_scheme(dimension: int, shape: Sequence[int]) -> str:
-    return "tree" if set(shape) != {2} or dimension in SHALLOW_TREES else "local"
+    """The scheme with no gate between sites, unless the tree is shallow or there is one site."""
+    if set(shape) == {2}:
+        return "tree" if dimension in SHALLOW_TREES else "local"
+    return "local" if len(shape) > 1 and dimension == math.prod(shape) else "tree"
+
+
+def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[int, ...]:
+    """The first argument of `Plan` for this register: the local scheme needs to know its qudits."""
+    by_qudit = scheme == "local" and set(shape) != {2} and dimension == math.prod(shape)
+    return tuple(shape[::-1]) if by_qudit else dimension
 
 
 def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
@@ -49,10 +58,18 @@ def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
         check_synthesis(part, plan.dimension, shape)
     labels = iter(plan.labels)
     return [
-        Setting(next(labels), gates, isinstance(part, TreeBasis) and part.feed_forward)
+        Setting(next(labels), gates, part.kind == Kind.DYNAMIC)
         for part in plan.parts
         for gates in _gates(part, shape)
     ]
+
+
+def product_setting(label: str, unitaries: Sequence[Array | None]) -> Setting:
+    """Turn each wire by its own unitary, the least significant first; None leaves it alone.
+
+    The rows of a unitary are the bras of that wire's outcomes.
+    """
+    return Setting(label, _site_gates(unitaries))
 
 
 def calibration_settings(shape: Sequence[int]) -> list[Setting]:
@@ -80,65 +97,102 @@ def check_synthesis(part: Measurement, dimension: int, shape: Sequence[int]) -> 
             f"Dimension {dimension} is too large for the measured register, which has {levels} "
             f"levels; use a dimension of at most {levels}, or more qubits."
         )
-    if set(shape) == {2}:
-        if isinstance(part, ComputationalBasis | LocalBasis):
-            return
-        most = MAX_MATRIX_QUBITS
-        if isinstance(part, TreeBasis):
-            most = MAX_QUBITS if part.is_cascade else MAX_MULTIPLEXED_QUBITS
-        if part.size > 2**most:
-            raise ValueError(
-                f"The limit for circuit synthesis of these bases is dimension {2**most}, got "
-                f'{part.size}; use scheme="local" and one round.'
-            )
-    elif isinstance(part, LocalBasis) or (isinstance(part, TreeBasis) and part.feed_forward):
+    if not part.is_complete:
         raise ValueError(
-            f"The {part.description()['scheme']} scheme needs qubits, but the register has "
-            f'dimensions {tuple(shape[::-1])}; use scheme="tree".'
+            "Single projectors have no circuits, since a circuit reads a whole basis; use "
+            "Plan.from_matrices, or Pauli labels."
         )
-
-
-def check_register(shape: Sequence[int]) -> None:
-    if set(shape) == {2}:
-        if len(shape) > MAX_QUBITS:
+    if part.is_product or part.kind == Kind.DYNAMIC:
+        _check_sites(part, shape)
+    elif part.kind != Kind.COMPUTATIONAL:
+        on_qubits = set(shape) == {2}
+        most = 2 ** _most_qubits(part) if on_qubits else MAX_REGISTER_GATE_LEVELS
+        if (size := part.size if on_qubits else levels) > most:
             raise ValueError(
-                f"The limit is {MAX_QUBITS} measured qubits, got {len(shape)}; choose those that "
-                "hold the state with qubits=."
+                f"The limit for circuit synthesis of these bases is dimension {most}, got {size}; "
+                'use scheme="local" and one round.'
+            )
+
+
+def _check_sites(part: Measurement, shape: Sequence[int]) -> None:
+    if tuple(shape[: len(part.dims)]) == part.dims[::-1]:
+        return
+    dims = tuple(shape[::-1])
+    needs = "qubits" if set(part.dims) == {2} else f"the qudits {part.dims}"
+    raise ValueError(
+        f"The {part.scheme} scheme of this plan needs {needs}, but the register has dimensions "
+        f'{dims}; use scheme="tree", or Plan({dims}, scheme="local").'
+    )
+
+
+def check_register(shape: Sequence[int], dense: bool = True) -> None:
+    """Refuse a register that is too large; for a table of all its levels, if `dense`."""
+    if set(shape) == {2}:
+        most = MAX_QUBITS if dense else MAX_WIDE_QUBITS
+        if len(shape) > most:
+            wider = ', or use certify or scheme="sparse"' if len(shape) <= MAX_WIDE_QUBITS else ""
+            raise ValueError(
+                f"The limit is {most} measured qubits, got {len(shape)}; choose those that hold "
+                f"the state with qubits={wider}."
             )
     elif max(shape) > MAX_QUDIT_LEVELS or math.prod(shape) > MAX_REGISTER_LEVELS:
         raise ValueError(
             f"The limit for native qudits is {MAX_QUDIT_LEVELS} levels each and "
-            f"{MAX_REGISTER_LEVELS} in all, got {tuple(shape[::-1])}; encode the state in qubits."
+            f"{MAX_REGISTER_LEVELS:,} in all, got {tuple(shape[::-1])}; encode the state in qubits."
         )
 
 
+@singledispatch
+def _most_qubits(part: Measurement) -> int:
+    return MAX_MATRIX_QUBITS
+
+
+@_most_qubits.register
+def _(part: TreeBasis) -> int:
+    return MAX_QUBITS if part.is_cascade else MAX_MULTIPLEXED_QUBITS
+
+
+@singledispatch
 def _gates(part: Measurement, shape: Sequence[int]) -> list[list[Gate]]:
-    if isinstance(part, ComputationalBasis):
+    """For each setting. This serves any measurement; one with more structure registers its own."""
+    if part.kind == Kind.COMPUTATIONAL:
         return [[]]
-    if isinstance(part, LocalBasis):
-        below: list[Gate] = [QubitGate(wire, matrix) for wire, matrix in enumerate(part.below)]
-        return [[*below[:wire], QubitGate(wire, matrix)] for wire, matrix in enumerate(part.top)]
-    if isinstance(part, TreeBasis) and part.feed_forward:
-        return [[QubitGate(wire, turn[..., 0]) for wire, turn in enumerate(part.rotations)]]
+    if part.is_product:
+        return [_site_gates(part.site_unitaries(s)[::-1]) for s in range(part.settings)]
+    if set(shape) != {2}:
+        return [[RegisterGate(_embedded(part, math.prod(shape)))]]
+    layout = TreeLayout(part.size)
+    unitary = _embedded(part, layout.width)
+    gates = shortcuts.product_gates(unitary)
+    if gates is None:
+        gates = _shortened(chain(unitary_stages(unitary[None]), layout.heights), part)
+    return [fused(gates)]
+
+
+@_gates.register
+def _(part: TreeBasis, shape: Sequence[int]) -> list[list[Gate]]:
+    if part.feed_forward:
+        return [_site_gates([turn[..., 0] for turn in part.rotations])]
     if set(shape) == {2}:
-        return [fused(_qubit_gates(part))]
-    if isinstance(part, TreeBasis) and len(shape) == 1:
+        if part.is_cascade:
+            return [fused(cascade(part))]
+        return [fused(_shortened(chain(tree_stages(part), part.layout.heights), part))]
+    if len(shape) == 1:
         return [[TwoLevel(0, *rotation) for rotation in part.two_level_rotations()]]
     return [[RegisterGate(_embedded(part, math.prod(shape)))]]
 
 
-def _qubit_gates(part: Measurement) -> list[Gate]:
+def _site_gates(unitaries: Sequence[Array | None]) -> list[Gate]:
+    return [
+        QubitGate(wire, matrix) if len(matrix) == 2 else QuditGate(wire, matrix)
+        for wire, matrix in enumerate(unitaries)
+        if matrix is not None
+    ]
+
+
+def _shortened(gates: list[Gate], part: Measurement) -> list[Gate]:
+    """The basis in a template's fewer two-qubit gates, if there is one and it can be fitted."""
     layout = TreeLayout(part.size)
-    if isinstance(part, TreeBasis):
-        if part.is_cascade:
-            return cascade(part)
-        gates = chain(tree_stages(part), layout.heights)
-    else:
-        unitary = _embedded(part, layout.width)
-        product = shortcuts.product_gates(unitary)
-        if product is not None:
-            return product
-        gates = chain(unitary_stages(unitary[None]), layout.heights)
     template = shortcuts.TEMPLATES.get(layout.heights)
     if template is not None and len(template) < two_qubit_count(gates):
         return shortcuts.fitted_gates(_embedded(part, layout.width), part.size) or gates

@@ -72,7 +72,7 @@ def test_files_of_format_version_one_still_open():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer than this release"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer than this release"),
         (lambda text: text[:-30], "damaged or cut short"),
         (lambda text: text.replace('"dimension": 5', '"dimension": 6'), "has changed"),
         (lambda text: json.dumps({**json.loads(text), "kind": "poem"}), "damaged"),

@@ -30,5 +30,6 @@ def test_auto_takes_the_tree_where_it_needs_at_most_four_two_qubit_gates():
     for dimension in range(2, 18):
         scheme = automatic_scheme(dimension, [2] * (dimension - 1).bit_length())
         assert (scheme == "tree") == (cx_count(tomo.Plan(dimension)) <= 4)
-    assert automatic_scheme(30, [5, 6]) == "tree"
+    assert automatic_scheme(30, [5, 6]) == "local"
+    assert automatic_scheme(29, [5, 6]) == automatic_scheme(30, [30]) == "tree"
     assert cx_count(tomo.Plan(64, scheme="local")) == 0

@@ -1,0 +1,144 @@
+"""Checks of the arrays that `Counts` is given. Each error names the cell and the remedy."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.data.plan import Plan, check_plan
+
+# Rows of probabilities typed to three decimals sum to 1 within this.
+ROUNDED_SUM = 0.01
+# The arrays that describe the detectors, each with the value that changes nothing.
+IDEAL_RESPONSE = {"efficiency": 1.0, "exposure": 1.0, "background": 0.0}
+
+
+def unbroadcast(view: Array) -> Array:
+    """Cut each axis along which a broadcast view only repeats itself to length 1."""
+    return view[tuple(slice(None) if stride else slice(1) for stride in view.strides)]
+
+
+def complete_rows(plan: Plan) -> Array:
+    """For each setting, whether it is a whole basis."""
+    return np.repeat([p.is_complete for p in plan.parts], [p.settings for p in plan.parts])
+
+
+def checked_counts(plan: Plan, table: ArrayLike, leaked: ArrayLike | None) -> tuple[Array, Array]:
+    """The table, as integers unless a count is fractional, and the leaked shots."""
+    rows = _tallies("counts", _checked_table(plan, "counts", table))
+    complete = complete_rows(plan)
+    outside = np.zeros(len(rows), np.int64)
+    if leaked is not None:
+        outside = _tallies("leaked", checks.finite_array("leaked", leaked, float))
+        if outside.shape != (len(rows),) or (outside < 0).any():
+            raise ValueError(f"leaked must be {len(rows)} counts, one per setting: {leaked!r}.")
+        if outside[~complete].any():
+            raise ValueError("A single projector has no leaked shots; leave leaked out.")
+    totals = rows.sum(axis=1) + outside
+    if (empty := complete & (totals == 0)).any():
+        raise ValueError(
+            f"The counts of setting {plan.labels[int(empty.argmax())]} are all zero; every "
+            "setting needs at least one shot."
+        )
+    if any(not totals[span].any() for part, span in plan.rows() if not part.is_complete):
+        raise ValueError("The counts of the projectors are all zero; at least one needs a count.")
+    if rows.dtype.kind == "f" and totals.max() < 1 + ROUNDED_SUM:
+        raise ValueError(
+            f"No setting's counts sum to more than {totals.max():g}, so they look like "
+            "probabilities; give raw tallies, or use Counts.from_probabilities if they are exact."
+        )
+    return rows, outside
+
+
+def checked_probabilities(plan: Plan, table: ArrayLike) -> Array:
+    rows = _checked_table(plan, "probabilities", table, rounding=1e-12)
+    sums = rows.sum(axis=1)
+    gaps = np.where(complete_rows(plan), np.abs(sums - 1), sums - 1)
+    worst = int(gaps.argmax())
+    if gaps[worst] > 1e-5 or not sums.any():
+        raise ValueError(
+            f"The probabilities of setting {plan.labels[worst]} sum to {sums[worst]:.6g}, not "
+            "1; normalise them, or pass tallies to Counts(plan, table)."
+        )
+    return rows.clip(0, None)
+
+
+def checked_response(plan: Plan, table: Array, **given: Any) -> dict[str, Array]:
+    """`efficiency`, `exposure` and `background`, each as a read-only view of the table's shape."""
+    found = {name: _broadcast(plan, name, value, table.shape) for name, value in given.items()}
+    if unbroadcast(found["efficiency"]).all() and unbroadcast(found["exposure"]).all():
+        return found
+    blind = (found["efficiency"] == 0) | (found["exposure"] == 0)
+    if (impossible := blind & (table > 0) & (found["background"] == 0)).any():
+        row, column = np.argwhere(impossible)[0]
+        raise ValueError(
+            f"{_cell(plan, row, column)} has {table[row, column]:g} counts, but its efficiency "
+            "or exposure is 0; give a positive one."
+        )
+    if (unseen := blind.all(axis=1)).any():
+        raise ValueError(
+            f"Setting {plan.labels[int(unseen.argmax())]} has an efficiency or exposure of 0 "
+            "throughout; leave it out of the plan."
+        )
+    return found
+
+
+def _broadcast(plan: Plan, name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    array = _as_rows(checks.finite_array(name, value, float), shape)
+    try:
+        view = np.broadcast_to(array, shape)
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {array.shape}, which does not broadcast to the table's {shape}. "
+            f"Give one number, one for each outcome ({shape[1]},), one for each setting as a "
+            f"column ({shape[0]}, 1), or one for each count."
+        ) from None
+    if array.min() < 0:
+        row, column = np.argwhere(view < 0)[0]
+        raise ValueError(
+            f"{_cell(plan, row, column)} has the {name} {view[row, column]:g}; give 0 or more."
+        )
+    return view
+
+
+def _as_rows(array: Array, shape: tuple[int, ...]) -> Array:
+    """A flat list for single projectors is their one column."""
+    return array[:, None] if shape[1] == 1 and array.shape == shape[:1] else array
+
+
+def _cell(plan: Plan, row: Any, column: Any) -> str:
+    return f"Setting {plan.labels[row]}" + (f", outcome {column}" if plan.outcomes > 1 else "")
+
+
+def _checked_table(plan: Plan, name: str, table: ArrayLike, rounding: float = 0.0) -> Array:
+    shape = (len(check_plan(plan).labels), plan.outcomes)
+    rows = _as_rows(checks.finite_array(name, table, float), shape)
+    if rows.shape != shape:
+        raise ValueError(
+            f"{name} have shape {rows.shape}, but this plan needs {shape}: a row per setting and "
+            "a column per outcome."
+        )
+    if rows.min() < -rounding:
+        row, column = np.unravel_index(rows.argmin(), shape)
+        raise ValueError(
+            f"{_cell(plan, row, column)} is negative ({rows.min():g}); give raw {name}, and pass "
+            "any dark or accidental counts as background=, and any readout correction as readout=."
+        )
+    for part, span in plan.rows():
+        if rows[span, part.outcomes :].any():
+            raise ValueError(
+                f"Setting {plan.labels[span.start]} has only {part.outcomes} outcomes; pass shots "
+                "beyond them as leaked=."
+            )
+    return rows
+
+
+def _tallies(name: str, values: Array) -> Array:
+    if (values > checks.MAX_SHOTS).any():
+        raise ValueError(
+            f"{name} must be at most {checks.MAX_SHOTS:.0e}, got {values.max():g}; give raw "
+            "tallies, or use Counts.from_probabilities for exact probabilities."
+        )
+    return values if (values != np.rint(values)).any() else values.astype(np.int64)

@@ -1,0 +1,84 @@
+"""The bases of each named scheme, with the default angles or with the paper's."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qudit_tomo.core import checks
+from qudit_tomo.measurements import angles
+from qudit_tomo.measurements.local import LocalBasis
+from qudit_tomo.measurements.measurement import ComputationalBasis, Measurement
+from qudit_tomo.measurements.tree import TreeLayout
+
+SCHEMES = ("tree", "dynamic", "local")
+
+
+def scheme_bases(
+    dimension: int,
+    dims: tuple[int, ...] | None,
+    bases: int,
+    scheme: str,
+    phases: ArrayLike | None,
+    weights: ArrayLike | None,
+) -> list[Measurement]:
+    """From the arguments of `Plan`. Without `dims`, "dynamic" and "local" read whole qubits."""
+    checks.one_of("scheme", scheme, SCHEMES)
+    if phases is None and weights is not None:
+        raise ValueError(f"weights={weights!r} needs phases too: give one phase per basis.")
+    if scheme != "tree" and dims is not None and set(dims) != {2}:
+        if scheme == "dynamic":
+            raise ValueError(
+                f'The dynamic scheme needs qubits, got dimensions {dims}; use scheme="local".'
+            )
+        if phases is not None:
+            raise ValueError(
+                f"The local scheme on qudits {dims} has its own phases; leave phases out, or use "
+                'scheme="tree".'
+            )
+        checks.check_cells(1 + (bases - 1) * len(dims), dimension)
+        return [ComputationalBasis(dimension), *angles.default_fourier(dims, bases - 1)]
+    size = dimension if scheme == "tree" else TreeLayout(dimension).width
+    further: list[Measurement]
+    if phases is not None:
+        further = [_paper_basis(size, scheme, *p) for p in _paper_angles(phases, weights, bases)]
+    elif scheme == "local":
+        further = [angles.default_local(size, index) for index in range(bases - 1)]
+    else:
+        further = [angles.default_tree(size, i, scheme == "dynamic") for i in range(bases - 1)]
+    return [ComputationalBasis(size), *further]
+
+
+def _paper_angles(
+    phases: ArrayLike, weights: ArrayLike | None, bases: int
+) -> list[tuple[float, float]]:
+    turns = checks.finite_array("phases", phases, float)
+    if turns.ndim != 1 or not 2 <= len(turns) < checks.MAX_BASES:
+        raise ValueError(
+            f"phases must list 2 to {checks.MAX_BASES - 1} angles, which with the computational "
+            f"basis make at least 3 bases; got {phases!r}."
+        )
+    if bases not in (3, len(turns) + 1):
+        raise ValueError(f"bases={bases} disagrees with {len(turns)} phases; leave bases out.")
+    sizes = checks.finite_array(
+        "weights", angles.EQUAL_WEIGHT if weights is None else weights, float
+    )
+    if sizes.shape not in ((), (1,), turns.shape) or not ((sizes > 0) & (sizes < 1)).all():
+        raise ValueError(
+            f"weights must be one number, or one per phase, strictly between 0 and 1; "
+            f"got {weights!r}."
+        )
+    repeated = np.argwhere(np.triu(np.abs(np.sin((turns[:, None] - turns) / 2)) < 1e-9, 1))
+    if len(repeated):
+        first, second = turns[repeated[0]]
+        raise ValueError(
+            f"phases {first:g} and {second:g} are repeated (equal modulo 2 pi); give each basis "
+            "its own phase, such as 0 and pi/2."
+        )
+    return list(zip(np.broadcast_to(sizes, turns.shape).tolist(), turns.tolist(), strict=True))
+
+
+def _paper_basis(size: int, scheme: str, weight: float, phase: float) -> Measurement:
+    heights = TreeLayout(size).heights
+    weights, phases = np.full(heights, weight), np.full(heights, phase)
+    if scheme == "local":
+        return LocalBasis(size, weights, phases, weights, phases)
+    return angles.level_tree(size, weights, phases, scheme == "dynamic")
