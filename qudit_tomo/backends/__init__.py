@@ -1,18 +1,30 @@
 """Qiskit, IBM Runtime and Cirq: translate, compile, submit, decode. An SDK loads on first use."""
 
+import importlib
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from qudit_tomo.backends.interface import Executor, Program, Reading, comes_from
+from qudit_tomo.backends.interface import Executor, Program, Reading, Sdk, Selection
+from qudit_tomo.backends.objects import comes_from
 from qudit_tomo.core.arrays import Array
 
+# Each has a folder of its name here, whose module `sdk` holds its `Sdk` object.
 SDK_PACKAGES = {
     "Qiskit": ("qiskit", "qiskit_aer", "qiskit_ibm_runtime"),
     "Cirq": ("cirq", "cirq_google"),
 }
 
 
+def sdk_named(name: str) -> Sdk:
+    if name not in SDK_PACKAGES:
+        raise ValueError(f"There is no SDK {name!r}; use {' or '.join(SDK_PACKAGES)}.")
+    sdk: Sdk = importlib.import_module(f"{__name__}.{name.lower()}.sdk").SDK
+    return sdk
+
+
 def sdk_of(value: Any) -> str | None:
+    """The name of the SDK that a circuit, backend, state or result belongs to."""
     if isinstance(value, tuple) and value:
         return sdk_of(value[0])
     return next((sdk for sdk, names in SDK_PACKAGES.items() if comes_from(value, *names)), None)
@@ -24,21 +36,15 @@ def is_circuit(value: Any) -> bool:
 
 def readings(result: Any) -> list[Reading]:
     """From one object that an SDK returned."""
-    if sdk_of(result) == "Qiskit":
-        from qudit_tomo.backends.qiskit import results
-
-        return results.readings(result)
-    if sdk_of(result) == "Cirq":
-        from qudit_tomo.backends.cirq import results as cirq_results
-
-        return cirq_results.readings(result)
+    if name := sdk_of(result):
+        return sdk_named(name).readings(result)
     raise TypeError(
         f"Cannot decode a {type(result).__name__}; pass what the SDK returned, or a list of count "
         "dictionaries. For a table of numbers, use Counts(plan, table)."
     )
 
 
-def _checked_sdk(preps: Sequence[Any], backend: Any) -> str:
+def _sdk_for_preps(preps: Sequence[Any], backend: Any) -> Sdk:
     for prep in preps:
         if not is_circuit(prep):
             raise TypeError(
@@ -46,55 +52,75 @@ def _checked_sdk(preps: Sequence[Any], backend: Any) -> str:
                 f"{type(prep).__name__}; for a list of circuits use run_many, and for a state "
                 "vector use simulate."
             )
-    if isinstance(backend, type):
-        raise TypeError(f"backend is the class {backend.__name__}; give {backend.__name__}().")
     first, *others = {str(sdk_of(prep)) for prep in preps}
     if others:
         raise TypeError("The preparations mix Qiskit and Cirq circuits; run each SDK's apart.")
-    if backend is not None and sdk_of(backend) not in (first, None):
+    return _sdk_for_backend(first, backend)
+
+
+def _sdk_for_backend(name: str, backend: Any) -> Sdk:
+    if isinstance(backend, type):
+        raise TypeError(f"backend is the class {backend.__name__}; give {backend.__name__}().")
+    if backend is not None and sdk_of(backend) not in (name, None):
         raise TypeError(
-            f"prep is a {first} circuit, but {type(backend).__name__} belongs to "
-            f"{sdk_of(backend)}; give a {first} backend, or none for its simulator."
+            f"prep is a {name} circuit, but {type(backend).__name__} belongs to "
+            f"{sdk_of(backend)}; give a {name} backend, or none for its simulator."
         )
-    return first
+    return sdk_named(name)
 
 
-def ideal_state(prep: Any, qubits: Any = None) -> Array | None:
-    """What a perfect device would prepare, or None if that is mixed, random or too large."""
-    if _checked_sdk([prep], None) == "Qiskit":
-        from qudit_tomo.backends.qiskit import preparation
-
-        return preparation.ideal_state(prep, qubits)
-    from qudit_tomo.backends.cirq import preparation as cirq_preparation
-
-    return cirq_preparation.ideal_state(prep, qubits)
+def executor_for(backend: Any, sdk: str | None = None) -> Executor:
+    """With no preparation. `sdk` is needed where there is no backend to tell it."""
+    name = sdk or sdk_of(backend)
+    if name is None:
+        raise TypeError(f"backend must be one of Qiskit or Cirq, got {type(backend).__name__}.")
+    return _sdk_for_backend(name, backend).executor(backend)
 
 
-def program_for(prep: Any, backend: Any, qubits: Any) -> Program:
+def program_for(
+    prep: Any, backend: Any, qubits: Any, *, postselect: Any = None, physical_qubits: Any = None
+) -> Program:
     """For circuits that the user will submit. With no backend they are not compiled."""
-    if _checked_sdk([prep], backend) == "Qiskit":
-        from qudit_tomo.backends.qiskit import executors, program
-
-        device = None if backend is None else executors.executor_for(backend).backend
-        return program.QiskitProgram(prep, program.compiler_for(device), qubits)
-    from qudit_tomo.backends.cirq import program as cirq_program
-    from qudit_tomo.backends.cirq import target
-
-    return cirq_program.CirqProgram(prep, target.target_for(backend), qubits)
+    selection = Selection(qubits, postselect, physical_qubits)
+    return _sdk_for_preps([prep], backend).program(prep, backend, selection)
 
 
-def connect(preps: Sequence[Any], backend: Any, qubits: Any) -> tuple[list[Program], Executor]:
+def connect(
+    preps: Sequence[Any],
+    backend: Any,
+    qubits: Any,
+    *,
+    postselect: Any = None,
+    physical_qubits: Any = None,
+) -> tuple[list[Program], Executor]:
     """For circuits that we submit. With no backend they go to the SDK's own simulator."""
-    if _checked_sdk(preps, backend) == "Qiskit":
-        from qudit_tomo.backends.qiskit import executors, program
+    sdk = _sdk_for_preps(preps, backend)
+    executor = sdk.executor(backend)
+    programs = sdk.programs(preps, executor, Selection(qubits, postselect, physical_qubits))
+    for index, program in enumerate(programs):
+        program.index = index
+    return programs, executor
 
-        executor = executors.executor_for(backend)
-        compiler = program.compiler_for(executor.backend, executor.feeds_forward)
-        return [program.QiskitProgram(prep, compiler, qubits) for prep in preps], executor
-    from qudit_tomo.backends.cirq import executors as cirq_executors
-    from qudit_tomo.backends.cirq import program as cirq_program
-    from qudit_tomo.backends.cirq import target
 
-    where = target.target_for(target.DefaultSimulator() if backend is None else backend)
-    programs: list[Program] = [cirq_program.CirqProgram(prep, where, qubits) for prep in preps]
-    return programs, cirq_executors.executor_for(where)
+def ideal_state(prep: Any, qubits: Any = None, postselect: Any = None) -> Array | None:
+    """What a perfect device would prepare, or None if that is mixed, random or too large."""
+    return program_for(prep, None, qubits, postselect=postselect).ideal_state(math.inf)
+
+
+def target_array(target: Any) -> Any:
+    """An SDK's circuit or state as a vector or density matrix, in that SDK's own order.
+
+    Anything else is returned as it is.
+    """
+    if not is_circuit(target):
+        name = None if isinstance(target, tuple) else sdk_of(target)
+        return target if name is None else sdk_named(name).state_array(target)
+    program = program_for(target, None, None)
+    state = None if program.noise.gates else program.ideal_state(math.inf)
+    if state is None:
+        raise ValueError(
+            "The target circuit does not make one pure state of at most 2^24 levels: it is too "
+            "wide, or holds a noise channel, a reset or a measurement that is not final. Give a "
+            "state vector or a density matrix."
+        )
+    return state

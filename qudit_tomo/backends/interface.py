@@ -1,20 +1,27 @@
 """What the runner needs from an SDK. Wires are always listed least significant first."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, TypeAlias
 
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.calibration import calibration_keys, calibration_order
 from qudit_tomo.data.tallies import Tally
 from qudit_tomo.synthesis import Setting, calibration_settings
 
 MAX_IDEAL_LEVELS = 2**24
+# Amplitudes times gates: about a second of either SDK's state vector.
+QUICK_WORK = 2**27
 NO_FEED_FORWARD = (
     'The dynamic scheme needs feed-forward, which {backend} does not support; use scheme="local", '
     'which also has no two-qubit gate, or scheme="tree".'
 )
+
+# How to read one circuit's result, as plain JSON. Some vendors return nothing of the circuit.
+Decoding: TypeAlias = Mapping[str, Any]
+Status: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
 
 
 class Compiled(NamedTuple):
@@ -23,21 +30,54 @@ class Compiled(NamedTuple):
     circuit: Any
     wires: tuple[str, ...]
     conditions: int = 0
+    decoding: Decoding = MappingProxyType({})
 
 
 class Reading(NamedTuple):
-    """One circuit's tally, with the label and plan fingerprint that it carried, if any."""
+    """One circuit's tally, with the label and plan fingerprint that it carried, if any.
+
+    Attributes:
+        tally: The shots that post-selection kept. Outcomes are integers of any size.
+        rejected: The shots that it did not keep.
+        failure: Why the circuit gave no shot at all, if it gave none.
+    """
 
     tally: Tally
     label: str | None = None
     plan: str | None = None
+    rejected: Mapping[int, int] = MappingProxyType({})
+    failure: str | None = None
+
+    @property
+    def kept(self) -> int:
+        return sum(self.tally.values())
+
+    @property
+    def discarded(self) -> int:
+        return sum(self.rejected.values())
+
+    @property
+    def shots(self) -> int:
+        return self.kept + self.discarded
+
+
+class JobFailed(RuntimeError):
+    """The job will never give a result. After any other error it still may."""
 
 
 class Job(NamedTuple):
-    """`wait` blocks, and returns a reading per circuit, in order."""
+    """A submitted job.
+
+    Attributes:
+        wait: Blocks, and returns one reading for each circuit, in order. Raises `JobFailed`.
+        status: Raises if the service cannot be asked.
+        cancel: Returns whether the backend took the request.
+    """
 
     id: str
     wait: Callable[[], list[Reading]]
+    status: Callable[[], Status] = lambda: "queued"
+    cancel: Callable[[], bool] = lambda: False
 
 
 @dataclass(frozen=True)
@@ -52,14 +92,52 @@ class JobLimits:
     queued: bool = False
 
 
-class Program(ABC):
-    """One preparation, compiled once for one backend. `shape` is the dimension of each wire."""
+class Noise(NamedTuple):
+    """Whether each may be noisy. Of a backend that is not known to be ideal, both may."""
+
+    gates: bool = True
+    readout: bool = True
+
+
+class Cost(NamedTuple):
+    """Of one shot. `seconds` includes the pause between shots, and is None with no durations."""
+
+    two_qubit_gates: int
+    seconds: float | None
+
+
+class Step(NamedTuple):
+    """A unitary, or the projector of a post-selection. `wires[0]` is its index's lowest digit."""
+
+    matrix: Array
+    wires: tuple[int, ...]
+
+
+class IdealCircuit(NamedTuple):
+    """A preparation in no SDK, from level 0. The measured wires come first, then any others."""
 
     shape: tuple[int, ...]
+    steps: list[Step]
+
+
+class Program(ABC):
+    """One preparation, compiled once for one backend.
+
+    Attributes:
+        sdk: The name of its SDK.
+        shape: The dimension of each measured wire.
+        noise: Of the backend and the preparation together.
+        index: Its place among the preparations of one call.
+    """
+
+    sdk: str
+    shape: tuple[int, ...]
+    noise: Noise
+    index = 0
 
     @abstractmethod
     def fingerprint(self) -> str:
-        """A hash of the preparation and the measured wires that is the same in every process."""
+        """A hash of the preparation and how it is read, which is the same in every process."""
 
     @abstractmethod
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
@@ -75,6 +153,24 @@ class Program(ABC):
     def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         """`setting` alone, on those physical wires."""
 
+    @abstractmethod
+    def cost(self, compiled: Compiled) -> Cost: ...
+
+    @abstractmethod
+    def ideal_state(self, work: float = QUICK_WORK) -> Array | None:
+        """What the preparation is meant to make: post-selected, and with no noise channel.
+
+        None if that is mixed or random, or takes more than `work`, in amplitudes times gates.
+        """
+
+    @abstractmethod
+    def ideal_gates(self) -> IdealCircuit | None:
+        """The same as gates, at any width. None if they would not be one fixed sequence."""
+
+    def confusions(self, given: Any) -> Any:
+        """The SDK's own calibration as a `matrix[read, prepared]` a wire; others as they are."""
+        return given
+
     def snapshot(self) -> str | None:
         """The compiled preparation as text, where compiling it again might give another."""
         return None
@@ -86,69 +182,85 @@ class Program(ABC):
 class Executor(ABC):
     """Sends circuits to one backend.
 
-    `seed` is the one that a simulator was given by its user, if any.
+    Attributes:
+        name: The backend's, for a reader.
+        seed: The one that a simulator was given by its user, if any.
+        fetchable: Whether jobs outlive this process. If not, the work may be done in `wait`.
+        identifiable: False if another backend may have the same `identity`.
     """
 
+    name: str = "backend"
     seed: int | None = None
+    fetchable: bool = False
+    identifiable: bool = True
 
     @abstractmethod
     def identity(self) -> str:
         """Tells this backend from others. It is written to disk, so it holds no credential."""
 
     @abstractmethod
-    def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits: ...
+    def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
+        """Raises ValueError if the backend cannot run these circuits."""
+
+    def shots_taken(self, shots: int) -> int:
+        """What a circuit spends when it is asked for `shots`."""
+        return shots
 
     @abstractmethod
     def submit(
         self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None
     ) -> Job: ...
 
-    def fetch(self, job_id: str) -> Job | None:
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
         """A job of an earlier process, or None if it is lost or failed and must run again.
 
-        An error that leaves this open, such as a dropped connection, is raised.
+        `decodings` are those of its circuits. An error that leaves the job's fate open, such as a
+        dropped connection, is raised.
         """
         return None
 
 
-def comes_from(value: Any, *packages: str) -> bool:
-    """Whether a class of `value` is defined in one of the packages, none of which is imported."""
-    modules = [f"{kind.__module__}." for kind in type(value).__mro__]
-    return any(module.startswith(f"{name}.") for module in modules for name in packages)
+class Selection(NamedTuple):
+    """The user's options that say how a preparation is placed and read."""
+
+    qubits: Any = None
+    postselect: Any = None
+    physical_qubits: Any = None
 
 
-@contextmanager
-def temporarily(owner: Any, name: str, value: Any) -> Iterator[None]:
-    before = getattr(owner, name)
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, before)
+class Sdk(ABC):
+    """All that differs between Qiskit and Cirq. A `backend` of None means the SDK's simulator."""
 
+    name: str
 
-def selected(qubits: Any, available: Mapping[int, Any], own: Callable[[Any], Any]) -> list[Any]:
-    """Resolve `qubits`: an integer is a key of `available`, and `own` takes an SDK's qubit."""
-    if qubits is None:
-        qubits = list(available)
-    if isinstance(qubits, str | set | frozenset) or not hasattr(qubits, "__iter__"):
-        raise TypeError(
-            f"qubits must be a list, such as [0, 1], since their order matters; got {qubits!r}."
-        )
-    chosen = []
-    for qubit in qubits:
-        if isinstance(qubit, bool) or not hasattr(qubit, "__index__"):
-            chosen.append(own(qubit))
-        elif int(qubit) in available:
-            chosen.append(available[int(qubit)])
-        else:
-            numbers = ", ".join(map(str, list(available)[:12])) + ", ..." * (len(available) > 12)
-            raise ValueError(
-                f"qubits holds {qubit}, but the circuit has {len(available)} qubits, numbered "
-                f"{numbers}; use those (in a transpiled circuit, the logical ones)."
-            )
-    if not chosen:
-        raise ValueError("There is no qubit to measure; give a circuit with qubits, or name some.")
-    if len(set(chosen)) < len(chosen):
-        raise ValueError(f"qubits={qubits!r} repeats a qubit; name each one once.")
-    return chosen
+    @abstractmethod
+    def executor(self, backend: Any) -> Executor: ...
+
+    @abstractmethod
+    def programs(
+        self, preps: Sequence[Any], executor: Executor, selection: Selection
+    ) -> list[Program]:
+        """For circuits that go to one of this SDK's executors."""
+
+    @abstractmethod
+    def program(self, prep: Any, backend: Any, selection: Selection) -> Program:
+        """For circuits that the user will submit. With no backend they are not compiled."""
+
+    @abstractmethod
+    def readings(self, result: Any) -> list[Reading]:
+        """From one object that the SDK returned."""
+
+    @abstractmethod
+    def state_array(self, state: Any) -> Any:
+        """One of the SDK's states as an array."""
+
+    @abstractmethod
+    def backend_named(self, name: str) -> Any:
+        """The backend that a name on the command line means."""
+
+    @abstractmethod
+    def empty_circuit(self, shape: Sequence[int]) -> Any: ...
+
+    @abstractmethod
+    def circuit_text(self, circuit: Any) -> tuple[str, str]:
+        """A file ending, and one of our circuits in the SDK's usual text format."""

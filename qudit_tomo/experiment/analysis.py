@@ -51,7 +51,7 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
         reads = {}
         for entry in data.data():
             metadata = entry["metadata"]
-            tally, label, fingerprint = from_bit_strings(entry["counts"], metadata)
+            tally, label, fingerprint, *_ = from_bit_strings(entry["counts"], metadata)
             if label is None or fingerprint not in ("", plan.fingerprint):
                 raise ValueError(f"The result labelled {label!r} is from another experiment.")
             tallies[label].update(tally)

@@ -11,11 +11,11 @@ from qiskit.circuit.library import StatePreparation
 from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_experiments.framework import BaseExperiment, ParallelExperiment
 
-from qudit_tomo.backends.interface import Compiled
-from qudit_tomo.backends.qiskit import preparation
-from qudit_tomo.backends.qiskit.compiler import Compiler
+from qudit_tomo.backends.interface import Compiled, Noise, Selection
+from qudit_tomo.backends.qiskit import ideal, preparation
+from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
 from qudit_tomo.backends.qiskit.executors import is_simulator
-from qudit_tomo.backends.qiskit.program import QiskitProgram, compiler_for
+from qudit_tomo.backends.qiskit.program import QiskitProgram
 from qudit_tomo.backends.qiskit.region import Region
 from qudit_tomo.core import checks
 from qudit_tomo.experiment.analysis import METADATA_KEY, PureStateTomographyAnalysis
@@ -67,7 +67,7 @@ class PureStateTomography(BaseExperiment):  # type: ignore[misc]
             raise TypeError(f"mitigate must be True or False, got {mitigate!r}.")
         given = _as_circuit(circuit if prep is None else prep)
         self._measured = preparation.measured_qubits(given, measurement_indices)
-        self._prep, self._mitigate = preparation.cleaned(given), mitigate
+        self._prep, self._mitigate = preparation.cleaned(given, self._measured), mitigate
         qubits = list(range(given.num_qubits))
         if given.layout is not None:
             self._prep, qubits = preparation.compacted(self._prep, self._measured)
@@ -96,10 +96,10 @@ class PureStateTomography(BaseExperiment):  # type: ignore[misc]
         dimension = self.plan.dimension
         if isinstance(target, str):
             checks.one_of("target", target, ["default"])
-            ideal = preparation.ideal_state(self._prep, self._measured)
-            if ideal is None or not np.allclose(ideal[dimension:], 0):
+            state = ideal.ideal_state(self._prep, self._measured, {}, np.inf)
+            if state is None or not np.allclose(state[dimension:], 0):
                 return None
-            return Statevector(ideal[:dimension])
+            return Statevector(state[:dimension])
         if isinstance(target, DensityMatrix):
             if not np.isclose(target.purity(), 1):
                 raise ValueError("target is a mixed state; give a pure one, or None.")
@@ -110,7 +110,7 @@ class PureStateTomography(BaseExperiment):  # type: ignore[misc]
         return self._circuits(compiler_for(None))
 
     def _circuits(self, compiler: Compiler) -> list[QuantumCircuit]:
-        program = QiskitProgram(self._prep, compiler, self._measured)
+        program = QiskitProgram(self._prep, compiler, Selection(self._measured), Noise())
         built = program.build(self._settings, self.plan.fingerprint)
         labelled: dict[str, Compiled] = dict(zip(self.plan.labels, built, strict=True))
         for wires in dict.fromkeys(compiled.wires for compiled in built if self._mitigate):

@@ -24,11 +24,18 @@ def _graph(target: Target) -> Any:
     return graph
 
 
-def placement(target: Target, probe: cirq.Circuit) -> Placement:
+def placement(target: Target, probe: cirq.Circuit, chosen: Placement | None) -> Placement:
     """A physical qubit for each of the probe's. Qubits already on the device stay put."""
     qubits, graph = sorted(probe.all_qubits()), _graph(target)
     if target.gateset is not None and any(qubit.dimension != 2 for qubit in qubits):
         raise ValueError(f"{target.name} runs only qubits; encode the qudit in qubits.")
+    if chosen is not None:
+        if graph is not None and (absent := [q for q in chosen.values() if q not in graph]):
+            raise ValueError(
+                f"physical_qubits holds {absent[0]!r}, which {target.name} does not have; choose "
+                f"among its qubits, such as {min(graph)!r}."
+            )
+        return chosen
     if graph is None:
         lines_only = target.gateset is not None and type(target.gateset).__module__.startswith(
             "cirq_ionq"

@@ -9,20 +9,16 @@ from typing import Any
 import cirq
 import numpy as np
 
+from qudit_tomo.backends import jobs
 from qudit_tomo.backends.cirq.preparation import stable_repr
-from qudit_tomo.backends.cirq.results import readings, tally_of
-from qudit_tomo.backends.cirq.target import DefaultSimulator, Target
-from qudit_tomo.backends.interface import (
-    Compiled,
-    Executor,
-    Job,
-    JobLimits,
-    Reading,
-    comes_from,
-    temporarily,
-)
+from qudit_tomo.backends.cirq.results import from_columns, readings
+from qudit_tomo.backends.cirq.target import VIRTUAL_PROCESSORS, DefaultSimulator, Target
+from qudit_tomo.backends.interface import Compiled, Decoding, Executor, Job, JobLimits, Reading
+from qudit_tomo.backends.objects import comes_from, temporarily
 
 MAX_ENGINE_REPETITIONS = 5_000_000
+# The cap that IonQ's Qiskit provider declares for its devices.
+MAX_IONQ_SHOTS = 10_000
 
 
 def _reseeded(sampler: Any, seed: int | None) -> Any:
@@ -32,19 +28,24 @@ def _reseeded(sampler: Any, seed: int | None) -> Any:
     return temporarily(sampler, "_prng", np.random.RandomState(seed))
 
 
-class SamplerExecutor(Executor):
-    """A sampler blocks and names no job, so the work is done in `wait`, under an id of ours."""
-
+class CirqExecutor(Executor):
     def __init__(self, target: Target) -> None:
         self.target, self.sampler = target, target.sampler
 
-    def identity(self) -> str:
+
+class SamplerExecutor(CirqExecutor):
+    """A sampler blocks and names no job, so the work is done in `wait`, under an id of ours."""
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
         kinds = [kind for kind in type(self.sampler).__mro__ if kind.__module__.startswith("cirq")]
         kind = type(self.sampler) if kinds[0] is cirq.Sampler else kinds[0]
-        names = ["Simulator" if kind is DefaultSimulator else kind.__name__]
+        self.name = "Simulator" if kind is DefaultSimulator else kind.__name__
+        self.identifiable = isinstance(self.sampler, DefaultSimulator | cirq.SimulatorBase)
+
+    def identity(self) -> str:
+        names = [self.name]
         names += [type(item).__name__ for item in (self.target.device, self.target.gateset) if item]
-        if comes_from(self.sampler, "cirq_ionq"):
-            names.append(str(self.sampler._target))
         noise = getattr(self.sampler, "noise", cirq.NO_NOISE)
         if noise != cirq.NO_NOISE:
             names.append("noise " + hashlib.sha256(stable_repr(noise).encode()).hexdigest()[:8])
@@ -66,28 +67,32 @@ class SamplerExecutor(Executor):
                     results = [self.sampler.run(programs[0], repetitions=shots[0])]
                 else:
                     batch = self.sampler.run_batch(programs, repetitions=list(shots))
-                    results = [sweep[0] for sweep in batch]
-            return [self._reading(*pair) for pair in zip(results, circuits, strict=True)]
+                    results = [next(iter(sweep or ()), None) for sweep in batch]
+            decodings = [compiled.decoding for compiled in circuits]
+            by_place = decodings if len(results) == len(decodings) else [{}] * len(results)
+            return jobs.matched(list(map(_reading, results, by_place)), decodings)
 
-        return Job(f"local-{uuid.uuid4()}", wait)
-
-    def _reading(self, result: cirq.Result, compiled: Compiled) -> Reading:
-        if not self.target.measures_by_itself:
-            return readings(result)[0]
-        names = [str(qubit) for qubit in sorted(compiled.circuit.all_qubits())]
-        columns = [names.index(wire) for wire in reversed(compiled.wires)]
-        return Reading(tally_of(result.measurements["m"][:, columns], [2] * len(columns)))
+        return Job(f"local-{uuid.uuid4()}", wait, cancel=lambda: True)
 
 
-class EngineExecutor(Executor):
+def _reading(result: cirq.Result | None, decoding: Decoding) -> Reading:
+    if result is None or not result.records:
+        return jobs.failed("no shot came back")
+    return from_columns(result, decoding) if "columns" in decoding else readings(result)[0]
+
+
+class EngineExecutor(CirqExecutor):
     """A `cirq_google` processor, real or virtual, with the configuration of its sampler."""
 
     def __init__(self, target: Target) -> None:
-        self.sampler, self.processor = target.sampler, target.sampler.processor
-        self.virtual = comes_from(self.processor, "cirq_google.engine.abstract_local_processor")
+        super().__init__(target)
+        self.processor = target.sampler.processor
+        self.virtual = comes_from(self.processor, VIRTUAL_PROCESSORS)
+        self.name = f"{'virtual ' * self.virtual}{self.processor.processor_id}"
+        self.fetchable = not self.virtual
 
     def identity(self) -> str:
-        return f"{'virtual ' * self.virtual}{self.processor.processor_id}"
+        return self.name
 
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         return JobLimits(
@@ -102,35 +107,80 @@ class EngineExecutor(Executor):
             snapshot_id=self.sampler.snapshot_id,
             device_config_name=self.sampler.device_config_name,
         )
-        return self._job(job, seed)
+        return self._job(job, [compiled.decoding for compiled in circuits], seed)
 
-    def _job(self, job: Any, seed: int | None = None) -> Job:
+    def _job(self, job: Any, decodings: Sequence[Decoding] | None, seed: int | None = None) -> Job:
         # A virtual processor wraps its simulator in a validating sampler.
         simulator = getattr(getattr(self.processor, "_sampler", None), "_sampler", None)
 
         def wait() -> list[Reading]:
             with _reseeded(simulator, seed):
-                return [readings(result)[0] for result in job.results()]
+                return [_reading(result, {}) for result in job.results()]
 
-        return Job(f"{getattr(job, 'program_id', 'virtual')} {job.id()}", wait)
+        name = f"{getattr(job, 'program_id', 'virtual')} {job.id()}"
+        return jobs.vendor_job(
+            name, wait, lambda: job.execution_status(), lambda: job.cancel(), decodings
+        )
 
-    def fetch(self, job_id: str) -> Job | None:
-        if self.virtual:
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
+        if not self.fetchable:
             return None
-        from cirq_google.engine import EngineException
-
         program, name = job_id.split(" ")
-        try:
-            job = self.processor.engine().get_program(program).get_job(name)
-            state = job.execution_status().name
-        except EngineException as error:
-            if error.code == 404:
-                return None
-            raise
-        return None if state in ("FAILURE", "CANCELLED", "CANCELLING") else self._job(job)
+        engine = self.processor.engine()
+        return jobs.fetched(
+            job_id, lambda: self._job(engine.get_program(program).get_job(name), decodings)
+        )
 
 
-def executor_for(target: Target) -> Executor:
+class IonQExecutor(CirqExecutor):
+    """Through the service behind a `cirq_ionq` sampler, which can batch and names its jobs."""
+
+    fetchable = True
+
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self.service = self.sampler._service
+        client = getattr(self.service, "_client", None)
+        self.where = self.sampler._target or getattr(client, "default_target", None)
+        self.name, self.identifiable = f"IonQ {self.where}", self.where is not None
+
+    def identity(self) -> str:
+        parts = (self.sampler, self.target.device, self.target.gateset)
+        return " with ".join([*(type(part).__name__ for part in parts if part), str(self.where)])
+
+    def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
+        return JobLimits(equal_shots=True, shots=MAX_IONQ_SHOTS, queued=True)
+
+    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
+        programs = [compiled.circuit for compiled in circuits]
+        options = {"repetitions": shots[0], "target": self.sampler._target}
+        if len(programs) == 1:
+            job = self.service.create_job(programs[0], **options)
+        else:
+            job = self.service.create_batch_job(programs, **options)
+        return self._job(job, [compiled.decoding for compiled in circuits], seed)
+
+    def _job(self, job: Any, decodings: Sequence[Decoding] | None, seed: int | None = None) -> Job:
+        from cirq_ionq import SimulatorResult
+
+        def wait() -> list[Reading]:
+            patience = self.sampler._timeout_seconds
+            found = job.results(**{} if patience is None else {"timeout_seconds": patience})
+            # IonQ's simulator returns probabilities, from which the client draws the shots.
+            rng = cirq.value.parse_random_state(self.sampler._seed if seed is None else seed)
+            results = [
+                item.to_cirq_result(**{"seed": rng} if isinstance(item, SimulatorResult) else {})
+                for item in (found if isinstance(found, list) else [found])
+            ]
+            return [_reading(result, {}) for result in results]
+
+        return jobs.vendor_job(job.job_id(), wait, job.status, job.cancel, decodings)
+
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
+        return jobs.fetched(job_id, lambda: self._job(self.service.get_job(job_id), decodings))
+
+
+def executor_for(target: Target) -> CirqExecutor:
     if target.sampler is None:
         raise TypeError(
             f"{target.name} cannot run circuits by itself; pass "
@@ -138,4 +188,6 @@ def executor_for(target: Target) -> Executor:
         )
     if comes_from(target.sampler, "cirq_google.engine.processor_sampler"):
         return EngineExecutor(target)
+    if comes_from(target.sampler, "cirq_ionq"):
+        return IonQExecutor(target)
     return SamplerExecutor(target)

@@ -4,28 +4,37 @@ import hashlib
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import cirq
 import numpy as np
 
-from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, selected
-from qudit_tomo.core.arrays import Array, pure_part
+from qudit_tomo.backends.selection import conditions, kept_value, selected
 
 logger = logging.getLogger("qudit_tomo")
 
 
-def cleaned(prep: cirq.AbstractCircuit) -> cirq.Circuit:
-    """A flat copy without the measurements that nothing follows or reads."""
+def cleaned(
+    prep: cirq.AbstractCircuit,
+    measured: Sequence[cirq.Qid] | None = None,
+    heralds: Collection[str] = (),
+) -> cirq.Circuit:
+    """A flat copy with no measurement of a `measured` qubit that nothing follows or reads.
+
+    Those of other qubits stay, unless no gate touches them; so do those with a key in `heralds`.
+    With `measured` None they all go, and nothing is logged.
+    """
     if cirq.is_parameterized(prep):
         names = ", ".join(sorted(cirq.parameter_names(prep))[:8])
         raise ValueError(
             f"The circuit has unbound parameters ({names}); bind them with cirq.resolve_parameters."
         )
     flat = cirq.unroll_circuit_op(prep.unfreeze(), deep=True, tags_to_check=None)
-    busy: set[cirq.Qid] = set()
-    read: set[cirq.MeasurementKey] = set()
+    _check_finite(flat)
+    acting = (op for op in flat.all_operations() if not (cirq.is_measurement(op) or is_idle(op)))
+    busy = set() if measured is None else {q for op in acting for q in op.qubits} - set(measured)
+    read = set(map(cirq.MeasurementKey.parse_serialized, heralds))
     moments, removed = [], 0
     for moment in reversed(flat.moments):
         kept = []
@@ -41,14 +50,60 @@ def cleaned(prep: cirq.AbstractCircuit) -> cirq.Circuit:
                 removed += 1
                 continue
             kept.append(op)
-            if not isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate):
+            if not is_idle(op):
                 busy.update(op.qubits)
             read.update(cirq.control_keys(op))
         if kept or not moment.operations:
             moments.append(cirq.Moment(kept[::-1]))
-    if removed:
+    if removed and measured is not None:
         logger.info("Removed %d final measurements from the preparation.", removed)
     return cirq.Circuit.from_moments(*moments[::-1])
+
+
+def is_idle(op: cirq.Operation) -> bool:
+    return isinstance(op.gate, cirq.IdentityGate | cirq.WaitGate)
+
+
+def _check_finite(circuit: cirq.Circuit) -> None:
+    for op in circuit.all_operations():
+        # Gates have no common list of parameters, but all of Cirq's keep them as attributes.
+        gate = op.without_classical_controls().gate
+        while isinstance(gate, cirq.ControlledGate | cirq.ParallelGate):
+            gate = gate.sub_gate
+        for value in getattr(gate, "__dict__", {}).values():
+            if isinstance(value, float | complex | np.ndarray) and not np.isfinite(value).all():
+                raise ValueError(
+                    f"The preparation's {type(gate).__name__} on {', '.join(map(str, op.qubits))} "
+                    "has a parameter that is NaN or infinite; give it a finite one."
+                )
+
+
+def wanted_digits(prep: cirq.AbstractCircuit, postselect: Any) -> dict[str, list[int]]:
+    """`postselect` as the digits of each key. A number counts as in Cirq, first qubit highest."""
+    given = conditions(postselect, '{"herald": 1}')
+    if not given:
+        return {}
+    flat = cirq.unroll_circuit_op(prep.unfreeze(), deep=True, tags_to_check=None)
+    shapes = {
+        key: cirq.qid_shape(op) if isinstance(op.gate, cirq.MeasurementGate) else (2,)
+        for op in flat.all_operations()
+        for key in cirq.measurement_key_names(op)
+    }
+    wanted = {}
+    for name, value in given:
+        if str(name) not in shapes:
+            raise ValueError(
+                f"postselect names {name!r}, but the preparation's measurement keys are "
+                f"{sorted(shapes)}; measure the herald, and give its key."
+            )
+        shape = shapes[str(name)]
+        if isinstance(value, list | tuple) and len(value) == len(shape):
+            digits = [kept_value(name, *pair) for pair in zip(value, shape, strict=True)]
+        else:
+            number = kept_value(name, value, math.prod(shape))
+            digits = cirq.big_endian_int_to_digits(number, base=shape)
+        wanted[str(name)] = digits
+    return dict(sorted(wanted.items()))
 
 
 def _is_unread_pauli(op: cirq.Operation, read: set[cirq.MeasurementKey]) -> bool:
@@ -74,18 +129,6 @@ def measured_qubits(prep: cirq.AbstractCircuit, qubits: Any) -> list[cirq.Qid]:
     if present and not set(chosen) & set(present):
         raise ValueError(f"The circuit touches none of {chosen}; choose from {present[:8]}.")
     return chosen
-
-
-def ideal_state(prep: cirq.AbstractCircuit, qubits: Any) -> Array | None:
-    """The state of the measured qudits, if the circuit makes one pure state of them."""
-    circuit, measured = cleaned(prep), measured_qubits(prep, qubits)
-    order = [*measured, *sorted(circuit.all_qubits().difference(measured))]
-    shape = cirq.qid_shape(order)
-    unitary = all(map(cirq.has_unitary, circuit.all_operations()))
-    if not unitary or math.prod(shape) > MAX_IDEAL_LEVELS:
-        return None
-    vector = circuit.final_state_vector(qubit_order=order, dtype=np.complex128)
-    return pure_part(vector, shape, range(len(measured)))
 
 
 def fingerprint(circuit: cirq.Circuit, measured: Sequence[cirq.Qid]) -> str:

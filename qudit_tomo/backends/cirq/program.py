@@ -6,50 +6,102 @@ from typing import Any
 import cirq
 import numpy as np
 
-from qudit_tomo.backends.cirq import compiler, preparation
+from qudit_tomo.backends.cirq import compiler, ideal, preparation
+from qudit_tomo.backends.cirq.confusions import CALIBRATIONS, wire_confusions
+from qudit_tomo.backends.cirq.costs import cost_of
 from qudit_tomo.backends.cirq.results import key_for
 from qudit_tomo.backends.cirq.target import Target
-from qudit_tomo.backends.interface import NO_FEED_FORWARD, Compiled, Program
+from qudit_tomo.backends.interface import (
+    NO_FEED_FORWARD,
+    QUICK_WORK,
+    Compiled,
+    Cost,
+    IdealCircuit,
+    Noise,
+    Program,
+    Selection,
+)
+from qudit_tomo.backends.selection import places, with_options
+from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.synthesis import CX, Gate, QubitGate, Setting, TwoLevel
 
 
 class CirqProgram(Program):
-    def __init__(self, prep: cirq.AbstractCircuit, target: Target, qubits: Any) -> None:
+    sdk = "Cirq"
+
+    def __init__(self, prep: cirq.AbstractCircuit, target: Target, selection: Selection) -> None:
         self.target = target
-        self.prep = preparation.cleaned(prep)
-        self.wires = preparation.measured_qubits(prep, qubits)[::-1]
+        self.wires = preparation.measured_qubits(prep, selection.qubits)[::-1]
+        self._wanted = preparation.wanted_digits(prep, selection.postselect)
+        self._chosen = _physical_qubits(
+            {*prep.all_qubits(), *self.wires}, selection.physical_qubits
+        )
+        self.prep = preparation.cleaned(prep, self.wires, self._wanted)
         self.shape = tuple(wire.dimension for wire in self.wires)
+        channels = any(map(ideal.is_channel, self.prep.all_operations()))
+        self.noise = Noise(target.noise.gates or channels, target.noise.readout)
         self._start: cirq.Circuit | None = None
         self._where: list[cirq.Qid] = []
         self._placed: set[cirq.Qid] = set()
         self._by_name: dict[str, cirq.Qid] = {}
 
     def fingerprint(self) -> str:
-        return preparation.fingerprint(self.prep, self.wires)
+        # A herald that no shot is selected on changes no count.
+        own = preparation.fingerprint(
+            preparation.cleaned(self.prep, None, self._wanted), self.wires
+        )
+        return with_options(own, postselect=self._wanted, physical_qubits=self._chosen)
+
+    def ideal_state(self, work: float = QUICK_WORK) -> Array | None:
+        return ideal.ideal_state(self.prep, self.wires, self._wanted, work)
+
+    def ideal_gates(self) -> IdealCircuit | None:
+        return ideal.ideal_gates(self.prep, self.wires, self._wanted)
+
+    def cost(self, compiled: Compiled) -> Cost:
+        return cost_of(compiled.circuit, self.target.device)
+
+    def confusions(self, given: Any) -> Any:
+        if not isinstance(given, CALIBRATIONS):
+            return given
+        self._compiled_start()
+        return wire_confusions(given, self._where)
 
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
+        start = self._compiled_start()
+        return [self._joined(start, self._where, s, plan, self._wanted) for s in settings]
+
+    def _compiled_start(self) -> cirq.Circuit:
         if self._start is None:
             # A line through the measured qubits keeps them together for the rotations.
             line = [cirq.IdentityGate(qid_shape=(w.dimension,)).on(w) for w in self.wires]
             if set(self.shape) == {2}:
                 line += map(cirq.CZ, self.wires, self.wires[1:])
-            places = compiler.placement(self.target, self.prep + cirq.Circuit(line))
+            places = compiler.placement(self.target, self.prep + cirq.Circuit(line), self._chosen)
             self._placed = set(places.values())
             start = self.prep.transform_qubits(places)
             self._start, moves = compiler.compiled(self.target, start, self._placed)
             self._placed |= set(moves)
             self._where = [moves.get(places[wire], places[wire]) for wire in self.wires]
-        return [self._joined(self._start, self._where, setting, plan) for setting in settings]
+        return self._start
 
     def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
-        return self._joined(cirq.Circuit(), [self._by_name[wire] for wire in wires], setting, "")
+        return self._joined(
+            cirq.Circuit(), [self._by_name[wire] for wire in wires], setting, "", {}
+        )
 
     def _joined(
-        self, start: cirq.Circuit, where: list[cirq.Qid], setting: Setting, plan: str
+        self,
+        start: cirq.Circuit,
+        where: list[cirq.Qid],
+        setting: Setting,
+        plan: str,
+        wanted: dict[str, list[int]],
     ) -> Compiled:
         target = self.target
         shape = [wire.dimension for wire in reversed(where)]
-        key = key_for(setting.label, plan, shape, start.all_measurement_key_names())
+        key = key_for(setting.label, plan, shape, start.all_measurement_key_names(), wanted)
         if setting.feed_forward:
             ending = cirq.Circuit(self._feed_forward(setting, where, key))
             if target.fault(ending):
@@ -72,7 +124,12 @@ class CirqProgram(Program):
                 circuit, isinstance(target.sampler, cirq.DensityMatrixSimulator)
             )
         self._by_name |= {str(wire): wire for wire in where}
-        return Compiled(circuit.with_tags(setting.label), tuple(map(str, where)))
+        wires = tuple(map(str, where))
+        decoding = {"label": setting.label, "prep": self.index, "wires": " ".join(wires)}
+        if target.measures_by_itself:
+            circuit, columns = _without_measurements(circuit, where, wanted)
+            decoding |= columns
+        return Compiled(circuit.with_tags(setting.label), wires, 0, decoding)
 
     def _feed_forward(
         self, setting: Setting, where: list[cirq.Qid], key: str
@@ -106,3 +163,38 @@ class CirqProgram(Program):
             return [cirq.MatrixGate(matrix, name=name, qid_shape=shape, unitary_check=False)(qudit)]
         shape = [wire.dimension for wire in reversed(where)]
         return [cirq.MatrixGate(gate.matrix, qid_shape=shape).on(*where[::-1])]
+
+
+def _physical_qubits(qubits: set[cirq.Qid], given: Any) -> compiler.Placement | None:
+    """`given` has a place for each qubit in sorted order. An integer is a line qubit."""
+    if given is None:
+        return None
+
+    def own(place: Any) -> cirq.Qid:
+        if isinstance(place, cirq.Qid):
+            return place
+        return cirq.LineQubit(checks.whole_number("A physical qubit", place, 0))
+
+    pairs = zip(sorted(qubits), places(given, len(qubits), own), strict=True)
+    return {qubit: place.with_dimension(qubit.dimension) for qubit, place in pairs}
+
+
+def _without_measurements(
+    circuit: cirq.Circuit, where: list[cirq.Qid], wanted: dict[str, list[int]]
+) -> tuple[cirq.Circuit, dict[str, Any]]:
+    """For a sampler that measures all qubits itself: the circuit, and which columns to read."""
+    if not circuit.are_all_measurements_terminal():
+        raise ValueError("This sampler measures only at the end; remove the other measurements.")
+    column = {qubit: place for place, qubit in enumerate(sorted(circuit.all_qubits()))}
+    heralds = [
+        [column[qubit], digit ^ flipped]
+        for _, op, gate in circuit.findall_operations_with_gate_type(cirq.MeasurementGate)
+        if gate.key in wanted
+        for qubit, digit, flipped in zip(
+            op.qubits, wanted[gate.key], gate.full_invert_mask(), strict=True
+        )
+    ]
+    columns = [column[wire] for wire in reversed(where)]
+    return cirq.drop_empty_moments(
+        cirq.map_operations(circuit, lambda op, _: [] if cirq.is_measurement(op) else op)
+    ), {"columns": columns, "heralds": heralds}

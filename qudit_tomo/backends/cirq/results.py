@@ -1,28 +1,36 @@
 """Measurement keys that carry a label, and readings from the results that hold them."""
 
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
 import numpy as np
 
-from qudit_tomo.backends.interface import Reading
-from qudit_tomo.core.arrays import Array
-from qudit_tomo.data.tallies import Tally
+from qudit_tomo.backends.interface import Decoding, Reading
+from qudit_tomo.backends.tallying import reading_of, tally_of_digits
 
 # A Cirq result keeps nothing of its circuit but the keys, so they hold all that decoding needs.
 KEY = re.compile(
     r"tomo(?P<escape>_*)-(?P<plan>[0-9a-f]*)-(?P<label>\w+)"
-    r"(?:-d(?P<shape>[\dx]+))?(?:-w(?P<wire>\d+))?"
+    r"(?:-d(?P<shape>[\dx]+))?(?:-if(?P<wanted>[0-9a-f]+))?(?:-w(?P<wire>\d+))?"
 )
 
 
-def key_for(label: str, plan: str, shape: Sequence[int], taken: frozenset[str]) -> str:
+def key_for(
+    label: str,
+    plan: str,
+    shape: Sequence[int],
+    taken: frozenset[str],
+    wanted: Mapping[str, list[int]],
+) -> str:
     """`shape` is in Cirq's order. The escape outgrows any user's key that looks like ours."""
     clashes = [len(match["escape"]) + 1 for match in map(KEY.fullmatch, taken) if match]
     radices = "" if set(shape) == {2} else "-d" + "x".join(map(str, shape))
-    return f"tomo{'_' * max(clashes, default=0)}-{plan}-{label}{radices}"
+    # In hexadecimal, since Cirq and its vendors each reserve some characters.
+    test = "-if" + json.dumps(wanted, separators=(",", ":")).encode().hex() if wanted else ""
+    return f"tomo{'_' * max(clashes, default=0)}-{plan}-{label}{radices}{test}"
 
 
 def readings(result: Any) -> list[Reading]:
@@ -42,11 +50,19 @@ def readings(result: Any) -> list[Reading]:
     digits = np.hstack([result.records[match.string][:, -1] for match in ours])
     shape = ours[0]["shape"]
     radices = [int(size) for size in shape.split("x")] if shape else [2] * digits.shape[1]
-    return [Reading(tally_of(digits, radices), ours[0]["label"], ours[0]["plan"] or None)]
+    kept = np.ones(len(digits), bool)
+    for key, wanted in json.loads(bytes.fromhex(ours[0]["wanted"] or "") or "{}").items():
+        kept &= (result.records[key][:, -1].astype(np.uint8) == wanted).all(axis=1)
+    tally, rejected = (tally_of_digits(digits[shots], radices) for shots in (kept, ~kept))
+    return [reading_of(tally, rejected, ours[0]["label"], ours[0]["plan"] or None)]
 
 
-def tally_of(digits: Array, radices: Sequence[int]) -> Tally:
-    # Simulators keep digits as signed bytes, which wrap above 127.
-    outcomes = np.ravel_multi_index(tuple(digits.T.astype(np.int64) % 256), tuple(radices))
-    values, counts = np.unique(outcomes, return_counts=True)
-    return dict(zip(values.tolist(), counts.tolist(), strict=True))
+def from_columns(result: cirq.Result, decoding: Decoding) -> Reading:
+    """From a sampler that measures every qubit by itself, under the key "m"."""
+    bits = result.measurements["m"]
+    kept = np.ones(len(bits), bool)
+    for column, value in decoding["heralds"]:
+        kept &= bits[:, column] == value
+    ours = bits[:, decoding["columns"]]
+    tally, rejected = (tally_of_digits(ours[shots], [2] * ours.shape[1]) for shots in (kept, ~kept))
+    return reading_of(tally, rejected, decoding["label"], None)

@@ -7,10 +7,12 @@ from typing import Any
 import cirq
 import numpy as np
 
-from qudit_tomo.backends.interface import comes_from
+from qudit_tomo.backends.interface import Noise
+from qudit_tomo.backends.objects import comes_from
 
 # Vendors whose samplers take no classical control, though no device is at hand to say so.
 NO_CLASSICAL_CONTROL = ("cirq_ionq", "cirq_aqt", "cirq_pasqal", "qsimcirq")
+VIRTUAL_PROCESSORS = "cirq_google.engine.abstract_local_processor"
 MAX_DENSITY_LEVELS = 2**10
 
 
@@ -50,6 +52,22 @@ class Target:
     def is_bare_simulator(self) -> bool:
         kinds = (DefaultSimulator, cirq.Simulator, cirq.DensityMatrixSimulator)
         return isinstance(self.sampler, kinds) and self.device is None and self.gateset is None
+
+    @property
+    def noise(self) -> Noise:
+        simulator = self.sampler
+        # A virtual processor wraps its simulator in a validating sampler.
+        if comes_from(getattr(simulator, "processor", None), VIRTUAL_PROCESSORS):
+            simulator = simulator.processor._sampler._sampler
+        if isinstance(simulator, DefaultSimulator) or (simulator is None and self.device is None):
+            return Noise(False, False)
+        if not isinstance(simulator, cirq.SimulatorBase):
+            return Noise()
+        # The same channel after every moment is gate noise: Cirq measures before it acts.
+        model = simulator.noise
+        afterwards = isinstance(model, cirq.ConstantQubitNoiseModel) and not model._prepend
+        noisy = model != cirq.NO_NOISE
+        return Noise(noisy, noisy and not afterwards)
 
     @property
     def measures_by_itself(self) -> bool:

@@ -1,13 +1,38 @@
-"""Aer converts its whole noise model for every job, which takes longer than a small simulation."""
+"""What an Aer noise model holds."""
 
 import copy
+import hashlib
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
+from qudit_tomo.backends.interface import Noise
+from qudit_tomo.backends.objects import comes_from
+
+
+def noise_of(model: Any) -> Noise:
+    if model is None or model.is_ideal():
+        return Noise(False, False)
+    noisy = set(model.noise_instructions)
+    return Noise(bool(noisy - {"measure"} or model._custom_noise_passes), "measure" in noisy)
+
+
+def noise_digest(model: Any) -> str | None:
+    """Tells one model from another. IonQ names its models, in the same option."""
+    if not comes_from(model, "qiskit_aer"):
+        return model if isinstance(model, str) else None
+    errors = [
+        (error["operations"], error.get("gate_qubits"), error["probabilities"])
+        for error in model.to_dict(serializable=True)["errors"]
+    ]
+    return hashlib.sha256(str(sorted(map(str, errors))).encode()).hexdigest()[:8]
+
 
 def noise_for(model: Any, circuit: QuantumCircuit) -> Any:
-    """`model` without the errors of qubits that `circuit` never touches."""
+    """`model` without the errors of qubits that `circuit` never touches.
+
+    Aer converts its whole model for every job, which takes longer than a small simulation.
+    """
     # A noise model has no public way to list or drop errors; one that looks different is kept.
     if not all(hasattr(model, n) for n in ("_local_quantum_errors", "_local_readout_errors")):
         return model

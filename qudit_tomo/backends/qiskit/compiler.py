@@ -8,6 +8,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 
 from qudit_tomo.backends.qiskit.preparation import compacted, moved
+from qudit_tomo.backends.qiskit.targets import target_of
 
 # Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
 UNSAFE_NATIVE = "multiplexer"
@@ -17,8 +18,14 @@ class Compiler:
     """For one target. With none, circuits are left as they are. If `pinned`, none is placed."""
 
     def __init__(
-        self, target: Target | None, name: str, feeds_forward: bool = True, pinned: bool = False
+        self,
+        target: Target | None,
+        name: str,
+        feeds_forward: bool = True,
+        pinned: bool = False,
+        backend: Any = None,
     ) -> None:
+        self.backend = backend
         self.target, self.name, self.pinned = target, name, pinned
         self.feeds_forward = feeds_forward and (target is None or "if_else" in target)
         # Without a coupling map there is nothing to choose, so qubits and gates stay as written.
@@ -61,11 +68,18 @@ class Compiler:
         measured: Sequence[int],
         physical: bool,
         rotation: QuantumCircuit,
+        chosen: Sequence[int] | None = None,
     ) -> tuple[QuantumCircuit, list[int]]:
         """The compiled preparation, and where it leaves the measured qubits.
 
         `rotation` is a typical one to follow: the layout is chosen with it and its readout in view.
+        `chosen` is a physical qubit for each of the preparation's.
         """
+        if chosen is not None:
+            self._check_chosen(chosen)
+            prep = moved(prep, dict(enumerate(chosen)), 1 + max(chosen))
+            measured, physical = [chosen[index] for index in measured], True
+        pinned = self.pinned or chosen is not None
         if self.target is None or not self.places:
             return self._translated(prep), list(measured)
         width = self.target.num_qubits
@@ -80,7 +94,7 @@ class Compiler:
         wires = [kept_indices.index(index) for index in measured]
         self._check_width(small)
         layout = kept_indices
-        if not self.pinned:
+        if not pinned:
             probe = small.copy()
             probe.add_register(*rotation.cregs)
             probe.barrier()
@@ -122,6 +136,14 @@ class Compiler:
             small = self._passed(self._translator, small.decompose([UNSAFE_NATIVE]))
         return moved(small, dict(enumerate(kept)), circuit.num_qubits)
 
+    def _check_chosen(self, chosen: Sequence[int]) -> None:
+        width = None if self.target is None else self.target.num_qubits
+        if width and max(chosen) >= width:
+            raise ValueError(
+                f"physical_qubits holds {max(chosen)}, but {self.name} has {width} qubits; count "
+                "from 0."
+            )
+
     def _check_width(self, circuit: QuantumCircuit) -> None:
         assert self.target is not None
         if self.target.num_qubits and circuit.num_qubits > self.target.num_qubits:
@@ -138,3 +160,9 @@ class Compiler:
                 f"The circuit cannot be compiled for {self.name}: {error.message} Rewrite it, or "
                 "choose a backend that supports it."
             ) from error
+
+
+def compiler_for(backend: Any, feeds_forward: bool = True) -> Compiler:
+    if backend is None:
+        return Compiler(None, "this sampler", feeds_forward)
+    return Compiler(target_of(backend), backend.name, backend=backend)

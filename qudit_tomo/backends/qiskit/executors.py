@@ -4,7 +4,6 @@ Simulators reuse one seed for all the circuits of a job, or give them overlappin
 seeded or dynamic run sends each circuit as its own job; a real device always gets the fewest jobs.
 """
 
-import hashlib
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -12,17 +11,20 @@ from typing import Any
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 
+from qudit_tomo.backends import jobs
 from qudit_tomo.backends.interface import (
     Compiled,
+    Decoding,
     Executor,
     Job,
     JobLimits,
+    Noise,
     Reading,
-    comes_from,
-    temporarily,
 )
-from qudit_tomo.backends.qiskit.aer_noise import noise_for
-from qudit_tomo.backends.qiskit.preparation import random_step
+from qudit_tomo.backends.objects import comes_from, temporarily
+from qudit_tomo.backends.qiskit.aer_noise import noise_digest, noise_for, noise_of
+from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
+from qudit_tomo.backends.qiskit.ideal import random_step
 from qudit_tomo.backends.qiskit.results import readings
 
 ALONE = JobLimits(circuits=1)
@@ -35,16 +37,20 @@ class QiskitExecutor(Executor):
     feeds_forward = True
     simulated = False
 
+    def compiler(self) -> Compiler:
+        return compiler_for(self.backend, self.feeds_forward)
+
+    def _noise_model(self) -> Any:
+        return getattr(getattr(self.backend, "options", None), "noise_model", None)
+
+    def noise(self) -> Noise:
+        if comes_from(self.backend, "qiskit_aer", "qiskit.providers.basic_provider"):
+            return noise_of(self._noise_model())
+        return Noise()
+
     def identity(self) -> str:
-        noise = getattr(self.backend.options, "noise_model", None)
-        if noise is None:
-            return str(self.backend.name)
-        errors = [
-            (error["operations"], error.get("gate_qubits"), error["probabilities"])
-            for error in noise.to_dict(serializable=True)["errors"]
-        ]
-        digest = hashlib.sha256(str(sorted(map(str, errors))).encode()).hexdigest()
-        return f"{self.backend.name} with noise {digest[:8]}"
+        digest = noise_digest(self._noise_model())
+        return self.name if digest is None else f"{self.name} with noise {digest}"
 
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         dynamic = any(compiled.conditions for compiled in circuits)
@@ -75,6 +81,8 @@ class BackendExecutor(QiskitExecutor):
 
     def __init__(self, backend: BackendV2) -> None:
         self.backend, self.simulated = backend, is_simulator(backend)
+        self.name = str(backend.name)
+        self.fetchable = not self.simulated and hasattr(backend, "retrieve_job")
         self.seed = _own_seed(getattr(backend.options, "seed_simulator", None))
         self._is_aer = comes_from(backend, "qiskit_aer")
 
@@ -85,12 +93,20 @@ class BackendExecutor(QiskitExecutor):
         options = {"seed_simulator": seed} if self.simulated and seed is not None else {}
         if self._is_aer and (noise := getattr(self.backend.options, "noise_model", None)):
             options["noise_model"] = noise_for(noise, circuits[0].circuit)
-        return _job(self.backend.run([c.circuit for c in circuits], shots=shots[0], **options))
+        job = self.backend.run([c.circuit for c in circuits], shots=shots[0], **options)
+        return job_from(job, [compiled.decoding for compiled in circuits])
 
-    def fetch(self, job_id: str) -> Job | None:
-        if self.simulated or not hasattr(self.backend, "retrieve_job"):
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
+        if not self.fetchable:
             return None
-        return living_job(self.backend.retrieve_job(job_id))
+        return jobs.fetched(job_id, lambda: job_from(self.backend.retrieve_job(job_id), decodings))
+
+
+class DefaultExecutor(BackendExecutor):
+    def __init__(self) -> None:
+        from qiskit_aer import AerSimulator
+
+        super().__init__(AerSimulator())
 
 
 class SamplerExecutor(QiskitExecutor):
@@ -103,6 +119,8 @@ class SamplerExecutor(QiskitExecutor):
         self.backend = backend if isinstance(backend, BackendV2) else None
         self.feeds_forward = not isinstance(sampler, StatevectorSampler)
         self.simulated = is_simulator(backend) if self.backend else hasattr(sampler, "_seed")
+        self.name = str(self.backend.name) if self.backend else type(sampler).__name__
+        self.identifiable = self.backend is not None or isinstance(sampler, StatevectorSampler)
         if self.simulated:
             run_options = getattr(getattr(sampler, "options", None), "run_options", None) or {}
             self.seed = _own_seed(
@@ -116,8 +134,13 @@ class SamplerExecutor(QiskitExecutor):
             return self.sampler.options, "seed_simulator"
         return self.sampler, "_seed"
 
-    def identity(self) -> str:
-        return super().identity() if self.backend else type(self.sampler).__name__
+    def _noise_model(self) -> Any:
+        run_options = getattr(getattr(self.sampler, "options", None), "run_options", None) or {}
+        return run_options.get("noise_model") or super()._noise_model()
+
+    def noise(self) -> Noise:
+        exact = isinstance(self.sampler, StatevectorSampler)
+        return Noise(False, False) if exact else super().noise()
 
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         for compiled in circuits if isinstance(self.sampler, StatevectorSampler) else ():
@@ -133,7 +156,7 @@ class SamplerExecutor(QiskitExecutor):
         with ExitStack() as stack:
             if self.simulated and seed is not None and hasattr(*self._seed_slot()):
                 stack.enter_context(temporarily(*self._seed_slot(), seed))
-            job = _job(self.sampler.run(pubs))
+            job = job_from(self.sampler.run(pubs), [c.decoding for c in circuits])
             # A simulator reads its seed in the job's own thread, so it stays until the job ends.
             reseeded = stack.pop_all()
 
@@ -141,32 +164,24 @@ class SamplerExecutor(QiskitExecutor):
             with reseeded:
                 return job.wait()
 
-        return Job(job.id, wait)
+        return job._replace(wait=wait)
 
 
-def _job(job: Any) -> Job:
-    return Job(str(job.job_id()), lambda: readings(job.result()))
+def job_from(job: Any, decodings: Sequence[Decoding] | None) -> Job:
+    return jobs.vendor_job(
+        str(job.job_id()),
+        lambda: readings(job.result(), decodings),
+        lambda: job.status(),
+        lambda: _cancel(job),
+        decodings,
+    )
 
 
-def living_job(job: Any) -> Job | None:
-    status = job.status()
-    return None if getattr(status, "name", status) in ("ERROR", "CANCELLED") else _job(job)
-
-
-def executor_for(backend: Any) -> QiskitExecutor:
-    if backend is None:
-        from qiskit_aer import AerSimulator
-
-        return BackendExecutor(AerSimulator())
-    if comes_from(backend, "qiskit_ibm_runtime"):
-        from qudit_tomo.backends.qiskit.ibm import RuntimeExecutor
-
-        return RuntimeExecutor(backend)
-    if isinstance(backend, BackendV2):
-        return BackendExecutor(backend)
-    if isinstance(backend, BaseSamplerV2):
-        return SamplerExecutor(backend)
-    raise unusable(backend)
+def _cancel(job: Any) -> Any:
+    try:
+        return job.cancel()
+    except (AttributeError, NotImplementedError):  # It is optional in Qiskit's job interface.
+        return False
 
 
 def unusable(backend: Any) -> TypeError:

@@ -7,10 +7,11 @@ from qiskit.circuit import ControlFlowOp
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import SamplerV2, Session
-from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
 
-from qudit_tomo.backends.interface import Compiled, Job, JobLimits, comes_from
-from qudit_tomo.backends.qiskit.executors import SamplerExecutor, living_job, unusable
+from qudit_tomo.backends import jobs
+from qudit_tomo.backends.interface import Compiled, Decoding, Job, JobLimits
+from qudit_tomo.backends.objects import comes_from
+from qudit_tomo.backends.qiskit.executors import SamplerExecutor, job_from, unusable
 
 # IBM's caps on a job: circuits x shots, and transfers of a whole register to a condition.
 MAX_EXECUTIONS = 10_000_000
@@ -24,6 +25,7 @@ class RuntimeExecutor(SamplerExecutor):
         elif not isinstance(backend, BaseSamplerV2):
             raise unusable(backend)
         super().__init__(backend)
+        self.fetchable = not self.simulated
         kind = self.sampler.options.execution.meas_type
         if kind and kind != "classified":
             raise ValueError(f'The sampler has meas_type={kind!r}; tomography needs "classified".')
@@ -37,10 +39,22 @@ class RuntimeExecutor(SamplerExecutor):
                 self._check_dynamic(compiled)
         return super().limits(circuits, seeded)
 
+    def shots_taken(self, shots: int) -> int:
+        """Twirling takes the same shots of each randomisation, as IBM's guide describes."""
+        twirling = self.sampler.options.twirling
+        if not (twirling.enable_gates or twirling.enable_measure):
+            return shots
+        count, each = twirling.num_randomizations, twirling.shots_per_randomization
+        if not isinstance(each, int):
+            each = -(-shots // count) if isinstance(count, int) else max(64, -(-shots // 32))
+        return (count if isinstance(count, int) else -(-shots // each)) * each
+
     def _job_limits(self) -> JobLimits:
+        # Rounding up to whole randomisations less than doubles a circuit that fills one.
+        twirled = self.shots_taken(1) > 1
         return JobLimits(
             equal_shots=True,
-            executions=MAX_EXECUTIONS,
+            executions=MAX_EXECUTIONS // 2 if twirled else MAX_EXECUTIONS,
             conditions=MAX_CONDITIONS,
             queued=not self.simulated,
         )
@@ -72,10 +86,7 @@ class RuntimeExecutor(SamplerExecutor):
                 f"IBM devices cannot run {inside[0].name} inside a condition; move it outside."
             )
 
-    def fetch(self, job_id: str) -> Job | None:
-        if self.simulated:
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
+        if not self.fetchable:
             return None
-        try:
-            return living_job(self.backend.service.job(job_id))
-        except RuntimeJobNotFound:
-            return None
+        return jobs.fetched(job_id, lambda: job_from(self.backend.service.job(job_id), decodings))

@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,18 +10,16 @@ from qiskit.circuit import (
     ClassicalRegister,
     Clbit,
     ControlFlowOp,
-    Gate,
+    ParameterExpression,
     QuantumCircuit,
     QuantumRegister,
     Qubit,
 )
 from qiskit.circuit.classical import expr
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Statevector
 
-from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, comes_from, selected
+from qudit_tomo.backends.objects import comes_from
 from qudit_tomo.backends.qiskit.composites import opened
-from qudit_tomo.core.arrays import Array, pure_part
+from qudit_tomo.backends.selection import selected
 
 logger = logging.getLogger("qudit_tomo")
 
@@ -30,26 +28,38 @@ IDLE = ("barrier", "delay")
 RESERVED_NAMES = ("keys", "values", "items", "shape", "ndim", "size")
 
 
-def cleaned(prep: QuantumCircuit) -> QuantumCircuit:
-    """A copy with no final measurement, and no classical register if it uses none."""
+def cleaned(
+    prep: QuantumCircuit, measured: Sequence[int] | None = None, heralds: Collection[int] = ()
+) -> QuantumCircuit:
+    """A copy with no final measurement of a `measured` qubit, and no register if it uses none.
+
+    Those of other qubits stay, unless no gate touches them; so do those into the bits `heralds`.
+    With `measured` None they all go, and nothing is logged.
+    """
     if prep.parameters:
         names = ", ".join(parameter.name for parameter in prep.parameters[:8])
         raise ValueError(
             f"The circuit has unbound parameters ({names}); bind them with assign_parameters."
         )
     opened_prep = opened(prep)
+    _check_finite(opened_prep)
     busy: set[Qubit] = set()
-    read: set[Clbit] = set()
+    read = {prep.clbits[index] for index in heralds}
+    acting = (step for step in opened_prep.data if step.name not in (*IDLE, "measure"))
+    others: set[Qubit] = set()
+    if measured is not None:
+        others = {q for step in acting for q in step.qubits} - {prep.qubits[i] for i in measured}
     kept, removed = [], 0
     for step in reversed(opened_prep.data):
         if step.name.startswith("save_") and comes_from(step.operation, "qiskit_aer"):
             continue
-        if step.name == "measure" and step.qubits[0] not in busy and step.clbits[0] not in read:
-            removed += 1
+        final = step.name == "measure" and step.qubits[0] not in busy and step.clbits[0] not in read
+        if final and step.qubits[0] not in others:
+            removed += measured is not None
             continue
         kept.append(step)
         if step.name != "measure":
-            read.update(step.clbits, _tested_bits(step.operation))
+            read.update(step.clbits, tested_bits(step.operation))
         if step.name not in (*IDLE, "id"):
             busy.update(step.qubits)
     if removed:
@@ -80,6 +90,25 @@ def cleaned(prep: QuantumCircuit) -> QuantumCircuit:
     return result.compose(stripped)
 
 
+def _check_finite(circuit: QuantumCircuit) -> None:
+    for step in circuit.data:
+        operation = step if step.is_standard_gate() else step.operation
+        for value in getattr(operation, "params", ()):
+            if isinstance(value, QuantumCircuit):
+                _check_finite(value)
+            elif _is_numeric(value) and not np.isfinite(np.asarray(value, complex)).all():
+                raise ValueError(
+                    f"The preparation's {step.name} gate has a parameter that is NaN or infinite "
+                    f"({str(value)[:40]}); give it a finite one."
+                )
+
+
+def _is_numeric(value: Any) -> bool:
+    if isinstance(value, ParameterExpression):
+        return not value.parameters
+    return isinstance(value, float | complex | np.ndarray)
+
+
 def free_name(name: str, circuit: QuantumCircuit) -> str:
     taken = {item.name for item in (*circuit.qregs, *circuit.cregs, *circuit.iter_vars())}
     while name in taken:
@@ -93,7 +122,7 @@ def _classical_operands(operation: Any) -> list[Any]:
     return [value for value in found if value is not None]
 
 
-def _tested_bits(operation: Any) -> Iterator[Clbit]:
+def tested_bits(operation: Any) -> Iterator[Clbit]:
     """The bits that a condition reads, which its instruction need not list."""
     if not isinstance(operation, ControlFlowOp) and operation.name != "store":
         return
@@ -155,45 +184,6 @@ def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> Quantu
         elif qubits:
             result.barrier(qubits)
     return result
-
-
-def ideal_state(prep: QuantumCircuit, qubits: Any) -> Array | None:
-    """The state of the measured qubits, if the circuit makes one pure state of them."""
-    measured = measured_qubits(prep, qubits)
-    circuit, kept = compacted(cleaned(prep), measured)
-    if len(kept) > MAX_IDEAL_LEVELS.bit_length() - 1 or circuit.num_clbits:
-        return None
-    if random_step(circuit):
-        return None
-    try:
-        vector = Statevector(circuit).data
-    except QiskitError:
-        return None
-    axes = [len(kept) - 1 - kept.index(index) for index in reversed(measured)]
-    return pure_part(vector, [2] * len(kept), axes)
-
-
-def random_step(circuit: QuantumCircuit) -> str | None:
-    """The first reset, channel or the like, of which `Statevector` would draw just one branch."""
-    touched: set[Qubit] = set()
-    for step in circuit.data:
-        fresh_start = step.name in ("reset", "initialize") and touched.isdisjoint(step.qubits)
-        if not (fresh_start or _is_unitary(step.operation)):
-            return str(step.name)
-        if step.name not in (*IDLE, "reset"):
-            touched.update(step.qubits)
-    return None
-
-
-def _is_unitary(operation: Any) -> bool:
-    if (
-        isinstance(operation, Gate)
-        or operation.name in IDLE
-        or not hasattr(operation, "definition")
-    ):
-        return True
-    inner = operation.definition
-    return inner is not None and all(_is_unitary(step.operation) for step in inner.data)
 
 
 def fingerprint(circuit: QuantumCircuit, measured: Sequence[int]) -> str:

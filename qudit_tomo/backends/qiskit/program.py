@@ -9,36 +9,61 @@ from typing import Any
 from qiskit import qpy
 from qiskit.circuit import ClassicalRegister, ControlFlowOp, QuantumCircuit, QuantumRegister
 
-from qudit_tomo.backends.circuit_files import from_qpy
-from qudit_tomo.backends.interface import NO_FEED_FORWARD, Compiled, Program
-from qudit_tomo.backends.qiskit import preparation
+from qudit_tomo.backends.interface import (
+    NO_FEED_FORWARD,
+    QUICK_WORK,
+    Compiled,
+    Cost,
+    IdealCircuit,
+    Noise,
+    Program,
+    Selection,
+)
+from qudit_tomo.backends.qiskit import heralds, ideal, preparation
 from qudit_tomo.backends.qiskit.compiler import Compiler
+from qudit_tomo.backends.qiskit.costs import cost_of
+from qudit_tomo.backends.qiskit.files import from_qpy
 from qudit_tomo.backends.qiskit.results import REGISTER
-from qudit_tomo.backends.qiskit.targets import target_of
+from qudit_tomo.backends.selection import places, with_options
+from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.synthesis import CX, QubitGate, Setting
 
 # Enough of a long rotation to show the layout search which qubits must be near each other.
 PROBE_GATES = 300
 
 
-def compiler_for(backend: Any, feeds_forward: bool = True) -> Compiler:
-    if backend is None:
-        return Compiler(None, "this sampler", feeds_forward)
-    return Compiler(target_of(backend), backend.name)
-
-
 class QiskitProgram(Program):
-    def __init__(self, prep: QuantumCircuit, compiler: Compiler, qubits: Any) -> None:
+    sdk = "Qiskit"
+
+    def __init__(
+        self, prep: QuantumCircuit, compiler: Compiler, selection: Selection, noise: Noise
+    ) -> None:
         self.compiler = compiler
-        self.measured = preparation.measured_qubits(prep, qubits)
-        self.prep = preparation.cleaned(prep)
+        self.measured = preparation.measured_qubits(prep, selection.qubits)
+        self._wanted = heralds.wanted_bits(prep, selection.postselect)
+        self._chosen = _physical_qubits(prep, selection.physical_qubits)
+        self.prep = preparation.cleaned(prep, self.measured, self._wanted)
         self.shape = (2,) * len(self.measured)
+        self.noise = Noise(noise.gates or ideal.has_channel(self.prep), noise.readout)
         self._physical = prep.layout is not None
         self._register = ClassicalRegister(len(self.shape), preparation.free_name(REGISTER, prep))
         self._compiled: tuple[QuantumCircuit, list[int]] | None = None
 
     def fingerprint(self) -> str:
-        return preparation.fingerprint(self.prep, self.measured)
+        # A herald that no shot is selected on changes no count.
+        bare = preparation.cleaned(self.prep, None, self._wanted)
+        own = preparation.fingerprint(bare, self.measured)
+        return with_options(own, postselect=self._wanted, physical_qubits=self._chosen)
+
+    def ideal_state(self, work: float = QUICK_WORK) -> Array | None:
+        return ideal.ideal_state(self.prep, self.measured, self._wanted, work)
+
+    def ideal_gates(self) -> IdealCircuit | None:
+        return ideal.ideal_gates(self.prep, self.measured, self._wanted)
+
+    def cost(self, compiled: Compiled) -> Cost:
+        return cost_of(compiled.circuit, self.compiler.backend)
 
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
         if not self.compiler.feeds_forward and any(s.feed_forward for s in settings):
@@ -47,29 +72,40 @@ class QiskitProgram(Program):
             longest = max(settings, key=lambda setting: len(setting.gates))
             probe = self._rotation(longest._replace(gates=longest.gates[:PROBE_GATES]))
             self._compiled = self.compiler.preparation(
-                self.prep, self.measured, self._physical, probe
+                self.prep, self.measured, self._physical, probe, self._chosen
             )
-        return [self._joined(*self._compiled, setting, plan) for setting in settings]
+        return [self._joined(*self._compiled, setting, plan, self._wanted) for setting in settings]
 
     def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         assert self._compiled is not None
         blank = QuantumCircuit(self._compiled[0].num_qubits)
-        return self._joined(blank, [int(wire) for wire in wires], setting, "")
+        return self._joined(blank, [int(wire) for wire in wires], setting, "", {})
 
     def _joined(
-        self, start: QuantumCircuit, where: list[int], setting: Setting, plan: str
+        self,
+        start: QuantumCircuit,
+        where: list[int],
+        setting: Setting,
+        plan: str,
+        wanted: dict[int, int],
     ) -> Compiled:
         rotation = self.compiler.rotation(self._rotation(setting), where, start.num_qubits)
-        circuit = start.copy(setting.label)
+        reused = {rotation.find_bit(q).index for step in rotation.data for q in step.qubits}
+        circuit, final = heralds.split_final(start, reused)
+        circuit.name = setting.label
         circuit.metadata = {
             "label": setting.label,
             "plan": plan,
             "register": self._register.name,
             "first_clbit": circuit.num_clbits,
         }
+        if wanted:
+            circuit.metadata["postselect"] = heralds.described(circuit, wanted)
         circuit.add_register(self._register)
         circuit.barrier(where)
         circuit.compose(rotation, clbits=list(self._register), inplace=True)
+        for step in final:
+            circuit._append(step)
         read = {
             rotation.find_bit(step.clbits[0]).index: rotation.find_bit(step.qubits[0]).index
             for step in rotation.data
@@ -77,7 +113,8 @@ class QiskitProgram(Program):
         }
         wires = tuple(str(read[bit]) for bit in range(len(where)))
         conditions = sum(isinstance(step.operation, ControlFlowOp) for step in circuit.data)
-        return Compiled(self.compiler.checked(circuit), wires, conditions)
+        decoding = circuit.metadata | {"prep": self.index, "wires": " ".join(wires)}
+        return Compiled(self.compiler.checked(circuit), wires, conditions, decoding)
 
     def _rotation(self, setting: Setting) -> QuantumCircuit:
         bits = self._register
@@ -114,3 +151,14 @@ class QiskitProgram(Program):
     def restore(self, snapshot: str) -> None:
         encoded, where = json.loads(snapshot)
         self._compiled = from_qpy(base64.b64decode(encoded))[0], where
+
+
+def _physical_qubits(prep: QuantumCircuit, given: Any) -> list[int] | None:
+    if given is None:
+        return None
+    if prep.layout is not None:
+        raise ValueError(
+            "The preparation is transpiled, and so already on physical qubits; leave "
+            "physical_qubits out, or give the circuit as it was before."
+        )
+    return places(given, prep.num_qubits, lambda q: checks.whole_number("A physical qubit", q, 0))

@@ -6,7 +6,7 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import CouplingError, CouplingMap
 
-from qudit_tomo.backends.qiskit.compiler import Compiler
+from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
 from qudit_tomo.backends.qiskit.preparation import moved
 from qudit_tomo.backends.qiskit.targets import restricted, target_of
 
@@ -16,7 +16,7 @@ class Region:
 
     def __init__(self, backend: Any, chosen: Sequence[int]) -> None:
         self.qubits = list(chosen)
-        self._device = Compiler(target_of(backend), backend.name)
+        self._device = compiler_for(backend)
         self.compiler = self._device
         self._width = 1 + max(chosen)
         if backend.num_qubits and self._width > backend.num_qubits:

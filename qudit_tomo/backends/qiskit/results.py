@@ -1,62 +1,93 @@
-"""Readings from what Qiskit returns."""
+"""Readings from what Qiskit returns.
+
+A circuit's metadata is also its `Decoding`. It names our `register`, which is added last and so
+starts at `first_clbit`, and under `postselect` each bit to test: [clbit, register, place, value].
+"""
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult, PubResult
 from qiskit.result import Result
 
-from qudit_tomo.backends.interface import Reading
+from qudit_tomo.backends.interface import Decoding, Reading
+from qudit_tomo.backends.jobs import failed
+from qudit_tomo.backends.tallying import reading_of, tally_of_bytes
 
 REGISTER = "tomo"
 
 
-def readings(results: Any) -> list[Reading]:
-    """From a sampler's result, one of its items, or a backend's result."""
-    if isinstance(results, PrimitiveResult):
-        return [_from_pub(pub) for pub in results]
+def readings(results: Any, decodings: Sequence[Decoding] | None = None) -> list[Reading]:
+    """From a sampler's result, one of its items, or a backend's result.
+
+    `decodings` serve, by position, for results that lost their circuits' metadata.
+    """
     if isinstance(results, PubResult):
-        return [_from_pub(results)]
-    if isinstance(results, Result):
-        return [_from_experiment(results, index) for index in range(len(results.results))]
-    raise TypeError(
-        f"Cannot decode a {type(results).__name__}; pass job.result(), or a list of count "
-        "dictionaries."
-    )
+        items, read = [results], _from_pub
+    elif isinstance(results, PrimitiveResult):
+        items, read = list(results), _from_pub
+    elif isinstance(results, Result):
+        items, read = list(results.results or ()), _from_experiment
+    else:
+        raise TypeError(
+            f"Cannot decode a {type(results).__name__}; pass job.result(), or a list of count "
+            "dictionaries."
+        )
+    if decodings is None or len(decodings) != len(items):
+        decodings = [{}] * len(items)
+    return list(map(read, items, decodings))
 
 
-def from_bit_strings(counts: Mapping[str, int], metadata: Mapping[str, Any]) -> Reading:
-    """Our register is added last, so it holds the highest bits."""
+def from_bit_strings(counts: Mapping[str, int], metadata: Decoding) -> Reading:
+    """Keys are binary, with or without spaces between registers, or hexadecimal."""
+    first = metadata.get("first_clbit", 0)
+    tested = [(clbit, value) for clbit, _, _, value in metadata.get("postselect", ())]
+    mask = sum(1 << clbit for clbit, _ in tested)
+    wanted = sum(value << clbit for clbit, value in tested)
     tally: Counter[int] = Counter()
+    rejected: Counter[int] = Counter()
     for key, count in counts.items():
-        if "first_clbit" in metadata:
-            tally[int(key.replace(" ", ""), 2) >> metadata["first_clbit"]] += int(count)
-        else:
-            tally[int(key.split()[0], 2)] += int(count)
-    return Reading(dict(tally), metadata.get("label"), metadata.get("plan"))
+        text = key.replace(" ", "") if "first_clbit" in metadata else key.split()[0]
+        bits = int(text, 16 if text.startswith("0x") else 2)
+        if count:
+            (tally if bits & mask == wanted else rejected)[bits >> first] += int(count)
+    return reading_of(dict(tally), dict(rejected), metadata.get("label"), metadata.get("plan"))
 
 
-def _from_experiment(result: Result, index: int) -> Reading:
-    if not result.results[index].success:
-        raise RuntimeError(f"Circuit {index} failed: {result.results[index].status}")
-    metadata = (result.results[index].header or {}).get("metadata") or {}
-    return from_bit_strings(result.get_counts(index), metadata)
+def _ours(metadata: Any, decoding: Decoding) -> Decoding:
+    return metadata if isinstance(metadata, Mapping) and "first_clbit" in metadata else decoding
 
 
-def _from_pub(pub: PubResult) -> Reading:
-    metadata = pub.metadata.get("circuit_metadata") or {}
-    ours = max((name for name in pub.data if re.fullmatch(f"{REGISTER}_*", name)), default="")
-    name = metadata.get("register", ours)
-    bits = dict(pub.data.items()).get(name)
+def _from_experiment(experiment: Any, decoding: Decoding, /) -> Reading:
+    header = getattr(experiment, "header", None) or {}
+    metadata = _ours(header.get("metadata"), decoding)
+    if experiment is None or not experiment.success:
+        why = f"it failed ({getattr(experiment, 'status', 'with no result')})"
+        return failed(why, metadata.get("label"), metadata.get("plan"))
+    if not metadata and header.get("creg_sizes"):
+        metadata = {"first_clbit": sum(size for _, size in header["creg_sizes"][:-1])}
+    return from_bit_strings(getattr(experiment.data, "counts", None) or {}, metadata)
+
+
+def _from_pub(pub: PubResult | None, decoding: Decoding, /) -> Reading:
+    metadata = decoding if pub is None else _ours(pub.metadata.get("circuit_metadata"), decoding)
+    label, plan = metadata.get("label"), metadata.get("plan")
+    if pub is None or not len(pub.data):
+        return failed("no shot came back", label, plan)
+    registers = dict(pub.data.items())
+    ours = max((name for name in registers if re.fullmatch(f"{REGISTER}_*", name)), default="")
+    bits = registers.get(metadata.get("register", ours))
     if not isinstance(bits, BitArray) or bits.shape:
         raise ValueError(
             f"A result with registers {list(pub.data)} is not the bits of one of this plan's "
             "circuits; pass only the results of circuits(plan, prep)."
         )
-    outcomes = bits.array.astype(np.int64) @ 256 ** np.arange(bits.array.shape[-1])[::-1]
-    values, counts = np.unique(outcomes & (2**bits.num_bits - 1), return_counts=True)
-    tally = dict(zip(values.tolist(), counts.tolist(), strict=True))
-    return Reading(tally, metadata.get("label"), metadata.get("plan"))
+    kept = np.ones(bits.num_shots, bool)
+    for _, register, place, value in metadata.get("postselect", ()):
+        kept &= (registers[register].array[:, -1 - place // 8] >> place % 8) & 1 == value
+    rows = bits.array.copy()
+    rows[:, 0] &= 255 >> -bits.num_bits % 8
+    return reading_of(tally_of_bytes(rows[kept]), tally_of_bytes(rows[~kept]), label, plan)

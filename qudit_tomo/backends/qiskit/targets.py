@@ -6,7 +6,7 @@ from typing import Any
 from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
-from qudit_tomo.backends.interface import comes_from
+from qudit_tomo.backends.objects import comes_from
 
 
 def target_of(backend: Any) -> Target:

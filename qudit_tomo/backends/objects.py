@@ -1,0 +1,21 @@
+"""Look at an SDK's objects without importing it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+
+def comes_from(value: Any, *packages: str) -> bool:
+    """Whether a class of `value` is defined in one of the packages, none of which is imported."""
+    modules = [f"{kind.__module__}." for kind in type(value).__mro__]
+    return any(module.startswith(f"{name}.") for module in modules for name in packages)
+
+
+@contextmanager
+def temporarily(owner: Any, name: str, value: Any) -> Iterator[None]:
+    before = getattr(owner, name)
+    setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        setattr(owner, name, before)
