@@ -24,7 +24,7 @@ from qudit_tomo.backends.interface import (
 from qudit_tomo.backends.selection import places, with_options
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.synthesis import CX, Gate, QubitGate, Setting, TwoLevel
+from qudit_tomo.synthesis import CX, Gate, QubitGate, QuditGate, Setting, TwoLevel
 
 
 class CirqProgram(Program):
@@ -154,6 +154,9 @@ class CirqProgram(Program):
             # Plain rotations, which every vendor's serialiser takes.
             theta, phi, lam = gate.euler_angles()
             return [cirq.rz(lam).on(qubit), cirq.ry(theta).on(qubit), cirq.rz(phi).on(qubit)]
+        if isinstance(gate, QuditGate):
+            qudit = where[gate.wire]
+            return [cirq.MatrixGate(gate.matrix, qid_shape=[qudit.dimension]).on(qudit)]
         if isinstance(gate, TwoLevel):
             qudit, levels = where[gate.wire], [gate.first, gate.second]
             matrix = np.eye(qudit.dimension, dtype=complex)
