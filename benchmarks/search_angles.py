@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 import qudit_tomo as tomo
 from benchmarks.common import main
 from qudit_tomo.core.arrays import abs2, infidelity
-from qudit_tomo.estimation.tree.beam_search import tree_candidates
+from qudit_tomo.estimation.tree.beam_search import beam_search
 from qudit_tomo.estimation.tree.frequencies import tree_frequencies
 from qudit_tomo.measurements import ComputationalBasis
 from qudit_tomo.measurements.angles import default_local, level_tree
@@ -86,7 +86,7 @@ def rival_gap(angles, state):
     # With fewer shots than that, the search keeps rivals that lie further behind.
     data = tree_frequencies(tomo.Counts(plan, np.rint(exact * 2**15)))
     thin = [(basis, seen, 2**12) for basis, seen, _ in data.trees]
-    rivals = tree_candidates(replace(data, population_shots=2**12, trees=thin)).states
+    rivals = beam_search(replace(data, population_shots=2**12, trees=thin)).states
     gaps = [
         4 * 2**15 * ((tomo.simulate(plan, rival, shots=None).table ** 0.5 - exact**0.5) ** 2).sum()
         for rival in rivals

@@ -6,7 +6,8 @@ from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.simulation import simulate
 from qudit_tomo.files.saved import load, save
 from qudit_tomo.results.estimate import estimate
-from qudit_tomo.results.result import Fidelity, Result
+from qudit_tomo.results.result import Result
+from qudit_tomo.results.values import Fidelity
 from qudit_tomo.runner import circuits, collect, decode, run, run_many
 from qudit_tomo.studies import Study, study
 

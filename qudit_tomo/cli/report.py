@@ -46,6 +46,9 @@ def show_result(result: Result, target: Array | None, options: Namespace) -> Non
             plan = result.counts.plan
             fields: dict[str, Any] = {"state": records.pairs(result.state)}
             fields |= {name: getattr(result, name) for name in (*FIGURES, "warnings")}
+            fields["warning_codes"] = [warning.code for warning in result.warnings]
+            fields["acceptance"] = result.acceptance
+            fields["provenance"] = result.provenance and result.provenance.to_json()
             fields["fidelity"] = fidelity and fidelity._asdict()
             fields |= {name: getattr(result, name) for name in ("method", "scheme", "rank")}
             fields |= {name: getattr(plan, name) for name in ("dimension", "bases", "labels")}
@@ -53,6 +56,7 @@ def show_result(result: Result, target: Array | None, options: Namespace) -> Non
             for warning in result.warnings:
                 output.note(f"Warning: {warning}")
         else:
-            print(result._text(SHOWN_LEVELS, fidelity))
+            asked = [] if fidelity is None else [("fidelity to the target", str(fidelity))]
+            print(result._summary(SHOWN_LEVELS, asked).as_text())
     if options.plot:
         result.plot(target).savefig(options.plot, dpi=150)

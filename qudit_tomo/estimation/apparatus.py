@@ -1,17 +1,28 @@
-"""All the settings of some counts as two linear maps: state to amplitudes, and the detector."""
+"""From a state to the counts that it predicts, for all the settings of a plan at once.
 
+`forward` takes vectors (..., d) to the amplitudes <u_m|v> of the ideal outcomes (..., ideal). The
+detector then takes ideal probabilities p to expected counts mu = shots C p, shape (..., outcomes),
+where C is the readout's confusion. Arrays over outcomes are flat, in the order of the table.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, resized
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.measurements import LocalBasis, Measurement, TreeBasis
+from qudit_tomo.measurements import Kind, LocalBasis, Measurement, TreeBasis
 from qudit_tomo.measurements.readout import Confusion, Readout, levels, on_wires
 
 # Below this many entries, one product with the stacked bases beats a call per tree height.
 SMALL_MATRIX = 2**15
+# Exact probabilities are weighed as this many shots, well clear of their rounding errors.
+EXACT_SHOTS = 1e12
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,15 @@ class _Block:
 
 
 class Apparatus:
-    """Flat arrays of outcomes, for states on the first `spanned` levels. Leading axes batch."""
+    """The settings and the detector of `counts`, for states on the first `spanned` levels.
+
+    Attributes:
+        seen: The counts, flat.
+        totals: The shots of each setting.
+        shots: Those of each outcome's setting.
+        well_conditioned: Whether every amplitude is seen about equally well, as in local bases.
+            Iterative solvers then need few steps.
+    """
 
     def __init__(self, counts: Counts, spanned: int) -> None:
         self.levels = spanned
@@ -38,8 +57,8 @@ class Apparatus:
         ideal = read = 0
         for part, rows in counts.plan.rows():
             basis, readouts, chosen = part, counts.readout[rows], None
-            if isinstance(part, TreeBasis) and part.feed_forward and readouts[0]:
-                basis, chosen = _by_depth(part)
+            if part.kind is Kind.DYNAMIC and readouts[0]:
+                basis, chosen = _by_depth(cast(TreeBasis, part))
                 readouts *= basis.settings
             spans = slice(ideal, ideal + basis.settings * part.size)
             spans_read = slice(read, read + part.settings * part.size)
@@ -49,6 +68,20 @@ class Apparatus:
         self.wires = list(dict.fromkeys(wire for row in counts.readout for wire in row))
         self._matrices = {wire: wire.matrix for wire in self.wires}
         self._small = ideal * spanned <= SMALL_MATRIX
+        self.well_conditioned = any(block.basis.kind is Kind.LOCAL for block in self.blocks)
+        self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)
+        spans_of = list(counts.plan.rows())
+        self.shots = np.concatenate([np.repeat(self.totals[r], p.size) for p, r in spans_of])
+        seen = np.concatenate([counts.table[r, : p.size] for p, r in spans_of], axis=None)
+        self.seen = seen * (EXACT_SHOTS if counts.exact else 1.0)
+
+    @property
+    def fixed_totals(self) -> int:
+        """How many sums of counts any fit reproduces, and so cannot test it."""
+        return len(self.totals)
+
+    def respond(self, ideal: Array) -> Response:
+        return Response(self, ideal)
 
     @cached_property
     def matrix(self) -> Array:
@@ -103,6 +136,47 @@ class Apparatus:
                 rows[..., block.chosen] = read[..., block.read]
             pieces.append(_confused(rows, block, matrices))
         return np.concatenate(pieces, axis=-1)
+
+
+class Response:
+    """The counts `expected` from the probabilities `ideal`, with their derivatives by those."""
+
+    def __init__(self, apparatus: Apparatus, ideal: Array) -> None:
+        self.apparatus, self.ideal = apparatus, ideal
+        self.expected = self.jvp(ideal)
+
+    def jvp(self, change: Array) -> Array:
+        """(..., ideal outcomes) to (..., outcomes)."""
+        return np.asarray(self.apparatus.shots * self.apparatus.detect(change))
+
+    def vjp(self, slopes: Array) -> Array:
+        """(outcomes,) to (ideal outcomes,)."""
+        return self.apparatus.detect_adjoint(slopes * self.apparatus.shots)
+
+    @property
+    def exposure(self) -> Array:
+        """The counts that a unit of probability in each ideal outcome gives."""
+        return self.apparatus.detect_adjoint(self.apparatus.shots)
+
+    @property
+    def attributed(self) -> Array:
+        """The expected counts of the records in which each ideal outcome shows."""
+        return self.apparatus.detect_adjoint(self.expected)
+
+    def calibration_errors(self) -> Iterator[Array]:
+        """Changes of `expected` whose outer products sum to the calibration's covariance.
+
+        A column c of a confusion matrix, measured with N shots, has the multinomial covariance
+        sum_r c_r (e_r - c)(e_r - c)^T / N.
+        """
+        apparatus = self.apparatus
+        for wire in apparatus.wires:
+            for prepared, column in enumerate(wire.matrix.T if wire.shots else ()):
+                for read, share in enumerate(column):
+                    changed = wire.matrix.copy()
+                    changed[:, prepared] = np.arange(len(column)) == read
+                    after = apparatus.shots * apparatus.detect(self.ideal, {wire: changed})
+                    yield (after - self.expected) * (share / wire.shots) ** 0.5
 
 
 def _confused(values: Array, block: _Block, matrices: dict[Confusion, Array]) -> Array:

@@ -1,41 +1,55 @@
-"""The Fisher information at a fit, inverted densely when small and by iteration when not."""
+"""The Fisher information at a fit, inverted densely when small and by iteration when not.
+
+With J and mu as in `likelihood`, the covariance of the parameters is the inverse of
+
+    F = J^T W J + the information on faint amplitudes + PRIOR I,    W = diag(1 / (mu + 1/2)),
+
+shape (parameters, parameters). The leverage tr(F^-1 J^T W J) counts the degrees of freedom that
+the fit took from the counts. Large problems use conjugate gradients, with J applied by `jvp`.
+"""
 
 from functools import cached_property
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.estimation.likelihood import Point
+from qudit_tomo.estimation.likelihood import Linearisation
 from qudit_tomo.estimation.optimiser import newton_work, step_limit
-from qudit_tomo.measurements import LocalBasis
 
 # The curvature of a prior that only says amplitudes are below 1. It caps the variance of a
 # direction that the counts leave free.
 PRIOR = 1.0
 # Counts added to each variance: the inverse information is too hopeful for thin outcomes.
+# Half a count is what Jeffreys' prior adds to a Poisson mean.
 THIN_COUNTS = 0.5
 # Tree and arbitrary bases are worth more dense work, since iteration converges slowly on them.
+# The limits are where a dense solve takes about 0.05 and 2 seconds.
 DENSE_WORK_LOCAL = 4e8
 DENSE_WORK = 1.5e10
 
 
-class Curvature:
-    """`steps` has rows whose outer products sum to the covariance of the parameters."""
+class FisherInformation:
+    """F at one point.
 
-    def __init__(self, point: Point) -> None:
+    Attributes:
+        parameter_cov_root: Rows whose outer products sum to F^-1: exactly if `dense`, and
+            otherwise on average, since they are a few random draws.
+    """
+
+    def __init__(self, point: Linearisation) -> None:
         self.point = point
         self.weights = 1 / (point.expected + THIN_COUNTS)
-        local = any(isinstance(block.basis, LocalBasis) for block in point.measurement.blocks)
+        local = point.apparatus.well_conditioned
         self.dense = newton_work(point) <= (DENSE_WORK_LOCAL if local else DENSE_WORK)
         self.converged = True
         # How many degrees of freedom the fit took from the counts.
         self.leverage = 0.0
-        self.steps = self._factorised() if self.dense else self._sampled()
+        self.parameter_cov_root = self._factorised() if self.dense else self._sampled()
 
     def solve(self, gradient: Array) -> Array:
         """The covariance times `gradient`."""
         if self.dense:
-            return np.asarray((self.steps @ gradient) @ self.steps)
+            return np.asarray((self.parameter_cov_root @ gradient) @ self.parameter_cov_root)
         return self._iterate(gradient, 2e-3)
 
     def _factorised(self) -> Array:
@@ -47,9 +61,9 @@ class Curvature:
         total[np.diag_indices_from(total)] *= 1 + 1e-13
         total[np.diag_indices_from(total)] += PRIOR
         lower = cholesky(total, lower=True, check_finite=False)
-        steps = solve_triangular(lower, np.eye(len(total)), lower=True, check_finite=False)
-        self.leverage = float(np.einsum("ij,ij->", steps @ seen, steps))
-        return np.asarray(steps)
+        root = solve_triangular(lower, np.eye(len(total)), lower=True, check_finite=False)
+        self.leverage = float(np.einsum("ij,ij->", root @ seen, root))
+        return np.asarray(root)
 
     def _sampled(self) -> Array:
         """Draws from the covariance. Their errors average out over the levels, so few will do."""
@@ -59,14 +73,14 @@ class Curvature:
         for _ in range(count):
             noise = rng.standard_normal(len(self.weights)) * np.sqrt(self.weights)
             direct = rng.standard_normal((point.state.rank, 2 * len(self._faint))).view(complex)
-            force = point.pull(noise, direct * np.sqrt(self._faint / 2) / self._coherence)
+            force = point.vjp(noise, direct * np.sqrt(self._faint / 2) / self._coherence)
             draws.append(self._iterate(force, 1e-2))
-            self.leverage += float(self.weights @ point.push(draws[-1])[0] ** 2) / count
+            self.leverage += float(self.weights @ point.jvp(draws[-1])[0] ** 2) / count
         return np.asarray(np.array(draws) / count**0.5)
 
     @cached_property
     def _faint(self) -> Array:
-        return self.point.faint_curvature()
+        return self.point.faint_information()
 
     @property
     def _coherence(self) -> float:
@@ -80,10 +94,10 @@ class Curvature:
 
         def information(scaled: Array) -> Array:
             step = scaled.ravel() * scales
-            change, moved = point.push(step)
+            change, moved = point.jvp(step)
             change *= self.weights
             moved *= faint
-            return np.asarray((point.pull(change, moved) + PRIOR * step) * scales)
+            return np.asarray((point.vjp(change, moved) + PRIOR * step) * scales)
 
         operator = LinearOperator((len(force), len(force)), information, dtype=float)
         scaled, status = cg(operator, force * scales, rtol=tolerance, maxiter=step_limit(point))

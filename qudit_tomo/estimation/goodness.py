@@ -1,4 +1,11 @@
-"""Whether a fit explains its counts, also where most outcomes hold only a few shots."""
+"""Whether a fit explains its counts, also where most outcomes hold only a few shots.
+
+An outcome's deviance has mean 1 and variance 2 only when its expected count mu is large. So both
+moments are summed over the outcomes from a table by sqrt(mu), the fit's own degrees of freedom are
+taken off, and the deviance D is compared with the scaled chi-squared law of those two moments:
+
+    p = P(chi^2_(mean / scale) > D / scale),    scale = variance / (2 mean).
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -6,8 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.estimation.likelihood import SOFTENING, Point
+from qudit_tomo.estimation.likelihood import SOFTENING, Linearisation
 
+# Below this p-value the counts reject a model, by the usual convention.
+REJECTED = 0.01
+# The table ends at mu = 100, where the moments are within 1 % of their limits.
 TABLE_STEP = 0.02
 TABLE_ROOTS = np.arange(0, 10, TABLE_STEP)
 # Exact probabilities are taken to be good to about five decimal places.
@@ -20,6 +30,11 @@ class Goodness(NamedTuple):
     p_value: float
     excess: float
     freedom: float
+
+    @property
+    def inflation(self) -> float:
+        """The factor by which variances grow with the misfit of a model that the counts reject."""
+        return max(1.0, self.excess) if self.p_value < REJECTED else 1.0
 
 
 @cache
@@ -35,20 +50,20 @@ def _moments() -> tuple[Array, Array]:
     return mean, (chances * deviance**2).sum(axis=1) - mean**2
 
 
-def goodness(point: Point, leverage: float) -> Goodness:
+def goodness(point: Linearisation, leverage: float) -> Goodness:
     """Compare the deviance with a chi-squared law scaled to its true mean and variance."""
     from scipy.special import chdtrc
 
-    totals = point.likelihood.totals
+    totals = point.likelihood.apparatus.totals
     if point.likelihood.counts.exact:
         return Goodness(float(point.deviance < EXACT_MISFIT * totals.sum()), 1.0, 1.0)
     rows = np.minimum(np.sqrt(point.expected) / TABLE_STEP + 0.5, len(TABLE_ROOTS) - 1).astype(int)
     tally = np.bincount(rows, minlength=len(TABLE_ROOTS))
     before_fit, variance = (float(tally @ moment) for moment in _moments())
     # Noise that is held at zero has taken nothing from the counts.
-    leverage = max(0.0, leverage - (point.state.white == 0) - (point.state.dephasing == 0))
+    leverage = max(0.0, leverage - float((point.state.strengths == 0).sum()))
     # The free trace is one of the parameters, and also one of the rows' fixed totals.
-    mean = before_fit - leverage - (len(totals) - 1)
+    mean = before_fit - leverage - (point.apparatus.fixed_totals - 1)
     if mean < 1:
         mean, variance = 1.0, 2.0
     else:

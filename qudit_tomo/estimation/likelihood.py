@@ -1,4 +1,13 @@
-"""The Poisson likelihood of the counts, and its derivatives through the linear-time transforms."""
+"""The Poisson likelihood of the counts, and its derivatives through the linear-time transforms.
+
+With n_m the count of outcome m, u_m its vector, and mu_m the count that a state rho predicts,
+
+    mu = detector(<u_m|rho|u_m>),    deviance = 2 sum_m (mu_m - n_m - n_m log(mu_m / n_m)).
+
+The deviance is twice the log-likelihood by which rho trails a perfect fit. J = d mu / d theta is
+the derivative by the state's real parameters, shape (outcomes, parameters). `jvp` multiplies by J
+and `vjp` by its transpose, both without forming it. Arrays over outcomes are flat.
+"""
 
 from __future__ import annotations
 
@@ -9,46 +18,56 @@ import numpy as np
 from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.estimation.apparatus import Apparatus
+from qudit_tomo.models.ensemble import Ensemble
 from qudit_tomo.models.state import NoisyState
 
-# Exact probabilities are weighed as this many shots, well clear of their rounding errors.
-EXACT_SHOTS = 1e12
 # Added to both the seen and the expected count. The estimating equations stay unbiased, and an
 # amplitude can pass through zero, where a bare logarithm would wall the fit into a false optimum.
+# Any value well under one count serves.
 SOFTENING = 0.1
 
 
 class Likelihood:
-    """The counts as flat arrays, with the measurement that predicts them."""
+    """The counts, with the apparatus that predicts them for states of `levels` levels."""
 
-    def __init__(self, counts: Counts, spanned: int) -> None:
+    def __init__(self, counts: Counts, levels: int) -> None:
         self.counts = counts
-        self.measurement = Apparatus(counts, spanned)
-        self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)
-        spans = list(counts.plan.rows())
-        self.shots = np.concatenate([np.repeat(self.totals[rows], p.size) for p, rows in spans])
-        self.seen = np.concatenate([counts.table[rows, : p.size] for p, rows in spans], axis=None)
-        self.seen = self.seen * (EXACT_SHOTS if counts.exact else 1.0)
+        self.apparatus = Apparatus(counts, levels)
+        self.seen = self.apparatus.seen
         self.softened = self.seen + SOFTENING
-        self.flat = self.measurement.forward(np.full(spanned, 1 / spanned), squared=True)
+        # The probabilities of the maximally mixed state.
+        self.flat = self.apparatus.forward(np.full(levels, 1 / levels), squared=True)
 
-    def at(self, state: NoisyState) -> Point:
-        return Point(self, state)
+    def at(self, state: NoisyState) -> Linearisation:
+        return Linearisation(self, state)
+
+    def probabilities(self, rho: Ensemble, intensities: Array) -> Array:
+        """<u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho."""
+        single = len(intensities) == 1 and rho.weights[0] == 1
+        ideal: Array = intensities[0] if single else rho.weights @ intensities
+        if rho.white:
+            ideal = ideal + rho.white * self.flat
+        if rho.diagonal is not None:
+            ideal = ideal + self.apparatus.forward(rho.diagonal, squared=True)
+        return ideal
 
 
-class Point:
-    """The likelihood at one state. J is the derivative of `expected` by the state's parameters."""
+class Linearisation:
+    """The likelihood at one state, with its first derivatives there.
+
+    Attributes:
+        amplitudes: <u_m|v> for each row v of the state's ensemble, shape (rows, ideal outcomes).
+        ideal: The probabilities before the detector.
+        expected: mu.
+    """
 
     def __init__(self, likelihood: Likelihood, state: NoisyState) -> None:
-        self.likelihood, self.state = likelihood, state
-        measurement = self.measurement = likelihood.measurement
-        self.amplitudes = measurement.forward(state.factor)
-        self.coherent = abs2(self.amplitudes).sum(0) if state.rank > 1 else abs2(self.amplitudes[0])
-        self.ideal = self.coherent + state.white * likelihood.flat if state.white else self.coherent
-        if state.dephasing is not None:
-            self.by_dephasing = measurement.forward(state.populations, True) - self.coherent
-            self.ideal = self.ideal + state.dephasing * self.by_dephasing
-        self.expected = likelihood.shots * measurement.detect(self.ideal)
+        self.likelihood, self.state, self.apparatus = likelihood, state, likelihood.apparatus
+        self.amplitudes = self.apparatus.forward(state.ensemble.vectors)
+        self.intensities = abs2(self.amplitudes)
+        self.ideal = likelihood.probabilities(state.ensemble, self.intensities)
+        self.response = self.apparatus.respond(self.ideal)
+        self.expected = self.response.expected
 
     @cached_property
     def variance(self) -> Array:
@@ -63,84 +82,69 @@ class Point:
 
     @cached_property
     def deviance(self) -> float:
-        """Twice the log-likelihood by which this state trails a perfect fit."""
         terms = np.log1p(self.excess)
         np.subtract(self.excess, terms, out=terms)
-        return float(2 * self.likelihood.softened @ terms)
+        return float(2 * (self.likelihood.softened @ terms))
 
     def gradient(self) -> Array:
-        """Of half the deviance."""
+        """Of half the deviance: J^T (1 - n / mu)."""
         slopes = self.excess + 1
-        return self.pull(np.divide(self.excess, slopes, out=slopes))
+        return self.vjp(np.divide(self.excess, slopes, out=slopes))
 
-    def pull(self, slopes: Array, direct: Array | None = None) -> Array:
-        """J transposed times `slopes`, plus the pull of `direct` on the amplitudes themselves."""
-        state, measurement = self.state, self.measurement
-        ideal = measurement.detect_adjoint(slopes * self.likelihood.shots)
-        on_amplitudes = ideal * self.amplitudes
-        if direct is not None:
-            on_amplitudes += direct
-        by_factor = (2 * state.coherence) * measurement.adjoint(on_amplitudes)
-        by_dephasing = None
-        if state.dephasing is not None:
-            by_factor += 2 * state.dephasing * measurement.adjoint(ideal, True) * state.factor
-            by_dephasing = float(ideal @ self.by_dephasing)
-        return NoisyState(by_factor, float(ideal @ self.likelihood.flat), by_dephasing).parameters()
+    def vjp(self, slopes: Array, on_amplitudes: Array | None = None) -> Array:
+        """J^T `slopes`, plus the pull of a gradient by the factor's own amplitudes."""
+        rho, ideal = self.state.ensemble, self.response.vjp(slopes)
+        pulled = ideal * self.amplitudes
+        if on_amplitudes is not None:
+            pulled[: self.state.rank] += on_amplitudes
+        vectors = 2 * rho.weights[:, None] * self.apparatus.adjoint(pulled)
+        diagonal = None if rho.diagonal is None else self.apparatus.adjoint(ideal, squared=True)
+        white = ideal @ self.likelihood.flat
+        return self.state.vjp(Ensemble(vectors, self.intensities @ ideal, diagonal, white))
 
-    def push(self, step: Array) -> tuple[Array, Array]:
-        """J times `step`, and the change of the amplitudes."""
-        state, measurement = self.state, self.measurement
-        move = state.with_parameters(step)
-        moved = measurement.forward(move.factor)
+    def jvp(self, step: Array) -> tuple[Array, Array]:
+        """J `step`, and the change of the factor's amplitudes."""
+        change = self.state.jvp(step)
+        moved = self.apparatus.forward(change.vectors)
         products = self.amplitudes.real * moved.real
         products += self.amplitudes.imag * moved.imag
-        ideal = products.sum(axis=0) if state.rank > 1 else products[0]
-        ideal *= 2 * state.coherence
-        ideal += move.white * self.likelihood.flat
-        if state.dephasing is not None:
-            populations = 2 * (state.factor.conj() * move.factor).real.sum(axis=0)
-            ideal += state.dephasing * measurement.forward(populations, True)
-            ideal += step[-1] * self.by_dephasing
-        return self.likelihood.shots * measurement.detect(ideal), moved
-
-    def noise_slopes(self) -> Array:
-        """The rows of J transposed that belong to white noise and dephasing."""
-        rows = [self.likelihood.flat] + (
-            [] if self.state.dephasing is None else [self.by_dephasing]
-        )
-        return np.asarray(self.likelihood.shots * self.measurement.detect(np.array(rows)))
+        ideal = (2 * self.state.ensemble.weights) @ products
+        ideal += self.likelihood.probabilities(change, self.intensities)
+        return self.response.jvp(ideal), moved[: self.state.rank]
 
     def jacobian(self) -> Array:
-        """J transposed, shape (parameters, outcomes), for small problems."""
-        state, measurement = self.state, self.measurement
-        slopes = (2 * state.coherence * self.amplitudes)[:, None] * measurement.matrix.conj()
-        if state.dephasing:
-            slopes += (2 * state.dephasing * state.factor)[..., None] * measurement.squared_matrix
-        ideal = np.stack([slopes.real, slopes.imag], axis=2).reshape(2 * state.factor.size, -1)
-        return np.vstack([self.likelihood.shots * measurement.detect(ideal), self.noise_slopes()])
+        """J^T, shape (parameters, outcomes), for small problems."""
+        rho, apparatus = self.state.ensemble, self.apparatus
+        pulls = (2 * rho.weights[:, None] * self.amplitudes).T
+        vectors = pulls[:, :, None] * apparatus.matrix.conj().T[:, None, :]
+        diagonal = None if rho.diagonal is None else apparatus.squared_matrix.T
+        by_outcome = Ensemble(vectors, self.intensities.T, diagonal, self.likelihood.flat)
+        return self.response.jvp(self.state.vjp(by_outcome).T)
 
-    def faint_curvature(self) -> Array:
+    def faint_information(self) -> Array:
         """Half the information on each amplitude that J misses because the amplitude is faint.
 
         An outcome whose signal is lost in its noise has no slope, yet a larger amplitude would
         have shown. Without this term the empty levels of a sparse state would look undetermined.
+        With N shots and a background of b counts, a signal of sqrt(1 + 4 b) counts would have been
+        seen. The exponential fades the term out once the signal s gives a slope of its own:
+
+            N exp(-4 s / sqrt(1 + b)) / sqrt(1 + 4 b).
         """
-        back = self.measurement.detect_adjoint
-        shots = self.state.coherence * back(self.likelihood.shots)
-        signal = shots * self.coherent
-        background = np.maximum(back(self.expected) - signal, 0)
+        shots = self.state.coherence * self.response.exposure
+        signal = shots * self.intensities[: self.state.rank].sum(axis=0)
+        background = np.maximum(self.response.attributed - signal, 0)
         return np.asarray(
             shots * np.exp(-4 * signal / np.sqrt(1 + background)) / np.sqrt(1 + 4 * background)
         )
 
     def faint_matrix(self) -> Array:
-        """`faint_curvature` as a matrix over the parameters, for small problems."""
-        count = 2 * self.state.factor.size + 1 + (self.state.dephasing is not None)
-        result = np.zeros((count, count))
-        weights = 2 * self.faint_curvature()
+        """`faint_information` as a matrix over the parameters, for small problems."""
+        result = np.zeros((self.state.size, self.state.size))
+        weights = 2 * self.faint_information()
         faint = weights > 1e-3
         if faint.any():
-            rows = self.measurement.matrix[:, faint]
+            rows = self.apparatus.matrix[:, faint]
             block = (rows.conj() * weights[faint]) @ rows.T
             size = 2 * len(block)
             for start in range(0, size * self.state.rank, size):
@@ -151,6 +155,10 @@ class Point:
 
     def scales(self) -> Array:
         """A typical standard deviation for each parameter, to put them on one footing."""
-        by_factor = np.full(2 * self.state.factor.size, 2 * self.likelihood.totals.sum())
-        by_noise = self.noise_slopes() ** 2 @ (1 / (self.expected + 1))
-        return np.asarray(1 / np.sqrt(np.concatenate([by_factor, by_noise]) + 1))
+        state = self.state
+        information = np.full(state.size, 2 * self.apparatus.totals.sum())
+        for place in state.strength_places:
+            change = state.jvp(np.eye(1, state.size, place)[0])
+            slopes = self.response.jvp(self.likelihood.probabilities(change, self.intensities))
+            information[place] = slopes**2 @ (1 / (self.expected + 1))
+        return np.asarray(1 / np.sqrt(information + 1))

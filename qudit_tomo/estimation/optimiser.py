@@ -1,14 +1,21 @@
-"""Climb the likelihood from one start."""
+"""Maximise the likelihood from one start, keeping every strength of noise within its bounds.
+
+Small problems take Fisher scoring steps, damped as by Levenberg and Marquardt:
+
+    step = -(J^T diag(1 / mu) J + damping D)^-1 gradient,
+
+with J and mu as in `likelihood`, and D the typical information on each parameter. Large ones take
+L-BFGS steps, which need only the gradient, shape (parameters,).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.estimation.likelihood import Point
-from qudit_tomo.measurements import LocalBasis
+from qudit_tomo.estimation.likelihood import Linearisation
 
-# Work is outcomes x parameters^2, the cost of one Newton step.
+# Work is outcomes x parameters^2, the cost of one Newton step: about a second for 1e10.
 CHEAP_WORK = 1e7
 AFFORDABLE_WORK = 2e9
 MAX_NEWTON_STEPS = 200
@@ -16,28 +23,28 @@ MAX_GRADIENT_STEPS = 1000
 # Large problems get fewer steps, down to a floor, so that a hopeless fit ends and says so.
 MAX_OUTCOME_STEPS = 4e8
 MIN_GRADIENT_STEPS = 40
+# L-BFGS has settled when this many steps together gain less than the tolerance.
 WINDOW = 5
 
 
 class Optimum(NamedTuple):
-    point: Point
+    point: Linearisation
     converged: bool
 
 
-def newton_work(point: Point) -> float:
-    return point.measurement.ideal_outcomes * (2.0 * point.state.factor.size) ** 2
+def newton_work(point: Linearisation) -> float:
+    return point.apparatus.ideal_outcomes * (2.0 * point.state.factor.size) ** 2
 
 
-def step_limit(point: Point) -> int:
+def step_limit(point: Linearisation) -> int:
     affordable = MAX_OUTCOME_STEPS / point.amplitudes.size
     return int(np.clip(affordable, MIN_GRADIENT_STEPS, MAX_GRADIENT_STEPS))
 
 
-def maximise(start: Point) -> Optimum:
+def maximise(start: Linearisation) -> Optimum:
     """Newton steps where they are cheap or the bases are ill conditioned, else gradient steps."""
     work = newton_work(start)
-    separable = any(isinstance(block.basis, LocalBasis) for block in start.measurement.blocks)
-    if work <= (CHEAP_WORK if separable else 20 * CHEAP_WORK):
+    if work <= (CHEAP_WORK if start.apparatus.well_conditioned else 20 * CHEAP_WORK):
         return _newton(start)
     optimum = _quasi_newton(start)
     if not optimum.converged and work <= AFFORDABLE_WORK:
@@ -45,14 +52,14 @@ def maximise(start: Point) -> Optimum:
     return optimum
 
 
-def _tolerance(point: Point) -> float:
+def _tolerance(point: Linearisation) -> float:
     """A gain of deviance that is negligible beside the noise, which is 1 per parameter."""
     if point.likelihood.counts.exact:
         return 1e-3 + 1e-7 * point.deviance
     return 2e-3 + 1e-3 * point.state.factor.size + 1e-5 * point.deviance
 
 
-def _newton(point: Point, steps: int = MAX_NEWTON_STEPS) -> Optimum:
+def _newton(point: Linearisation, steps: int = MAX_NEWTON_STEPS) -> Optimum:
     """Fisher scoring, damped as by Levenberg and Marquardt, that keeps the noise within bounds."""
     from scipy.linalg.lapack import dposv
 
@@ -90,7 +97,7 @@ def _newton(point: Point, steps: int = MAX_NEWTON_STEPS) -> Optimum:
     return Optimum(point, False)
 
 
-def _quasi_newton(start: Point) -> Optimum:
+def _quasi_newton(start: Linearisation) -> Optimum:
     from scipy.optimize import Bounds, OptimizeResult, minimize
 
     scales = start.scales()

@@ -1,22 +1,31 @@
-"""Where the likelihood fit starts from."""
+"""Where the fit of a pure state starts from.
+
+The likelihood has many peaks. Tree and local bases give good starts through the analytic pass and
+the beam search. Other plans start from random vectors v, shape (d,), drawn towards the counts by a
+few steps of v -> sum_m f_m |u_m><u_m|v>, with f_m the frequency of outcome u_m.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, haar_state, resized
-from qudit_tomo.estimation.likelihood import Likelihood, Point
+from qudit_tomo.estimation.likelihood import Likelihood, Linearisation
 from qudit_tomo.estimation.tree.analytic import AnalyticFit
-from qudit_tomo.estimation.tree.beam_search import MAX_LEVELS, Candidates, tree_candidates
-from qudit_tomo.estimation.tree.phases import climb
+from qudit_tomo.estimation.tree.beam_search import MAX_LEVELS, Candidates, beam_search
+from qudit_tomo.estimation.tree.phases import solve_phases
 from qudit_tomo.models.state import NoisyState
 
-WEIGHTY_FORK = 5e-3
+# Forks nearer than this in infidelity end at one optimum. Each of the others costs a fit.
+MIN_FORK_DISTANCE = 5e-3
 MAX_FLIPS = 4
-POWER_STEPS = 30
 # Another optimum within this deviance of the best is a rival: the odds are under 20 to 1.
 RIVAL_MARGIN = 6.0
-STRONG_DEPHASING = 0.9
+# Budgets of work. Up to MAX_RESTART_LEVELS a fit takes hundredths of a second, so spare ones are
+# cheap enough to run as checks.
+RANDOM_STARTS = 12
+MAX_RESTARTS = 200
+MAX_RESTART_LEVELS = 128
 
 
 def searched(analytic: AnalyticFit) -> Candidates | None:
@@ -25,18 +34,41 @@ def searched(analytic: AnalyticFit) -> Candidates | None:
     settled = data.exact and analytic.rough_error + analytic.rival < 1e-9
     if not data.trees or data.layout.width > MAX_LEVELS or settled:
         return None
-    return tree_candidates(data)
+    return beam_search(data)
 
 
-def tree_starts(
+def first_starts(
+    likelihood: Likelihood,
+    analytic: AnalyticFit | None,
+    search: Candidates | None,
+    rng: np.random.Generator,
+) -> list[Linearisation]:
+    """The starts that are always tried. `analytic` is None if the plan has no tree."""
+    if analytic is None:
+        return [random_start(likelihood, rng) for _ in range(RANDOM_STARTS)]
+    return _tree_starts(likelihood, analytic, search)
+
+
+def most_restarts(levels: int, has_tree: bool) -> float:
+    """How many random starts may follow the first ones, while the best optimum is in doubt."""
+    if has_tree:
+        return 4 * (levels <= MAX_RESTART_LEVELS)
+    return MAX_RESTARTS * min(1, 32 / levels)
+
+
+def _tree_starts(
     likelihood: Likelihood, analytic: AnalyticFit, search: Candidates | None
-) -> list[Point]:
+) -> list[Linearisation]:
     """The analytic pass, its other solutions and the tree search; fewer as the size grows."""
-    data, spanned = analytic.data, likelihood.measurement.levels
-    vectors = [analytic.climb.state]
+    data, spanned = analytic.data, likelihood.apparatus.levels
+    vectors = [analytic.solution.state]
     if data.separable:
-        forks = [fork for fork in analytic.climb.forks[:MAX_FLIPS] if fork.distance > WEIGHTY_FORK]
-        vectors += [climb(data, [(fork.height, fork.node)]).state for fork in forks]
+        forks = [
+            fork
+            for fork in analytic.solution.forks[:MAX_FLIPS]
+            if fork.distance > MIN_FORK_DISTANCE
+        ]
+        vectors += [solve_phases(data, [(fork.height, fork.node)]).state for fork in forks]
     # A floor under every outcome lets the first steps move freely.
     white = analytic.white_noise if data.exact else np.clip(analytic.white_noise, 0.01, 0.9)
     states = [NoisyState.pure(resized(vector, spanned), white) for vector in vectors]
@@ -63,52 +95,17 @@ def _spread_out(search: Candidates, count: int) -> list[Array]:
     return list(states[chosen])
 
 
-def random_start(likelihood: Likelihood, rng: np.random.Generator) -> Point:
+def random_start(likelihood: Likelihood, rng: np.random.Generator) -> Linearisation:
     """A random vector, drawn a few steps towards the directions with most counts."""
-    measurement = likelihood.measurement
-    weights = measurement.detect_adjoint(likelihood.seen / likelihood.shots)
-    vector = haar_state(measurement.levels, rng)
+    apparatus = likelihood.apparatus
+    weights = apparatus.detect_adjoint(likelihood.seen / apparatus.shots)
+    vector = haar_state(apparatus.levels, rng)
     for _ in range(rng.integers(4)):
-        vector = measurement.adjoint(weights * measurement.forward(vector))
+        vector = apparatus.adjoint(weights * apparatus.forward(vector))
         vector /= max(float(np.linalg.norm(vector)), 1e-150)
     return likelihood.at(NoisyState.pure(vector, 0.05))
 
 
-def conjugate_start(point: Point) -> Point:
+def conjugate_start(point: Linearisation) -> Linearisation:
     """Bases with a hidden mirror symmetry cannot tell a state from its complex conjugate."""
     return point.likelihood.at(replace(point.state, factor=point.state.factor.conj()))
-
-
-def with_dephasing(point: Point) -> Point:
-    return point.likelihood.at(replace(point.state, dephasing=0.0))
-
-
-def mostly_dephased(point: Point) -> Point:
-    """Stray levels beside a basis state take strong dephasing, which no climb from none reaches."""
-    state = point.state
-    moduli = np.sqrt(state.populations + state.white / state.levels)
-    factor = moduli * np.exp(1j * np.angle(state.factor))
-    return point.likelihood.at(NoisyState(factor, 0.0, STRONG_DEPHASING))
-
-
-def with_lower_rank(point: Point) -> Point:
-    state = point.state
-    weights, vectors = state.components
-    factor = np.sqrt(weights[:-1, None]) * vectors[:-1]
-    return point.likelihood.at(replace(state, factor=factor, white=state.white + weights[-1]))
-
-
-def with_higher_rank(point: Point, rng: np.random.Generator) -> Point:
-    """Add a component in the direction along which the likelihood rises fastest."""
-    likelihood, measurement, state = point.likelihood, point.measurement, point.state
-    ratio = measurement.detect_adjoint(likelihood.shots * likelihood.softened / point.variance)
-    total = float(likelihood.totals.sum())
-    vector: Array = haar_state(state.levels, rng)
-    # The operator is the identity at a perfect fit; shifting it speeds up the power iteration.
-    shift = 1 - min(0.5, 4 * (point.deviance / total) ** 0.5)
-    for _ in range(POWER_STEPS):
-        vector = measurement.adjoint(ratio * measurement.forward(vector)) / total - shift * vector
-        vector /= max(float(np.linalg.norm(vector)), 1e-150)
-    share = float(np.clip(state.white / 4, 0.005, 0.2))
-    factor = np.vstack([state.factor, share**0.5 * vector])
-    return likelihood.at(replace(state, factor=factor, white=max(state.white - share, 0.0)))

@@ -1,7 +1,10 @@
 """What all JSON records share: checksums, versions and complex numbers."""
 
+import base64
 import hashlib
 import json
+import math
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +16,9 @@ from qudit_tomo.core.arrays import Array, frozen
 from qudit_tomo.core.disk import PathLike
 
 Record = dict[str, Any]
+
+# So that a damaged file cannot unpack into more than 2 GB.
+MAX_PACKED_SIZE = 2**28
 
 
 def checksum(value: Any) -> str:
@@ -45,3 +51,18 @@ def pairs(values: Array) -> Any:
 
 def complex_array(value: Any) -> Array:
     return frozen(checks.finite_array("a complex array", value, float).view(complex)[..., 0])
+
+
+def packed(values: Array) -> Record:
+    """A large real array, exactly and compactly: little-endian doubles, in zlib and base64."""
+    data = zlib.compress(np.ascontiguousarray(values, "<f8").tobytes(), 1)
+    return {"shape": list(values.shape), "doubles": base64.b64encode(data).decode()}
+
+
+def unpacked(record: Record) -> Array:
+    size = checks.whole_number("An array's size", math.prod(record["shape"]), 0, MAX_PACKED_SIZE)
+    try:
+        data = zlib.decompressobj().decompress(base64.b64decode(record["doubles"]), 8 * size + 1)
+    except zlib.error as error:
+        raise ValueError(f"an array cannot be unpacked ({error})") from None
+    return np.frombuffer(data, "<f8").reshape(record["shape"])

@@ -1,29 +1,37 @@
-"""The family of density matrices that is fitted, held in linear memory."""
+"""The family of density matrices that is fitted:
+
+    rho = coherence A + white I / d + the parts of the noise terms,    A = sum_f |f><f|.
+
+The vectors f are the rows of `factor`, shape (rank, d). The trace is left free, so that it absorbs
+shots that leaked. The real parameters are the factor's real and imaginary parts, then `white`,
+then those of each term in turn.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, squared_norm
+from qudit_tomo.core.arrays import Array, squared_norm
+from qudit_tomo.models.ensemble import Ensemble
+from qudit_tomo.models.noise import NoiseTerm
+from qudit_tomo.models.observable import Observable
 
 
 @dataclass(frozen=True, eq=False)
 class NoisyState:
-    """rho = (1 - dephasing) A + dephasing diag(A) + white I / levels.
-
-    A is the sum of |f><f| over the rows f of `factor`. The trace is left free, so that it absorbs
-    shots that leaked. `dephasing` is None when the model leaves it out.
-    """
+    """One member of the family. `white` is the paper's lambda."""
 
     factor: Array
     white: float = 0.0
-    dephasing: float | None = None
+    noise: tuple[NoiseTerm, ...] = ()
 
     @classmethod
     def pure(cls, vector: Array, white: float = 0.0) -> NoisyState:
+        """(1 - white) |vector><vector| + white I / d, with the vector normalised."""
         scale = np.sqrt(1 - white) / max(squared_norm(vector) ** 0.5, 1e-150)
         return cls(np.asarray(vector * scale, complex)[None], white)
 
@@ -37,127 +45,123 @@ class NoisyState:
 
     @property
     def coherence(self) -> float:
-        return 1 - (self.dephasing or 0.0)
+        """The share of A that no term has replaced."""
+        return 1 - sum(term.strength for term in self.noise if term.replaces)
+
+    @property
+    def strengths(self) -> Array:
+        """Of white noise, and of each term."""
+        return np.array([self.white, *(term.strength for term in self.noise)])
 
     @property
     def free_parameters(self) -> int:
+        """Those of a matrix of this rank, and a strength for each kind of noise."""
         mixture = 2 * self.levels * self.rank - self.rank**2
-        return min(mixture + 1 + (self.dephasing is not None), self.levels**2)
+        return min(mixture + len(self.strengths), self.levels**2)
+
+    @property
+    def dominant(self) -> Array:
+        return self.ensemble.dominant
 
     def parameters(self) -> Array:
-        """Real and imaginary parts of the factor, then the white noise, then any dephasing."""
-        noise = [self.white] if self.dephasing is None else [self.white, self.dephasing]
-        return np.concatenate([np.ascontiguousarray(self.factor).view(float).ravel(), noise])
+        return self._flat(self.factor, self.white, [term.parameters for term in self.noise])
 
     def with_parameters(self, values: Array) -> NoisyState:
-        end = 2 * self.factor.size
-        dephasing = None if self.dephasing is None else float(values[end + 1])
-        factor = values[:end].copy().view(complex).reshape(self.factor.shape)
-        return NoisyState(factor, float(values[end]), dephasing)
+        factor, white, own = self._split(values.copy())
+        noise = tuple(replace(t, parameters=p) for t, p in zip(self.noise, own, strict=True))
+        return NoisyState(factor, float(white), noise)
+
+    @cached_property
+    def strength_places(self) -> Array:
+        """Where `strengths` stand among the parameters."""
+        sizes = [2 * self.factor.size, 1, *(len(term.parameters) for term in self.noise)]
+        return np.cumsum(sizes[:-1])
+
+    @property
+    def size(self) -> int:
+        """How many parameters there are."""
+        return 2 * self.factor.size + 1 + sum(len(term.parameters) for term in self.noise)
 
     def bounds(self) -> tuple[Array, Array]:
-        end = 2 * self.factor.size
-        low = np.full(end + 1 + (self.dephasing is not None), -np.inf)
-        high = -low
-        low[end:], high[end + 1 :] = 0, 1
+        """The least and the greatest value of each parameter."""
+        low, high = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        low[self.strength_places] = 0
+        high[self.strength_places[[False, *(term.replaces for term in self.noise)]]] = 1
         return low, high
 
     @cached_property
-    def populations(self) -> Array:
-        """The diagonal of A."""
-        return np.asarray(abs2(self.factor).sum(axis=0))
+    def _parts(self) -> list[Ensemble]:
+        return [term.part(self.factor) for term in self.noise]
 
     @cached_property
-    def weight(self) -> float:
-        """The trace of A."""
-        return squared_norm(self.factor)
+    def ensemble(self) -> Ensemble:
+        """rho. Its first rows are the factor's."""
+        own = Ensemble(self.factor, np.full(self.rank, self.coherence), None, self.white)
+        return _summed(own, self._parts)
 
-    @property
-    def trace(self) -> float:
-        return self.weight + self.white
+    def jvp(self, step: Array) -> Ensemble:
+        """The change of `ensemble` for a step of the parameters, shape (..., size)."""
+        factor, white, own = self._split(step)
+        weights, parts = np.zeros(factor.shape[:-1]), []
+        for term, term_step in zip(self.noise, own, strict=True):
+            parts.append(term.jvp(self.factor, factor, term_step))
+            weights -= term.replaces * term_step[..., :1]
+        return _summed(Ensemble(factor, weights, None, white), parts)
 
-    @cached_property
-    def incoherent(self) -> Array:
-        """The diagonal that rho has on top of its coherent part."""
-        return (1 - self.coherence) * self.populations + self.white / self.levels
+    def vjp(self, gradient: Ensemble) -> Array:
+        """A gradient by the fields of `ensemble`, as one by the parameters."""
+        by_factor = gradient.vectors[..., : self.rank, :]
+        for term, share in self._shares(gradient):
+            by_factor = by_factor + term.factor_vjp(self.factor, share)
+        return self._flat(by_factor, gradient.white, self._term_gradients(gradient))
 
-    def apply(self, vector: Array) -> Array:
-        """rho |vector>."""
-        coherent = (self.factor.conj() @ vector) @ self.factor
-        return np.asarray(self.coherence * coherent + self.incoherent * vector)
+    def noise_vjp(self, gradient: Ensemble) -> Array:
+        """The entries of `vjp` after the factor's. It does not read `gradient.vectors`."""
+        white = np.asarray(gradient.white)[..., None]
+        return np.concatenate([white, *self._term_gradients(gradient)], axis=-1)
 
-    def density_matrix(self) -> Array:
-        coherent = self.coherence * self.factor.T @ self.factor.conj()
-        return np.asarray((coherent + np.diag(self.incoherent)) / self.trace)
+    def expectation_gradient(self, observable: Observable) -> Array:
+        """Of tr(O rho) / tr(rho), by each parameter."""
+        return self.vjp(self.ensemble.expectation_gradient(observable))
 
-    def purity(self) -> float:
-        whole = self.weight**2 if self.rank == 1 else np.square(self.components[0]).sum()
-        diagonal = self.populations @ self.populations if self.dephasing else 0.0
-        white = self.white * (self.white + 2 * self.weight) / self.levels
-        total = diagonal + self.coherence**2 * (whole - diagonal) + white
-        return min(1.0, float(total) / self.trace**2)
+    def dominant_jvp(self, steps: Array) -> Array:
+        """How each row of `steps` moves the dominant eigenvector, to first order."""
+        return self.ensemble.dominant_jvp(self.jvp(steps))
 
-    def overlap(self, target: Array) -> float:
-        """<target|rho|target>, for rho of unit trace."""
-        return float(np.vdot(target, self.apply(target)).real) / self.trace
+    def _term_gradients(self, gradient: Ensemble) -> list[Array]:
+        found = []
+        for term, share in self._shares(gradient):
+            found.append(term.parameter_vjp(self.factor, share))
+            if term.replaces:
+                found[-1][..., 0] -= gradient.weights[..., : self.rank].sum(axis=-1)
+        return found
 
-    def overlap_gradient(self, target: Array) -> Array:
-        """Derivative of `overlap` by each of `parameters`."""
-        value, weights = self.overlap(target), abs2(target)
-        projections = self.factor @ target.conj()
-        by_factor = self.coherence * projections[:, None] * target
-        by_factor += ((1 - self.coherence) * weights - value) * self.factor
-        by_white = weights.sum() / self.levels - value
-        by_dephasing = float(weights @ self.populations - abs2(projections).sum())
-        slopes = NoisyState(
-            2 * by_factor, by_white, None if self.dephasing is None else by_dephasing
-        )
-        return slopes.parameters() / self.trace
+    def _shares(self, gradient: Ensemble) -> Iterator[tuple[NoiseTerm, Ensemble]]:
+        """Each term, with the gradient by its own rows."""
+        start = self.rank
+        for term, part in zip(self.noise, self._parts, strict=True):
+            rows = slice(start, start := start + len(part.weights))
+            vectors, weights = gradient.vectors[..., rows, :], gradient.weights[..., rows]
+            yield term, Ensemble(vectors, weights, gradient.diagonal)
 
-    @cached_property
-    def components(self) -> tuple[Array, Array]:
-        """Eigenvalues of A, largest first, and its eigenvectors as rows."""
-        if self.rank == 1 and self.weight:
-            return np.array([self.weight]), self.factor * self.weight**-0.5
-        _, singular, rows = np.linalg.svd(self.factor, full_matrices=False)
-        return singular**2, rows
+    def _split(self, values: Array) -> tuple[Array, Array, list[Array]]:
+        factor, white, *own = np.split(values, self.strength_places, axis=-1)
+        factor = np.ascontiguousarray(factor).view(complex)
+        return factor.reshape(*values.shape[:-1], *self.factor.shape), white[..., 0], own
 
-    @cached_property
-    def dominant(self) -> Array:
-        """The eigenvector of rho with the largest eigenvalue."""
-        start: Array = self.components[1][0]
-        if not self.dephasing:
-            return start
-        if self.levels <= 64:
-            return np.asarray(np.linalg.eigh(self.density_matrix())[1][:, -1])
-        from scipy.sparse.linalg import LinearOperator, eigsh
+    @staticmethod
+    def _flat(factor: Array, white: Array | float, own: Sequence[Array]) -> Array:
+        parts = np.ascontiguousarray(factor).view(float).reshape(*factor.shape[:-2], -1)
+        return np.concatenate([parts, np.asarray(white)[..., None], *own], axis=-1)
 
-        shape = (self.levels, self.levels)
-        rho = LinearOperator(shape, lambda vector: self.apply(vector.ravel()), dtype=complex)
-        return np.asarray(eigsh(rho, k=1, which="LA", v0=start)[1][:, 0])
 
-    def dominant_shifts(self, steps: Array) -> Array:
-        """How each row of parameter `steps` moves the dominant vector, to first order."""
-        moves = np.ascontiguousarray(steps[:, : 2 * self.factor.size]).view(complex)
-        moves = moves.reshape(len(steps), *self.factor.shape)
-        top = self.dominant
-        pushed = (self.factor.conj() @ top) @ moves + (moves.conj() @ top) @ self.factor
-        if self.dephasing is not None:
-            populations = 2 * (self.factor.conj() * moves).real.sum(axis=1)
-            by_dephasing = self.populations * top - (self.factor.conj() @ top) @ self.factor
-            pushed = self.coherence * pushed + self.dephasing * populations * top
-            pushed += steps[:, -1:] * by_dephasing
-        return self._over_gaps(pushed - (pushed @ top.conj())[:, None] * top)
-
-    def _over_gaps(self, rows: Array) -> Array:
-        """(largest eigenvalue - rho)^-1 on rows orthogonal to `dominant`, by Woodbury's formula."""
-        top = self.dominant
-        largest = max(float(np.vdot(top, self.apply(top)).real), 1e-12)
-        # The margin keeps a degenerate eigenvalue, or a level that holds everything, invertible.
-        inverse = 1 / ((1 + 1e-9) * largest - self.incoherent)
-        # Adding |top><top| changes nothing across it, and lifts the pole along it.
-        vectors = np.vstack([self.factor, top])
-        weights = np.append(np.full(self.rank, self.coherence), -largest)
-        left, right = (vectors.conj() * inverse).T * weights, vectors * inverse
-        core = np.eye(len(vectors)) - vectors @ left
-        return np.asarray(rows * inverse + rows @ left @ np.linalg.solve(core, right))
+def _summed(first: Ensemble, others: Sequence[Ensemble]) -> Ensemble:
+    if not others:
+        return first
+    diagonals = [part.diagonal for part in others if part.diagonal is not None]
+    return Ensemble(
+        np.concatenate([part.vectors for part in (first, *others)], axis=-2),
+        np.concatenate([part.weights for part in (first, *others)], axis=-1),
+        sum(diagonals[1:], diagonals[0]) if diagonals else None,
+        first.white,
+    )

@@ -5,16 +5,22 @@ from typing import Any
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import warn
+from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.threads import one_thread
+from qudit_tomo.data.calibration import calibration_doubts
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.estimation.selection import MAX_FACTOR, fit_likelihood, has_tree
+from qudit_tomo.estimation.fit import fit_likelihood, has_tree
+from qudit_tomo.estimation.selection import MAX_FACTOR
 from qudit_tomo.estimation.tree.analytic import fit_analytic
-from qudit_tomo.estimation.tree.frequencies import occupied_levels
-from qudit_tomo.measurements import MatrixBasis
+from qudit_tomo.estimation.tree.frequencies import TREE_KINDS, occupied_levels
+from qudit_tomo.measurements import Kind
 from qudit_tomo.results.result import Result
 from qudit_tomo.uncertainty import diagnostics
-from qudit_tomo.uncertainty.bootstrap import BootstrapErrors, analytic_model
+from qudit_tomo.uncertainty.bootstrap import analytic_model, bootstrap_uncertainty
+from qudit_tomo.uncertainty.laplace import laplace_uncertainty
+from qudit_tomo.uncertainty.rivals import farthest_rival
+from qudit_tomo.uncertainty.uncertainty import Rival
 
 METHODS = ("likelihood", "analytic")
 
@@ -28,7 +34,7 @@ def check_estimator(plan: Plan, method: Any, rank: Any) -> None:
     if method == "analytic" and rank not in (None, 1):
         raise ValueError(f'rank={rank} needs method="likelihood"; the analytic estimate is pure.')
     if method == "analytic" and (
-        not has_tree(plan) or any(isinstance(part, MatrixBasis) for part in plan.parts)
+        not has_tree(plan) or plan.kinds - TREE_KINDS - {Kind.COMPUTATIONAL}
     ):
         raise ValueError(
             'method="analytic" needs tree or local bases; use method="likelihood" with '
@@ -44,6 +50,12 @@ def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = N
         method: "analytic" is the paper's estimator; "likelihood" starts from it and fits all
             the counts.
         rank: How many pure states the model mixes. None takes the fewest that the counts accept.
+
+    Example:
+        >>> import qudit_tomo as tomo
+        >>> counts = tomo.simulate(tomo.Plan(3, bases=4), [2, 1j, -2], shots=100_000, seed=1)
+        >>> abs(tomo.estimate(counts).state).round(2).tolist()
+        [0.67, 0.33, 0.67]
     """
     result = estimate_quietly(counts, method, rank)
     warn(*result.warnings)
@@ -64,14 +76,15 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
     if method == "analytic":
         fit = fit_analytic(counts)
         model = analytic_model(fit, occupied_levels(counts))
-        result = Result(
-            counts, method, model, BootstrapErrors(counts, model, fit.rival, fit.rough_error)
-        )
-        found = diagnostics.analytic_doubts(counts, fit)
+        # The bootstrap costs many passes, so it waits until an error bar is asked for.
+        lazy = Lazy(bootstrap_uncertainty, counts, model, Rival(fit.rival), fit.rough_error)
+        found = diagnostics.analytic_diagnostics(counts, fit)
     else:
         with one_thread():
             best = fit_likelihood(counts, rank)
-            found = diagnostics.likelihood_doubts(counts, best)
-        result = Result(counts, method, best.model, best.errors)
-    found += diagnostics.state_doubts(counts, result.purity, result.leakage)
-    return replace(result, warnings=tuple(found))
+            uncertainty = laplace_uncertainty(best.chosen, farthest_rival(best), best.tree_error)
+            found = diagnostics.likelihood_diagnostics(counts, best, uncertainty)
+        model, lazy = best.chosen.state, Lazy.of(uncertainty)
+    result = Result(counts, method, model, lazy)
+    found += diagnostics.state_diagnostics(counts, result.purity, result.leakage)
+    return replace(result, warnings=(*calibration_doubts(counts.readout), *found))

@@ -1,84 +1,100 @@
-"""Error bars of the analytic estimate, by running it again on counts drawn from its answer."""
+"""Error bars of the analytic estimate, by running it again on counts drawn from its answer.
 
-from functools import cached_property
+With replicas rho_b of the estimate rho, the mean squared error of <O> is the mean of
+(tr(O rho_b) - tr(O rho))^2. The bound is the 95 % point of the replicas' infidelities, and the
+p-value is the share of them that fit their own counts worse than the estimate fits the real ones.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, infidelity, resized
+from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.estimation.fisher import Curvature
+from qudit_tomo.estimation.fisher import FisherInformation
 from qudit_tomo.estimation.goodness import goodness
-from qudit_tomo.estimation.likelihood import Likelihood, Point
+from qudit_tomo.estimation.likelihood import Likelihood, Linearisation
 from qudit_tomo.estimation.tree.analytic import AnalyticFit, fit_analytic
+from qudit_tomo.models.observable import Observable
 from qudit_tomo.models.state import NoisyState
-from qudit_tomo.uncertainty.error_bars import ErrorBars, Figures
-from qudit_tomo.uncertainty.unseen_noise import UnseenNoise, unseen_noises
+from qudit_tomo.uncertainty.probes import NoiseProbe, probe_noise
+from qudit_tomo.uncertainty.uncertainty import Figures, Rival, ShotNoise, Uncertainty, with_rival
 
+# Replicas draw this many cells in all. Few serve a large state, whose errors average over levels.
+DRAWN_CELLS = 2**22
 MOST_REPLICAS = 100
 FEWEST_REPLICAS = 4
 # Past this, trying other kinds of noise would cost as much as the likelihood fit.
 MAX_PROBED_LEVELS = 2**12
 
 
-def analytic_model(fit: AnalyticFit, spanned: int) -> NoisyState:
-    return NoisyState.pure(resized(fit.climb.state, spanned), fit.white_noise)
+@dataclass(frozen=True, eq=False)
+class BootstrapNoise(ShotNoise):
+    """Exact probabilities have no replicas, and only the pass's own `expected_infidelity`."""
+
+    replicas: tuple[NoisyState, ...]
+    expected_infidelity: float
+    # Replicas of a target that equals the truth all fall short, by the state's whole error.
+    shortfall: float
+
+    def squared_error(self, state: NoisyState, observable: Observable) -> float:
+        if not self.replicas:
+            return self.expected_infidelity * observable.span**2
+        value = state.ensemble.expectation(observable)
+        gaps = [replica.ensemble.expectation(observable) - value for replica in self.replicas]
+        shortfall = (value - observable.baseline) * self.shortfall
+        return float(np.mean(np.square(gaps))) + shortfall**2
+
+    def state_cov_root(self, state: NoisyState) -> Array:
+        others = np.array([each.dominant for each in self.replicas or [state]])
+        aligned = others * np.exp(-1j * np.angle(others @ state.dominant.conj()))[:, None]
+        return np.asarray((aligned - state.dominant) / len(others) ** 0.5)
 
 
-class BootstrapErrors(ErrorBars):
-    """`tree_error` is the pass's own estimate, which is all there is for exact probabilities."""
+def analytic_model(fit: AnalyticFit, levels: int) -> NoisyState:
+    return NoisyState.pure(resized(fit.solution.state, levels), fit.white_noise)
 
-    def __init__(self, counts: Counts, model: NoisyState, rival: float, tree_error: float) -> None:
-        self.counts, self.model, self.rival, self.tree_error = counts, model, rival, tree_error
 
-    @cached_property
-    def _point(self) -> Point:
-        return Likelihood(self.counts, self.model.levels).at(self.model)
+def bootstrap_uncertainty(
+    counts: Counts, state: NoisyState, rival: Rival, tree_error: float
+) -> Uncertainty:
+    """`tree_error` is the infidelity that the analytic pass expects of itself."""
+    point = Likelihood(counts, state.levels).at(state)
+    replicas, deviances = _replicas(point)
+    if counts.exact:
+        alone = Figures(tree_error, min(1.0, 4 * tree_error), goodness(point, 0.0).p_value)
+    else:
+        errors = [infidelity(state.dominant, replica.dominant) for replica in replicas]
+        worse = sum(deviance >= point.deviance for deviance in deviances)
+        bound = max(float(np.quantile(errors, 0.95, method="higher")), tree_error)
+        alone = Figures(float(np.mean(errors)), bound, (worse + 1) / (len(errors) + 1))
+    figures = with_rival(alone, rival)
+    noise = BootstrapNoise(tuple(replicas), alone.expected_infidelity, figures.expected_infidelity)
+    return Uncertainty(state, figures, noise, rival, Lazy(_probes, point))
 
-    @cached_property
-    def _replicas(self) -> list[tuple[NoisyState, float]]:
-        """Each replica's estimate, and its deviance from its own counts."""
-        counts, plan = self.counts, self.counts.plan
-        if counts.exact:
-            return []
-        chances = np.zeros(counts.table.shape)
-        for (part, rows), block in zip(plan.rows(), self._point.measurement.blocks, strict=True):
-            chances[rows, : part.size] = self._point.expected[block.read].reshape(-1, part.size)
-        chances /= chances.sum(axis=1, keepdims=True)
-        rng, replicas = np.random.default_rng(0), []
-        for _ in range(int(np.clip(2**22 // chances.size, FEWEST_REPLICAS, MOST_REPLICAS))):
-            table = rng.multinomial(counts.shots - counts.leaked, chances)
-            drawn = Counts(plan, table, leaked=counts.leaked, readout=counts.readout)
-            model = analytic_model(fit_analytic(drawn), self.model.levels)
-            replicas.append((model, Likelihood(drawn, model.levels).at(model).deviance))
-        return replicas
 
-    @cached_property
-    def shifts(self) -> Array:
-        state = self.model.dominant
-        others = np.array([model.dominant for model, _ in self._replicas] or [state])
-        aligned = others * np.exp(-1j * np.angle(others @ state.conj()))[:, None]
-        return np.asarray((aligned - state) / len(others) ** 0.5)
+def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
+    """Each replica's estimate, and its deviance from its own counts."""
+    counts, levels = point.likelihood.counts, point.state.levels
+    if counts.exact:
+        return [], []
+    chances = np.zeros(counts.table.shape)
+    for (part, rows), block in zip(counts.plan.rows(), point.apparatus.blocks, strict=True):
+        chances[rows, : part.size] = point.expected[block.read].reshape(-1, part.size)
+    chances /= chances.sum(axis=1, keepdims=True)
+    rng, replicas, deviances = np.random.default_rng(0), [], []
+    for _ in range(int(np.clip(DRAWN_CELLS // chances.size, FEWEST_REPLICAS, MOST_REPLICAS))):
+        table = rng.multinomial(counts.shots - counts.leaked, chances)
+        drawn = Counts(counts.plan, table, leaked=counts.leaked, readout=counts.readout)
+        replicas.append(analytic_model(fit_analytic(drawn), levels))
+        deviances.append(Likelihood(drawn, levels).at(replicas[-1]).deviance)
+    return replicas, deviances
 
-    @cached_property
-    def _unseen(self) -> list[UnseenNoise]:
-        if self.counts.exact or self.model.levels > MAX_PROBED_LEVELS:
-            return []
-        return unseen_noises(Curvature(self._point))
 
-    def _own_figures(self) -> Figures:
-        if self.counts.exact:
-            p_value = goodness(self._point, 0.0).p_value
-            return Figures(self.tree_error, min(1.0, 4 * self.tree_error), p_value)
-        state = self.model.dominant
-        errors = [infidelity(state, model.dominant) for model, _ in self._replicas]
-        worse = sum(deviance >= self._point.deviance for _, deviance in self._replicas)
-        bound = max(float(np.quantile(errors, 0.95, method="higher")), self.tree_error)
-        return Figures(max(0.0, float(np.mean(errors))), bound, (worse + 1) / (len(errors) + 1))
-
-    def _own_variance(self, target: Array) -> float:
-        value = self.model.overlap(target)
-        gaps = [model.overlap(target) - value for model, _ in self._replicas]
-        if not gaps:
-            return self.tree_error
-        # Replicas of a target that equals the truth all fall short, by the error of the state.
-        return float(np.mean(np.square(gaps))) + (value * self.figures.expected_infidelity) ** 2
+def _probes(point: Linearisation) -> tuple[NoiseProbe, ...]:
+    if point.likelihood.counts.exact or point.state.levels > MAX_PROBED_LEVELS:
+        return ()
+    with one_thread():
+        return probe_noise(FisherInformation(point))

@@ -1,9 +1,12 @@
 """The sentences that warn of a doubtful result. Each names its remedy."""
 
+from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.estimation.selection import LikelihoodFit
+from qudit_tomo.estimation.fit import LikelihoodFit
+from qudit_tomo.estimation.goodness import REJECTED
 from qudit_tomo.estimation.tree.analytic import AnalyticFit
-from qudit_tomo.uncertainty.fisher_errors import REJECTED
+from qudit_tomo.models.observable import Projector
+from qudit_tomo.uncertainty.uncertainty import Uncertainty
 
 LARGE_ERROR = 0.05
 DISTINCT_RIVAL = 0.01
@@ -23,58 +26,76 @@ def _another_basis(counts: Counts) -> str:
     return remedy if counts.plan.scheme == "local" else f'{remedy} or, on qubits, scheme="local"'
 
 
-def _rival(counts: Counts, distance: float) -> list[str]:
+def _rival(counts: Counts, distance: float) -> list[Diagnostic]:
     if distance <= (1e-8 if counts.exact else DISTINCT_RIVAL):
         return []
     more = "" if counts.exact else "more shots, "
     return [
-        f"The counts are ambiguous: a rival state, at infidelity {distance:.2g} from this one, "
-        f"fits about as well. Use {more}{_another_basis(counts)}."
+        Diagnostic(
+            "ambiguous",
+            f"The counts are ambiguous: a rival state, at infidelity {distance:.2g} from this one, "
+            f"fits about as well. Use {more}{_another_basis(counts)}.",
+        )
     ]
 
 
-def _imprecise(counts: Counts, expected: float, bound: float) -> list[str]:
+def _imprecise(counts: Counts, expected: float, bound: float) -> list[Diagnostic]:
     if bound <= (1e-4 if counts.exact else LARGE_ERROR):
         return []
     limit = (counts.plan.dimension - 1) / counts.shots.sum()
     if expected > POOR_BASES * limit:
         more = "" if counts.exact else " More shots may help too."
         return [
-            f"These bases do not determine this state well: its infidelity may be as large as "
-            f"{bound:.2g}. Use {_another_basis(counts)}.{more}"
+            Diagnostic(
+                "poor-bases",
+                f"These bases do not determine this state well: its infidelity may be as large as "
+                f"{bound:.2g}. Use {_another_basis(counts)}.{more}",
+            )
         ]
     return [
-        f"The counts are too thin: the state's infidelity may be as large as {bound:.2g}. Use "
-        f"more shots, or {_another_basis(counts)}."
+        Diagnostic(
+            "thin-counts",
+            f"The counts are too thin: the state's infidelity may be as large as {bound:.2g}. Use "
+            f"more shots, or {_another_basis(counts)}.",
+        )
     ]
 
 
-def analytic_doubts(counts: Counts, fit: AnalyticFit) -> list[str]:
+def analytic_diagnostics(counts: Counts, fit: AnalyticFit) -> list[Diagnostic]:
     found = _rival(counts, fit.rival)
     found += _imprecise(counts, fit.rough_error, min(1.0, 2 * fit.rough_error))
-    if fit.climb.contradiction > (1e-6 if counts.exact else NOTABLE_CONTRADICTION):
+    if fit.solution.contradiction > (1e-6 if counts.exact else NOTABLE_CONTRADICTION):
         found.append(
-            "No pure state with white noise fits the counts, so the state and its fidelity may be "
-            f'wrong. Use method="likelihood", with {_another_basis(counts)}.'
+            Diagnostic(
+                "contradiction",
+                "No pure state with white noise fits the counts, so the state and its fidelity may be "
+                f'wrong. Use method="likelihood", with {_another_basis(counts)}.',
+            )
         )
     return found
 
 
-def _unchecked_noise(counts: Counts, fit: LikelihoodFit) -> list[str]:
+def _unchecked_noise(counts: Counts, fit: LikelihoodFit, errors: Uncertainty) -> list[Diagnostic]:
     noise = fit.unchecked_noise or 0.0
-    if noise <= NOTABLE_NOISE or noise**2 <= 4 * fit.errors.fidelity_variance(fit.model.dominant):
+    if noise <= NOTABLE_NOISE or noise**2 <= 4 * errors.model_variance(
+        Projector(errors.state.dominant)
+    ):
         return []
     return [
-        f"These bases are too few for so much noise ({noise:.0%}): they cannot find its kind. "
-        "Unless it is white, the state and its fidelity may be far off. Use more bases "
-        f'(bases={max(BASES_FOR_NOISE, counts.plan.bases + 1)}) or, on qubits, scheme="local".'
+        Diagnostic(
+            "unchecked-noise",
+            f"These bases are too few for so much noise ({noise:.0%}): they cannot find its kind. "
+            "Unless it is white, the state and its fidelity may be far off. Use more bases "
+            f'(bases={max(BASES_FOR_NOISE, counts.plan.bases + 1)}) or, on qubits, scheme="local".',
+        )
     ]
 
 
-def likelihood_doubts(counts: Counts, fit: LikelihoodFit) -> list[str]:
-    errors = fit.errors
-    found = _rival(counts, errors.rival)
-    if not found or errors.moments[0] > LARGE_ERROR:
+def likelihood_diagnostics(
+    counts: Counts, fit: LikelihoodFit, errors: Uncertainty
+) -> list[Diagnostic]:
+    found = _rival(counts, errors.rival.distance)
+    if not found or errors.shot_noise.expected_infidelity > LARGE_ERROR:
         expected, bound, _ = errors.figures
         found += _imprecise(counts, expected, bound)
     # Where the model could not grow, a weaker misfit is the only sign of noise that it lacks.
@@ -83,32 +104,44 @@ def likelihood_doubts(counts: Counts, fit: LikelihoodFit) -> list[str]:
         # First, since it may be the cause of the others.
         found.insert(
             0,
-            f"No model fits the counts (p = {errors.figures.p_value:.1g}), so the state and its "
-            f"fidelity may be off by more than their error bars. Check that the counts belong to "
-            f"this plan; use {calibrate}{_another_basis(counts)}.",
+            Diagnostic(
+                "no-model-fits",
+                f"No model fits the counts (p = {errors.figures.p_value:.1g}), so the state and its "
+                f"fidelity may be off by more than their error bars. Check that the counts belong to "
+                f"this plan; use {calibrate}{_another_basis(counts)}.",
+            ),
         )
     if not found:
-        found += _unchecked_noise(counts, fit)
-    if not fit.converged:
+        found += _unchecked_noise(counts, fit, errors)
+    if not fit.chosen.optima[0].converged:
         found.append(
-            "The fit did not converge, so a better state may exist. Use more shots, or "
-            f"{_another_basis(counts)}."
+            Diagnostic(
+                "not-converged",
+                "The fit did not converge, so a better state may exist. Use more shots, or "
+                f"{_another_basis(counts)}.",
+            )
         )
     return found
 
 
-def state_doubts(counts: Counts, purity: float, leakage: float) -> list[str]:
+def state_diagnostics(counts: Counts, purity: float, leakage: float) -> list[Diagnostic]:
     found = []
     if purity < MIXED_PURITY:
         found.append(
-            f"The state is clearly mixed (purity {purity:.2f}), so `state` is only its largest "
-            "part. Measure every qubit that it is entangled with, or read density_matrix() after "
-            f"using {_another_basis(counts)}."
+            Diagnostic(
+                "mixed",
+                f"The state is clearly mixed (purity {purity:.2f}), so `state` is only its largest "
+                "part. Measure every qubit that it is entangled with, or read density_matrix() after "
+                f"using {_another_basis(counts)}.",
+            )
         )
     if leakage > NOTABLE_LEAKAGE:
         found.append(
-            f"Leakage: {leakage:.1%} of the state lies outside the {counts.plan.dimension} levels, "
-            "and `state` describes only the rest. Raise the dimension if that is intended, or use "
-            "mitigate=True if readout errs."
+            Diagnostic(
+                "leakage",
+                f"Leakage: {leakage:.1%} of the state lies outside the {counts.plan.dimension} levels, "
+                "and `state` describes only the rest. Raise the dimension if that is intended, or use "
+                "mitigate=True if readout errs.",
+            )
         )
     return found

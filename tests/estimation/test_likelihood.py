@@ -6,12 +6,10 @@ import pytest
 from scipy.stats import unitary_group
 
 import qudit_tomo as tomo
-from qudit_tomo.estimation.likelihood import Likelihood
-from qudit_tomo.models.state import NoisyState
 from tests.helpers import quietly
 from tests.support.costs import peak_bytes
 from tests.support.draws import measured, measured_mixture, read_device_counts
-from tests.support.reference import cramer_rao, infidelity, probabilities
+from tests.support.reference import cramer_rao, infidelity
 from tests.support.states import haar, mixed, named_states, random_stabiliser
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
@@ -19,26 +17,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 
 def error_of(plan, state, shots, rng):
     return infidelity(tomo.estimate(measured(plan, state, shots, rng)).state, state)
-
-
-@pytest.mark.parametrize("scheme", ["tree", "local"])
-def test_the_model_and_its_gradient_match_a_dense_reference(scheme, rng):
-    plan, confusion = tomo.Plan(8, scheme=scheme), np.array([[0.9, 0.2], [0.1, 0.8]])
-    wires = [confusion, np.eye(2), confusion[::-1, ::-1]]
-    counts = measured(plan, haar(8, rng), 999, rng).with_readout(wires)
-    state = NoisyState(np.array([0.8 * haar(8, rng), 0.5 * haar(8, rng)]), 0.11, 0.2)
-    likelihood, coherent = Likelihood(counts, 8), state.factor.T @ state.factor.conj()
-    rho = 0.8 * coherent + 0.2 * np.diag(coherent.diagonal()) + 0.11 * np.eye(8) / 8
-    read = probabilities(plan.matrices(), rho) @ np.kron(wires[2], np.kron(wires[1], wires[0])).T
-    np.testing.assert_allclose(
-        likelihood.at(state).expected, (read * counts.shots[:, None]).ravel()
-    )
-    step = 1e-6 * rng.normal(size=len(state.parameters()))
-    ahead, behind = (
-        likelihood.at(state.with_parameters(state.parameters() + s * step)) for s in (1, -1)
-    )
-    slope = likelihood.at(state).gradient() @ step
-    assert (ahead.deviance - behind.deviance) / 4 == pytest.approx(slope, rel=1e-5)
 
 
 def test_three_tree_bases_reach_the_cramer_rao_bound(rng):

@@ -1,7 +1,13 @@
-"""Starts for the likelihood fit: climb the tree, keeping several refitted candidates per node.
+"""Starts for the likelihood fit: a beam search up the tree, with several candidates per node.
 
 One ill-conditioned node sends the analytic pass, and any optimiser started from it, into the wrong
-basin. Here each subtree keeps every solution that fits its own counts, and its parent chooses.
+basin. Here each subtree keeps every solution that fits its own counts, and its parent chooses. A
+candidate's cost is, over the outcomes of its subtree with counts n and predictions mu,
+
+    chi^2 = 4 sum_m (sqrt(mu_m + 3/8) - sqrt(n_m + 3/8))^2.
+
+All the candidates of one height are rows of the same arrays, sorted by node and then by cost.
+`merge` joins two of them.
 """
 
 from typing import NamedTuple
@@ -9,20 +15,23 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
-from qudit_tomo.estimation.likelihood import EXACT_SHOTS
+from qudit_tomo.estimation.apparatus import EXACT_SHOTS
 from qudit_tomo.estimation.tree import merge
 from qudit_tomo.estimation.tree.frequencies import Frequencies
 from qudit_tomo.estimation.tree.merge import Outcomes, Overlaps
 
+# The beam takes several kilobytes a level, so larger trees start from the analytic pass alone.
 MAX_LEVELS = 2**16
 # A node's work grows as the cube of its bases, and this many leave no doubt about a start.
 MAX_TREES = 8
 # For each node: pairs of children tried, solutions compared, and solutions kept.
+# These widths are empirical: they keep the true state in the runs of benchmarks/honesty.py.
 PAIRED = 48
 COMPARED = 32
 KEPT = 12
+# Where each refit starts: evenly spaced, and off the multiples of pi/4 that named states have.
 PHASES = 2 * np.pi * (np.arange(8) + 0.37) / 8
-# A candidate this far behind the best of its node in chi-squared is dropped.
+# A candidate this far behind the best of its node in chi-squared is dropped: odds of e^15 to 1.
 MARGIN = 30.0
 # Anscombe's offset, with which the square root of a count has a nearly constant variance.
 OFFSET = 0.375
@@ -40,8 +49,8 @@ class _Beam(NamedTuple):
     """A row per candidate, by node and then by cost, which is chi-squared.
 
     `polar` is modulus + i phase for each level, and `response` is how it follows the z of
-    `overlaps`. In that form a turn of a whole subtree is exact, however large. `unfelt` is the
-    `_spread` along all the directions that z leaves out.
+    `overlaps`. In that form a turn of a whole subtree is exact, however large.
+    `residual_variance` holds the `_variances` along all the directions that z leaves out.
     """
 
     nodes: Array
@@ -49,10 +58,10 @@ class _Beam(NamedTuple):
     overlaps: Overlaps
     polar: Array
     response: Array
-    unfelt: Array
+    residual_variance: Array
 
 
-def tree_candidates(data: Frequencies) -> Candidates:
+def beam_search(data: Frequencies) -> Candidates:
     """The best few states for the tree bases of `data`."""
     trees = sorted(data.trees, key=lambda tree: -tree[2])[:MAX_TREES]
     shots = np.minimum([total for _, _, total in trees], EXACT_SHOTS)
@@ -68,7 +77,7 @@ def tree_candidates(data: Frequencies) -> Candidates:
             # The root's s is an outcome too.
             seen = Outcomes(np.hstack([seen.roots, roots[-1:]]), *np.tile([shots, offsets], 2))
         beam = _parents(beam, bras.transpose(2, 3, 1, 0), seen, shots.sum() + plain_shots)
-    whole, along = (beam.unfelt + _spread(beam.polar, beam.response))[0]
+    whole, along = (beam.residual_variance + _variances(beam.polar, beam.response))[0]
     mass = max(float(np.square(beam.polar[0].real).sum()), 1e-12)
     error = float(np.clip((whole - along / mass) / mass, 0, 1))
     return Candidates(data.layout.gather(_states(beam.polar)), beam.costs, error)
@@ -102,15 +111,31 @@ def _parents(beam: _Beam, bras: Array, seen: Outcomes, shots: float) -> _Beam:
     best = _best(nodes, costs, COMPARED, freedom)
     left, right, nodes, moves, costs = (a[best] for a in (left, right, nodes, moves, costs))
     own = merge.joined(*shares(slice(1, 2)), moves)
-    overlaps, unit_moves, turns = merge.passed_up(own, jacobians[best])
+    overlaps, unit_moves, turns = merge.propagate(own, jacobians[best])
     polar = np.hstack([beam.polar[left], beam.polar[right]])
     polar += _followed(beam, left, right, moves[:, None])[:, 0]
     rest = np.where(_alike(nodes, polar, overlaps, shots), np.inf, costs)
     kept = _best(nodes, rest, KEPT, freedom)
-    left, right, polar, felt = left[kept], right[kept], polar[kept], overlaps.slack.shape[1]
+    left, right, polar, passed_on = (
+        left[kept],
+        right[kept],
+        polar[kept],
+        overlaps.covariance_root.shape[1],
+    )
     response = _followed(beam, left, right, unit_moves[kept]) + 1j * turns[kept]
-    unfelt = beam.unfelt[left] + beam.unfelt[right] + _spread(polar, response[:, felt:])
-    return _Beam(nodes[kept], costs[kept], overlaps.take(kept), polar, response[:, :felt], unfelt)
+    residual_variance = (
+        beam.residual_variance[left]
+        + beam.residual_variance[right]
+        + _variances(polar, response[:, passed_on:])
+    )
+    return _Beam(
+        nodes[kept],
+        costs[kept],
+        overlaps.take(kept),
+        polar,
+        response[:, :passed_on],
+        residual_variance,
+    )
 
 
 def _sibling_pairs(beam: _Beam, freedom: int) -> tuple[Array, Array]:
@@ -130,7 +155,7 @@ def _followed(beam: _Beam, left: Array, right: Array, moves: Array) -> Array:
     return np.concatenate([first, second], axis=-1)
 
 
-def _spread(polar: Array, response: Array) -> Array:
+def _variances(polar: Array, response: Array) -> Array:
     """Per row, the variance of the vector, and that of its overlap with itself."""
     moduli = polar.real[:, None]
     changes = response.real + 1j * moduli * response.imag
@@ -163,9 +188,9 @@ def _alike(nodes: Array, polar: Array, overlaps: Overlaps, shots: float) -> Arra
     near = (better < worse) & (distances < 2 * polar.shape[1] / shots + 3e-3 * masses[better])
     better, worse = better[near], worse[near]
     if nodes[-1]:
-        slack = overlaps.slack[better].view(float)
-        covariance = slack.swapaxes(1, 2) @ slack
-        covariance += np.eye(slack.shape[-1]) * (1 / shots + 1e-12 * covariance)
+        covariance_root = overlaps.covariance_root[better].view(float)
+        covariance = covariance_root.swapaxes(1, 2) @ covariance_root
+        covariance += np.eye(covariance_root.shape[-1]) * (1 / shots + 1e-12 * covariance)
         first, second = overlaps.values[better], overlaps.values[worse]
         turn = np.exp(1j * np.angle(np.vecdot(second, first)))
         gaps = (turn[:, None] * second - first).view(float)

@@ -1,5 +1,14 @@
-"""Counts rearranged for a climb up the tree."""
+"""Counts rearranged for the estimators that follow the tree.
 
+A setting with the counts n, N shots and the confusion matrix C has the frequencies
+
+    f = C^-1 n / N - lambda / d,
+
+with the levels in the slot order of `TreeLayout`: shape (width,), or (settings, width) for a local
+basis. The likelihood never sees these, and uses the raw counts.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +17,7 @@ from qudit_tomo.core.arrays import Array, resized
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.measurements import (
     ComputationalBasis,
+    Kind,
     LocalBasis,
     Measurement,
     TreeBasis,
@@ -15,17 +25,17 @@ from qudit_tomo.measurements import (
 )
 from qudit_tomo.measurements.readout import levels, on_wires
 
-# Exact probabilities are climbed as if their rounding errors were the noise of this many shots.
+# Exact probabilities are solved as if their rounding errors were the noise of this many shots.
 ROUNDING_SHOTS = 1e29
+# The kinds of basis whose outcomes belong to the nodes of a tree.
+TREE_KINDS = frozenset({Kind.TREE, Kind.DYNAMIC, Kind.LOCAL})
 
 
 def occupied_levels(counts: Counts) -> int:
     """Levels that the model spans: the dimension, or the whole register once a shot leaks there."""
     plan = counts.plan
     leaks = any(
-        counts.table[rows, plan.dimension :].any()
-        for part, rows in plan.rows()
-        if isinstance(part, ComputationalBasis)
+        counts.table[rows, plan.dimension :].any() for _, rows in plan.rows_of(ComputationalBasis)
     )
     return plan.outcomes if leaks else plan.dimension
 
@@ -50,24 +60,28 @@ class Frequencies:
 def tree_frequencies(counts: Counts, white_noise: float = 0.0) -> Frequencies:
     """Arrange the bases that share one tree: the best measured tree, if pooled plans have two."""
     shots = np.minimum(counts.shots, ROUNDING_SHOTS).astype(float)
-    spent: dict[int, float] = {}
-    for part, rows in counts.plan.rows():
-        if isinstance(part, TreeBasis | LocalBasis):
-            spent[part.size] = spent.get(part.size, 0) + shots[rows].sum()
+    plan, spent = counts.plan, defaultdict[int, float](float)
+    for part, rows in plan.rows():
+        if part.kind in TREE_KINDS:
+            spent[part.size] += shots[rows].sum()
     layout = TreeLayout(max(spent, key=lambda size: spent[size]))
     spanned = min(occupied_levels(counts), layout.size)
-    plain, trees, separable = [], [], []
-    for part, rows in counts.plan.rows():
-        if part.size != layout.size and not isinstance(part, ComputationalBasis):
-            continue
+
+    def slots(part: Measurement, rows: slice) -> Array:
         seen = _corrected(counts, part, rows, white_noise, spanned)
-        seen = layout.spread(resized(seen, layout.size))
-        if isinstance(part, TreeBasis):
-            trees.append((part, seen[0], shots[rows.start]))
-        elif isinstance(part, LocalBasis):
-            separable.append((part, seen, shots[rows]))
-        elif isinstance(part, ComputationalBasis):
-            plain.append((seen[0], shots[rows.start]))
+        return layout.spread(resized(seen, layout.size))
+
+    plain = [(slots(p, r)[0], shots[r.start]) for p, r in plan.rows_of(ComputationalBasis)]
+    trees = [
+        (part, slots(part, rows)[0], shots[rows.start])
+        for part, rows in plan.rows_of(TreeBasis)
+        if part.size == layout.size
+    ]
+    separable = [
+        (part, slots(part, rows), shots[rows])
+        for part, rows in plan.rows_of(LocalBasis)
+        if part.size == layout.size
+    ]
     total = sum(weight for _, weight in plain)
     populations = plain[0][0] if len(plain) == 1 else sum(row * (n / total) for row, n in plain)
     floor = white_noise / spanned

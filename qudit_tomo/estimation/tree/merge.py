@@ -1,7 +1,13 @@
 """Join two candidate subtrees at a node, refitting both to all their counts at a fixed cost.
 
 A parent sees a child only through its overlap with the child's s vector in each basis. So a
-candidate need only know how far its own counts let those few numbers move, as in a Kalman filter.
+candidate need only know how far its own counts let those few numbers move, as in a Kalman filter:
+overlaps = values + z covariance_root, at the cost |z|^2 in chi-squared. A merge minimises
+
+    |z_left|^2 + |z_right|^2 + the chi-squared of the node's own outcomes
+
+over both z and the phase x in left + e^(i x) right. Shapes: `values` (candidates, bases), and
+`covariance_root` (candidates, directions, bases).
 """
 
 from __future__ import annotations
@@ -12,26 +18,30 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
 
+# Gauss-Newton ends after this many steps, or at a gain far under one unit of chi-squared.
 MAX_STEPS = 10
 SETTLED = 0.02
 # How far a phase is trusted to first order, in radians. A wider peak takes several candidates.
-REACH = 0.5
+MAX_PHASE_STEP = 0.5
 
 
 class Overlaps(NamedTuple):
-    """Row c can move to `values[c] + z @ slack[c]`, for real z, at a chi-squared of |z|^2."""
+    """Row c moves to `values[c] + z @ covariance_root[c]` for real z, at a cost of |z|^2."""
 
     values: Array
-    slack: Array
+    covariance_root: Array
 
     def take(self, which: Array) -> Overlaps:
-        return Overlaps(self.values[which], self.slack[which])
+        return Overlaps(self.values[which], self.covariance_root[which])
 
     def times(self, bras: Array) -> Overlaps:
         """This child's share in each outcome, from `bras` of shape (rows, vectors, bases)."""
-        rows, freedom, _ = self.slack.shape
-        values, slack = bras * self.values[:, None], bras[:, None] * self.slack[:, :, None]
-        return Overlaps(values.reshape(rows, -1), slack.reshape(rows, freedom, -1))
+        rows, freedom, _ = self.covariance_root.shape
+        values, covariance_root = (
+            bras * self.values[:, None],
+            bras[:, None] * self.covariance_root[:, :, None],
+        )
+        return Overlaps(values.reshape(rows, -1), covariance_root.reshape(rows, freedom, -1))
 
 
 class Outcomes(NamedTuple):
@@ -44,15 +54,17 @@ class Outcomes(NamedTuple):
 
 def joined(left: Overlaps, right: Overlaps, moves: Array) -> Overlaps:
     """left + e^(i phase) right, and its slopes. A row of `moves` is each child's z, then phase."""
-    freedom, turn = left.slack.shape[1], np.exp(1j * moves[:, -1:])
-    first = left.values + np.einsum("cz,czk->ck", moves[:, :freedom], left.slack)
-    second = turn * (right.values + np.einsum("cz,czk->ck", moves[:, freedom:-1], right.slack))
-    slopes = [left.slack, turn[:, None] * right.slack, 1j * second[:, None]]
+    freedom, turn = left.covariance_root.shape[1], np.exp(1j * moves[:, -1:])
+    first = left.values + np.einsum("cz,czk->ck", moves[:, :freedom], left.covariance_root)
+    second = turn * (
+        right.values + np.einsum("cz,czk->ck", moves[:, freedom:-1], right.covariance_root)
+    )
+    slopes = [left.covariance_root, turn[:, None] * right.covariance_root, 1j * second[:, None]]
     return Overlaps(first + second, np.concatenate(slopes, axis=1))
 
 
-def _stiffness(parameters: int) -> Array:
-    return np.append(np.ones(parameters - 1), REACH**-2)
+def _prior_precision(parameters: int) -> Array:
+    return np.append(np.ones(parameters - 1), MAX_PHASE_STEP**-2)
 
 
 def refit(
@@ -67,7 +79,7 @@ def refit(
         jacobians = (slopes * (2 * seen.shots * amplitudes.conj() / expected)[:, None]).real
         return np.square(gaps).sum(axis=1) + np.square(trial[:, :-1]).sum(axis=1), gaps, jacobians
 
-    moves = np.column_stack([np.zeros((len(phases), 2 * left.slack.shape[1])), phases])
+    moves = np.column_stack([np.zeros((len(phases), 2 * left.covariance_root.shape[1])), phases])
     active, damping = np.arange(len(moves)), np.zeros(len(moves))
     costs, gaps, jacobians = evaluate(moves, active)
     for _ in range(MAX_STEPS):
@@ -87,33 +99,42 @@ def refit(
 def _step(moves: Array, gaps: Array, jacobians: Array, damping: Array) -> Array:
     """Solved among the outcomes, which are fewer than the parameters."""
     scale = 1 + damping[:, None]
-    stiffness, identity = _stiffness(moves.shape[1]) * scale, np.eye(gaps.shape[1])
-    relaxed = -moves / stiffness
+    precision, identity = _prior_precision(moves.shape[1]) * scale, np.eye(gaps.shape[1])
+    relaxed = -moves / precision
     relaxed[:, -1] = 0
-    yielding = jacobians / stiffness[..., None]
-    system = jacobians.swapaxes(1, 2) @ yielding * (1 + 1e-12 * identity) + identity
+    weighted = jacobians / precision[..., None]
+    system = jacobians.swapaxes(1, 2) @ weighted * (1 + 1e-12 * identity) + identity
     remaining = gaps + np.einsum("cz,czk->ck", relaxed, jacobians)
-    step = relaxed - (yielding @ np.linalg.solve(system, remaining[..., None]))[..., 0]
-    return np.asarray(step / (np.maximum(1, np.abs(step[:, -1:]) / REACH) * np.sqrt(scale)))
+    step = relaxed - (weighted @ np.linalg.solve(system, remaining[..., None]))[..., 0]
+    return np.asarray(
+        step / (np.maximum(1, np.abs(step[:, -1:]) / MAX_PHASE_STEP) * np.sqrt(scale))
+    )
 
 
-def passed_up(own: Overlaps, jacobians: Array) -> tuple[Overlaps, Array, Array]:
-    """The parent's overlaps with their slack, from `joined` and `refit`.
+def propagate(own: Overlaps, jacobians: Array) -> tuple[Overlaps, Array, Array]:
+    """The parent's overlaps with their covariance, from `joined` and `refit`.
 
     Also what a unit step in each independent direction means: the moves of the node, and the turn
-    of the whole subtree. The directions of z come first; the overlaps do not feel the others.
+    of the whole subtree. The directions of z come first; the others leave the overlaps alone.
     """
     rows, parameters, _ = jacobians.shape
-    prior = np.broadcast_to(np.diag(_stiffness(parameters) ** 0.5), (rows, parameters, parameters))
+    prior = np.broadcast_to(
+        np.diag(_prior_precision(parameters) ** 0.5), (rows, parameters, parameters)
+    )
     root = np.linalg.qr(np.concatenate([prior, jacobians.swapaxes(1, 2)], axis=1), "r")
     moves = np.linalg.inv(root).swapaxes(1, 2)
-    slack = moves @ own.slack
+    covariance_root = moves @ own.covariance_root
     # A common turn of all overlaps belongs to the parent's phase, which is not linearised.
-    size, turning = abs2(own.values).sum(axis=1), (slack @ own.values.conj()[..., None]).imag
+    size, turning = (
+        abs2(own.values).sum(axis=1),
+        (covariance_root @ own.values.conj()[..., None]).imag,
+    )
     # Overlaps that are lost in their own noise have no phase to speak of.
-    noise = abs2(slack).sum(axis=(1, 2)) - np.square(turning).sum(axis=(1, 2)) / (size + 1e-300)
+    noise = abs2(covariance_root).sum(axis=(1, 2)) - np.square(turning).sum(axis=(1, 2)) / (
+        size + 1e-300
+    )
     turns = -turning / (size + 0.1 * noise + 1e-300)[:, None, None]
-    slack += 1j * turns * own.values[:, None]
-    directions = np.linalg.qr(slack.view(float), "complete")[0].swapaxes(1, 2)
-    felt = directions[:, : 2 * slack.shape[-1]] @ slack
-    return Overlaps(own.values, felt), directions @ moves, directions @ turns
+    covariance_root += 1j * turns * own.values[:, None]
+    directions = np.linalg.qr(covariance_root.view(float), "complete")[0].swapaxes(1, 2)
+    passed_on = directions[:, : 2 * covariance_root.shape[-1]] @ covariance_root
+    return Overlaps(own.values, passed_on), directions @ moves, directions @ turns

@@ -1,4 +1,12 @@
-"""The phase between a node's children, from the equations Re(gamma e^(i phase)) = target."""
+"""The phase x between a node's children, from the equations Re(gamma e^(i x)) = target.
+
+They are linear in cos(x) and sin(x). Two of them have the closed form
+
+    e^(i x) = i (t2 conj(g1) - t1 conj(g2)) / Im(g1 conj(g2)),
+
+and one alone has the two solutions e^(i x) = (t +- i sqrt(|g|^2 - t^2)) / g, where g is gamma and
+t the target. Inputs have the shape (equations, nodes), and solutions (nodes,).
+"""
 
 from typing import NamedTuple
 

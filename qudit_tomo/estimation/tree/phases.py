@@ -1,4 +1,14 @@
-"""One pass up the tree, a height at a time, that also tracks how errors grow on the way."""
+"""Solve the tree for its phases, a height at a time, and track how errors grow on the way.
+
+The computational basis gives the moduli. A node joins two finished subtrees as
+psi = left + e^(i x) right, and each rotated outcome m within the node gives one equation for x:
+
+    Re(gamma_m e^(i x)) = (f_m - |l_m|^2 - |r_m|^2) / 2,    gamma_m = conj(l_m) r_m,
+
+where f_m is its frequency, and l_m and r_m are its overlaps with the two children. Arrays have the
+shape (equations, nodes). If the children have the populations a and b, an error dx costs the
+infidelity dx^2 a b / (a + b). That factor is called the reduced mass here.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -15,7 +25,9 @@ from qudit_tomo.estimation.tree.node import Equations
 # Nodes solved at once: few enough that every temporary array stays in the processor's cache.
 SLAB = 8192
 # A node contradicts a pure state when |e^(i phase)| misses 1 by this many squared deviations.
+# Six sigma leaves no false alarm among 2^24 nodes.
 CONTRADICTION = 36.0
+# Only the sum over the farthest forks is used, and this many take it past any threshold.
 MAX_FORKS = 1024
 
 
@@ -28,24 +40,24 @@ class Fork(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Climb:
+class TreeSolution:
     """A state, and what the pass learned about it.
 
     Attributes:
         state: Amplitudes in level order, not normalised.
-        risks: Per height, the infidelity that each node's phase error is expected to add.
-        forks: The nodes that took the two-solution form, weightiest first.
+        phase_errors: Per height, the infidelity that each node's phase error is expected to add.
+        forks: The nodes that took the two-solution form, those farthest apart first.
         contradiction: Coherence that is missing or in excess, beyond what noise explains.
     """
 
     state: Array
-    risks: list[Array]
+    phase_errors: list[Array]
     forks: list[Fork]
     contradiction: float
 
     @cached_property
-    def phase_error(self) -> float:
-        return float(sum(map(np.add.reduce, self.risks)))
+    def total_phase_error(self) -> float:
+        return float(sum(map(np.add.reduce, self.phase_errors)))
 
 
 class _TreeOverlaps:
@@ -121,17 +133,17 @@ class _LocalOverlaps:
         self.halves[:, nodes, 1] *= phasor[:, None]
 
 
-def _noise(frequency: Array, blur: Array, floor: float) -> Array:
-    """The variance of half a frequency. `blur` is 1/shots plus the error of the children."""
-    noise: Array = blur + frequency
+def _noise(frequency: Array, uncertainty: Array, floor: float) -> Array:
+    """The variance of half a frequency. `uncertainty` is 1/shots plus the error of the children."""
+    noise: Array = uncertainty + frequency
     if floor:
         noise += floor
-    noise *= blur
+    noise *= uncertainty
     noise *= 0.25
     return noise
 
 
-def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb:
+def solve_phases(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> TreeSolution:
     """Solve every node. Those in `flipped`, as (height, node), take their other solution."""
     masses = np.maximum(data.populations, 0)
     amplitudes = np.sqrt(masses)
@@ -144,7 +156,7 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
         families.append(_TreeOverlaps(data, amplitudes))
     if data.separable:
         families.append(_LocalOverlaps(data, amplitudes))
-    phasors, risks, forks = [], [], []
+    phasors, phase_errors, forks = [], [], []
     contradiction = 0.0
     for height in range(data.layout.heights):
         count = len(masses) // 2
@@ -156,8 +168,8 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
             nodes = slice(start, start + SLAB)
             lefts = slice(2 * start, 2 * nodes.stop, 2)
             rights = slice(2 * start + 1, 2 * nodes.stop, 2)
-            stake, total = masses[lefts] * masses[rights], masses[lefts] + masses[rights]
-            stake /= total + node.TINY
+            reduced_mass, total = masses[lefts] * masses[rights], masses[lefts] + masses[rights]
+            reduced_mass /= total + node.TINY
             joined[nodes] = total
             inherited = 0.5 * (errors[lefts] + errors[rights])
             equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
@@ -169,7 +181,7 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
             miss = np.square(length - 1.0)
             odd = miss > CONTRADICTION * variance
             if np.count_nonzero(odd):
-                contradiction += float(stake[odd] @ np.sqrt(miss[odd].clip(0, 1)))
+                contradiction += float(reduced_mass[odd] @ np.sqrt(miss[odd].clip(0, 1)))
             which = (variance > 0.5 / node.USABLE_INFORMATION).nonzero()[0]
             if len(which):
                 which = which[information[which] > 16 * node.USABLE_INFORMATION]
@@ -182,24 +194,24 @@ def climb(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> Climb
                     np.isin(which + start, [n for h, n in flipped if h == height]) if flipped else 0
                 )
                 unit[which], variance[which] = np.where(turn, other, one), spread
-                distance = stake[which] * abs2(one - other)
+                distance = reduced_mass[which] * abs2(one - other)
                 forks.append((distance, np.full(len(which), height), start + which))
-            np.multiply(stake, variance, out=risk[nodes])
+            np.multiply(reduced_mass, variance, out=risk[nodes])
             if data.exact:
                 # Rounding errors show in |e^(i phase)|, which keeps the estimate from compounding.
                 np.minimum(variance, 10.0 * miss, out=variance)
             moved = np.add.reduce(incoherent) * (0.4 / len(incoherent))
-            np.add(inherited, variance * np.minimum(moved, stake), out=grown[nodes])
+            np.add(inherited, variance * np.minimum(moved, reduced_mass), out=grown[nodes])
             for family in families:
                 family.join(nodes, unit)
         masses, errors = joined, grown
         phasors.append(phasor)
-        risks.append(risk)
+        phase_errors.append(risk)
     state = data.layout.gather(_accumulated(phasors, amplitudes))
-    return Climb(state, risks, _weightiest(forks), contradiction)
+    return TreeSolution(state, phase_errors, _farthest(forks), contradiction)
 
 
-def _weightiest(batches: list[tuple[Array, Array, Array]]) -> list[Fork]:
+def _farthest(batches: list[tuple[Array, Array, Array]]) -> list[Fork]:
     if not batches:
         return []
     columns = [np.concatenate(column) for column in zip(*batches, strict=True)]

@@ -1,4 +1,9 @@
-"""The paper's lambda, from the coherence that each pair of sibling leaves has lost."""
+"""The paper's lambda, from the coherence that each pair of sibling leaves has lost.
+
+Two levels with the populations a and b and the coherence c have the eigenvalues
+(a + b +- sqrt((a - b)^2 + 4 |c|^2)) / 2. For a pure state under white noise, the smaller is
+lambda / d. Arrays have the shape (equations, pairs).
+"""
 
 import numpy as np
 

@@ -41,13 +41,13 @@ def draw_state(
     amplitudes: Axes,
     phases: Axes,
     state: Array,
-    shifts: Array,
+    cov_root: Array,
     target: Array | None,
     rival: Array | None,
 ) -> None:
-    """The outer products of the rows of `shifts` sum to the covariance of `state`."""
+    """The outer products of the rows of `cov_root` sum to the covariance of `state`."""
     sizes, levels = np.abs(state), np.arange(len(state))
-    turned = shifts * np.exp(-1j * np.angle(state))
+    turned = cov_root * np.exp(-1j * np.angle(state))
     along, across = (np.sqrt(np.square(part).sum(axis=0)) for part in (turned.real, turned.imag))
     # The phase of an amplitude that is all noise means nothing.
     clear = sizes > np.maximum(2 * across, 1e-6)
