@@ -68,7 +68,9 @@ class Apparatus:
         self.wires = list(dict.fromkeys(wire for row in counts.readout for wire in row))
         self._matrices = {wire: wire.matrix for wire in self.wires}
         self._small = ideal * spanned <= SMALL_MATRIX
-        self.well_conditioned = any(block.basis.kind is Kind.LOCAL for block in self.blocks)
+        self.well_conditioned = any(
+            b.basis.is_product and b.basis.kind is not Kind.COMPUTATIONAL for b in self.blocks
+        )
         self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)
         spans_of = list(counts.plan.rows())
         self.shots = np.concatenate([np.repeat(self.totals[r], p.size) for p, r in spans_of])

@@ -29,7 +29,7 @@ def check_estimator(plan: Plan, method: Any, rank: Any) -> None:
     """Refuse options that `estimate` would refuse, so that it can be done before any shot."""
     checks.one_of("method", method, METHODS)
     if rank is not None:
-        most = max(1, min(plan.dimension, MAX_FACTOR // plan.outcomes))
+        most = max(1, min(plan.dimension, MAX_FACTOR // plan.levels))
         checks.whole_number("rank", rank, 1, most)
     if method == "analytic" and rank not in (None, 1):
         raise ValueError(f'rank={rank} needs method="likelihood"; the analytic estimate is pure.')
@@ -37,8 +37,8 @@ def check_estimator(plan: Plan, method: Any, rank: Any) -> None:
         not has_tree(plan) or plan.kinds - TREE_KINDS - {Kind.COMPUTATIONAL}
     ):
         raise ValueError(
-            'method="analytic" needs tree or local bases; use method="likelihood" with '
-            "Plan.from_matrices."
+            'method="analytic" needs tree bases, or local ones on qubits; use method="likelihood" for '
+            "this plan."
         )
 
 
@@ -68,7 +68,12 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
         raise TypeError(f"Expected Counts, got {type(counts).__name__}; use Counts(plan, table).")
     plan = counts.plan
     check_estimator(plan, method, rank)
-    if not counts.table[0, : plan.dimension].any():
+    if method == "analytic" and counts.response:
+        raise ValueError(
+            f'method="analytic" cannot allow for {" or ".join(counts.response)}; use '
+            'method="likelihood".'
+        )
+    if plan.parts[0].is_complete and not counts.table[0, : plan.dimension].any():
         raise ValueError(
             f"No shot landed in the first {plan.dimension} levels; raise the dimension to cover "
             "the levels that the state uses."
@@ -83,8 +88,10 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
         with one_thread():
             best = fit_likelihood(counts, rank)
             uncertainty = laplace_uncertainty(best.chosen, farthest_rival(best), best.tree_error)
-            found = diagnostics.likelihood_diagnostics(counts, best, uncertainty)
+            found = diagnostics.likelihood_diagnostics(best, uncertainty)
         model, lazy = best.chosen.state, Lazy.of(uncertainty)
     result = Result(counts, method, model, lazy)
     found += diagnostics.state_diagnostics(counts, result.purity, result.leakage)
-    return replace(result, warnings=(*calibration_doubts(counts.readout), *found))
+    return replace(
+        result, warnings=(*calibration_doubts(counts.readout), *counts.diagnostics, *found)
+    )

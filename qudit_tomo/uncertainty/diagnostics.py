@@ -1,4 +1,7 @@
-"""The sentences that warn of a doubtful result. Each names its remedy."""
+"""The warnings of a doubtful result. Each has a stable code, and a remedy that suits the counts.
+
+The thresholds are conventions for what an experimentalist would want to be told, unless stated.
+"""
 
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
@@ -8,35 +11,52 @@ from qudit_tomo.estimation.tree.analytic import AnalyticFit
 from qudit_tomo.models.observable import Projector
 from qudit_tomo.uncertainty.uncertainty import Uncertainty
 
+# Infidelities: of the bound, and between two states that fit equally well.
 LARGE_ERROR = 0.05
 DISTINCT_RIVAL = 0.01
+# One sound fit in a thousand is called unexplained.
 UNEXPLAINED = 1e-3
+# Under this purity, the dominant eigenvector holds less than about three quarters of the state.
 MIXED_PURITY = 0.6
 NOTABLE_LEAKAGE = 0.01
 NOTABLE_NOISE = 0.04
+NOTABLE_CONTRADICTION = 0.004
 # The fewest tree bases that give more numbers than a mixture of two states has.
 BASES_FOR_NOISE = 5
-NOTABLE_CONTRADICTION = 0.004
 # An error this many times the quantum limit is the fault of the bases, not of the shots.
 POOR_BASES = 50.0
 
 
-def _another_basis(counts: Counts) -> str:
-    remedy = f"another basis (bases={counts.plan.bases + 1})"
-    return remedy if counts.plan.scheme == "local" else f'{remedy} or, on qubits, scheme="local"'
+def _or_local(counts: Counts) -> str:
+    """The local scheme, where the user could switch to it."""
+    register = counts.register
+    if "local" in counts.plan.scheme:
+        return ""
+    if register.sites > 1:
+        return ' or scheme="local"'
+    # With no circuit, nothing says whether 2^n levels are one qudit or n qubits.
+    maybe_qubits = counts._register is None and register.dimension.bit_count() == 1
+    return ' or, on qubits, scheme="local"' if maybe_qubits and register.dimension > 2 else ""
+
+
+def _another_basis(counts: Counts, least: int = 0) -> str:
+    plan = counts.plan
+    if not {"tree", "dynamic", "local"} & set(plan.scheme.split("+")):
+        return "further settings, unlike those measured"
+    bases = max(least, plan.bases + 1)
+    words = "another basis" if bases == plan.bases + 1 else "more bases"
+    return f"{words} (bases={bases}){_or_local(counts)}"
 
 
 def _rival(counts: Counts, distance: float) -> list[Diagnostic]:
     if distance <= (1e-8 if counts.exact else DISTINCT_RIVAL):
         return []
     more = "" if counts.exact else "more shots, "
-    return [
-        Diagnostic(
-            "ambiguous",
-            f"The counts are ambiguous: a rival state, at infidelity {distance:.2g} from this one, "
-            f"fits about as well. Use {more}{_another_basis(counts)}.",
-        )
-    ]
+    sentence = (
+        f"The counts are ambiguous: a rival state, at infidelity {distance:.2g} from this one, "
+        f"fits about as well. Use {more}{_another_basis(counts)}."
+    )
+    return [Diagnostic("ambiguous", sentence)]
 
 
 def _imprecise(counts: Counts, expected: float, bound: float) -> list[Diagnostic]:
@@ -45,103 +65,85 @@ def _imprecise(counts: Counts, expected: float, bound: float) -> list[Diagnostic
     limit = (counts.plan.dimension - 1) / counts.shots.sum()
     if expected > POOR_BASES * limit:
         more = "" if counts.exact else " More shots may help too."
-        return [
-            Diagnostic(
-                "poor-bases",
-                f"These bases do not determine this state well: its infidelity may be as large as "
-                f"{bound:.2g}. Use {_another_basis(counts)}.{more}",
-            )
-        ]
-    return [
-        Diagnostic(
-            "thin-counts",
-            f"The counts are too thin: the state's infidelity may be as large as {bound:.2g}. Use "
-            f"more shots, or {_another_basis(counts)}.",
+        sentence = (
+            f"These bases do not determine this state well: its infidelity may be as large as "
+            f"{bound:.2g}. Use {_another_basis(counts)}.{more}"
         )
-    ]
+        return [Diagnostic("poor-bases", sentence)]
+    sentence = (
+        f"The counts are too thin: the state's infidelity may be as large as {bound:.2g}. Use "
+        f"more shots, or {_another_basis(counts)}."
+    )
+    return [Diagnostic("thin-counts", sentence)]
 
 
 def analytic_diagnostics(counts: Counts, fit: AnalyticFit) -> list[Diagnostic]:
     found = _rival(counts, fit.rival)
     found += _imprecise(counts, fit.rough_error, min(1.0, 2 * fit.rough_error))
     if fit.solution.contradiction > (1e-6 if counts.exact else NOTABLE_CONTRADICTION):
-        found.append(
-            Diagnostic(
-                "contradiction",
-                "No pure state with white noise fits the counts, so the state and its fidelity may be "
-                f'wrong. Use method="likelihood", with {_another_basis(counts)}.',
-            )
+        sentence = (
+            "No pure state with white noise fits the counts, so the state and its fidelity may be "
+            f'wrong. Use method="likelihood", with {_another_basis(counts)}.'
         )
+        found.append(Diagnostic("contradiction", sentence))
     return found
 
 
-def _unchecked_noise(counts: Counts, fit: LikelihoodFit, errors: Uncertainty) -> list[Diagnostic]:
-    noise = fit.unchecked_noise or 0.0
-    if noise <= NOTABLE_NOISE or noise**2 <= 4 * errors.model_variance(
-        Projector(errors.state.dominant)
-    ):
+def _unchecked_noise(fit: LikelihoodFit, uncertainty: Uncertainty) -> list[Diagnostic]:
+    noise, own = fit.unchecked_noise or 0.0, Projector(uncertainty.state.dominant)
+    if noise <= NOTABLE_NOISE or noise**2 <= 4 * uncertainty.model_variance(own):
         return []
-    return [
-        Diagnostic(
-            "unchecked-noise",
-            f"These bases are too few for so much noise ({noise:.0%}): they cannot find its kind. "
-            "Unless it is white, the state and its fidelity may be far off. Use more bases "
-            f'(bases={max(BASES_FOR_NOISE, counts.plan.bases + 1)}) or, on qubits, scheme="local".',
-        )
-    ]
+    sentence = (
+        f"These bases are too few for so much noise ({noise:.0%}): they cannot find its kind. "
+        "Unless it is white, the state and its fidelity may be far off. Use "
+        f"{_another_basis(fit.counts, BASES_FOR_NOISE)}."
+    )
+    return [Diagnostic("unchecked-noise", sentence)]
 
 
-def likelihood_diagnostics(
-    counts: Counts, fit: LikelihoodFit, errors: Uncertainty
-) -> list[Diagnostic]:
-    found = _rival(counts, errors.rival.distance)
-    if not found or errors.shot_noise.expected_infidelity > LARGE_ERROR:
-        expected, bound, _ = errors.figures
-        found += _imprecise(counts, expected, bound)
+def _misfit(fit: LikelihoodFit, p_value: float) -> list[Diagnostic]:
     # Where the model could not grow, a weaker misfit is the only sign of noise that it lacks.
-    if errors.figures.p_value < (UNEXPLAINED if fit.unchecked_noise is None else REJECTED):
-        calibrate = "" if any(counts.readout) else "a readout calibration (mitigate=True), and "
-        # First, since it may be the cause of the others.
-        found.insert(
-            0,
-            Diagnostic(
-                "no-model-fits",
-                f"No model fits the counts (p = {errors.figures.p_value:.1g}), so the state and its "
-                f"fidelity may be off by more than their error bars. Check that the counts belong to "
-                f"this plan; use {calibrate}{_another_basis(counts)}.",
-            ),
-        )
-    if not found:
-        found += _unchecked_noise(counts, fit, errors)
+    if p_value >= (UNEXPLAINED if fit.unchecked_noise is None else REJECTED):
+        return []
+    calibrate = "" if any(fit.counts.readout) else "a readout calibration (mitigate=True), and "
+    sentence = (
+        f"No model fits the counts (p = {p_value:.1g}), so the state and its fidelity may be off "
+        f"by more than their error bars. Check that the counts belong to this plan; use "
+        f"{calibrate}{_another_basis(fit.counts)}."
+    )
+    return [Diagnostic("no-model-fits", sentence)]
+
+
+def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list[Diagnostic]:
+    counts, (expected, bound, p_value) = fit.counts, uncertainty.figures
+    found = _rival(counts, uncertainty.rival.distance)
+    if not found or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR:
+        found += _imprecise(counts, expected, bound)
+    # A misfit comes first, since it may be the cause of the others.
+    found = _misfit(fit, p_value) + found or _unchecked_noise(fit, uncertainty)
     if not fit.chosen.optima[0].converged:
-        found.append(
-            Diagnostic(
-                "not-converged",
-                "The fit did not converge, so a better state may exist. Use more shots, or "
-                f"{_another_basis(counts)}.",
-            )
+        sentence = (
+            "The fit did not converge, so a better state may exist. Use more shots, or "
+            f"{_another_basis(counts)}."
         )
+        found.append(Diagnostic("not-converged", sentence))
     return found
 
 
 def state_diagnostics(counts: Counts, purity: float, leakage: float) -> list[Diagnostic]:
     found = []
     if purity < MIXED_PURITY:
-        found.append(
-            Diagnostic(
-                "mixed",
-                f"The state is clearly mixed (purity {purity:.2f}), so `state` is only its largest "
-                "part. Measure every qubit that it is entangled with, or read density_matrix() after "
-                f"using {_another_basis(counts)}.",
-            )
+        sentence = (
+            f"The state is clearly mixed (purity {purity:.2f}), so `state` is only its largest "
+            "part. Measure every qubit that it is entangled with, or read density_matrix() after "
+            f"using {_another_basis(counts)}."
         )
+        found.append(Diagnostic("mixed", sentence))
     if leakage > NOTABLE_LEAKAGE:
-        found.append(
-            Diagnostic(
-                "leakage",
-                f"Leakage: {leakage:.1%} of the state lies outside the {counts.plan.dimension} levels, "
-                "and `state` describes only the rest. Raise the dimension if that is intended, or use "
-                "mitigate=True if readout errs.",
-            )
+        sentence = (
+            f"Leakage: {leakage:.1%} of the state lies outside the {counts.plan.dimension} levels, "
+            "and `state` describes only the rest. Raise the dimension if that is intended, or use "
+            "mitigate=True if readout errs."
         )
+        found.append(Diagnostic("leakage", sentence))
     return found

@@ -37,7 +37,7 @@ def occupied_levels(counts: Counts) -> int:
     leaks = any(
         counts.table[rows, plan.dimension :].any() for _, rows in plan.rows_of(ComputationalBasis)
     )
-    return plan.outcomes if leaks else plan.dimension
+    return plan.levels if leaks else plan.dimension
 
 
 @dataclass(frozen=True)
