@@ -11,7 +11,7 @@ from qudit_tomo.results.values import Fidelity
 from qudit_tomo.runner import circuits, collect, decode, run, run_many
 from qudit_tomo.studies import Study, study
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Counts",

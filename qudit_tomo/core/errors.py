@@ -1,6 +1,7 @@
 """The package's own warning and error. Bad input raises plain ValueError or TypeError."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -37,6 +38,22 @@ def warn(*diagnostics: str) -> None:
         level, frame = level + 1, frame.f_back
     for diagnostic in diagnostics:
         warnings.warn(TomographyWarning(diagnostic), stacklevel=level)
+
+
+def with_flags(sentence: str) -> str:
+    """A message for the command line, where Python's options are flags.
+
+    >>> with_flags('Use bases=5, scheme="local", mitigate=True or physical_qubits=.')
+    'Use --bases 5, --scheme local, --mitigate or --physical-qubits.'
+    """
+
+    def flag(option: re.Match[str]) -> str:
+        name, value = option[1].replace("_", "-"), option[2].strip('"')
+        return {"True": f"--{name}", "False": f"--no-{name}"}.get(
+            value, f"--{name} {value}".strip()
+        )
+
+    return re.sub(r'(?<![\w(.-])([a-z_]{4,})=("\w+"|[\w.+-]*\w|)', flag, sentence)
 
 
 class TomographyError(RuntimeError):

@@ -37,8 +37,8 @@ def check_estimator(plan: Plan, method: Any, rank: Any) -> None:
         not has_tree(plan) or plan.kinds - TREE_KINDS - {Kind.COMPUTATIONAL}
     ):
         raise ValueError(
-            'method="analytic" needs tree bases, or local ones on qubits; use method="likelihood" for '
-            "this plan."
+            'method="analytic" needs tree bases, or local ones on qubits; use '
+            'method="likelihood" for this plan.'
         )
 
 
