@@ -95,7 +95,7 @@ class Counts:
             plan=plan,
             table=frozen(table),
             leaked=frozen(leaked),
-            readout=readout_per_setting(readout, plan.parts),
+            readout=readout_per_setting(readout, plan.parts, plan.dims),
             exact=exact,
         )
 
@@ -109,7 +109,7 @@ class Counts:
 
     def with_readout(self, readout: Any) -> Self:
         """The same counts with other confusion matrices, or with none."""
-        return self._with(readout=readout_per_setting(readout, self.plan.parts))
+        return self._with(readout=readout_per_setting(readout, self.plan.parts, self.plan.dims))
 
     def with_register(self, register: Register) -> Self:
         """The same counts, read on these sites. The register may have more levels than the plan."""

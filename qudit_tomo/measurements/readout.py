@@ -78,7 +78,9 @@ def given_confusions(matrices: Any) -> Readout:
     return tuple(replace(w, wire=f"digit {i}") if w.shots else w for i, w in enumerate(wires))
 
 
-def readout_per_setting(given: Any, parts: Sequence[Measurement]) -> tuple[Readout, ...]:
+def readout_per_setting(
+    given: Any, parts: Sequence[Measurement], dims: tuple[int, ...]
+) -> tuple[Readout, ...]:
     """Normalise a user's matrices, or another `Counts.readout`, to one `Readout` per setting."""
     each = [part for part in parts for _ in range(part.settings)]
     if given is None:
@@ -94,11 +96,13 @@ def readout_per_setting(given: Any, parts: Sequence[Measurement]) -> tuple[Reado
     outcomes = min(part.size for part in parts)
     for row, part in zip(rows, each, strict=True):
         if row:
-            _check_suits(row, part, outcomes)
+            _check_suits(row, part, outcomes, dims[::-1])
     return rows
 
 
-def _check_suits(readout: Readout, part: Measurement, outcomes: int) -> None:
+def _check_suits(
+    readout: Readout, part: Measurement, outcomes: int, wires: tuple[int, ...]
+) -> None:
     if not part.is_complete:
         raise ValueError(
             "Single projectors have no confusion matrix; use efficiency= and background=."
@@ -108,7 +112,7 @@ def _check_suits(readout: Readout, part: Measurement, outcomes: int) -> None:
             f"The readout matrices cover {levels(readout)} outcomes, but the plan has {outcomes}; "
             "give one matrix for each qubit or qudit."
         )
-    sizes, wires = tuple(len(wire.entries) for wire in readout), part.dims[::-1]
+    sizes = tuple(len(wire.entries) for wire in readout)
     if sizes != wires and sorted(sizes) == sorted(wires):
         raise ValueError(
             f"The readout matrices have sizes {sizes}, but the register needs {wires}; give the "

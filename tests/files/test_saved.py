@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import qudit_tomo as tomo
+from qudit_tomo.core.register import Register
 from qudit_tomo.results.result import FIGURES
 from tests.support.states import haar, unit
 
@@ -31,6 +32,30 @@ def test_plans_and_counts_come_back_equal(plan, shots, folder, rng):
     assert round_trip(plan) == plan
     assert round_trip(counts) == counts
     assert [path.name for path in folder.iterdir()] == ["file.json"]
+
+
+@pytest.mark.parametrize(
+    "plan",
+    [
+        tomo.Plan((2, 3), scheme="local"),
+        tomo.Plan((3, 2)),
+        tomo.Plan.from_labels(["XY", "ZZ", "XY"]),
+        tomo.Plan.from_labels(["HV", "DR", "LL"], right_circular="H-iV"),
+        tomo.Plan.from_projectors([[1, 2j, 0], [0, 1, 1]], labels=["l = -1", "ψ"]),
+    ],
+    ids=repr,
+)
+def test_a_labs_counts_come_back_with_labels_sites_and_detectors(plan, folder, rng):
+    shape = len(plan.labels), plan.outcomes
+    response = {"efficiency": rng.random(shape), "exposure": rng.random((shape[0], 1))}
+    counts = tomo.Counts(plan, 100 * rng.random(shape), background=2.5, **response)
+    counts = counts.with_register(Register(plan.dims[::-1], little_endian=True))
+    if plan.outcomes > 1:
+        counts = counts.with_readout([np.diag(range(50, 50 + n)) + 1 for n in plan.dims[::-1]])
+    loaded = round_trip(counts)
+    assert loaded == counts != tomo.Counts(plan, counts.table, readout=counts.readout)
+    assert (loaded.plan.labels, loaded.plan.dims) == (plan.labels, plan.dims)
+    assert loaded.register == counts.register
 
 
 @pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")

@@ -1,9 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import qudit_tomo as tomo
+from qudit_tomo.measurements import measurement_from_json
 from tests.support.reference import outcome_of, paper_vectors, probabilities
 from tests.support.states import haar
 
@@ -60,10 +63,34 @@ def test_matrices_are_unitary_and_simulate_follows_borns_rule(drawn):
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 
-@given(plans())
-def test_the_adjoint_is_the_adjoint(drawn):
+@st.composite
+def lab_plans(draw):
+    rng = np.random.default_rng(draw(st.integers(0, 999)))
+    kind = draw(st.sampled_from(["qudits", "XYZ", "HVDARL"]))
+    if kind == "qudits":
+        dims = draw(st.lists(st.integers(2, 4), min_size=1, max_size=3))
+        dims.insert(draw(st.integers(0, len(dims))), draw(st.sampled_from([3, 5, 33])))
+        return tomo.Plan(dims[:2] if 33 in dims else dims, scheme="local"), rng
+    letters = rng.choice(list(kind), (draw(st.integers(2, 12)), draw(st.integers(1, 4))))
+    return tomo.Plan.from_labels(map("".join, letters)), rng
+
+
+@given(plans() | lab_plans())
+def test_transforms_batch_and_their_adjoints_and_squares_agree(drawn):
     plan, rng = drawn
     for part in plan.parts:
-        vector, outcomes = haar(part.size, rng), haar(part.size * part.settings, rng)
-        back = part.adjoint(outcomes.reshape(part.settings, -1))
-        assert np.vdot(outcomes, part.forward(vector)) == pytest.approx(np.vdot(back, vector))
+        matrix = part.forward(np.eye(part.size, dtype=complex))
+        vectors = rng.normal(size=(2, 3, part.size))
+        outcomes = rng.normal(size=(2, 3, part.settings, part.outcomes))
+        for squared, dense, turn in ((False, matrix, 1 + 2j), (True, abs(matrix) ** 2, 1)):
+            found = part.forward(turn * vectors, squared), part.adjoint(turn * outcomes, squared)
+            np.testing.assert_allclose(found[0], turn * np.tensordot(vectors, dense, 1), atol=1e-12)
+            back = np.einsum("...sk,dsk->...d", turn * outcomes, dense.conj())
+            np.testing.assert_allclose(found[1], back, atol=1e-12)
+
+
+@given(plans() | lab_plans())
+def test_a_measurement_comes_back_from_its_record(drawn):
+    for part in drawn[0].parts:
+        loaded = measurement_from_json(json.loads(json.dumps(part.to_json())))
+        assert (loaded.digest, loaded.names, type(loaded)) == (part.digest, part.names, type(part))
