@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Sequence
 
 from qudit_tomo.cli.options import parser
-from qudit_tomo.cli.output import note, rescue
-from qudit_tomo.core.errors import TomographyError, TomographyWarning
+from qudit_tomo.cli.output import check_names, note, rescue
+from qudit_tomo.core.errors import TomographyError, TomographyWarning, with_flags
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -20,7 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", TomographyWarning)
-            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: note(with_flags(f"Warning: {message}"))
+            check_names(options)
             options.execute(options)
         sys.stdout.flush()
     except BrokenPipeError:
@@ -28,12 +29,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (TomographyError, KeyboardInterrupt) as error:
         failed = isinstance(error, TomographyError)
-        said = [str(error) if failed else "Interrupted.", *getattr(error, "__notes__", ())]
-        if not getattr(options, "checkpoint", None):
+        said = [
+            with_flags(str(error)) if failed else "Interrupted.",
+            *getattr(error, "__notes__", ()),
+        ]
+        if not getattr(error, "recorded", False):
             said += rescue(error)
         note(f"qudit-tomo: {' '.join(said)}")
         return FAILED if failed else INTERRUPTED
     except (ValueError, TypeError, OSError) as error:
-        note(f"qudit-tomo: error: {error}")
+        note(f"qudit-tomo: error: {with_flags(str(error))}")
         return BAD_INPUT
     return 0

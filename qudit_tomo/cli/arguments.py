@@ -31,13 +31,32 @@ def shape_of_plan(command: argparse.ArgumentParser, schemes: tuple[str, ...]) ->
     add("--weights", **numbers(float), help="the paper's a, with --phases")
 
 
-def on_a_backend(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("--plan", metavar="FILE", help="a saved plan, in place of the five options above")
-    add("--qubits", **numbers(int), help="the qubits that hold the state (default: all)")
-    add(
+def backend(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--backend",
         metavar="NAME",
         help="aer, a fake device (fake_manila) or an IBM device of your saved account (ibm_fez); "
         "for Cirq circuits, cirq or a virtual Google processor (virtual_willow_pink)",
     )
+
+
+def ready_plan(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--plan", metavar="FILE", help="a saved plan, in place of the five options above"
+    )
+
+
+def on_a_backend(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--qubits", **numbers(int), help="the qubits that hold the state (default: all)")
+    backend(command)
+    add(
+        "--physical-qubits",
+        **numbers(physical_qubit),
+        metavar="QUBIT",
+        help="where the preparation's qubits go: numbers, or ROW_COLUMN on a grid",
+    )
+
+
+def physical_qubit(text: str) -> int | tuple[int, ...]:
+    return tuple(map(int, text.split("_"))) if "_" in text else int(text)

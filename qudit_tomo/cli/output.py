@@ -3,19 +3,32 @@
 import itertools
 import json
 import sys
+import tempfile
 import time
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from qudit_tomo.core import disk
+from qudit_tomo.core.errors import TomographyError
+from qudit_tomo.data.counts import Counts
 from qudit_tomo.files.checkpoints import is_job_log
-from qudit_tomo.files.saved import is_saved, load, save
-from qudit_tomo.results.result import Result
+from qudit_tomo.files.saved import dumps, is_saved, load, save
 
 
 def note(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def check_names(options: Namespace) -> None:
+    """An unset shell variable gives an empty name, which must not pass for a flag left out."""
+    for name, value in vars(options).items():
+        texts = value if isinstance(value, list) else [value]
+        if any(isinstance(text, str) and not text.strip() for text in texts):
+            flag = "FILE" if name in ("file", "counts") else f"--{name.replace('_', '-')}"
+            raise ValueError(f"{flag} is empty; give it a value, or leave it out.")
 
 
 def check_outputs(options: Namespace) -> None:
@@ -32,8 +45,8 @@ def check_outputs(options: Namespace) -> None:
         "out",
         "plot",
     ):
-        value = getattr(options, name, None) or []
-        for path in [value] if isinstance(value, str) else value:
+        value = getattr(options, name, None)
+        for path in [value] if isinstance(value, str) else value or []:
             place = disk.as_path(path).resolve()
             if name in ("out", "plot", "checkpoint") and place in taken:
                 raise ValueError(
@@ -47,6 +60,8 @@ def check_outputs(options: Namespace) -> None:
                     f"{path} exists and is no saved result, so it may hold measured counts or "
                     "the plan that explains them; choose another --out."
                 )
+            if name in ("out", "plot"):
+                disk.try_creating(path)
             taken[place] = name
     if getattr(options, "plot", None):
         from qudit_tomo.results.plots.canvas import picture_formats
@@ -61,18 +76,24 @@ def _holds_something(path: Path) -> bool:
     return path.exists() and not (path.is_file() and path.stat().st_size == 0)
 
 
-def _saved_result(path: Path) -> Result | None:
+def _saved_result(path: Path) -> Any:
+    """The outcome of a run that the file holds, if it holds one."""
     try:
         found = load(path) if path.is_file() and is_saved(path) else None
     except ValueError:
         return None
-    return found if isinstance(found, Result) else None
+    return found if hasattr(found, "warnings") else None
 
 
-def _set_aside(path: Path, result: Result) -> None:
+def _set_aside(path: Path, result: Any) -> None:
     """An earlier result may be the only copy of its counts."""
+    if not _holds_something(path):
+        return
     earlier = _saved_result(path)
-    if not _holds_something(path) or (earlier is not None and earlier.counts == result.counts):
+    if isinstance(counts := getattr(earlier, "counts", None), Counts):
+        if counts == getattr(result, "counts", None):
+            return
+    elif earlier is not None and dumps(earlier) == dumps(result):
         return
     names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
     kept = next(name for name in names if not name.exists())
@@ -80,9 +101,24 @@ def _set_aside(path: Path, result: Result) -> None:
     note(f"{path} held other counts, and is kept as {kept}.")
 
 
-def save_result(result: Result, path: str) -> None:
-    _set_aside(disk.as_path(path), result)
-    save(result, path)
+def save_result(result: Any, path: str) -> None:
+    """A result that cannot be written there is kept elsewhere, and the error says where."""
+    try:
+        _set_aside(disk.as_path(path), result)
+        save(result, path)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or str(error).rstrip(".")
+        kept = _kept("result", "The result, with its counts,", dumps(result))
+        raise TomographyError(f"Cannot write {path}: {cause}. {kept}") from error
+
+
+def _kept(kind: str, what: str, text: str) -> str:
+    """Write `text` to the first disk with room. Returns a sentence that says where, or holds it."""
+    for folder in (Path, tempfile.gettempdir):
+        with suppress(OSError, ValueError):
+            disk.write_atomically(path := Path(folder(), fresh_name(kind)), text)
+            return f"{what} is saved in {path}."
+    return f"{what} could not be saved, so copy the next line to a file:\n{text.strip()}\n"
 
 
 def write_new(files: Mapping[Path, str], options: Namespace, summary: str) -> None:
@@ -108,12 +144,7 @@ def rescue(error: BaseException) -> list[str]:
     counts, partial = getattr(error, "counts", None), getattr(error, "partial", None)
     if not partial:
         return []
-    said = []
-    try:
-        if counts is not None:
-            save(counts, path := fresh_name("counts"))
-            said.append(f"The counts are saved in {path}, for qudit-tomo estimate.")
-        disk.write_atomically(path := fresh_name("tallies"), json.dumps(partial))
-        return [*said, f"The tallies of every finished circuit are saved in {path}."]
-    except OSError:
-        return [f"They could not be saved, so here they are: {json.dumps(partial)}"]
+    said = [_kept("tallies", "The tally of every finished circuit", json.dumps(partial))]
+    if isinstance(counts, Counts):
+        said.insert(0, _kept("counts", "The table for qudit-tomo estimate", dumps(counts)))
+    return said

@@ -1,9 +1,13 @@
-"""Reading within a limit of size, and writing that is all or nothing."""
+"""Reading within a limit of size, writing that is all or nothing, and locks."""
 
 import codecs
+import errno
 import json
 import os
 import secrets
+import sys
+from contextlib import suppress
+from io import FileIO
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,11 +15,15 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_SAVED_BYTES = 2**31
 MAX_INPUT_BYTES = 2**26
+# A lock on Windows bars readers from its bytes, so it is put past the end of the file.
+_LOCKED_BYTE = MAX_SAVED_BYTES - 2
 
 
 def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"Expected the path of a file, got {type(path).__name__}.")
+    if not str(path).strip():
+        raise ValueError("The name of a file is empty; give one.")
     return Path(path).expanduser()
 
 
@@ -79,14 +87,34 @@ def check_writable(path: PathLike) -> Path:
         raise FileNotFoundError(f"The folder of {path} does not exist; create it first.")
     if not os.access(target.parent, os.W_OK):
         raise PermissionError(f"The folder of {path} cannot be written; choose another.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(f"{path} is read-only; choose another name.")
     return target
+
+
+def try_creating(path: PathLike) -> None:
+    """`check_writable`, by a real write: permissions say nothing of a full or read-only disk."""
+    target = check_writable(path).resolve()
+    probe = _beside(target) if target.exists() else target
+    try:
+        with FileIO(probe, "x") as file:
+            file.write(b"\n")
+    except OSError as error:
+        raise ValueError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{secrets.token_hex(8)}.tmp")
 
 
 def write_atomically(path: PathLike, text: str) -> None:
     target = check_writable(path).resolve()
     if target.exists() and not target.is_file():
         raise ValueError(f"{path} is not a plain file; give the name of one.")
-    temporary = target.with_name(f".{secrets.token_hex(8)}.tmp")
+    temporary = _beside(target)
     try:
         with temporary.open("x", encoding="utf-8", newline="") as file:
             file.write(text)
@@ -97,3 +125,38 @@ def write_atomically(path: PathLike, text: str) -> None:
         temporary.replace(target)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def append(file: FileIO, data: bytes) -> None:
+    """Returns once all of `data` is on the disk."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]
+    os.fsync(file.fileno())
+
+
+def try_lock(file: FileIO) -> bool:
+    """False if another holds the lock. It ends with the process, however that ends."""
+    try:
+        _set_lock(file, True)
+    except OSError as error:
+        # Any other error is from a network file system that has no locks.
+        return error.errno not in (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+    return True
+
+
+def unlock(file: FileIO) -> None:
+    with suppress(OSError):
+        _set_lock(file, False)
+
+
+def _set_lock(file: FileIO, held: bool) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(_LOCKED_BYTE)
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)

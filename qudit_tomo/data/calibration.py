@@ -9,7 +9,7 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.tallies import Tally
-from qudit_tomo.measurements.readout import Confusion, Readout
+from qudit_tomo.measurements.readout import Confusion, Readout, given_confusions
 
 
 def calibration_keys(wires: Sequence[str], shape: Sequence[int]) -> list[str]:
@@ -33,12 +33,12 @@ def measured_readout(
         keys = calibration_keys(wires, shape)
         if keys[0] not in confusions:
             seen = [tallies[key] for key in keys]
-            confusions[keys[0]] = _confusions(seen, *calibration_order(wires, shape))
+            confusions[keys[0]] = wire_confusions(seen, *calibration_order(wires, shape))
         rows.append(tuple(confusions[keys[0]][wire] for wire in wires))
     return rows
 
 
-def _confusions(
+def wire_confusions(
     tallies: Sequence[Tally], wires: Sequence[str], shape: Sequence[int]
 ) -> dict[str, Confusion]:
     """Each wire's confusion, where `tallies[j]` had every wire in level j, modulo its size."""
@@ -90,7 +90,7 @@ def given_readout(matrices: Any, shape: Sequence[int]) -> Readout:
         raise TypeError(
             f"mitigate must be None, True, False or a list of confusion matrices, got {matrices!r}."
         )
-    readout = tuple(Confusion.of(matrix) for matrix in matrices)
+    readout = given_confusions(matrices)
     sizes = tuple(len(wire.entries) for wire in readout)
     if sizes != tuple(shape):
         raise ValueError(

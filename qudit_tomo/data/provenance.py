@@ -44,5 +44,7 @@ class Provenance:
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Provenance:
-        lists = {name: tuple(record[name]) for name in ("job_ids", "physical_qubits")}
+        lists: dict[str, Any] = {
+            name: tuple(record[name]) for name in ("job_ids", "physical_qubits")
+        }
         return cls(**record | lists)

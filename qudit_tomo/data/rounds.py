@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration import calibration_keys, measured_readout
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
@@ -36,14 +37,17 @@ class Measured:
         tallies: The shots that were kept, by level. Wire 0 is the least significant digit.
         readout: The confusion of each wire that the setting read, wire 0 first. None if the run
             has no mitigation.
+        register: The sites that were read, in their SDK's order.
     """
 
     round: Round
     tallies: list[Tally]
     readout: list[Readout] | None = None
+    register: Register | None = None
 
     def counts(self, plan: Plan) -> Counts:
-        return counts_from(plan, self.tallies, self.readout)
+        counts = counts_from(plan, self.tallies, self.readout)
+        return counts if self.register is None else counts.with_register(self.register)
 
 
 def calibrated_counts(

@@ -1,6 +1,7 @@
 """The verbs that take a preparation circuit."""
 
+from qudit_tomo.runner.job import Job, fetch
 from qudit_tomo.runner.manual import circuits, decode
-from qudit_tomo.runner.verbs import collect, run, run_many
+from qudit_tomo.runner.verbs import collect, preview, run, run_many, submit
 
-__all__ = ["circuits", "collect", "decode", "run", "run_many"]
+__all__ = ["Job", "circuits", "collect", "decode", "fetch", "preview", "run", "run_many", "submit"]

@@ -1,156 +1,242 @@
 """One call's measurements: its preparations, backend and job log, over one or more rounds."""
 
+import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import metadata
 from typing import Any
 
 import numpy as np
 
+from qudit_tomo import backends
 from qudit_tomo.backends.interface import Executor, Program
-from qudit_tomo.core import checks
+from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
-from qudit_tomo.core.errors import TomographyError
-from qudit_tomo.data.calibration import calibration_keys, given_readout
-from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.plan import Plan
-from qudit_tomo.files import checkpoints, count_records
+from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.data.calibration import given_readout
+from qudit_tomo.data.rounds import Round
+from qudit_tomo.files import checkpoints
+from qudit_tomo.files.ledger import Ledger
+from qudit_tomo.files.records import Record
+from qudit_tomo.runner import outcomes
 from qudit_tomo.runner.dispatch import Dispatcher
-from qudit_tomo.runner.packing import Task
-from qudit_tomo.runner.rounds import round_shots
-from qudit_tomo.synthesis import Setting, settings_for
+from qudit_tomo.runner.options import RunOptions
+from qudit_tomo.runner.policy import Request, policy_from_json, policy_to_json
+from qudit_tomo.runner.schedule import Scheduler
 
-MAX_RUN_SHOTS = 10**9
+# How often one call sends a circuit that comes back failed or short. Each time may be paid for.
+MAX_ATTEMPTS = 3
+PACKAGES = {
+    "Qiskit": ("qiskit", "qiskit-aer", "qiskit-ibm-runtime"),
+    "Cirq": ("cirq-core", "cirq-google"),
+}
 
 
 class Campaign:
-    """`shots` is per basis, over all `rounds`. `plans` are those of the first round."""
+    """Making one checks everything, and neither spends a shot nor writes a file.
+
+    Attributes:
+        many: The caller gave a list of preparations, and so gets lists.
+        doubts: Warnings that were issued as the run began.
+    """
 
     def __init__(
         self,
-        programs: Sequence[Program],
-        executor: Executor,
-        plans: Sequence[Plan],
-        *,
-        shots: int,
-        rounds: int,
-        mitigate: Any,
-        seed: int | None,
-        checkpoint: PathLike | None,
+        preps: Sequence[Any],
+        backend: Any,
+        request: Request,
+        options: RunOptions,
+        many: bool = False,
     ) -> None:
-        self.programs, self.rounds = programs, int(rounds)
-        self.shots = checks.whole_number("shots", shots, rounds, MAX_RUN_SHOTS)
-        seed = checks.check_seed(seed)
-        if isinstance(mitigate, bool | np.bool_):
-            mitigate = bool(mitigate)
-        else:
-            readouts = [given_readout(mitigate, program.shape) for program in programs]
-            mitigate = [wire.matrix.tolist() for wire in readouts[0]]
-        self._calibrates = mitigate is True
-        on_disk = checkpoint is not None
-        header = {
-            "preparation": [program.fingerprint() if on_disk else "" for program in programs],
-            "backend": executor.identity() if on_disk else "",
-            "plan": [plan.fingerprint for plan in plans],
-            "shots": self.shots,
-            "rounds": self.rounds,
-            "mitigate": mitigate,
+        programs, executor = backends.connect(
+            preps,
+            backend,
+            options.qubits,
+            postselect=options.postselect,
+            physical_qubits=options.physical_qubits,
+        )
+        path = None if options.checkpoint is None else disk.as_path(options.checkpoint).absolute()
+        identity = {
+            "preparation": [program.fingerprint() if path else "" for program in programs],
+            "backend": executor.identity() if path else "",
+            **request.identity(programs),
+            "mitigate": _mitigation(options.mitigate, programs),
         }
-        self.log = checkpoints.JobLog(header, checkpoint)
-        self.ledger = self.log.ledger
-        self._dispatcher = Dispatcher(executor, self.log, seed)
-        self._settings: dict[tuple[Plan, tuple[int, ...]], list[Setting]] = {}
-        self._started = False
-
-    def logged_plan(self, prep: int, round_: int) -> Plan | None:
-        """The plan that an earlier call sent, which a resumed one must keep."""
-        sent = self.ledger.rounds.get((prep, round_))
-        return None if sent is None else sent.plan
-
-    def measure(self, round_: int, plans: Sequence[Plan]) -> list[Counts]:
-        """Run one round, and return each preparation's counts so far."""
-        tasks: dict[str, Task] = {}
-        wires = [self._add_tasks(tasks, prep, round_, plan) for prep, plan in enumerate(plans)]
-        executor = self._dispatcher.executor
-        executor.limits([task.compiled for task in tasks.values()], seeded=False)
-        for prep, (program, plan) in enumerate(zip(self.programs, plans, strict=True)):
-            if (prep, round_) in self.ledger.rounds:
-                continue
-            if self.log.path and not round_ and (snapshot := program.snapshot()):
-                self.log.record("compiled", prep=prep, snapshot=snapshot)
-            self.log.record(
-                "round",
-                prep=prep,
-                round=round_,
-                plan=count_records.plan_to_json(plan),
-                shape=list(program.shape),
-                wires=wires[prep],
+        ledger = None if path is None else checkpoints.read_ledger(path)
+        self.many, self.doubts = many, []
+        if ledger is None or path is None:
+            self.policies = [request.policy(program) for program in programs]
+            chosen = {"policies": [policy_to_json(policy) for policy in self.policies if path]}
+            ledger = checkpoints.new_ledger(
+                identity | chosen | _circumstances(programs, executor, identity["mitigate"])
             )
-        self._started = True
-        self._dispatcher.measure(list(tasks.values()))
-        found = [self.ledger.counts(prep, round_ + 1) for prep in range(len(plans))]
-        return [counts for counts in found if counts is not None]
-
-    def _add_tasks(
-        self, tasks: dict[str, Task], prep: int, round_: int, plan: Plan
-    ) -> list[list[str]]:
-        """Returns the physical wires that each setting reads."""
-        program = self.programs[prep]
-        shots = round_shots(self.shots, round_, self.rounds)
-        totals = plan.split_shots(shots)
-        if not round_ and prep in self.ledger.snapshots:
-            program.restore(self.ledger.snapshots[prep])
-        if (plan, program.shape) not in self._settings:
-            self._settings[plan, program.shape] = settings_for(plan, program.shape)
-        built = program.build(self._settings[plan, program.shape], plan.fingerprint)
-        wires = [list(compiled.wires) for compiled in built]
-        sent = self.ledger.rounds.get((prep, round_))
-        for index, (label, compiled) in enumerate(zip(plan.labels, built, strict=True)):
-            key = checkpoints.setting_key(prep, round_, label)
-            tasks[key] = Task(key, compiled, totals[index])
-            if self._calibrates and sent and sent.wires[index] != wires[index]:
-                raise ValueError(
-                    f"{label} was sent to read wires {sent.wires[index]}, but now compiles to "
-                    f"{wires[index]}, which its calibration would not cover. Give a new checkpoint."
-                )
-        for read in wires if self._calibrates else []:
-            if calibration_keys(read, program.shape)[0] in tasks:
-                continue
-            if not (round_ and self._calibrated_before(read, round_)):
-                for key, compiled in program.calibrations(read).items():
-                    tasks[key] = Task(key, compiled, shots)
-        return wires
-
-    def _calibrated_before(self, wires: list[str], round_: int) -> bool:
-        earlier = (sent for (_, r), sent in self.ledger.rounds.items() if r < round_)
-        return any(sorted(read) == sorted(wires) for sent in earlier for read in sent.wires)
+        else:
+            check_same_run(ledger, json.loads(json.dumps(identity)), path)
+            stored = ledger.header["policies"]
+            self.policies = [
+                policy_from_json(one | request.revisions(one["kind"])) for one in stored
+            ]
+            self.doubts = backend_doubts(executor, ledger, path)
+        warn(*self.doubts)
+        self.log = checkpoints.JobLog(ledger, path)
+        self.dispatcher = Dispatcher(executor, self.log, options.seed)
+        seeded = self.dispatcher.seed is not None
+        self.scheduler = Scheduler(programs, self.policies, executor, seeded, options.job_shots)
+        self._attempts, self._queued = 0, True
+        self._first = None if ledger.rounds else self.scheduler.planned(ledger, self.next_rounds())
+        self.scheduler.recompile(ledger, list(ledger.shortfall()))
 
     @contextmanager
-    def attach_partial_results(self, many: bool) -> Iterator[None]:
-        """Once a job may have been sent, whatever is raised carries all that was gathered."""
-        try:
-            yield
-        except BaseException as error:
-            if not self._started:
+    def guarded(self) -> Iterator[None]:
+        """Hold the checkpoint, and let every error carry what was measured."""
+        with self.log.locked(), outcomes.attach_partial_results(self.log, self.policies, self.many):
+            try:
+                yield
+            except BaseException:
+                self._attempts = 0
                 raise
-            found = [self.ledger.counts(prep) for prep in range(len(self.programs))]
-            ids, partial = tuple(self.ledger.job_ids), self.ledger.partial()
-            counts = found if many else found[0]
-            advice = self._advice()
-            if isinstance(error, Exception) and not isinstance(error, Warning):
-                cause = f"{type(error).__name__}: {str(error).rstrip('.')}"
-                raise TomographyError(f"{cause}. {advice}", ids, counts, partial) from error
-            # Ctrl-C, or a warning that the user turned into an error, keeps its own type.
-            vars(error).update(job_ids=ids, counts=counts, partial=partial)
-            error.add_note(advice)
-            raise
-        finally:
-            self.log.close()
 
-    def _advice(self) -> str:
-        ids = self.ledger.job_ids
-        jobs = (
-            f"Jobs sent: {', '.join(ids[-12:]) or 'none'}{' and earlier ones' * (len(ids) > 12)}."
+    def begin(self) -> None:
+        """Record the first round, unless an earlier call has."""
+        with self.log.locked():
+            if self._first is None or self.log.ledger.rounds:
+                return
+            for prep, program in enumerate(self.scheduler.programs if self.log.path else ()):
+                if snapshot := program.snapshot():
+                    self.log.record("compiled", prep=prep, snapshot=snapshot)
+            self.log.record("planned", **self._first)
+        if (failure := self.log.failure) is not None:
+            raise OSError(
+                failure.errno,
+                f"Cannot write the checkpoint {self.log.path}: {failure.strerror}. No shot is "
+                "spent; make room, or give another path.",
+            )
+
+    def submit(self) -> None:
+        """Send what is due. Jobs that could not be had later are awaited at once."""
+        self.begin()
+        with self.guarded():
+            self.dispatcher.find_dead_jobs()
+            if self.dispatcher.awaited():
+                self._send()
+            else:
+                self._advance()
+            recorded = self.dispatcher.executor.fetchable and self.log.failure is None
+            if not self._queued or not (recorded or self.log.path is None):
+                self._measure()
+
+    def _measure(self) -> None:
+        self.dispatcher.gather()
+        while self._advance():
+            self.dispatcher.gather()
+
+    def _advance(self) -> bool:
+        """With no job under way: send what came back failed or short, or else the next round."""
+        if self._attempts < MAX_ATTEMPTS and self._send():
+            return True
+        outcomes.check_measured(self.log.ledger, self.dispatcher.failures)
+        if not (asked := self.next_rounds()):
+            return False
+        self.log.record("planned", **self.scheduler.planned(self.log.ledger, asked))
+        self._attempts = 0
+        return self._send()
+
+    def _send(self) -> bool:
+        if not (unsent := self.dispatcher.unsent()):
+            return False
+        self.scheduler.recompile(self.log.ledger, list(unsent))
+        jobs, self._queued = self.scheduler.jobs(unsent)
+        self._attempts += 1
+        try:
+            self.dispatcher.send(jobs, self._queued)
+        except Exception:
+            # The jobs that did get into the queue are paid for.
+            with suppress(Exception):
+                self.dispatcher.gather()
+            raise
+        return True
+
+    def next_rounds(self) -> dict[int, Round]:
+        """What each policy that is still measuring asks for."""
+        ledger, asked = self.log.ledger, {}
+        for prep in [sent.prep for sent in ledger.rounds[-1]] if ledger.rounds else ledger.preps:
+            policy = self.policies[prep]
+            if not policy.repeats:
+                outcomes.check_kept(ledger, prep)
+            spent = sum(sent.budget for sent in ledger.parts(prep))
+            if (round_ := policy.next_round(ledger.measured(prep), spent)) is not None:
+                asked[prep] = round_
+        return asked
+
+    def counts(self) -> list[Any]:
+        """Measure all that is left, and give each preparation's counts."""
+        self.begin()
+        with self.guarded():
+            self._measure()
+            ledger = self.log.ledger
+            warn(*(text for prep in ledger.preps for text in outcomes.run_doubts(self.log, prep)))
+            return [self.policies[prep].counts(ledger.measured(prep)) for prep in ledger.preps]
+
+    def results(self) -> list[Any]:
+        """Measure all that is left, and give each preparation's outcome."""
+        self.begin()
+        with self.guarded():
+            self._measure()
+            found = [
+                outcomes.outcome(self.log, policy, prep, self.doubts)
+                for prep, policy in enumerate(self.policies)
+            ]
+            warn(*(text for one in found for text in one.warnings if text not in self.doubts))
+            return found
+
+
+def _mitigation(mitigate: Any, programs: Sequence[Program]) -> Any:
+    """The option as a checkpoint holds it."""
+    if mitigate is None or isinstance(mitigate, bool):
+        return "auto" if mitigate is None else mitigate
+    readouts = [given_readout(p.confusions(mitigate), p.shape) for p in programs]
+    if len(set(readouts)) > 1:
+        raise ValueError("The preparations read different qubits; use mitigate=True, or run each.")
+    # Calibration counts stay counts, so that their own error is known.
+    return [
+        (np.rint(wire.matrix * wire.column_shots) if wire.shots else wire.matrix).tolist()
+        for wire in readouts[0]
+    ]
+
+
+def _circumstances(programs: Sequence[Program], executor: Executor, mitigate: Any) -> Record:
+    versions = {}
+    for package in ("qudit-tomo", "numpy", *PACKAGES[programs[0].sdk]):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    misreads = any(program.noise.readout for program in programs)
+    return {
+        "backend_name": executor.name,
+        "sdk": programs[0].sdk,
+        "versions": versions,
+        "shapes": [program.shape for program in programs],
+        "calibrates": mitigate is True or (mitigate == "auto" and misreads),
+    }
+
+
+def check_same_run(ledger: Ledger, wanted: Record, path: PathLike) -> None:
+    for name, value in wanted.items():
+        stored = ledger.header.get(name)
+        # Version 1 holds what "auto" chose, not that it was asked for.
+        if stored != value and not (value == "auto" and ledger.header["version"] == 1):
+            raise ValueError(
+                f"The checkpoint {path} is from another run: its {name} is {str(stored)[:80]}, not "
+                f"{str(value)[:80]}. Repeat that call as it was, or give a new path."
+            )
+
+
+def backend_doubts(executor: Executor, ledger: Ledger, path: PathLike) -> list[Diagnostic]:
+    if executor.identifiable or not any(ledger.served.values()):
+        return []
+    return [
+        Diagnostic(
+            "unidentified-backend",
+            f"The counts in {path} are used, but {executor.name} does not say which device it "
+            "runs on, so they may be from another. If they are, give a new checkpoint.",
         )
-        if self.log.path:
-            return f"{jobs} Repeat the call to resume from {self.log.path}."
-        return f"{jobs} What was measured is kept (in Python: the error's counts and partial)."
+    ]

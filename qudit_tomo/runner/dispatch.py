@@ -1,14 +1,17 @@
-"""Submit what is still missing, and record each job id and each result as it comes."""
+"""Send circuits and receive their results, recording each job and each result as it comes."""
 
 import zlib
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
 
 import numpy as np
 
-from qudit_tomo.backends.interface import Executor, Job
+from qudit_tomo.backends.interface import Executor, Job, JobFailed
 from qudit_tomo.core.progress import progress
 from qudit_tomo.files.checkpoints import JobLog
-from qudit_tomo.runner.packing import Task, packed
+from qudit_tomo.runner.packing import Task
 
 
 def job_seed(seed: int, key: str, shots_before: int = 0) -> int:
@@ -17,77 +20,159 @@ def job_seed(seed: int, key: str, shots_before: int = 0) -> int:
     return int(np.random.SeedSequence(entropy).generate_state(1)[0] >> 1)
 
 
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
 class Dispatcher:
-    def __init__(self, executor: Executor, log: JobLog, seed: int | None) -> None:
+    """A job is sent again only once it is known to be dead; one that is out of reach may live.
+
+    Attributes:
+        failures: Why a circuit came back with no shot, by key.
+    """
+
+    def __init__(self, executor: Executor, log: JobLog, seed: int | None = None) -> None:
         self.executor, self.log = executor, log
         self.seed = executor.seed if seed is None else seed
+        self.failures: dict[str, str] = {}
+        self._handles: dict[str, Job] = {}
+        self._own: set[str] = set()
+        self._dead: set[str] = set()
 
-    def measure(self, tasks: Sequence[Task]) -> None:
-        limits = self.executor.limits([task.compiled for task in tasks], self.seed is not None)
-        # Rounding to equal shots happens once, so that a resumed run asks for the same totals.
-        wanted = dict.fromkeys((task.key for task in tasks), 0)
-        for job in packed(tasks, limits):
-            for piece in job:
-                wanted[piece.key] += piece.shots
-        self._fetch(wanted)
-        served = self.log.ledger.served
-        missing = [
-            task._replace(shots=wanted[task.key] - served[task.key])
-            for task in tasks
-            if served[task.key] < wanted[task.key]
-        ]
-        if missing:
-            self._run(packed(missing, limits), limits.queued)
-
-    def _fetch(self, wanted: dict[str, int]) -> None:
-        """Jobs that an earlier call submitted and never heard back from."""
+    def awaited(self) -> list[str]:
+        """The jobs that may still bring shots that are missing."""
         ledger = self.log.ledger
-        for job_id, pieces in list(ledger.pending.items()):
-            if any(ledger.served[key] < wanted.get(key, 0) for key, _ in pieces):
-                job = self.executor.fetch(job_id)
-                if job is not None:
-                    with progress(len(pieces), "circuit"):
-                        self._receive(job._replace(id=job_id))
+        missing = ledger.shortfall()
+        return [
+            job_id
+            for job_id, job in ledger.pending.items()
+            if job_id not in self._dead
+            and (job_id in self._own or any(key in missing for key, _ in job["pieces"]))
+        ]
 
-    def _run(self, jobs: list[list[Task]], queued: bool) -> None:
-        failures: list[Exception] = []
-        waiting: list[Job] = []
+    def unsent(self) -> dict[str, int]:
+        """The missing shots of each key that no awaited job holds."""
+        ledger = self.log.ledger
+        held = {key for job in self.awaited() for key, _ in ledger.pending[job]["pieces"]}
+        return {key: shots for key, shots in ledger.shortfall().items() if key not in held}
+
+    def send(self, jobs: Sequence[Sequence[Task]], queued: bool) -> None:
+        """Where there is no queue, each job is received before the next is sent."""
+        for job_id in sorted(self._dead & set(self.log.ledger.pending)):
+            self.log.record("dropped", id=job_id)
+        self._dead.clear()
+        before = Counter(self.log.ledger.served)
         with progress(sum(map(len, jobs)), "circuit") as advance:
             for pieces in jobs:
-                try:
-                    waiting.append(self._submit(pieces))
-                except Exception as error:
-                    failures.append(error)
-                    break
+                job_id = self._submit(pieces, before[pieces[0].key])
+                for piece in pieces:
+                    before[piece.key] += piece.shots
                 if not queued:
-                    advance(self._receive(waiting.pop()))
-            # Jobs in the queue are paid for, so one failure must not cost the others.
-            for job in waiting:
-                try:
-                    advance(self._receive(job))
-                except Exception as error:
-                    failures.append(error)
-        if failures:
-            raise failures[0]
+                    try:
+                        self._receive(job_id)
+                    except BaseException:
+                        self._dead.add(job_id)
+                        raise
+                advance(len(pieces))
 
-    def _submit(self, pieces: list[Task]) -> Job:
-        seed = None
-        if self.seed is not None:
-            seed = job_seed(self.seed, pieces[0].key, self.log.ledger.served[pieces[0].key])
+    def _submit(self, pieces: Sequence[Task], shots_before: int) -> str:
+        seed = None if self.seed is None else job_seed(self.seed, pieces[0].key, shots_before)
         job = self.executor.submit([p.compiled for p in pieces], [p.shots for p in pieces], seed)
-        self.log.record("job", id=job.id, pieces=[[piece.key, piece.shots] for piece in pieces])
-        return job
+        job_id = job.id
+        while job_id in self.log.ledger.pending:
+            # Some providers give all their jobs one id.
+            job_id += "+"
+        self._handles[job_id] = job
+        self._own.add(job_id)
+        self.log.record(
+            "job",
+            id=job_id,
+            pieces=[[piece.key, piece.shots] for piece in pieces],
+            decodings=[dict(piece.compiled.decoding) for piece in pieces],
+            time=_now(),
+        )
+        return job_id
 
-    def _receive(self, job: Job) -> int:
-        readings, pieces = job.wait(), self.log.ledger.pending[job.id]
-        if len(readings) != len(pieces):
-            raise RuntimeError(f"{len(readings)} results came back for {len(pieces)} circuits")
-        for reading, (key, _) in zip(readings, pieces, strict=True):
-            label = key.rpartition("/")[2]
-            if reading.label not in (None, label, f"calibration{label}"):
-                raise RuntimeError(f"the result of {reading.label} came back in place of {label}")
-            if not reading.tally:
-                raise RuntimeError(f"no shot came back for {label}")
-        tallies = [sorted(reading.tally.items()) for reading in readings]
-        self.log.record("result", id=job.id, tallies=tallies)
-        return len(pieces)
+    def gather(self) -> None:
+        """Wait for every awaited job. They are paid for, so one failure does not cost the others.
+
+        A job of an earlier call that has died is no failure: its shots are unsent again.
+        """
+        errors: list[Exception] = []
+        pending = self.log.ledger.pending
+        sizes = {job_id: len(pending[job_id]["pieces"]) for job_id in self.awaited()}
+        if not sizes:
+            return
+        with progress(sum(sizes.values()), "circuit") as advance:
+            for job_id, size in sizes.items():
+                try:
+                    self._receive(job_id)
+                except JobFailed as error:
+                    self._dead.add(job_id)
+                    errors += [error] * (job_id in self._own)
+                except Exception as error:
+                    errors.append(error)
+                advance(size)
+        if errors and self.log.ledger.shortfall():
+            raise errors[0]
+
+    def _handle(self, job_id: str) -> Job | None:
+        if job_id not in self._handles:
+            job = self.executor.fetch(job_id, self.log.ledger.pending[job_id]["decodings"])
+            if job is None:
+                self._dead.add(job_id)
+                return None
+            self._handles[job_id] = job
+        return self._handles[job_id]
+
+    def _receive(self, job_id: str) -> None:
+        job = self._handle(job_id)
+        if job is None:
+            return
+        readings = job.wait()
+        for reading, (key, _) in zip(
+            readings, self.log.ledger.pending[job_id]["pieces"], strict=True
+        ):
+            if reading.failure:
+                self.failures[key] = reading.failure
+        self.log.record(
+            "result",
+            id=job_id,
+            tallies=[sorted(reading.tally.items()) for reading in readings],
+            rejected=[sorted(reading.rejected.items()) for reading in readings],
+            time=_now(),
+        )
+        del self._handles[job_id]
+
+    def find_dead_jobs(self) -> None:
+        """Look up the jobs of an earlier call, without waiting for them."""
+        for job_id in self.awaited():
+            # One that is out of reach stays awaited, and `gather` reports why.
+            with suppress(Exception):
+                self._handle(job_id)
+
+    def status(self) -> str:
+        """That of the jobs together. A failure shows once no other job is under way."""
+        jobs = [self._handle(job_id) for job_id in self.awaited()]
+        states = {"failed" if job is None else job.status() for job in jobs}
+        if states == {"queued"}:
+            return "queued"
+        if states & {"queued", "running"}:
+            return "running"
+        if any(not self.log.ledger.served[key] for key in self.unsent()):
+            states.add("failed")
+        return next((state for state in ("cancelled", "failed") if state in states), "done")
+
+    def cancel(self) -> list[str]:
+        """Jobs that can no longer be stopped stay awaited. Returns those given up unreached."""
+        unreached = []
+        for job_id in self.awaited():
+            try:
+                job = self._handle(job_id)
+                stopped = job is None or job.cancel()
+            except Exception:
+                stopped = True
+                unreached.append(job_id)
+            if stopped:
+                self.log.record("dropped", id=job_id)
+        return unreached

@@ -5,28 +5,68 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from qudit_tomo import backends
-from qudit_tomo.backends.interface import Reading
+from qudit_tomo.backends.interface import Program, Reading
 from qudit_tomo.core import checks
+from qudit_tomo.data.calibration_labels import calibration_labels, is_calibration, labelled_readout
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.outcomes import outcome_numbers
 from qudit_tomo.data.plan import Plan, check_plan
-from qudit_tomo.data.tallies import counts_from
-from qudit_tomo.synthesis import settings_for
+from qudit_tomo.data.tallies import Tally, counts_from
+from qudit_tomo.synthesis import calibration_settings, settings_for
 
 
 def circuits(
-    plan: Plan, prep: Any, backend: Any = None, *, qubits: Sequence[Any] | None = None
+    plan: Plan,
+    prep: Any,
+    backend: Any = None,
+    *,
+    qubits: Sequence[Any] | None = None,
+    mitigate: bool = False,
+    physical_qubits: Sequence[Any] | None = None,
 ) -> list[Any]:
     """`prep` followed by each setting of `plan`, in the plan's order and the SDK of `prep`.
 
-    With a `backend` they are compiled for it and ready to submit. Each carries its label: in its
-    name and metadata in Qiskit, in its tags and measurement key in Cirq.
+    Each carries its label: in its name and metadata in Qiskit, in its tags and measurement key in
+    Cirq.
+
+    Args:
+        plan: What to measure.
+        prep: A Qiskit or Cirq circuit. It is not changed.
+        backend: If given, the circuits are compiled for it and ready to submit.
+        qubits, physical_qubits: As for `run`.
+        mitigate: True adds circuits that calibrate the readout, which `decode` then uses. They
+            must read the same physical qubits as the others, so give a device as `backend`.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> [c.name for c in circuits(Plan(2), QuantumCircuit(1), mitigate=True)]
+        ['Z', 'B1', 'B2', 'calibration0', 'calibration1']
     """
     check_plan(plan)
-    program = backends.program_for(prep, backend, qubits)
-    built = program.build(settings_for(plan, program.shape), plan.fingerprint)
-    return [compiled.circuit for compiled in built]
+    program = backends.program_for(prep, backend, qubits, physical_qubits=physical_qubits)
+    return list(labelled_circuits(plan, program, mitigate).values())
+
+
+def labelled_circuits(plan: Plan, program: Program, mitigate: bool) -> dict[str, Any]:
+    if not isinstance(mitigate, bool | np.bool_):
+        raise TypeError(
+            f"mitigate must be True or False, got {mitigate!r}; give confusion matrices to decode, "
+            "as readout=."
+        )
+    shape = program.shape
+    built = program.build(settings_for(plan, shape), plan.fingerprint)
+    found = dict(zip(plan.labels, built, strict=True))
+    reads: dict[Any, Sequence[str]] = {label: one.wires for label, one in found.items() if mitigate}
+    if len(set(reads.values())) == 1:
+        reads = {None: built[0].wires}
+    for served, wires in reads.items():
+        labels = calibration_labels(shape, served)
+        for label, setting in zip(labels, calibration_settings(shape), strict=True):
+            found[label] = program._calibration(setting._replace(label=label), wires)
+    return {label: compiled.circuit for label, compiled in found.items()}
 
 
 def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
@@ -35,34 +75,59 @@ def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
     Args:
         plan: The plan that the circuits were made from.
         results: A sampler's or a backend's result, or a list of those or of Cirq results, which
-            are matched by label. Or count dictionaries: a list in the plan's order, or by label.
-        readout: Confusion matrices, as for `Counts`.
+            are matched by label. Or count dictionaries: a list in the order of the circuits, or by
+            label. Those of calibration circuits become the counts' `readout`.
+        readout: Confusion matrices, as for `Counts`, in place of calibration circuits.
+
+    Example:
+        >>> decode(Plan(2), [{"0": 90, "1": 10}, {"0": 30, "1": 70}, {"1": 100}]).table[0]
+        array([90, 10])
     """
-    labels = check_plan(plan).labels
-    found = _readings(results, plan)
+    tallies = _by_label(_readings(results, check_plan(plan)), plan)
+    if missing := [label for label in plan.labels if label not in tallies]:
+        raise ValueError(f"The result of setting {', '.join(missing)} is missing; run it too.")
+    own = [tallies.pop(label) for label in plan.labels]
+    if tallies and readout is not None:
+        raise ValueError("The results hold calibration circuits; leave those out, or readout=.")
+    return counts_from(plan, own, labelled_readout(plan, tallies) if tallies else readout)
+
+
+def _by_label(found: Sequence[Reading], plan: Plan) -> dict[str, Tally]:
     if all(reading.label is None for reading in found):
-        if len(found) != len(labels):
+        labels = _implied_labels(plan, len(found))
+        found = [r._replace(label=label) for r, label in zip(found, labels, strict=True)]
+    tallies: dict[str, Tally] = {}
+    for reading in found:
+        label = str(reading.label)
+        if reading.failure:
+            raise ValueError(f"Circuit {label} gave no shot ({reading.failure}); run it again.")
+        if not is_calibration(label, plan) and (
+            label not in plan.labels or reading.plan not in (None, plan.fingerprint)
+        ):
             raise ValueError(
-                f"There are {len(found)} results, but the plan has {len(labels)} settings; pass "
-                "one for each, in the plan's order."
-            )
-        return counts_from(plan, [reading.tally for reading in found], readout)
-    tallies = {}
-    for tally, label, fingerprint in found:
-        if label not in labels or fingerprint not in (None, plan.fingerprint):
-            raise ValueError(
-                f"The result labelled {label!r} is foreign: it is not from this plan's circuits. "
-                "Pass only their results, with the plan that made them."
+                f"The result labelled {reading.label!r} is foreign: it is not from this plan's "
+                "circuits. Pass only their results, with the plan that made them."
             )
         if label in tallies:
             raise ValueError(
                 f"There are two results for setting {label}; decode each run apart, and add the "
                 "counts if they are of one state."
             )
-        tallies[label] = tally
-    if missing := [label for label in labels if label not in tallies]:
-        raise ValueError(f"The result of setting {', '.join(missing)} is missing; run it too.")
-    return counts_from(plan, [tallies[label] for label in labels], readout)
+        tallies[label] = reading.tally
+    return tallies
+
+
+def _implied_labels(plan: Plan, count: int) -> list[str]:
+    """Those of `count` circuits on qubits, in the order that `circuits` gives them."""
+    choices: list[Sequence[str | None]] = [[], [None], plan.labels]
+    for served in choices:
+        labels = [*plan.labels, *(name for one in served for name in calibration_labels([2], one))]
+        if len(labels) == count:
+            return labels
+    raise ValueError(
+        f"There are {count} results, but the plan has {len(plan.labels)} settings; pass one for "
+        "each, in the plan's order, and then those of any calibration circuits."
+    )
 
 
 def _readings(results: Any, plan: Plan) -> list[Reading]:
@@ -89,7 +154,7 @@ def _from_dictionaries(dictionaries: Sequence[Mapping[Any, Any]], plan: Plan) ->
         for key in counts
         if isinstance(key, str)
     }
-    levels = outcome_numbers(places, plan.outcomes, typed=False)
+    levels = outcome_numbers(places, plan.outcomes, typed=False, shape=plan.register.shape)
     readings = []
     for index, counts in enumerate(dictionaries):
         tally: Counter[int] = Counter()

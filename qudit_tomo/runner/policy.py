@@ -24,15 +24,28 @@ class Policy(ABC):
 
     Attributes:
         kind: Its name in a checkpoint. Defining a subclass registers it.
-        calibration_share: The share of each round's shots that readout calibration takes.
     """
 
     kind: ClassVar[str]
-    calibration_share: ClassVar[float] = 0.125
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             _KINDS[cls.kind] = cls
+
+    @property
+    def calibration_share(self) -> float:
+        """The share of each round's shots that readout calibration takes."""
+        return 0.125
+
+    @property
+    def scheme(self) -> str:
+        """What `preview` calls it."""
+        return self.kind
+
+    @property
+    def repeats(self) -> bool:
+        """Whether `next_round` can go on when post-selection has left a setting with no shot."""
+        return False
 
     @abstractmethod
     def to_json(self) -> Record: ...
@@ -60,6 +73,10 @@ class Policy(ABC):
         It issues no warning itself. Every setting in `done` has at least one shot.
         """
 
+    def likely_rounds(self, spent: int) -> list[Round]:
+        """For `preview`: stand-ins for the rounds that may follow the first `spent` shots."""
+        return []
+
     def counts(self, done: Sequence[Measured]) -> Any:
         """What a `TomographyError` carries as its `counts`, beside the raw tallies."""
         return None
@@ -83,7 +100,7 @@ class Request(ABC):
     def policy(self, program: Program) -> Policy:
         """Choose how to measure one preparation, or refuse it. No shot has been spent yet."""
 
-    def revisions(self) -> Record:
+    def revisions(self, kind: str) -> Record:
         """Fields of a stored policy that a resumed call sets anew, since no shot rests on them."""
         return {}
 

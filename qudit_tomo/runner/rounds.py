@@ -1,11 +1,21 @@
 """Adaptive rounds: how they share the shots, and which bases come next."""
 
+import math
+
 from qudit_tomo.core import checks
+from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.results.estimate import estimate_quietly
 
 MAX_ROUNDS = 50
+# The first round under `precision`: enough shots for a bound that can be extrapolated.
+FIRST_SHOTS, FIRST_SHOTS_PER_LEVEL = 384, 12
+# A round aims this far past the shots that the bound predicts, since another wait in a queue costs
+# more than those shots do.
+MARGIN = 1.15
+# An early bound may fall much faster than 1 / shots, so the total grows no more than this at once.
+MAX_GROWTH = 4
 
 
 def check_rounds(first: Plan, shots: int, rounds: int) -> None:
@@ -23,3 +33,37 @@ def round_shots(shots: int, round_: int, rounds: int) -> int:
 def next_plan(counts: Counts, bases: int) -> Plan:
     """Bases adapted to the best estimate that the counts so far give."""
     return Plan.for_state(estimate_quietly(counts, "likelihood", None).state, bases=bases)
+
+
+def next_shots(spent: int, cap: int, bound: float | None, precision: float, levels: int = 2) -> int:
+    """Shots in all for the next round under `precision`, or 0 to stop.
+
+    A bound falls as 1 / shots, so spent * bound / precision shots should do. A prediction that is
+    far off is trusted only for half the way.
+
+    Args:
+        spent: Shots so far, of at most `cap`.
+        bound: The bound on the infidelity that they give, or None if there is none yet.
+    """
+    if bound is None:
+        # No bound falls under about 2 / shots, even for one of the computational levels.
+        total = max(FIRST_SHOTS, FIRST_SHOTS_PER_LEVEL * levels, 2 / precision, MAX_GROWTH * spent)
+    elif bound <= precision:
+        return 0
+    else:
+        growth = MARGIN * bound / precision
+        total = spent * (growth if growth <= 2.5 else min(max(2, growth / 2), MAX_GROWTH))
+    return (cap if total * MARGIN >= cap else math.ceil(total)) - spent
+
+
+def precision_doubts(bound: float, precision: float | None) -> list[Diagnostic]:
+    if precision is None or bound <= precision:
+        return []
+    return [
+        Diagnostic(
+            "precision-not-reached",
+            f"The shots ran out at an infidelity bound of {bound:.2g}, before precision="
+            f"{precision:g} was reached. If nothing else limits it, that takes about "
+            f"{bound / precision:,.1f} times as many; raise the cap, shots=.",
+        )
+    ]

@@ -1,69 +1,22 @@
-"""`collect`, `run` and `run_many`."""
+"""`run`, `run_many`, `collect`, `submit` and `preview`."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo import backends
-from qudit_tomo.core import checks
 from qudit_tomo.core.disk import PathLike
-from qudit_tomo.core.errors import warn
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
-from qudit_tomo.results.estimate import check_estimator, estimate_quietly
+from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.campaign import Campaign
-from qudit_tomo.runner.rounds import check_rounds, next_plan
-from qudit_tomo.synthesis import automatic_scheme, check_register, check_synthesis
-
-PLAN_OPTIONS = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
-CAMPAIGN_OPTIONS = ("shots", "rounds", "mitigate", "seed", "checkpoint")
-
-
-def collect(
-    plan: Plan,
-    prep: Any,
-    backend: Any = None,
-    *,
-    shots: int = 8192,
-    qubits: Sequence[Any] | None = None,
-    mitigate: bool | ArrayLike = False,
-    seed: int | None = None,
-    checkpoint: PathLike | None = None,
-) -> Counts:
-    """Measure `plan` on the state that `prep` prepares.
-
-    Args:
-        plan: What to measure.
-        prep: A Qiskit or Cirq circuit. It is not changed.
-        backend: A backend or sampler of the same SDK. None takes its simulator.
-        shots: For each basis. The local scheme divides them among the basis's circuits.
-        qubits: The qubits that hold the state, in the SDK's own order. None takes all.
-        mitigate: True adds readout calibration circuits. Or give your own confusion
-            `matrix[read, prepared]` for each qubit or qudit, the least significant first.
-        seed: Makes a simulator's counts repeatable.
-        checkpoint: A file that records every job and result. Repeat the call to resume.
-
-    Raises:
-        TomographyError: A job failed. The error carries the job ids and what was measured.
-    """
-    check_plan(plan)
-    programs, executor = backends.connect([prep], backend, qubits)
-    campaign = Campaign(
-        programs,
-        executor,
-        [plan],
-        shots=shots,
-        rounds=1,
-        mitigate=mitigate,
-        seed=seed,
-        checkpoint=checkpoint,
-    )
-    with campaign.attach_partial_results(many=False):
-        return campaign.measure(0, [plan])[0]
+from qudit_tomo.runner.choice import first_plan as first_plan
+from qudit_tomo.runner.cost import Preview, preview_of
+from qudit_tomo.runner.job import Job
+from qudit_tomo.runner.options import RunOptions
+from qudit_tomo.runner.tomography import TomographyRequest
 
 
 def run(
@@ -79,23 +32,64 @@ def run(
     method: str = "likelihood",
     rank: int | None = None,
     rounds: int = 1,
+    precision: float | None = None,
     shots: int = 8192,
     qubits: Sequence[Any] | None = None,
-    mitigate: bool | ArrayLike = False,
+    mitigate: bool | ArrayLike | None = None,
     seed: int | None = None,
     checkpoint: PathLike | None = None,
+    postselect: Mapping[Any, int] | None = None,
+    physical_qubits: Sequence[Any] | None = None,
+    job_shots: int | None = None,
 ) -> Result:
-    """Find the state that `prep` prepares: `Plan`, `collect` and `estimate`, with their options.
+    """Find the state that `prep` prepares. It is `submit(...).result()`.
 
     Args:
+        prep: A Qiskit or Cirq circuit. It is not changed.
+        backend: A backend or sampler of the same SDK. None takes its simulator.
         dimension: None takes all the levels of the measured register.
-        scheme: "auto" takes "tree" on native qudits and where that needs at most four two-qubit
-            gates, and "local" otherwise.
+        bases, phases, weights: As for `Plan`.
+        scheme: "auto" chooses bases for the backend and for the state that `prep` is meant to
+            make, which never enters the fit. A named scheme has fixed bases.
         plan: A ready plan, in place of `dimension`, `bases`, `scheme`, `phases` and `weights`.
+        method, rank: As for `estimate`.
         rounds: Divides the shots among this many rounds. Each after the first measures tree bases
             adapted to the estimate so far.
+        precision: Measure in rounds until `infidelity_bound` is this small. `shots` is then the
+            most that may be spent.
+        shots: For each basis. The local scheme divides them among the basis's circuits.
+        qubits: The qubits that hold the state, in the SDK's own order. None takes all.
+        mitigate: None calibrates the readout wherever it may be noisy, out of the same
+            `bases * shots`. True always does, with further shots, and False never. Or give Cirq's
+            confusion matrices, or a `matrix[read, prepared]` for each qubit or qudit, the least
+            significant first.
+        seed: Makes a simulator's counts repeatable.
+        checkpoint: A file that records every job and result. Repeat the call to resume.
+        postselect: Keep the shots in which these classical bits (index or `Clbit`), registers
+            (name) or Cirq keys have these values.
+        physical_qubits: Where the preparation's qubits go on the device.
+        job_shots: The most shots for one circuit of a job.
+
+    Raises:
+        TomographyError: A job failed. The error carries the job ids and what was measured.
+
+    Example:
+        >>> from qiskit import QuantumCircuit
+        >>> prep = QuantumCircuit(2)
+        >>> _ = prep.h(0), prep.cx(0, 1)
+        >>> abs(run(prep, seed=1).state).round(1)
+        array([0.7, 0. , 0. , 0.7])
     """
-    return _run([prep], False, **locals())[0]
+    request = TomographyRequest(
+        dimension=dimension, bases=bases, scheme=scheme, phases=phases, weights=weights, plan=plan,
+        method=method, rank=rank, rounds=rounds, precision=precision, shots=shots,
+    )  # fmt: skip
+    options = RunOptions(
+        qubits=qubits, mitigate=mitigate, seed=seed, checkpoint=checkpoint, postselect=postselect,
+        physical_qubits=physical_qubits, job_shots=job_shots,
+    )  # fmt: skip
+    result: Result = Job(Campaign([prep], backend, request, options)).result()
+    return result
 
 
 def run_many(
@@ -111,71 +105,104 @@ def run_many(
     method: str = "likelihood",
     rank: int | None = None,
     rounds: int = 1,
+    precision: float | None = None,
     shots: int = 8192,
     qubits: Sequence[Any] | None = None,
-    mitigate: bool | ArrayLike = False,
+    mitigate: bool | ArrayLike | None = None,
     seed: int | None = None,
     checkpoint: PathLike | None = None,
+    postselect: Mapping[Any, int] | None = None,
+    physical_qubits: Sequence[Any] | None = None,
+    job_shots: int | None = None,
 ) -> list[Result]:
-    """`run` for each preparation, in as few jobs as the backend allows."""
+    """`run` for each preparation, with its options, in as few jobs as the backend allows.
+
+    Example:
+        >>> import cirq
+        >>> preps = [cirq.Circuit(cirq.ry(angle).on(cirq.q(0))) for angle in (0.8, 2.3)]
+        >>> [abs(result.state).round(1) for result in run_many(preps, seed=1)]
+        [array([0.9, 0.4]), array([0.4, 0.9])]
+    """
     if backends.is_circuit(preps) or not isinstance(preps, Iterable):
         raise TypeError(f"preps must be a list of circuits, got {type(preps).__name__}; use run.")
-    return _run(list(preps), True, **locals())
+    request = TomographyRequest(
+        dimension=dimension, bases=bases, scheme=scheme, phases=phases, weights=weights, plan=plan,
+        method=method, rank=rank, rounds=rounds, precision=precision, shots=shots,
+    )  # fmt: skip
+    options = RunOptions(
+        qubits=qubits, mitigate=mitigate, seed=seed, checkpoint=checkpoint, postselect=postselect,
+        physical_qubits=physical_qubits, job_shots=job_shots,
+    )  # fmt: skip
+    circuits = list(preps)
+    return Campaign(circuits, backend, request, options, many=True).results() if circuits else []
 
 
-def first_plan(
-    shape: Sequence[int],
+def collect(
+    plan: Plan,
+    prep: Any,
+    backend: Any = None,
     *,
-    dimension: int | None = None,
-    bases: int = 3,
-    scheme: str = "auto",
-    phases: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
-    plan: Plan | None = None,
-    rounds: int = 1,
-) -> Plan:
-    """The plan that these options mean on a register whose wires have the sizes in `shape`."""
-    check_register(shape)
-    if plan is not None:
-        shaping = (phases, weights, None if dimension == check_plan(plan).dimension else dimension)
-        if any(option is not None for option in shaping) or (bases, scheme) != (3, "auto"):
-            raise ValueError(
-                "plan= already fixes the dimension, bases, scheme, phases and weights; leave "
-                "those out."
-            )
-        return plan
-    levels = math.prod(shape) if dimension is None else dimension
-    levels = checks.whole_number("dimension", levels, 2, checks.MAX_DIMENSION)
-    if checks.one_of("scheme", scheme, ("auto", *SCHEMES)) == "auto":
-        # Adapted trees span the d levels, so they pool only with bases that do too.
-        embedded = rounds > 1 and levels.bit_count() > 1
-        scheme = "tree" if embedded else automatic_scheme(levels, shape)
-    return Plan(levels, bases=bases, scheme=scheme, phases=phases, weights=weights)
+    shots: int = 8192,
+    qubits: Sequence[Any] | None = None,
+    mitigate: bool | ArrayLike | None = None,
+    seed: int | None = None,
+    checkpoint: PathLike | None = None,
+    postselect: Mapping[Any, int] | None = None,
+    physical_qubits: Sequence[Any] | None = None,
+    job_shots: int | None = None,
+) -> Counts:
+    """Measure `plan` on the state that `prep` prepares. The other arguments are those of `run`.
+
+    Raises:
+        TomographyError: A job failed. The error carries the job ids and what was measured.
+
+    Example:
+        >>> import cirq
+        >>> collect(Plan(2), cirq.Circuit(cirq.X(cirq.q(0))), shots=100).table[0]
+        array([  0, 100])
+    """
+    request = TomographyRequest(plan=check_plan(plan), shots=shots)
+    options = RunOptions(
+        qubits=qubits, mitigate=mitigate, seed=seed, checkpoint=checkpoint, postselect=postselect,
+        physical_qubits=physical_qubits, job_shots=job_shots,
+    )  # fmt: skip
+    counts: Counts = Campaign([prep], backend, request, options).counts()[0]
+    return counts
 
 
-def _run(circuits: list[Any], many: bool, /, **options: Any) -> list[Result]:
-    if not circuits:
-        return []
-    rounds = checks.whole_number("rounds", options["rounds"], 1)
-    method, rank = options["method"], options["rank"]
-    programs, executor = backends.connect(circuits, options["backend"], options["qubits"])
-    plans = [first_plan(p.shape, **{n: options[n] for n in PLAN_OPTIONS}) for p in programs]
-    for program, plan in zip(programs, plans, strict=True):
-        check_estimator(plan, method, rank)
-        check_rounds(plan, options["shots"], rounds)
-        if rounds > 1:
-            adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]
-            check_synthesis(adapted, plan.dimension, program.shape)
-    campaign = Campaign(programs, executor, plans, **{n: options[n] for n in CAMPAIGN_OPTIONS})
-    with campaign.attach_partial_results(many):
-        pooled = campaign.measure(0, plans)
-        for round_ in range(1, rounds):
-            adapted_plans = [
-                campaign.logged_plan(prep, round_) or next_plan(counts, plans[prep].bases)
-                for prep, counts in enumerate(pooled)
-            ]
-            pooled = campaign.measure(round_, adapted_plans)
-        results = [estimate_quietly(counts, method, rank) for counts in pooled]
-        for result in results:
-            warn(*result.warnings)
-        return results
+def submit(prep: Any, backend: Any = None, **options: Any) -> Job:
+    """Send the circuits of `run`, with its options, and return without waiting for a queue.
+
+    With a `checkpoint`, `fetch` gets the result in any process. A simulator, or a sampler that
+    has no queue, runs the circuits before this returns.
+
+    Example:
+        >>> import cirq
+        >>> job = submit(cirq.Circuit(cirq.ry(0.8).on(cirq.q(0))), seed=1)
+        >>> job.status(), abs(job.result().state).round(1)
+        ('done', array([0.9, 0.4]))
+    """
+    return Job(campaign_for(prep, backend, **options))
+
+
+def preview(prep: Any, backend: Any = None, **options: Any) -> Preview:
+    """What `submit` would send with these options. It spends no shot and writes no file.
+
+    Example:
+        >>> import cirq
+        >>> cost = preview(cirq.Circuit(cirq.H(cirq.q(0))), shots=1000, mitigate=True)
+        >>> cost.circuits, cost.shots
+        (5, 5000)
+    """
+    return preview_of(campaign_for(prep, backend, **options))
+
+
+def campaign_for(prep: Any, backend: Any, **options: Any) -> Campaign:
+    shared, own = (
+        [field.name for field in fields(kind)] for kind in (RunOptions, TomographyRequest)
+    )
+    if unknown := [name for name in options if name not in shared + own]:
+        raise TypeError(f"run has no option {unknown[0]!r}; it has {', '.join(own + shared)}.")
+    request = TomographyRequest(**{name: options[name] for name in own if name in options})
+    run_options = RunOptions(**{name: options[name] for name in shared if name in options})
+    return Campaign([prep], backend, request, run_options)

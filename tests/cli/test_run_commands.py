@@ -71,8 +71,9 @@ def test_a_run_on_a_fake_device_is_saved_drawn_and_analysed_again(command):
     assert "phase/pi" in table
     assert Path("state.png").read_bytes().startswith(b"\x89PNG")
     tomo.save(tomo.load("log"), "counts.json")
+    assert "10,000 shots" in table.splitlines()[0]
     for name in ("log", "result.json", "counts.json"):
-        assert command(f"estimate {name}") == table
+        assert command(f"estimate {name}").splitlines()[1:] == table.splitlines()[1:]
 
 
 @pytest.mark.parametrize("dimension", [3, 4, 5, 8, 16])
@@ -163,7 +164,7 @@ def test_an_ibm_device_comes_from_the_saved_account_and_is_always_recorded(comma
     ],
 )
 def test_bad_input_exits_2_with_one_line_and_no_shot(command, line, message, monkeypatch):
-    monkeypatch.delattr("qudit_tomo.runner.dispatch.Dispatcher.measure")
+    monkeypatch.delattr("qudit_tomo.runner.dispatch.Dispatcher.send")
     said = command(line, 2)
     assert message in said
     assert said.count("\n") == 1

@@ -36,7 +36,7 @@ def test_a_failed_estimate_carries_the_counts(monkeypatch):
     def broken(*_):
         raise MemoryError("no room")
 
-    monkeypatch.setattr("qudit_tomo.runner.verbs.estimate_quietly", broken)
+    monkeypatch.setattr("qudit_tomo.runner.tomography.estimate_quietly", broken)
     with pytest.raises(tomo.TomographyError, match="no room") as failed:
         tomo.run(ansatz(2), seed=1)
     assert_drawn_from(failed.value.counts, Statevector(ansatz(2)).data)

@@ -19,10 +19,10 @@ from tests.support.states import haar, pauli_products, unit
 @pytest.mark.parametrize(
     ("dimension", "scheme"), [(2, "tree"), (3, "tree"), (5, "local"), (8, "tree"), (16, "local")]
 )
-def test_run_chooses_a_scheme_and_equals_its_stages(dimension, scheme, rng):
+def test_a_named_scheme_has_fixed_bases_and_equals_its_stages(dimension, scheme, rng):
     state = haar(dimension, rng)
     prep = qiskit_prep(state)
-    result = tomo.run(prep, dimension=dimension, bases=4, seed=1)
+    result = tomo.run(prep, dimension=dimension, scheme=scheme, bases=4, seed=1)
     staged = tomo.estimate(tomo.collect(tomo.Plan(dimension, bases=4, scheme=scheme), prep, seed=1))
     assert result.scheme == scheme
     assert result.counts.shots.sum() == 4 * 8192

@@ -5,13 +5,14 @@ import math
 from argparse import Namespace
 from typing import Any
 
-from qudit_tomo import backends, runner
+from qudit_tomo import backends
 from qudit_tomo.backends import by_name, circuit_files
 from qudit_tomo.cli import arguments, inputs, output
 from qudit_tomo.core import checks, disk
 from qudit_tomo.data.plan import SCHEMES
 from qudit_tomo.files import saved
-from qudit_tomo.runner.verbs import first_plan
+from qudit_tomo.runner.choice import first_plan
+from qudit_tomo.runner.manual import labelled_circuits
 
 SUMMARY = "write a plan's measurement circuits"
 FORMATS = ("qasm3", "cirq", "cirq-qudit")
@@ -26,7 +27,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         help=f"{arguments.CIRCUIT}; without one, only the measurements",
     )
     arguments.shape_of_plan(command, ("auto", *SCHEMES))
+    arguments.ready_plan(command)
     arguments.on_a_backend(command)
+    add("--mitigate", action="store_true", help="add circuits that calibrate the readout")
     add("--format", choices=FORMATS, help="default: that of the preparation's SDK, or qasm3")
     add("--out", metavar="FOLDER", required=True, help="gets plan.json and a file per setting")
 
@@ -34,12 +37,16 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     shaping = inputs.plan_options(options)
     prep = _preparation(options, shaping["plan"].dimension if options.plan else options.dimension)
-    made = first_plan(backends.program_for(prep, None, options.qubits).shape, **shaping)
     backend = by_name.backend_named(options.backend, str(backends.sdk_of(prep)))
+    placed = options.physical_qubits
+    program = backends.program_for(prep, backend, options.qubits, physical_qubits=placed)
+    # With no backend named, the circuits may run anywhere, so their bases are the fixed ones.
+    known = program if options.file and options.backend else None
+    made = first_plan(program.shape, program=known, **shaping)
     folder = disk.as_path(options.out)
     files = {folder / "plan.json": saved.dumps(made)}
-    built = runner.circuits(made, prep, backend, qubits=options.qubits)
-    for label, circuit in zip(made.labels, built, strict=True):
+    built = labelled_circuits(made, program, options.mitigate)
+    for label, circuit in built.items():
         ending, text = circuit_files.circuit_text(circuit)
         files[folder / f"{label}{ending}"] = text
     if folder.is_file():

@@ -1,0 +1,71 @@
+"""Which bases to measure. The intended state may choose them, and goes no further than here."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qudit_tomo.backends.interface import Program
+from qudit_tomo.core import checks
+from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
+from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
+
+# An adapted tree takes about 2^n two-qubit gates. Past 7 qubits they cost more time than the
+# tree saves in shots over the local scheme (benchmarks/defaults.py).
+MAX_ADAPTED_QUBITS = 7
+# A state with less weight than this in the plan's levels says nothing about them.
+MIN_INTENDED_WEIGHT = 1e-3
+
+
+def first_plan(
+    shape: Sequence[int],
+    *,
+    dimension: int | None = None,
+    bases: int = 3,
+    scheme: str = "auto",
+    phases: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    plan: Plan | None = None,
+    rounds: int = 1,
+    program: Program | None = None,
+) -> Plan:
+    """The plan that these options mean on a register whose wires have the sizes in `shape`.
+
+    Given the `program`, "auto" suits the bases to its noise and to the state that it should make.
+    """
+    check_register(shape)
+    if plan is not None:
+        shaping = (phases, weights, None if dimension == check_plan(plan).dimension else dimension)
+        if any(option is not None for option in shaping) or (bases, scheme) != (3, "auto"):
+            raise ValueError(
+                "plan= already fixes the dimension, bases, scheme, phases and weights; leave "
+                "those out."
+            )
+        return plan
+    levels = math.prod(shape) if dimension is None else dimension
+    levels = checks.whole_number("dimension", levels, 2, checks.MAX_DIMENSION)
+    if checks.one_of("scheme", scheme, ("auto", *SCHEMES)) == "auto":
+        scheme = automatic_scheme(levels, shape)
+        if program is not None and phases is None and weights is None:
+            if adapted := _adapted_plan(program, levels, bases):
+                return adapted
+            scheme = "local" if set(shape) == {2} else scheme
+        # Adapted trees span the d levels, so they pool only with bases that do too.
+        if rounds > 1 and set(shape) == {2} and levels.bit_count() > 1:
+            scheme = "tree"
+    size = plan_size(levels, shape, scheme)
+    return Plan(size, bases=bases, scheme=scheme, phases=phases, weights=weights)
+
+
+def _adapted_plan(program: Program, levels: int, bases: int) -> Plan | None:
+    """Trees for the intended state, where their gates do no harm and that state is known."""
+    shape, noise = program.shape, program.noise
+    if set(shape) == {2}:
+        suits = len(shape) <= MAX_ADAPTED_QUBITS and not (noise.gates or noise.readout)
+    else:
+        suits = automatic_scheme(levels, shape) == "tree"
+    intended = program.ideal_state() if suits and levels <= math.prod(shape) else None
+    if intended is None or np.linalg.norm(intended[:levels]) ** 2 < MIN_INTENDED_WEIGHT:
+        return None
+    return Plan.for_state(intended[:levels], bases=bases)

@@ -1,0 +1,128 @@
+"""From a run's ledger to its outcomes, or to an error that carries all that was measured."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from qudit_tomo.core.errors import Diagnostic, TomographyError
+from qudit_tomo.data.calibration import calibration_doubts
+from qudit_tomo.files.checkpoints import JobLog
+from qudit_tomo.files.ledger import Ledger
+from qudit_tomo.runner.policy import Policy
+
+LISTED = 8
+
+
+class Stopped(Exception):
+    """The run cannot go on, for the reason that this sentence gives."""
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:LISTED]) + f" and {len(names) - LISTED} more" * (len(names) > LISTED)
+
+
+def check_measured(ledger: Ledger, failures: Mapping[str, str]) -> None:
+    if missing := ledger.unmeasured():
+        causes = [text for key, text in failures.items() if not ledger.served[key]]
+        cause = causes[0].rstrip(".") if causes else "its job failed, was lost or was not sent"
+        raise Stopped(f"No shot came back for {_listed(missing)} ({cause})")
+
+
+def check_kept(ledger: Ledger, prep: int) -> None:
+    """Every setting needs a shot that passed post-selection."""
+    parts = ledger.parts(prep)
+    whole = {done.round.fingerprint for done in ledger.measured(prep)}
+    keys = [key for sent in parts if sent.round.fingerprint not in whole for key in sent.keys]
+    if empty := [key for key in keys if key not in ledger.tallies]:
+        shots, names = sum(ledger.served[key] for key in empty), list(map(ledger.name, empty))
+        raise Stopped(
+            f"Post-selection kept no shot of the {shots:,} in {_listed(names)}. Check the values "
+            "in postselect=, or take more shots if they are that rare"
+        )
+
+
+def run_doubts(log: JobLog, prep: int) -> list[Diagnostic]:
+    """What went wrong in measuring, without stopping the run."""
+    ledger = log.ledger
+    found = calibration_doubts(row for done in ledger.measured(prep) for row in done.readout or ())
+    missing = ledger.shortfall()
+    short = [
+        f"{ledger.served[key]:,} of {ledger.wanted[key]:,} for {ledger.name(key)}"
+        for key in ledger.keys(prep)
+        if key in missing and ledger.served[key]
+    ]
+    if short:
+        found.append(
+            Diagnostic(
+                "missing-shots",
+                f"The backend returned too few shots: {_listed(short)}. The error bars allow for "
+                "that. If it caps the shots of a job, give its cap as job_shots=.",
+            )
+        )
+    return found + disk_doubts(log)
+
+
+def disk_doubts(log: JobLog) -> list[Diagnostic]:
+    if log.failure is None:
+        return []
+    return [
+        Diagnostic(
+            "checkpoint-unwritten",
+            f"The checkpoint {log.path} could not be written ({log.failure.strerror}), so it lacks "
+            "the latest jobs. Nothing is lost yet: save the result on another disk.",
+        )
+    ]
+
+
+def outcome(log: JobLog, policy: Policy, prep: int, doubts: Sequence[Diagnostic]) -> Any:
+    """A policy's outcome, with its provenance and the run's own warnings."""
+    ledger = log.ledger
+    check_kept(ledger, prep)
+    found = policy.outcome(ledger.measured(prep), ledger.header["shapes"][prep])
+    known = {getattr(warning, "code", None) for warning in found.warnings}
+    added = [doubt for doubt in (*run_doubts(log, prep), *doubts) if doubt.code not in known]
+    return replace(found, provenance=ledger.provenance(prep), warnings=(*added, *found.warnings))
+
+
+@contextmanager
+def attach_partial_results(log: JobLog, policies: Sequence[Policy], many: bool) -> Iterator[None]:
+    """Once a job may have been sent, whatever is raised carries all that was gathered.
+
+    Its attribute `recorded` says whether a checkpoint holds that too.
+    """
+    try:
+        yield
+    except BaseException as error:
+        ledger = log.ledger
+        if not ledger.rounds or hasattr(error, "partial"):
+            raise
+        found: list[Any] = [None] * len(policies)
+        for prep, policy in enumerate(policies):
+            with suppress(ValueError, MemoryError):
+                found[prep] = policy.counts(ledger.measured(prep))
+        ids, counts, partial = ledger.job_ids, found if many else found[0], ledger.partial()
+        recorded = log.path is not None and log.failure is None
+        if isinstance(error, Exception) and not isinstance(error, Warning):
+            kind = "" if isinstance(error, Stopped) else f"{type(error).__name__}: "
+            message = f"{kind}{str(error).rstrip('.')}. {_advice(log)}"
+            failure = TomographyError(message, ids, counts, partial)
+            vars(failure).update(recorded=recorded)
+            raise failure from error
+        # Ctrl-C, or a warning that the user turned into an error, keeps its own type.
+        vars(error).update(job_ids=ids, counts=counts, partial=partial, recorded=recorded)
+        error.add_note(_advice(log))
+        raise
+
+
+def _advice(log: JobLog) -> str:
+    ids = log.ledger.job_ids
+    jobs = f"Jobs sent: {', '.join(ids[-12:]) or 'none'}{' and earlier ones' * (len(ids) > 12)}."
+    kept = "What was measured is kept (in Python: the error's counts and partial)."
+    if log.path is None:
+        return f"{jobs} {kept}"
+    if log.failure is not None:
+        return f"{jobs} {log.path} could not be written ({log.failure.strerror}). {kept}"
+    if not log.ledger.shortfall():
+        return f"{jobs} What was measured is in {log.path}. Repeat the call to go on from there."
+    return f"{jobs} Repeat the call that made {log.path}, to run only what is missing."

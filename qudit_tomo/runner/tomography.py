@@ -1,0 +1,210 @@
+"""Tomography with a `Plan`: its options, and the policy of its rounds."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qudit_tomo.backends.interface import Program
+from qudit_tomo.core import checks
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import SCHEMES, Plan
+from qudit_tomo.data.rounds import Measured, Round
+from qudit_tomo.files.checkpoints import pooled_counts
+from qudit_tomo.files.count_records import plan_from_json, plan_to_json
+from qudit_tomo.files.records import Record
+from qudit_tomo.results.estimate import METHODS, check_estimator, estimate_quietly
+from qudit_tomo.results.result import Result
+from qudit_tomo.runner import rounds as rounding
+from qudit_tomo.runner.choice import first_plan
+from qudit_tomo.runner.policy import Policy, Request
+from qudit_tomo.synthesis import Setting, check_synthesis, settings_for
+
+MAX_RUN_SHOTS = 10**9
+RUN_SCHEMES = ("auto", *SCHEMES)
+
+
+@dataclass(frozen=True)
+class Tomography(Policy):
+    """`plan` first. `shots` is for each basis, over all rounds.
+
+    Attributes:
+        rounds: How many share the shots equally. The later ones are adapted to the estimate.
+        precision: If given, rounds go on until the bound reaches it.
+        adapts: Whether those rounds are adapted to the estimate, or repeat `plan`.
+    """
+
+    kind = "tomography"
+
+    plan: Plan
+    shots: int
+    rounds: int = 1
+    precision: float | None = None
+    adapts: bool = False
+    method: str = "likelihood"
+    rank: int | None = None
+    _latest: list[Result] = field(default_factory=list, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        check_estimator(self.plan, self.method, self.rank)
+
+    @property
+    def scheme(self) -> str:
+        return self.plan.scheme
+
+    @property
+    def repeats(self) -> bool:
+        return self.precision is not None
+
+    def to_json(self) -> Record:
+        fields = {name: value for name, value in vars(self).items() if name != "_latest"}
+        return fields | {"plan": plan_to_json(self.plan)}
+
+    @classmethod
+    def from_json(cls, record: Record) -> Self:
+        fields: Record = record | {"plan": plan_from_json(record["plan"])}
+        return cls(**fields)
+
+    def next_round(self, done: Sequence[Measured], spent: int) -> Round | None:
+        counts, bound = self.counts(done) if spent < self.shots * self.plan.bases else None, None
+        if counts is not None and self.precision is not None:
+            bound = self._estimate(counts).infidelity_bound
+        if not (shots := self._next_shots(spent, bound)):
+            return None
+        if counts is not None and self.rounds > 1:
+            return _round(rounding.next_plan(counts, self.plan.bases), shots)
+        if counts is not None and self.adapts:
+            return _round(
+                Plan.for_state(self._estimate(counts).state, bases=self.plan.bases), shots
+            )
+        return _round(self.plan, shots)
+
+    def _next_shots(self, spent: int, bound: float | None) -> int:
+        """For each basis."""
+        plan = self.plan
+        if self.precision is None:
+            shares = [rounding.round_shots(self.shots, n, self.rounds) for n in range(self.rounds)]
+            done = int(np.searchsorted(np.cumsum(shares), spent // plan.bases, "right"))
+            return shares[done] if done < self.rounds else 0
+        cap = self.shots * plan.bases
+        total = rounding.next_shots(spent, cap, bound, self.precision, plan.dimension)
+        enough = total // plan.bases >= max(part.settings for part in plan.parts)
+        return total // plan.bases if enough else 0
+
+    def likely_rounds(self, spent: int) -> list[Round]:
+        plan, found = self.plan, []
+        if self.rounds > 1 or self.adapts:
+            guess = np.exp(1j * np.arange(plan.dimension) ** 2) * (
+                2 + np.cos(range(plan.dimension))
+            )
+            plan = Plan.for_state(guess, bases=plan.bases)
+        while shots := self._next_shots(spent, None):
+            found.append(_round(plan, shots))
+            spent += shots * plan.bases
+        return found
+
+    def settings(self, round_: Round, shape: Sequence[int]) -> list[Setting]:
+        return settings_for(plan_from_json(round_.plan), shape)
+
+    def counts(self, done: Sequence[Measured]) -> Counts | None:
+        return pooled_counts(done)
+
+    def outcome(self, done: Sequence[Measured], shape: Sequence[int]) -> Result:
+        counts = self.counts(done)
+        assert counts is not None
+        result = self._estimate(counts)
+        doubts = rounding.precision_doubts(result.infidelity_bound, self.precision)
+        return replace(result, warnings=(*result.warnings, *doubts))
+
+    def _estimate(self, counts: Counts) -> Result:
+        """The estimate that ends the rounds is the outcome too, so it is kept."""
+        if not self._latest or self._latest[0].counts != counts:
+            self._latest[:] = [estimate_quietly(counts, self.method, self.rank)]
+        return self._latest[0]
+
+    def extra_calibration(self) -> int | None:
+        if self.precision is not None:
+            return None
+        return rounding.round_shots(self.shots, 0, self.rounds)
+
+
+def _round(plan: Plan, shots: int) -> Round:
+    totals = dict(zip(plan.labels, plan.split_shots(shots), strict=True))
+    return Round(totals, plan.fingerprint, plan_to_json(plan))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TomographyRequest(Request):
+    """As `run` describes them."""
+
+    dimension: int | None = None
+    bases: int = 3
+    scheme: str = "auto"
+    phases: ArrayLike | None = None
+    weights: ArrayLike | None = None
+    plan: Plan | None = None
+    method: str = "likelihood"
+    rank: int | None = None
+    rounds: int = 1
+    precision: float | None = None
+    shots: int = 8192
+
+    def __post_init__(self) -> None:
+        checks.one_of("scheme", self.scheme, RUN_SCHEMES)
+        checks.one_of("method", self.method, METHODS)
+        rounds = checks.whole_number("rounds", self.rounds, 1, rounding.MAX_ROUNDS)
+        checked: dict[str, Any] = {
+            "rounds": rounds,
+            "shots": checks.whole_number("shots", self.shots, rounds, MAX_RUN_SHOTS),
+            "bases": checks.whole_number("bases", self.bases, 3, checks.MAX_BASES),
+            "rank": None if self.rank is None else checks.whole_number("rank", self.rank, 1),
+        }
+        if self.precision is not None:
+            if not isinstance(self.precision, numbers.Real) or not 0 < self.precision < 1:
+                raise ValueError(
+                    f"precision must be an infidelity between 0 and 1, such as 1e-3; got "
+                    f"{self.precision!r}."
+                )
+            if rounds > 1:
+                raise ValueError(f"precision= chooses its own rounds; leave rounds={rounds} out.")
+            checked["precision"] = float(self.precision)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def _automatic(self) -> bool:
+        fixed = (self.plan, self.phases, self.weights)
+        return self.scheme == "auto" and all(option is None for option in fixed)
+
+    def _plan(self, shape: Sequence[int], program: Program | None = None) -> Plan:
+        names = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
+        return first_plan(shape, program=program, **{name: getattr(self, name) for name in names})
+
+    def identity(self, programs: Sequence[Program]) -> Record:
+        if self._automatic:
+            # An adapted plan's fingerprint rests on rounding, so the checkpoint's own is used.
+            levels = [math.prod(program.shape) for program in programs]
+            if self.dimension is not None:
+                levels = [checks.whole_number("dimension", self.dimension, 2)] * len(programs)
+            chosen: Record = {"plan": "auto", "dimension": levels, "bases": self.bases}
+        else:
+            chosen = {"plan": [self._plan(program.shape).fingerprint for program in programs]}
+        return chosen | {"shots": self.shots, "rounds": self.rounds, "precision": self.precision}
+
+    def policy(self, program: Program) -> Policy:
+        plan = self._plan(program.shape, program)
+        rounding.check_rounds(plan, self.shots, self.rounds)
+        if self.rounds > 1:
+            adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]
+            check_synthesis(adapted, plan.dimension, program.shape)
+        adapts = self.precision is not None and self._automatic and plan.scheme == "tree"
+        return Tomography(
+            plan, self.shots, self.rounds, self.precision, adapts, self.method, self.rank
+        )
+
+    def revisions(self, kind: str) -> Record:
+        return {"method": self.method, "rank": self.rank} if kind == Tomography.kind else {}

@@ -1,0 +1,118 @@
+"""A device with a queue and a bill, whose jobs go wrong on request."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+from qiskit.providers import BackendV2, JobStatus, JobV1, Options
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Statevector
+from qiskit.result import Result
+
+
+class Service:
+    """What outlives a process: the jobs, and the shots that they returned by circuit.
+
+    `spoil(job number, circuit name, experiment)` may change or drop (None) a circuit's result.
+    """
+
+    def __init__(self, qubits=3, flips=0.0, spoil=None):
+        self.qubits, self.flips = qubits, np.broadcast_to(flips, qubits)
+        self.spoil = spoil or unspoilt
+        self.jobs, self.billed, self.fault = {}, Counter(), None
+        self.rng, self.numbers = np.random.default_rng(5), itertools.count()
+
+    def reach(self):
+        if self.fault is not None:
+            raise self.fault
+
+    def sample(self, circuit, shots):
+        reads = [
+            (circuit.find_bit(step.qubits[0]).index, circuit.find_bit(step.clbits[0]).index)
+            for step in circuit.get_instructions("measure")
+        ]
+        gates = circuit.copy_empty_like()
+        for step in circuit.data:
+            if step.name != "measure":
+                gates.append(step)
+        chances = Statevector(gates).probabilities()
+        levels, outcomes = self.rng.choice(len(chances), shots, p=chances), 0
+        for qubit, bit in reads:
+            outcomes += (
+                (levels >> qubit & 1) ^ (self.rng.random(shots) < self.flips[qubit])
+            ) << bit
+        return {hex(outcome): count for outcome, count in Counter(outcomes.tolist()).items()}
+
+
+def unspoilt(number, name, experiment):
+    return experiment
+
+
+class QueuedJob(JobV1):
+    def __init__(self, backend, circuits, shots):
+        self.service, self.number = backend.service, next(backend.service.numbers)
+        super().__init__(backend, f"job-{self.number}")
+        self.circuits, self.shots = circuits, shots
+        self.state, self.experiments = JobStatus.QUEUED, None
+
+    def submit(self):
+        raise NotImplementedError
+
+    def status(self):
+        self.service.reach()
+        return self.state
+
+    def cancel(self):
+        self.service.reach()
+        if self.state == JobStatus.DONE:
+            raise RuntimeError("the job has finished")
+        self.state = JobStatus.CANCELLED
+
+    def result(self):
+        self.service.reach()
+        if self.state in (JobStatus.ERROR, JobStatus.CANCELLED):
+            raise RuntimeError(f"the job ended as {self.state.name}")
+        if self.experiments is None:
+            self.state = JobStatus.DONE
+            self.experiments = list(filter(None, map(self._experiment, self.circuits)))
+        head = {"backend_name": "queued", "backend_version": "1", "job_id": self.job_id()}
+        return Result.from_dict(head | {"success": True, "results": self.experiments})
+
+    def _experiment(self, circuit):
+        header = {"name": circuit.name, "metadata": circuit.metadata}
+        whole = {
+            "success": True,
+            "shots": self.shots,
+            "data": {"counts": self.service.sample(circuit, self.shots)},
+            "header": header | {"memory_slots": circuit.num_clbits},
+        }
+        experiment = self.service.spoil(self.number, circuit.name, whole)
+        if experiment is not None:
+            self.service.billed[circuit.name] += sum(experiment["data"].get("counts", {}).values())
+        return experiment
+
+
+class Device(BackendV2):
+    def __init__(self, service=None, name="queued"):
+        super().__init__(name=name)
+        self.service = service or Service()
+        self._target = GenericBackendV2(self.service.qubits, seed=1).target
+
+    target = property(lambda self: self._target)
+    max_circuits = None
+
+    @classmethod
+    def _default_options(cls):
+        return Options(shots=1024)
+
+    def run(self, circuits, shots):
+        self.service.reach()
+        job = QueuedJob(self, circuits, shots)
+        self.service.jobs[job.job_id()] = job
+        return job
+
+    def retrieve_job(self, job_id):
+        self.service.reach()
+        if job_id not in self.service.jobs:
+            raise LookupError(f"Job {job_id} not found: it has expired")
+        return self.service.jobs[job_id]
