@@ -1,0 +1,150 @@
+"""`Certificate`: a fidelity that was measured directly."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qudit_tomo.certification.design import Design, register_name
+from qudit_tomo.certification.statistics import Figures, figures
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.data.tallies import Tally
+from qudit_tomo.measurements.readout import Readout
+
+# Chance alone puts a value this many standard errors above 1 in three runs of 100,000.
+UNPHYSICAL_ERRORS = 4
+# Two standard errors either way then span almost half of all fidelities.
+MAX_USEFUL_STDERR = 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """The fidelity <target|rho|target> that `certify` measured, with no model of rho.
+
+    Attributes:
+        value: An unbiased estimate. It is not clipped, so chance can put it just above 1.
+        stderr: Its standard error, from the shots, the draw of the settings and the calibration.
+        lower: The true fidelity is above this in at least 95 % of runs.
+        tallies: For each setting, the shots that were kept, by level.
+        readout: For each setting, the confusion matrices that were corrected for, if any.
+        warnings: Reasons for doubt, each a string with a `.code`. Empty when all is well.
+        provenance: The backend, jobs, physical qubits and every shot spent.
+    """
+
+    value: float
+    stderr: float
+    lower: float
+    _design: Design
+    tallies: tuple[Tally, ...]
+    readout: tuple[Readout, ...]
+    warnings: tuple[str, ...] = ()
+    provenance: Provenance | None = None
+
+    @property
+    def separable_limit(self) -> float:
+        """The highest fidelity that a state can have without genuine multipartite entanglement.
+
+        It is 1/2 for GHZ and connected graph states, and 1 - 1/n for W on n qubits.
+        """
+        return self._design.separable_limit
+
+    @property
+    def entangled(self) -> bool:
+        """Whether `lower` passes `separable_limit`, which proves that all sites are entangled."""
+        return self.lower > self.separable_limit
+
+    @property
+    def mitigated(self) -> bool:
+        """Whether readout errors were corrected. If not, they count against the fidelity."""
+        return any(self.readout)
+
+    @property
+    def settings(self) -> int:
+        """How many circuits measured the state. Those of a calibration are not counted."""
+        return len(self.tallies)
+
+    @property
+    def shots(self) -> int:
+        """The shots of the state that were kept. `provenance.shots` counts all that were spent."""
+        return sum(sum(tally.values()) for tally in self.tallies)
+
+    @property
+    def acceptance(self) -> float:
+        """The share of the state's shots that post-selection kept."""
+        return 1.0 if self.provenance is None else self.provenance.acceptance
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return (
+            f"Certificate(value={self.value:.6g}, stderr={self.stderr:.2g}, "
+            f"lower={self.lower:.6g}, warnings={len(self.warnings)})"
+        )
+
+    def __str__(self) -> str:
+        digits = max(2, 1 - math.floor(math.log10(self.stderr)))
+        # Rounded down, so that the printed limit holds too.
+        lower = math.floor(self.lower * 10**digits) / 10**digits
+        kept = f" ({self.acceptance:.1%} kept)" * (self.acceptance < 1)
+        lines = [
+            f"Certificate for {self._design.target} on {register_name(self._design.shape)}",
+            f"  fidelity     {self.value:.{digits}f} +/- {self.stderr:.{digits}f}",
+            f"  lower limit  {lower:.{digits}f} (95 % confidence)",
+            f"  measured     {self.shots:,} shots{kept} in {self.settings} "
+            f"setting{'s' * (self.settings > 1)}",
+            f"  readout      {'corrected' if self.mitigated else 'not corrected'}",
+            *self._entanglement(),
+        ]
+        return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+
+    def _entanglement(self) -> list[str]:
+        if self.separable_limit >= 1:
+            return []
+        limit = "1/2" if self.separable_limit == 0.5 else f"{self.separable_limit:.4g}"
+        kind = "genuine multipartite " * (len(self._design.shape) > 2) + "entanglement"
+        if not self.entangled:
+            return [f"The lower limit does not pass {limit}, so entanglement is not shown."]
+        proviso = ", given the readout correction" * self.mitigated
+        return [f"The lower limit passes {limit}, which proves {kind}{proviso}."]
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def certificate_from(
+    design: Design, tallies: Sequence[Tally], readout: Sequence[Readout] | None = None
+) -> Certificate:
+    """From a tally for each setting of the design, and the readout of each. Issues no warning."""
+    rows = tuple(readout or [()] * len(tallies))
+    found = figures(design, tallies, rows)
+    return Certificate(*found, design, tuple(tallies), rows, tuple(_doubts(found, any(rows))))
+
+
+def _doubts(found: Figures, mitigated: bool) -> list[Diagnostic]:
+    doubts = []
+    if max(found.value - 1, -found.value) > UNPHYSICAL_ERRORS * found.stderr:
+        cause = (
+            "The readout correction does not fit the device; calibrate afresh with mitigate=True, "
+            "or compare with mitigate=False."
+            if mitigated
+            else "The state or the measurement changed from one setting to the next; run it again."
+        )
+        doubts.append(
+            Diagnostic(
+                "unphysical-fidelity",
+                f"No state has a fidelity of {found.value:.4f} +/- {found.stderr:.4f}, so do not "
+                f"trust these figures. {cause}",
+            )
+        )
+    if found.stderr > MAX_USEFUL_STDERR:
+        readout = " Correcting poor readout on many qubits magnifies the shot noise." * mitigated
+        doubts.append(
+            Diagnostic(
+                "imprecise-certificate",
+                f"A standard error of {found.stderr:.2g} says little about the fidelity; raise "
+                f"shots= and settings=.{readout}",
+            )
+        )
+    return doubts

@@ -1,0 +1,125 @@
+"""The number that each outcome of a setting counts for, and its correction for readout errors.
+
+With M_w the confusion matrix of wire w and A_w its inverse, the corrected score of reading r is
+sum_p score(p) prod_w A_w[p_w, r_w]. Its mean is the one that a perfect detector would give.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, on_digit
+from qudit_tomo.data.bit_tallies import BitTally, inverse_confusions
+from qudit_tomo.measurements.readout import Readout
+
+
+class Scored(NamedTuple):
+    """One setting's tally, scored.
+
+    Attributes:
+        values: The corrected score of each distinct outcome.
+        shots: The shots of each.
+        slopes: For each wire, d(mean score) / d M[read, prepared]. Empty with no correction.
+    """
+
+    values: Array
+    shots: Array
+    slopes: list[Array]
+
+    @property
+    def mean(self) -> float:
+        return float(self.shots @ self.values / self.shots.sum())
+
+    @property
+    def variance(self) -> float:
+        """Of the mean. A lone shot gives its square, which is at least that on average."""
+        total = float(self.shots.sum())
+        if total <= 1:
+            return self.mean**2
+        return float(self.shots @ (self.values - self.mean) ** 2) / total / (total - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class TableScore:
+    """A score for every level of a small register. A shot beyond those levels scores 0."""
+
+    array: Array
+
+    def of(self, tally: Mapping[int, float], readout: Readout) -> Scored:
+        levels = np.fromiter(tally, np.int64, len(tally))
+        shots = np.fromiter(tally.values(), float, len(tally))
+        inside = (levels >= 0) & (levels < len(self.array))
+        table = self.array
+        seen = np.bincount(levels[inside], shots[inside], len(table)) / shots.sum()
+        sizes = [len(wire.entries) for wire in readout]
+        strides = [math.prod(sizes[:wire]) for wire in range(len(sizes))]
+        for wire, stride in zip(readout, strides, strict=True):
+            inverse = np.linalg.pinv(wire.matrix)
+            table, seen = on_digit(inverse.T, table, stride), on_digit(inverse, seen, stride)
+        # dA = -A dM A, so the slope joins the corrected table to the corrected frequencies.
+        slopes = [
+            -np.einsum("arb,apb->rp", *(part.reshape(-1, size, stride) for part in (table, seen)))
+            for size, stride in zip(sizes, strides, strict=True)
+        ]
+        return Scored(np.where(inside, table[levels * inside], 0), shots, slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class ChainScore:
+    """A score on any number of qubits: the top right entry of prod_q array[q, bit q].
+
+    `array` has shape (qubits, 2, width, width). A parity has width 1, a sum of two products
+    width 2, and a sum over all pairs of qubits width 3.
+    """
+
+    array: Array
+
+    @classmethod
+    def product(cls, factors: Array, scale: float) -> "ChainScore":
+        """scale * prod_q factors[q, bit q]."""
+        array = np.array(factors, float)[:, :, None, None]
+        array[0] *= scale
+        return cls(array)
+
+    @classmethod
+    def subset_sum(cls, others: Array, chosen: Array, size: int) -> "ChainScore":
+        """Summed over each subset of `size` qubits: `chosen` on it, times `others` off it."""
+        return cls(
+            np.multiply.outer(others, np.eye(size + 1))
+            + np.multiply.outer(chosen, np.eye(size + 1, k=1))
+        )
+
+    def of(self, tally: Mapping[int, float], readout: Readout) -> Scored:
+        qubits = len(self.array)
+        bits, shots = BitTally.of(tally, qubits)
+        inverse = inverse_confusions(readout, qubits)
+        corrected = np.einsum("qpr,qpab->qrab", inverse, self.array)
+        links = corrected[np.arange(qubits)[:, None], bits.T]
+        before = _running_products(links)
+        if not readout:
+            return Scored(before[-1, :, -1], shots, [])
+        # Reversing both axes of the transposes turns the last column into the first row.
+        after = _running_products(links[::-1, :, ::-1, ::-1].swapaxes(2, 3))[-2::-1, :, ::-1]
+        weights = (bits.T[:, None] == np.arange(2)[:, None]) * (shots / shots.sum())
+        around = (weights[:, :, None] * before[:-1, None].swapaxes(2, 3)) @ after[:, None]
+        slopes = -np.einsum("qsab,qrab,qps->qrp", around, corrected, inverse)
+        return Scored(before[-1, :, -1], shots, list(slopes))
+
+
+Score: TypeAlias = TableScore | ChainScore
+
+
+def _running_products(links: Array) -> Array:
+    """Row 0 of the product of the first k matrices, shape (qubits + 1, outcomes, width)."""
+    qubits, outcomes, width, _ = links.shape
+    rows = np.zeros((qubits + 1, outcomes, width))
+    rows[0, :, 0] = 1
+    if width == 1:
+        np.cumprod(links[..., 0], axis=0, out=rows[1:])
+        return rows
+    for qubit, link in enumerate(links):
+        np.einsum("ka,kab->kb", rows[qubit], link, out=rows[qubit + 1])
+    return rows
