@@ -1,8 +1,9 @@
 """From a state to the counts that it predicts, for all the settings of a plan at once.
 
 `forward` takes vectors (..., d) to the amplitudes <u_m|v> of the ideal outcomes (..., ideal). The
-detector then takes ideal probabilities p to expected counts mu = shots C p, shape (..., outcomes),
-where C is the readout's confusion. Arrays over outcomes are flat, in the order of the table.
+readout's confusion C takes ideal probabilities p to those of the records, q = C p, shape
+(..., outcomes), and `rates` takes q to the expected counts mu.
+Arrays over outcomes are flat, in the order of the table.
 """
 
 from __future__ import annotations
@@ -16,13 +17,13 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, resized
 from qudit_tomo.data.counts import Counts
+from qudit_tomo.estimation.rates import EXACT_SHOTS as EXACT_SHOTS
+from qudit_tomo.estimation.rates import Detectors
 from qudit_tomo.measurements import Kind, LocalBasis, Measurement, TreeBasis
 from qudit_tomo.measurements.readout import Confusion, Readout, levels, on_wires
 
 # Below this many entries, one product with the stacked bases beats a call per tree height.
 SMALL_MATRIX = 2**15
-# Exact probabilities are weighed as this many shots, well clear of their rounding errors.
-EXACT_SHOTS = 1e12
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Apparatus:
 
     Attributes:
         seen: The counts, flat.
-        totals: The shots of each setting.
-        shots: Those of each outcome's setting.
+        totals: The shots of each setting; or the counts above background that share a rate.
+        shots: About the count that a probability of 1 would give in each outcome.
         well_conditioned: Whether every amplitude is seen about equally well, as in local bases.
             Iterative solvers then need few steps.
     """
@@ -60,8 +61,8 @@ class Apparatus:
             if part.kind is Kind.DYNAMIC and readouts[0]:
                 basis, chosen = _by_depth(cast(TreeBasis, part))
                 readouts *= basis.settings
-            spans = slice(ideal, ideal + basis.settings * part.size)
-            spans_read = slice(read, read + part.settings * part.size)
+            spans = slice(ideal, ideal + basis.settings * part.outcomes)
+            spans_read = slice(read, read + part.settings * part.outcomes)
             self.blocks.append(_Block(basis, spans, spans_read, readouts, chosen))
             ideal, read = spans.stop, spans_read.stop
         self.ideal_outcomes, self.outcomes = ideal, read
@@ -71,16 +72,19 @@ class Apparatus:
         self.well_conditioned = any(
             b.basis.is_product and b.basis.kind is not Kind.COMPUTATIONAL for b in self.blocks
         )
-        self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)
-        spans_of = list(counts.plan.rows())
-        self.shots = np.concatenate([np.repeat(self.totals[r], p.size) for p, r in spans_of])
-        seen = np.concatenate([counts.table[r, : p.size] for p, r in spans_of], axis=None)
-        self.seen = seen * (EXACT_SHOTS if counts.exact else 1.0)
+        self.detectors = detectors = Detectors(counts)
+        self.seen, self.totals, self.shots = detectors.seen, detectors.totals, detectors.shots
 
     @property
     def fixed_totals(self) -> int:
         """How many sums of counts any fit reproduces, and so cannot test it."""
         return len(self.totals)
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """A rough probability of each ideal outcome, from its own count. Readout errors stay in."""
+        signal = (self.seen - self.detectors.background).clip(0)
+        return self.detect_adjoint(signal / np.where(self.shots > 0, self.shots, np.inf))
 
     def respond(self, ideal: Array) -> Response:
         return Response(self, ideal)
@@ -111,7 +115,7 @@ class Apparatus:
         batch = outcomes.shape[:-1]
         total = np.zeros((*batch, self.levels), outcomes.dtype)
         for block in self.blocks:
-            rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.size)
+            rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.outcomes)
             total += resized(block.basis.adjoint(rows, squared), self.levels)
         return total
 
@@ -145,20 +149,22 @@ class Response:
 
     def __init__(self, apparatus: Apparatus, ideal: Array) -> None:
         self.apparatus, self.ideal = apparatus, ideal
-        self.expected = self.jvp(ideal)
+        self._recorded = apparatus.detect(ideal)
+        self._counting = apparatus.detectors.counting(self._recorded)
+        self.expected = self._counting.expected
 
     def jvp(self, change: Array) -> Array:
-        """(..., ideal outcomes) to (..., outcomes)."""
-        return np.asarray(self.apparatus.shots * self.apparatus.detect(change))
+        """(..., ideal outcomes) to (..., outcomes). `ideal` gives `expected` less background."""
+        return self._counting.jvp(self.apparatus.detect(change))
 
     def vjp(self, slopes: Array) -> Array:
         """(outcomes,) to (ideal outcomes,)."""
-        return self.apparatus.detect_adjoint(slopes * self.apparatus.shots)
+        return self.apparatus.detect_adjoint(self._counting.vjp(slopes))
 
     @property
     def exposure(self) -> Array:
         """The counts that a unit of probability in each ideal outcome gives."""
-        return self.apparatus.detect_adjoint(self.apparatus.shots)
+        return self.apparatus.detect_adjoint(self._counting.gains)
 
     @property
     def attributed(self) -> Array:
@@ -169,20 +175,21 @@ class Response:
         """Changes of `expected` whose outer products sum to the calibration's covariance.
 
         A column c of a confusion matrix, measured with N shots, has the multinomial covariance
-        sum_r c_r (e_r - c)(e_r - c)^T / N.
+        sum_r c_r (e_r - c)(e_r - c)^T / N. An error that was never seen counts as seen once.
         """
         apparatus = self.apparatus
         for wire in apparatus.wires:
             for prepared, column in enumerate(wire.matrix.T if wire.shots else ()):
-                for read, share in enumerate(column):
+                shots = wire.column_shots[prepared]
+                for read, share in enumerate(column.clip(1 / shots)):
                     changed = wire.matrix.copy()
                     changed[:, prepared] = np.arange(len(column)) == read
-                    after = apparatus.shots * apparatus.detect(self.ideal, {wire: changed})
-                    yield (after - self.expected) * (share / wire.shots) ** 0.5
+                    change = apparatus.detect(self.ideal, {wire: changed}) - self._recorded
+                    yield self._counting.jvp(change) * (share / shots) ** 0.5
 
 
 def _confused(values: Array, block: _Block, matrices: dict[Confusion, Array]) -> Array:
-    size = block.basis.size
+    size = block.basis.outcomes
     rows = values.reshape(*values.shape[:-1], -1, size)
 
     def through(readout: Readout, part: Array) -> Array:

@@ -1,8 +1,7 @@
 """Where the fit of a pure state starts from.
 
 The likelihood has many peaks. Tree and local bases give good starts through the analytic pass and
-the beam search. Other plans start from random vectors v, shape (d,), drawn towards the counts by a
-few steps of v -> sum_m f_m |u_m><u_m|v>, with f_m the frequency of outcome u_m.
+the beam search. Other plans start from the phase retrieval of `retrieval`, and from random vectors.
 """
 
 from dataclasses import replace
@@ -10,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, haar_state, resized
+from qudit_tomo.estimation import retrieval
 from qudit_tomo.estimation.likelihood import Likelihood, Linearisation
 from qudit_tomo.estimation.tree.analytic import AnalyticFit
 from qudit_tomo.estimation.tree.beam_search import MAX_LEVELS, Candidates, beam_search
@@ -19,11 +19,18 @@ from qudit_tomo.models.state import NoisyState
 # Forks nearer than this in infidelity end at one optimum. Each of the others costs a fit.
 MIN_FORK_DISTANCE = 5e-3
 MAX_FLIPS = 4
+# A floor under every outcome lets the first steps move freely.
+START_WHITE = 0.05
 # Another optimum within this deviance of the best is a rival: the odds are under 20 to 1.
 RIVAL_MARGIN = 6.0
 # Budgets of work. Up to MAX_RESTART_LEVELS a fit takes hundredths of a second, so spare ones are
 # cheap enough to run as checks.
-RANDOM_STARTS = 12
+RANDOM_STARTS = 6
+# Phase retrieval takes as many starts as have this many outcomes together, within these limits.
+RETRIEVED_OUTCOMES = 2**15
+RETRIEVED_STARTS = (2, 6)
+# Beyond this many outcomes for each level, the spectral vector alone leads to the highest peak.
+AMPLE_OUTCOMES = 200
 MAX_RESTARTS = 200
 MAX_RESTART_LEVELS = 128
 
@@ -45,7 +52,7 @@ def first_starts(
 ) -> list[Linearisation]:
     """The starts that are always tried. `analytic` is None if the plan has no tree."""
     if analytic is None:
-        return [random_start(likelihood, rng) for _ in range(RANDOM_STARTS)]
+        return _retrieved_starts(likelihood, rng)
     return _tree_starts(likelihood, analytic, search)
 
 
@@ -53,7 +60,23 @@ def most_restarts(levels: int, has_tree: bool) -> float:
     """How many random starts may follow the first ones, while the best optimum is in doubt."""
     if has_tree:
         return 4 * (levels <= MAX_RESTART_LEVELS)
-    return MAX_RESTARTS * min(1, 32 / levels)
+    return MAX_RESTARTS * min(1, 32 / levels) * (levels <= MAX_RESTART_LEVELS)
+
+
+def _retrieved_starts(likelihood: Likelihood, rng: np.random.Generator) -> list[Linearisation]:
+    apparatus = likelihood.apparatus
+    levels, outcomes = apparatus.levels, apparatus.ideal_outcomes
+    vectors = [retrieval.spectral_vector(apparatus, rng)]
+    if outcomes < AMPLE_OUTCOMES * levels:
+        count = int(np.clip(RETRIEVED_OUTCOMES // outcomes, *RETRIEVED_STARTS))
+        moduli = retrieval.seen_moduli(apparatus)
+        seeds = vectors + [moduli * haar_state(levels, rng) for _ in range(count - 1)]
+        vectors += list(retrieval.reflected(apparatus, np.array(seeds)))
+    points = [likelihood.at(NoisyState.pure(vector, START_WHITE)) for vector in vectors]
+    points.sort(key=lambda point: point.deviance)
+    if levels <= MAX_RESTART_LEVELS:
+        return points + [random_start(likelihood, rng) for _ in range(RANDOM_STARTS)]
+    return points[:2]
 
 
 def _tree_starts(
@@ -69,13 +92,15 @@ def _tree_starts(
             if fork.distance > MIN_FORK_DISTANCE
         ]
         vectors += [solve_phases(data, [(fork.height, fork.node)]).state for fork in forks]
-    # A floor under every outcome lets the first steps move freely.
-    white = analytic.white_noise if data.exact else np.clip(analytic.white_noise, 0.01, 0.9)
+    # To the passes up the tree, a background looked like white noise.
+    stray = likelihood.apparatus.detectors.stray_share
+    white = (analytic.white_noise - stray) / (1 - stray)
+    white = white if data.exact else float(np.clip(white, 0.01, 0.9))
     states = [NoisyState.pure(resized(vector, spanned), white) for vector in vectors]
     if search is not None:
         # These are near their peaks already, and other noise than they had would push them off.
         vectors = _spread_out(search, max(4, 2**11 // spanned))
-        white = data.floor * data.levels
+        white = max(0.0, (data.floor * data.levels - stray) / (1 - stray))
         states += [NoisyState.pure(resized(vector, spanned), white) for vector in vectors]
     return [likelihood.at(state) for state in states]
 
@@ -96,14 +121,13 @@ def _spread_out(search: Candidates, count: int) -> list[Array]:
 
 
 def random_start(likelihood: Likelihood, rng: np.random.Generator) -> Linearisation:
-    """A random vector, drawn a few steps towards the directions with most counts."""
+    """A random vector, drawn a few steps v -> sum_m f_m |u_m><u_m|v> towards frequent outcomes."""
     apparatus = likelihood.apparatus
-    weights = apparatus.detect_adjoint(likelihood.seen / apparatus.shots)
     vector = haar_state(apparatus.levels, rng)
     for _ in range(rng.integers(4)):
-        vector = apparatus.adjoint(weights * apparatus.forward(vector))
+        vector = apparatus.adjoint(apparatus.frequencies * apparatus.forward(vector))
         vector /= max(float(np.linalg.norm(vector)), 1e-150)
-    return likelihood.at(NoisyState.pure(vector, 0.05))
+    return likelihood.at(NoisyState.pure(vector, START_WHITE))
 
 
 def conjugate_start(point: Linearisation) -> Linearisation:
