@@ -108,8 +108,9 @@ def save_result(result: Any, path: str) -> None:
         save(result, path)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error).rstrip(".")
-        kept = _kept("result", "The result, with its counts,", dumps(result))
-        raise TomographyError(f"Cannot write {path}: {cause}. {kept}") from error
+        failure = TomographyError(f"Cannot write {path}: {cause}.")
+        failure.add_note(_kept("result", "The result, with its counts,", dumps(result)))
+        raise failure from error
 
 
 def _kept(kind: str, what: str, text: str) -> str:
