@@ -146,12 +146,15 @@ class Program(ABC):
     def calibrations(self, wires: Sequence[str]) -> dict[str, Compiled]:
         """By key, the circuits that calibrate the readout of wires that `build` has named."""
         names, shape = calibration_order(wires, self.shape)
-        circuits = [self._calibration(setting, names) for setting in calibration_settings(shape)]
+        circuits = [self.calibration(setting, names) for setting in calibration_settings(shape)]
         return dict(zip(calibration_keys(wires, shape), circuits, strict=True))
 
     @abstractmethod
-    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
+    def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         """`setting` alone, on those physical wires."""
+
+    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
+        return self.calibration(setting, wires)
 
     @abstractmethod
     def cost(self, compiled: Compiled) -> Cost: ...

@@ -21,8 +21,8 @@ from qudit_tomo.core import checks
 from qudit_tomo.experiment.analysis import METADATA_KEY, PureStateTomographyAnalysis
 from qudit_tomo.files import count_records
 from qudit_tomo.results.estimate import check_estimator
+from qudit_tomo.runner.choice import first_plan
 from qudit_tomo.runner.dispatch import job_seed
-from qudit_tomo.runner.verbs import first_plan
 from qudit_tomo.synthesis import settings_for
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import cirq
 import networkx as nx
 
-from qudit_tomo.backends.cirq.target import MAX_DENSITY_LEVELS, Target
+from qudit_tomo.backends.cirq.simulator import MAX_DENSITY_LEVELS
+from qudit_tomo.backends.cirq.target import Target
 
 MAX_DEFERRED_LEVELS = 2**22
 

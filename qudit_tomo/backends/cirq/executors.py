@@ -12,7 +12,8 @@ import numpy as np
 from qudit_tomo.backends import jobs
 from qudit_tomo.backends.cirq.preparation import stable_repr
 from qudit_tomo.backends.cirq.results import from_columns, readings
-from qudit_tomo.backends.cirq.target import VIRTUAL_PROCESSORS, DefaultSimulator, Target
+from qudit_tomo.backends.cirq.simulator import DefaultSimulator, check_simulator
+from qudit_tomo.backends.cirq.target import VIRTUAL_PROCESSORS, Target
 from qudit_tomo.backends.interface import Compiled, Decoding, Executor, Job, JobLimits, Reading
 from qudit_tomo.backends.objects import comes_from, temporarily
 
@@ -52,6 +53,8 @@ class SamplerExecutor(CirqExecutor):
         return " with ".join(names)
 
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
+        for compiled in circuits:
+            check_simulator(self.sampler, compiled.circuit)
         # The inherited run_batch only loops, and would lose every result if one circuit failed.
         batches = any(
             getattr(type(self.sampler), name) is not getattr(cirq.Sampler, name)

@@ -95,12 +95,15 @@ def ideal_gates(
 ) -> IdealCircuit | None:
     try:
         operations, wires = _operations(circuit, measured, wanted)
-        small = [part for op in operations for part in _parts(op) if part.qubits]
+        steps = steps_of(operations, {wire: place for place, wire in enumerate(wires)})
     except NotFixed:
         return None
-    number = {wire: place for place, wire in enumerate(wires)}
-    steps = [Step(cirq.unitary(op), tuple(number[q] for q in op.qubits[::-1])) for op in small]
     return IdealCircuit(cirq.qid_shape(wires), steps)
+
+
+def steps_of(operations: Sequence[cirq.Operation], wires: dict[cirq.Qid, int]) -> list[Step]:
+    small = (part for op in operations for part in _parts(op) if part.qubits)
+    return [Step(cirq.unitary(op), tuple(wires[q] for q in op.qubits[::-1])) for op in small]
 
 
 def _parts(op: cirq.Operation) -> Iterator[cirq.Operation]:

@@ -1,5 +1,6 @@
 """Cirq circuits: one compiled preparation, followed by each setting."""
 
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from qudit_tomo.backends.cirq import compiler, ideal, preparation
 from qudit_tomo.backends.cirq.confusions import CALIBRATIONS, wire_confusions
 from qudit_tomo.backends.cirq.costs import cost_of
 from qudit_tomo.backends.cirq.results import key_for
+from qudit_tomo.backends.cirq.simulator import STABILISER_SIMULATORS, as_clifford
 from qudit_tomo.backends.cirq.target import Target
 from qudit_tomo.backends.interface import (
     NO_FEED_FORWARD,
@@ -86,7 +88,7 @@ class CirqProgram(Program):
             self._where = [moves.get(places[wire], places[wire]) for wire in self.wires]
         return self._start
 
-    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
+    def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         return self._joined(
             cirq.Circuit(), [self._by_name[wire] for wire in wires], setting, "", {}
         )
@@ -148,6 +150,9 @@ class CirqProgram(Program):
             return [cirq.CNOT(where[gate.control], where[gate.target])]
         if isinstance(gate, QubitGate):
             qubit = where[gate.wire]
+            if isinstance(self.target.sampler, STABILISER_SIMULATORS):
+                turn = cirq.MatrixGate(gate.matrix).on(qubit)
+                return [as_clifford(turn) or turn]
             if self.target.is_bare_simulator:
                 # One gate, so that a noise model counts one.
                 return [cirq.PhasedXZGate.from_matrix(gate.matrix).on(qubit)]
@@ -169,13 +174,15 @@ class CirqProgram(Program):
 
 
 def _physical_qubits(qubits: set[cirq.Qid], given: Any) -> compiler.Placement | None:
-    """`given` has a place for each qubit in sorted order. An integer is a line qubit."""
+    """`given` has a place for each qubit in sorted order. An integer is a line qubit, a pair a grid's."""
     if given is None:
         return None
 
     def own(place: Any) -> cirq.Qid:
         if isinstance(place, cirq.Qid):
             return place
+        if isinstance(place, tuple) and len(place) == 2:
+            return cirq.GridQubit(*map(operator.index, place))
         return cirq.LineQubit(checks.whole_number("A physical qubit", place, 0))
 
     pairs = zip(sorted(qubits), places(given, len(qubits), own), strict=True)

@@ -7,7 +7,8 @@ import cirq
 
 from qudit_tomo.backends.cirq import by_name, executors, results
 from qudit_tomo.backends.cirq.program import CirqProgram
-from qudit_tomo.backends.cirq.target import DefaultSimulator, target_for
+from qudit_tomo.backends.cirq.simulator import DefaultSimulator
+from qudit_tomo.backends.cirq.target import target_for
 from qudit_tomo.backends.interface import Executor, Program, Reading, Sdk, Selection
 
 

@@ -1,39 +1,17 @@
 """What a Cirq `backend` argument names: a sampler, a device, a gate set."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import cirq
-import numpy as np
 
+from qudit_tomo.backends.cirq.simulator import DefaultSimulator
 from qudit_tomo.backends.interface import Noise
 from qudit_tomo.backends.objects import comes_from
 
 # Vendors whose samplers take no classical control, though no device is at hand to say so.
 NO_CLASSICAL_CONTROL = ("cirq_ionq", "cirq_aqt", "cirq_pasqal", "qsimcirq")
 VIRTUAL_PROCESSORS = "cirq_google.engine.abstract_local_processor"
-MAX_DENSITY_LEVELS = 2**10
-
-
-class DefaultSimulator(cirq.Sampler):
-    """`cirq.Simulator`, or its density-matrix twin where that spares a simulation per shot."""
-
-    def __init__(self) -> None:
-        self._prng = np.random.RandomState()
-
-    def run_sweep(
-        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
-    ) -> Sequence[cirq.Result]:
-        pure = all(
-            cirq.is_measurement(op) or cirq.has_unitary(op) for op in program.all_operations()
-        )
-        small = np.prod(program.qid_shape(), dtype=float) <= MAX_DENSITY_LEVELS
-        mixed = not pure and small and program.are_all_measurements_terminal()
-        simulator = cirq.DensityMatrixSimulator if mixed else cirq.Simulator
-        return simulator(seed=self._prng, dtype=np.complex128).run_sweep(
-            program, params, repetitions
-        )
 
 
 @dataclass(frozen=True)

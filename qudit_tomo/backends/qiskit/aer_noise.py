@@ -9,12 +9,23 @@ from qiskit.circuit import QuantumCircuit
 from qudit_tomo.backends.interface import Noise
 from qudit_tomo.backends.objects import comes_from
 
+CLIFFORD_ERRORS = ("id", "x", "y", "z", "pauli", "reset", "h", "s", "sdg", "sx", "cx", "cz", "swap")
+
 
 def noise_of(model: Any) -> Noise:
     if model is None or model.is_ideal():
         return Noise(False, False)
     noisy = set(model.noise_instructions)
     return Noise(bool(noisy - {"measure"} or model._custom_noise_passes), "measure" in noisy)
+
+
+def is_clifford(model: Any) -> bool:
+    """Whether the stabilizer method can apply every error."""
+    if model is None:
+        return True
+    errors = model.to_dict()["errors"]
+    steps = (step for error in errors for path in error.get("instructions", ()) for step in path)
+    return not model._custom_noise_passes and all(step["name"] in CLIFFORD_ERRORS for step in steps)
 
 
 def noise_digest(model: Any) -> str | None:

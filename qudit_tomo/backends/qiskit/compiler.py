@@ -1,14 +1,16 @@
 """Compile the preparation and the rotations apart, and check both against the target."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from qiskit.circuit import ControlFlowOp, QuantumCircuit
+from qiskit.circuit.library import RZGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 
 from qudit_tomo.backends.qiskit.preparation import compacted, moved
-from qudit_tomo.backends.qiskit.targets import target_of
+from qudit_tomo.backends.qiskit.targets import aer_method, target_of
 
 # Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
 UNSAFE_NATIVE = "multiplexer"
@@ -60,7 +62,7 @@ class Compiler:
             raise ValueError(
                 f"{self.name} does not support {found}; rewrite it, or change backend."
             )
-        return circuit
+        return _quarter_turns(circuit) if aer_method(self.backend) == "stabilizer" else circuit
 
     def preparation(
         self,
@@ -81,7 +83,7 @@ class Compiler:
             measured, physical = [chosen[index] for index in measured], True
         pinned = self.pinned or chosen is not None
         if self.target is None or not self.places:
-            return self._translated(prep), list(measured)
+            return self.translated(prep), list(measured)
         width = self.target.num_qubits
         if (
             (physical or prep.num_qubits == width)
@@ -108,7 +110,7 @@ class Compiler:
         """`circuit` on a register of `width` qubits, starting from the physical qubits `where`."""
         if self.places:
             return self._run(circuit, list(where), fresh=False)
-        return moved(self._translated(circuit), dict(enumerate(where)), width)
+        return moved(self.translated(circuit), dict(enumerate(where)), width)
 
     def _run(
         self, circuit: QuantumCircuit, layout: Any = None, fresh: bool = True
@@ -122,7 +124,7 @@ class Compiler:
         )
         return self._passed(manager, circuit)
 
-    def _translated(self, circuit: QuantumCircuit) -> QuantumCircuit:
+    def translated(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if not self.fault(circuit):
             return circuit
         if self._translator is None:
@@ -160,6 +162,25 @@ class Compiler:
                 f"The circuit cannot be compiled for {self.name}: {error.message} Rewrite it, or "
                 "choose a backend that supports it."
             ) from error
+
+
+def _quarter_turns(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Aer's stabilizer method lists rz, but takes only exact multiples of pi / 2."""
+    exact = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.is_control_flow():
+            blocks = [_quarter_turns(block) for block in step.operation.blocks]
+            step = step.replace(operation=step.operation.replace_blocks(blocks))
+        elif step.name == "rz":
+            turns = float(step.params[0]) / (math.pi / 2)
+            if abs(turns - round(turns)) > 1e-9:
+                raise ValueError(
+                    "Aer's stabilizer method runs only Clifford gates, and these circuits hold "
+                    'others; use method="automatic" or "matrix_product_state".'
+                )
+            step = step.replace(operation=RZGate(((round(turns) + 1) % 4 - 1) * math.pi / 2))
+        exact._append(step)
+    return exact
 
 
 def compiler_for(backend: Any, feeds_forward: bool = True) -> Compiler:

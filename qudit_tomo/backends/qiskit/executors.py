@@ -22,6 +22,7 @@ from qudit_tomo.backends.interface import (
     Reading,
 )
 from qudit_tomo.backends.objects import comes_from, temporarily
+from qudit_tomo.backends.qiskit.aer_methods import Methods
 from qudit_tomo.backends.qiskit.aer_noise import noise_digest, noise_for, noise_of
 from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
 from qudit_tomo.backends.qiskit.ideal import random_step
@@ -84,15 +85,9 @@ class BackendExecutor(QiskitExecutor):
         self.name = str(backend.name)
         self.fetchable = not self.simulated and hasattr(backend, "retrieve_job")
         self.seed = _own_seed(getattr(backend.options, "seed_simulator", None))
-        self._is_aer = comes_from(backend, "qiskit_aer")
-
-    def _job_limits(self) -> JobLimits:
-        return ALONE if self._is_aer else super()._job_limits()
 
     def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
         options = {"seed_simulator": seed} if self.simulated and seed is not None else {}
-        if self._is_aer and (noise := getattr(self.backend.options, "noise_model", None)):
-            options["noise_model"] = noise_for(noise, circuits[0].circuit)
         job = self.backend.run([c.circuit for c in circuits], shots=shots[0], **options)
         return job_from(job, [compiled.decoding for compiled in circuits])
 
@@ -102,11 +97,27 @@ class BackendExecutor(QiskitExecutor):
         return jobs.fetched(job_id, lambda: job_from(self.backend.retrieve_job(job_id), decodings))
 
 
-class DefaultExecutor(BackendExecutor):
-    def __init__(self) -> None:
-        from qiskit_aer import AerSimulator
+class AerExecutor(BackendExecutor):
+    """A job for each circuit, each with the method and the part of the noise that it needs."""
 
-        super().__init__(AerSimulator())
+    def __init__(self, backend: BackendV2) -> None:
+        super().__init__(backend)
+        self._methods = Methods(backend)
+
+    def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
+        for compiled in circuits:
+            self._methods.runnable(compiled)
+        return ALONE
+
+    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
+        (compiled,) = circuits
+        circuit, method = self._methods.runnable(compiled)
+        noise = self._noise_model()
+        wanted = {"seed_simulator": seed, "method": method}
+        options = {name: value for name, value in wanted.items() if value is not None}
+        if noise:
+            options["noise_model"] = noise_for(noise, circuit)
+        return job_from(self.backend.run([circuit], shots=shots[0], **options), [compiled.decoding])
 
 
 class SamplerExecutor(QiskitExecutor):

@@ -76,7 +76,7 @@ class QiskitProgram(Program):
             )
         return [self._joined(*self._compiled, setting, plan, self._wanted) for setting in settings]
 
-    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
+    def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         assert self._compiled is not None
         blank = QuantumCircuit(self._compiled[0].num_qubits)
         return self._joined(blank, [int(wire) for wire in wires], setting, "", {})

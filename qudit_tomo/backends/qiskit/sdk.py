@@ -20,7 +20,11 @@ class QiskitSdk(Sdk):
 
     def executor(self, backend: Any) -> executors.QiskitExecutor:
         if backend is None:
-            return executors.DefaultExecutor()
+            from qiskit_aer import AerSimulator
+
+            backend = AerSimulator()
+        if isinstance(backend, BackendV2) and comes_from(backend, "qiskit_aer"):
+            return executors.AerExecutor(backend)
         if comes_from(backend, "qiskit_ibm_runtime"):
             from qudit_tomo.backends.qiskit.ibm import RuntimeExecutor
 

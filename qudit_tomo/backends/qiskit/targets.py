@@ -8,15 +8,39 @@ from qiskit.transpiler import Target
 
 from qudit_tomo.backends.objects import comes_from
 
+# Aer reports 63 qubits for the second, and those of a state vector for the first.
+UNBOUNDED_METHODS = ("automatic", "matrix_product_state")
+# The first two take no shots, and the last draws them from an approximation.
+UNUSABLE_METHODS = ("unitary", "superop", "extended_stabilizer")
+
+
+def aer_method(backend: Any) -> str | None:
+    if not comes_from(backend, "qiskit_aer"):
+        return None
+    return getattr(backend.options, "method", None) or "automatic"
+
 
 def target_of(backend: Any) -> Target:
-    """A noise model can take gates from Aer that the target of its device still lists."""
-    target = backend.target
-    if not comes_from(backend, "qiskit_aer") or target.build_coupling_map() is None:
+    target, method = backend.target, aer_method(backend)
+    if method in UNUSABLE_METHODS:
+        raise ValueError(
+            f'Aer\'s {method} method cannot sample these circuits; use method="automatic".'
+        )
+    if method is None:
         return target
+    if target.build_coupling_map() is None:
+        return _of_any_width(target) if method in UNBOUNDED_METHODS else target
+    # A noise model can take gates from Aer that the target of its device still lists.
     gates = {name for name in target if isinstance(target.operation_from_name(name), Gate)}
     lost = gates.difference(backend.configuration().basis_gates)
     return restricted(target, range(target.num_qubits), lost) if lost else target
+
+
+def _of_any_width(target: Target) -> Target:
+    wide = Target(num_qubits=None, dt=target.dt)
+    for name in target.operation_names:
+        wide.add_instruction(target.operation_from_name(name), name=name)
+    return wide
 
 
 def restricted(target: Target, qubits: Sequence[int], without: Collection[str] = ()) -> Target:

@@ -1,0 +1,166 @@
+"""The simulator for a Cirq circuit that comes with no backend."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import cirq
+import networkx as nx
+import numpy as np
+
+from qudit_tomo.backends import matrix_product as mps
+from qudit_tomo.backends.cirq.ideal import NotFixed, steps_of
+from qudit_tomo.backends.cirq.preparation import is_idle
+from qudit_tomo.core.arrays import Array
+
+MAX_DENSITY_LEVELS = 2**10
+# Two buffers of 4 GiB.
+MAX_VECTOR_LEVELS = 2**28
+# A user's own simulator may have more memory, but not the 256 GiB that this would take.
+MAX_USER_ENTRIES = 2**34
+STABILISER_SIMULATORS = (cirq.CliffordSimulator, cirq.StabilizerSampler)
+
+Run = Callable[[int], cirq.Result]
+Draw = Callable[[int, np.random.RandomState], Array]
+
+
+class DefaultSimulator(cirq.Sampler):
+    """For each circuit, the quickest exact method that can hold it."""
+
+    def __init__(self) -> None:
+        self._prng = np.random.RandomState()
+        # The circuits of a run differ only after their last entangling gate.
+        self._entangled: tuple[Any, mps.MatrixProductState | None] = (None, None)
+
+    def run_sweep(
+        self, program: cirq.AbstractCircuit, params: cirq.Sweepable, repetitions: int = 1
+    ) -> Sequence[cirq.Result]:
+        circuits = (cirq.resolve_parameters(program, one) for one in cirq.to_resolvers(params))
+        return [self.method_for(circuit)(repetitions) for circuit in circuits]
+
+    def method_for(self, circuit: cirq.AbstractCircuit) -> Run:
+        """What takes shots of the circuit. Raises ValueError if nothing can."""
+        gates = [op for op in circuit.all_operations() if not cirq.is_measurement(op)]
+        pure, terminal = all(map(cirq.has_unitary, gates)), circuit.are_all_measurements_terminal()
+        if not pure and terminal and math.prod(circuit.qid_shape()) <= MAX_DENSITY_LEVELS:
+            return partial(self._simulate, cirq.DensityMatrixSimulator, circuit)
+        once = pure and terminal
+        levels = _largest_factor(gates if once else list(circuit.all_operations()))
+        if levels > mps.QUICK_VECTOR_LEVELS:
+            bond = mps.QUICK_BOND if levels <= MAX_VECTOR_LEVELS else mps.MAX_BOND
+            if once and (draw := self._wide_sampler(circuit, gates, bond)):
+                return partial(self._measured, draw, circuit)
+            if all(map(_keeps_stabilisers, circuit.all_operations())):
+                return partial(self._simulate_stabilisers, circuit)
+        if levels > MAX_VECTOR_LEVELS:
+            raise ValueError(
+                f"The default simulator cannot run this circuit on {len(circuit.all_qubits())} "
+                "qubits: it is too wide for a state vector, not a Clifford circuit, and too "
+                "entangled or noisy for a matrix product state. Give a backend that can run it."
+            )
+        return partial(self._simulate, cirq.Simulator, circuit)
+
+    def _simulate(self, kind: Any, circuit: cirq.AbstractCircuit, shots: int) -> cirq.Result:
+        result: cirq.Result = kind(seed=self._prng, dtype=np.complex128).run(circuit, None, shots)
+        return result
+
+    def _simulate_stabilisers(self, circuit: cirq.AbstractCircuit, shots: int) -> cirq.Result:
+        """Cirq goes through the whole circuit for each shot, so this is the last resort."""
+        exact = cirq.Circuit(as_clifford(op) or op for op in circuit.all_operations())
+        return cirq.CliffordSimulator(seed=self._prng).run(exact, repetitions=shots)
+
+    def _wide_sampler(
+        self, circuit: cirq.AbstractCircuit, gates: list[cirq.Operation], bond: int
+    ) -> Draw | None:
+        readout = (op.gate for op in circuit.all_operations() if cirq.is_measurement(op))
+        if not all(isinstance(g, cirq.MeasurementGate) and not g.confusion_map for g in readout):
+            return None
+        qubits, gates = sorted(circuit.all_qubits()), [op for op in gates if not is_idle(op)]
+        if all(map(as_clifford, gates)):
+            return partial(_stabiliser_shots, gates, qubits)
+        end = max((place + 1 for place, op in enumerate(gates) if len(op.qubits) > 1), default=0)
+        wires, key = {qubit: wire for wire, qubit in enumerate(qubits)}, (qubits, gates[:end])
+        if self._entangled[0] != key:
+            blank = mps.MatrixProductState(cirq.qid_shape(qubits), bond)
+            try:
+                self._entangled = key, blank.after(steps_of(gates[:end], wires))
+            except (mps.TooEntangled, NotFixed):
+                self._entangled = key, None
+        state = self._entangled[1]
+        return None if state is None else state.after(steps_of(gates[end:], wires)).sample
+
+    def _measured(self, draw: Draw, circuit: cirq.AbstractCircuit, shots: int) -> cirq.Result:
+        digits = draw(shots, self._prng)
+        wires = {qubit: wire for wire, qubit in enumerate(sorted(circuit.all_qubits()))}
+        records: dict[str, list[Array]] = {}
+        for _, op, gate in circuit.findall_operations_with_gate_type(cirq.MeasurementGate):
+            read = digits[:, [wires[qubit] for qubit in op.qubits]]
+            records.setdefault(gate.key, []).append(read ^ ((read < 2) & gate.full_invert_mask()))
+        return cirq.ResultDict(records={key: np.stack(rows, 1) for key, rows in records.items()})
+
+
+def check_simulator(sampler: cirq.Sampler, circuit: cirq.Circuit) -> None:
+    """Refuse a circuit that one of Cirq's own simulators would fail on."""
+    if isinstance(sampler, DefaultSimulator):
+        if math.prod(circuit.qid_shape()) > MAX_VECTOR_LEVELS:
+            sampler.method_for(circuit)
+    elif isinstance(sampler, STABILISER_SIMULATORS):
+        for op in circuit.all_operations():
+            if not _keeps_stabilisers(op):
+                raise ValueError(
+                    f"{type(sampler).__name__} runs only Clifford gates, and {op} is none; leave "
+                    "backend out, or use cirq.Simulator()."
+                )
+    elif isinstance(sampler, cirq.Simulator | cirq.DensityMatrixSimulator):
+        levels = _largest_factor([op for op in circuit.all_operations() if cirq.has_unitary(op)])
+        if levels ** (1 if isinstance(sampler, cirq.Simulator) else 2) > MAX_USER_ENTRIES:
+            raise ValueError(
+                f"{type(sampler).__name__} cannot hold the circuit's {len(circuit.all_qubits())} "
+                "qubits; leave backend out, and a method is chosen that can."
+            )
+
+
+def _largest_factor(operations: list[cirq.Operation]) -> int:
+    """Cirq keeps apart the qubits that no operation joins."""
+    graph = nx.Graph()
+    for op in operations:
+        nx.add_path(graph, op.qubits)
+    groups = nx.connected_components(graph)
+    return max((math.prod(qubit.dimension for qubit in group) for group in groups), default=1)
+
+
+def as_clifford(op: cirq.Operation) -> cirq.Operation | None:
+    """The operation in a form that Cirq knows for a Clifford gate, which rounding may hide."""
+    if set(cirq.qid_shape(op)) != {2} or not cirq.has_unitary(op):
+        return None
+    if len(op.qubits) > 1 or isinstance(op.gate, cirq.HPowGate):
+        return op if cirq.has_stabilizer_effect(op) else None
+    gate = _single_clifford(np.asarray(cirq.unitary(op), complex).round(12).tobytes())
+    return None if gate is None else gate.on(*op.qubits)
+
+
+@lru_cache(maxsize=1024)
+def _single_clifford(matrix: bytes) -> cirq.SingleQubitCliffordGate | None:
+    return cirq.SingleQubitCliffordGate.from_unitary(np.frombuffer(matrix, complex).reshape(2, 2))
+
+
+def _keeps_stabilisers(op: cirq.Operation) -> bool:
+    op = op.without_classical_controls()
+    paulis = (cirq.DepolarizingChannel, cirq.AsymmetricDepolarizingChannel, cirq.BitFlipChannel)
+    plain = (*paulis, cirq.PhaseFlipChannel, cirq.MeasurementGate, cirq.ResetChannel)
+    return set(cirq.qid_shape(op)) == {2} and (isinstance(op.gate, plain) or bool(as_clifford(op)))
+
+
+def _stabiliser_shots(
+    gates: list[cirq.Operation], qubits: list[cirq.Qid], shots: int, rng: np.random.RandomState
+) -> Array:
+    """Outcomes are uniform over any one of them plus the span of the stabilisers' X parts."""
+    tableau = cirq.CliffordTableau(len(qubits))
+    state = cirq.CliffordTableauSimulationState(tableau, qubits=qubits, prng=rng)
+    for op in gates:
+        cirq.act_on(as_clifford(op), state)
+    flips = tableau.xs[len(qubits) :].astype(float)
+    first = tableau.measure(range(len(qubits)), seed=rng)
+    sums = rng.randint(2, size=(shots, len(qubits))) @ flips + first
+    return np.asarray(sums % 2, np.uint8)

@@ -1,0 +1,103 @@
+"""Which of Aer's methods can run a circuit. Left to itself it tries a state vector of any width."""
+
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any
+
+from qiskit.circuit import QuantumCircuit
+
+from qudit_tomo.backends import matrix_product as mps
+from qudit_tomo.backends.interface import Compiled
+from qudit_tomo.backends.qiskit.aer_noise import is_clifford
+from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
+from qudit_tomo.backends.qiskit.ideal import ideal_gates
+from qudit_tomo.backends.qiskit.preparation import IDLE, compacted
+from qudit_tomo.backends.qiskit.targets import aer_method
+
+QUICK_QUBITS = mps.QUICK_VECTOR_LEVELS.bit_length() - 1
+
+
+def simulated_qubits(circuit: QuantumCircuit) -> int:
+    """Those that can bear on a measurement. Aer drops the others."""
+    needed: set[Any] = set()
+    for step in reversed(circuit.data):
+        if step.name not in IDLE and (step.clbits or not needed.isdisjoint(step.qubits)):
+            needed.update(step.qubits)
+    return len(needed)
+
+
+class Methods:
+    """For one `AerSimulator`. A method that the user chose is checked, and never changed."""
+
+    def __init__(self, backend: Any) -> None:
+        self.backend, self.chosen = backend, aer_method(backend)
+        self._compilers: dict[str, Compiler] = {}
+        self._fits: dict[Hashable, bool] = {}
+
+    def runnable(self, compiled: Compiled) -> tuple[QuantumCircuit, str | None]:
+        """The circuit, and the method that it needs if not Aer's own choice; or ValueError."""
+        circuit, noise = compiled.circuit, self.backend.options.noise_model
+        if self.chosen == "stabilizer" and not self._clifford_noise:
+            raise ValueError(
+                "Aer's stabilizer method takes only Pauli, reset and readout noise; use "
+                'method="matrix_product_state".'
+            )
+        width = simulated_qubits(circuit)
+        if self.chosen != "automatic":
+            if self.chosen in ("statevector", "density_matrix") and width > self._most(self.chosen):
+                raise ValueError(
+                    f"Aer's {self.chosen} method holds {self._most(self.chosen)} qubits in this "
+                    f'memory, but the circuit needs {width}; use method="automatic".'
+                )
+            return circuit, None
+        if width <= QUICK_QUBITS:
+            return circuit, None
+        # Translating a circuit would change the gates that a noise model acts on.
+        for method in ("stabilizer", "matrix_product_state"):
+            compiler = self._compiler(method)
+            try:
+                ready = compiler.checked(circuit if noise else compiler.translated(circuit))
+            except ValueError:
+                continue
+            if self._clifford_noise if method == "stabilizer" else self._low_bond(compiled, width):
+                return ready, method
+        if width > self._most("statevector"):
+            raise ValueError(
+                f"Aer cannot run this circuit on {width} qubits: it is too wide for a state "
+                "vector, not a Clifford circuit, and too entangled for a matrix product state. "
+                "Give a backend that can run it."
+            )
+        return circuit, None
+
+    @cached_property
+    def _clifford_noise(self) -> bool:
+        return is_clifford(self.backend.options.noise_model)
+
+    def _compiler(self, method: str) -> Compiler:
+        from qiskit_aer import AerSimulator
+
+        if method not in self._compilers:
+            self._compilers[method] = compiler_for(AerSimulator(method=method))
+        return self._compilers[method]
+
+    def _most(self, method: str) -> int:
+        return int(self._compiler(method).backend.num_qubits)
+
+    def _low_bond(self, compiled: Compiled, width: int) -> bool:
+        """Found by a trial. With feed-forward there is none, and only the width decides."""
+        joint = [step for step in compiled.circuit.data if len(step.qubits) > 1]
+        # One-qubit gates change no bond, so the settings of a preparation share their answer.
+        key = compiled.decoding.get("prep"), len(joint)
+        vector_fits = width <= self._most("statevector")
+        if key not in self._fits:
+            used = compacted(compiled.circuit, [])[0]
+            gates = used.remove_final_measurements(inplace=False)
+            ideal = ideal_gates(gates, range(gates.num_qubits), {})
+            self._fits[key] = ideal is not None or not vector_fits
+            if ideal is not None:
+                bond = mps.QUICK_BOND if vector_fits else mps.MAX_BOND
+                try:
+                    mps.MatrixProductState(ideal.shape, bond).after(ideal.steps)
+                except mps.TooEntangled:
+                    self._fits[key] = False
+        return self._fits[key]
