@@ -69,11 +69,13 @@ class AnyState:
             tuple(map(np.array, zip(*map(self._bases, settings), strict=True))),
             tuple(map(self._score, diagonals)),
             spreads,
-            Draws(self._drawn_weight, np.array(list(map(self._controls, drawn)))) if drawn else NO_DRAWS,
+            Draws(self._drawn_weight, np.array(list(map(self._controls, drawn))))
+            if drawn
+            else NO_DRAWS,
         )
 
     def _controls(self, setting: int) -> Array:
-        """What a draw would score for the target, and lose to each one-site error, less the means."""
+        """What the target scores in a draw, and loses to each one-site error, less the means."""
         covered = self._strings.covered(setting)
         ideal = self._boosted[covered] * self._coefficients[covered]
         losses = self._strings.lost_in_setting(setting, ideal) - self._mean_losses

@@ -38,7 +38,7 @@ class Certificate:
     _design: Design
     tallies: tuple[Tally, ...]
     readout: tuple[Readout, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     provenance: Provenance | None = None
 
     @property

@@ -116,6 +116,8 @@ class Strings:
         return np.concatenate(
             [
                 (tensor.sum() - tensor.take(0, factor).sum()) * (np.arange(prime + 1) != basis)
-                for factor, (prime, basis) in enumerate(zip(self.primes, self.bases(setting), strict=True))
+                for factor, (prime, basis) in enumerate(
+                    zip(self.primes, self.bases(setting), strict=True)
+                )
             ]
         )

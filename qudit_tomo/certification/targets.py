@@ -23,6 +23,7 @@ from qudit_tomo.sparse.terms import MAX_QUBITS, Terms, checked_terms, terms_of
 # `AnyState` holds a number for each of levels^2 strings, and multiplies by matrices of a site's.
 MAX_ANY_QUBITS = 10
 MAX_QUDIT_LEVELS = 256
+UNNAMED = "the target"
 WHAT_WORKS = (
     f"certify takes any state of up to {MAX_ANY_QUBITS} qubits, or of qudits with up to "
     f"{MAX_QUDIT_LEVELS} levels in all; and on up to {MAX_QUBITS} qubits the state of a Clifford "
@@ -77,7 +78,7 @@ def from_vector(vector: Array, shape: Sequence[int], settings: int) -> Target:
     if not _is_small(shape):
         return from_terms(terms, len(shape), settings)
     name = _family(terms, len(shape)) if set(shape) == {2} else None
-    return AnyState(name or "the target", vector, shape, settings)
+    return AnyState(name or UNNAMED, vector, shape, settings)
 
 
 def from_terms(terms: Terms, qubits: int, settings: int) -> Target:
@@ -170,11 +171,8 @@ def _is_small(shape: Sequence[int]) -> bool:
 def _family(terms: Terms, qubits: int) -> str | None:
     """The name of a state that has a design at any size."""
     bits = to_bits(list(terms), qubits)
-    if len(terms) == 1:
-        return "a basis state"
-    if len(terms) == 2:
-        is_ghz = qubits > 2 and (bits[0] != bits[1]).all()
-        return "a GHZ state" if is_ghz else "a state of two terms"
+    if len(terms) <= 2:
+        return "a GHZ state" if qubits > 2 and (bits[0] != bits[-1]).all() else UNNAMED
     return "a W state" if ((bits ^ _commonest(bits)).sum(axis=1) == 1).all() else None
 
 

@@ -1,25 +1,17 @@
 """Certificates and their designs as plain JSON values, and back. A change needs a new version."""
 
-import base64
-import math
-import zlib
-
 import numpy as np
 
 from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.certification.design import Design, Draws
 from qudit_tomo.certification.scores import ChainScore, TableScore
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.count_records import confusion_from_json, confusion_to_json
-from qudit_tomo.files.records import Record
+from qudit_tomo.files.records import Record, complex_array, packed, unpacked
 
 _SCORES: dict[str, type[TableScore | ChainScore]] = {"table": TableScore, "chain": ChainScore}
-_TYPES = {"real": "<f8", "complex": "<c16"}
-# More than the largest design holds in one array.
-MAX_ENTRIES = 2**24
 
 
 def design_to_json(design: Design) -> Record:
@@ -29,24 +21,24 @@ def design_to_json(design: Design) -> Record:
     return {
         "target": design.target,
         "separable_limit": design.separable_limit,
-        "bases": [_packed(wire) for wire in design.bases],
-        "scores": [{"kind": kinds[type(score)], **_packed(score.array)} for score in scores],
+        "bases": [packed(np.stack([wire.real, wire.imag], axis=-1)) for wire in design.bases],
+        "scores": [{"kind": kinds[type(score)], **packed(score.array)} for score in scores],
         "score_of_setting": [scores.index(score) for score in design.scores],
         "spreads": design.spreads.tolist(),
         "drawn_weight": design.draws.weight,
-        "controls": _packed(design.draws.controls),
+        "controls": packed(design.draws.controls),
     }
 
 
 def design_from_json(record: Record) -> Design:
-    scores = [_SCORES[score["kind"]](_unpacked(score)) for score in record["scores"]]
+    scores = [_SCORES[score["kind"]](unpacked(score)) for score in record["scores"]]
     return Design(
         str(record["target"]),
         float(record["separable_limit"]),
-        tuple(map(_unpacked, record["bases"])),
+        tuple(complex_array(unpacked(wire)) for wire in record["bases"]),
         tuple(scores[index] for index in record["score_of_setting"]),
         checks.finite_array("spreads", record["spreads"], float),
-        Draws(float(record["drawn_weight"]), _unpacked(record["controls"])),
+        Draws(float(record["drawn_weight"]), unpacked(record["controls"])),
     )
 
 
@@ -58,7 +50,7 @@ def certificate_to_json(certificate: Certificate) -> Record:
         "value": certificate.value,
         "stderr": certificate.stderr,
         "lower": certificate.lower,
-        "warnings": [[getattr(text, "code", ""), str(text)] for text in certificate.warnings],
+        "warnings": [[text.code, str(text)] for text in certificate.warnings],
         "provenance": None if provenance is None else provenance.to_json(),
         # Levels are text, since other readers of JSON round a number past 53 bits.
         "tallies": [{str(k): v for k, v in tally.items()} for tally in certificate.tallies],
@@ -81,21 +73,3 @@ def certificate_from_json(record: Record, version: int) -> Certificate:
         tuple(Diagnostic(*warning) for warning in record["warnings"]),
         None if provenance is None else Provenance.from_json(provenance),
     )
-
-
-def _packed(array: Array) -> Record:
-    """Little-endian doubles in row order, deflated, in base 64. Designs repeat a few values."""
-    kind = "complex" if np.iscomplexobj(array) else "real"
-    deflated = zlib.compress(array.astype(_TYPES[kind]).tobytes())
-    return {"shape": list(array.shape), "type": kind, "data": base64.b64encode(deflated).decode()}
-
-
-def _unpacked(record: Record) -> Array:
-    entries = checks.whole_number("an array's size", math.prod(record["shape"]), 0, MAX_ENTRIES)
-    kind = np.dtype(_TYPES[record["type"]])
-    try:
-        inflater = zlib.decompressobj()
-        data = inflater.decompress(base64.b64decode(record["data"]), entries * kind.itemsize + 1)
-    except zlib.error as error:
-        raise ValueError(f"an array cannot be read ({error})") from None
-    return np.frombuffer(data, kind).reshape(record["shape"])
