@@ -2,11 +2,9 @@
 
 import math
 import os
-import time
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.optimize import brentq
 
 from benchmarks.common import main
 from qudit_tomo.certification.targets import from_terms, from_vector
@@ -63,7 +61,9 @@ def dense_sources(gates, vector, shape, rng):
             state = lab.applied(expm(1j * angle * (axis + axis.conj().T)), [wire], state, shape)
         return state
 
-    angle = next(a for a in np.arange(0, 9, 0.002) if abs(vector.conj() @ overturned(a)) ** 2 < 0.85)
+    angle = next(
+        a for a in np.arange(0, 9, 0.002) if abs(vector.conj() @ overturned(a)) ** 2 < 0.85
+    )
     yield "coherent", source(np.outer(overturned(angle), overturned(angle).conj()))
     shifted = lab.applied(np.roll(np.eye(shape[-1]), 1, 0), [len(shape) - 1], vector, shape)
     other = shifted - vector * (vector.conj() @ shifted)
@@ -127,7 +127,13 @@ def stabilisers(rng, n=50):
         ]:
             confusions = lab.random_confusions([2] * n, readout, rng) if readout else None
             source = lab.StimSource(lab.stim_text(family, n, rate, ending), confusions)
-            report(f"{family}, {n}", noise, wide_target(family, n, 100 - 2 * bool(readout)), source, rng)
+            report(
+                f"{family}, {n}",
+                noise,
+                wide_target(family, n, 100 - 2 * bool(readout)),
+                source,
+                rng,
+            )
 
 
 def chain_source(tensors, noise, strength, rng, confusions=None):
@@ -186,7 +192,14 @@ def small_budgets(rng):
             report(f"ansatz, 5; {budget}", noise, target, dense[noise], rng, shots)
         for noise, fault in faults.items():
             source = lab.StimSource(lab.stim_text("cluster", 20, *fault))
-            report(f"cluster, 20; {budget}", noise, lab.cluster_target(20, settings), source, rng, shots)
+            report(
+                f"cluster, 20; {budget}",
+                noise,
+                lab.cluster_target(20, settings),
+                source,
+                rng,
+                shots,
+            )
 
 
 if __name__ == "__main__":

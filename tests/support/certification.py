@@ -211,7 +211,9 @@ class Chain:
             after = first * links[0] + second * links[1]
             zero, one = (after.real**2 + after.imag**2).sum(axis=1)
             bits[q] = rng.random(len(one), np.float32) * (zero + one) < one
-            first, second = np.where(bits[q], after[1], after[0]) * np.where(bits[q], one, zero) ** -0.5
+            first, second = (
+                np.where(bits[q], after[1], after[0]) * np.where(bits[q], one, zero) ** -0.5
+            )
         return tallies_of_bits(np.ascontiguousarray(bits.T), shots, self.confusions, rng)
 
 
