@@ -86,6 +86,10 @@ class Linearisation:
         np.subtract(self.excess, terms, out=terms)
         return float(2 * (self.likelihood.softened @ terms))
 
+    @property
+    def cost(self) -> float:
+        return self.deviance
+
     def gradient(self) -> Array:
         """Of half the deviance: J^T (1 - n / mu)."""
         slopes = self.excess + 1

@@ -1,0 +1,147 @@
+"""Published states under gate-level noise, as exact density matrices from Qiskit.
+
+The estimator's noise model was tuned on `TUNED`, and never on `HELD_OUT`. A case is
+(family, qubits, noise), and `noisy_case` gives its ideal vector and its true density matrix.
+"""
+
+import itertools
+from functools import cache
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import RZZGate
+from qiskit.quantum_info import DensityMatrix, Statevector
+from qiskit_aer import noise as errors
+
+
+def ghz(circuit, rng):
+    circuit.h(0)
+    for qubit in range(1, circuit.num_qubits):
+        circuit.cx(qubit - 1, qubit)
+
+
+def w(circuit, rng):
+    circuit.x(0)
+    for qubit in range(1, circuit.num_qubits):
+        circuit.cry(2 * np.arccos((circuit.num_qubits - qubit + 1) ** -0.5), qubit - 1, qubit)
+        circuit.cx(qubit, qubit - 1)
+
+
+def plus(circuit, rng):
+    circuit.h(circuit.qubits)
+
+
+def cluster(circuit, rng):
+    plus(circuit, rng)
+    for qubit in range(1, circuit.num_qubits):
+        circuit.cz(qubit - 1, qubit)
+
+
+def product(circuit, rng):
+    for qubit in circuit.qubits:
+        circuit.u(np.arccos(rng.uniform(-1, 1)), *rng.uniform(0, 2 * np.pi, 2), qubit)
+
+
+def ansatz(circuit, rng):
+    """Random one-qubit gates, with a chain of CX between each two of three rows."""
+    product(circuit, rng)
+    for _ in range(2):
+        for qubit in range(1, circuit.num_qubits):
+            circuit.cx(qubit - 1, qubit)
+        product(circuit, rng)
+
+
+def staggered_ghz(circuit, rng):
+    """|0101..> and |1010..>, with a phase."""
+    ghz(circuit, rng)
+    circuit.p(rng.uniform(0, 2 * np.pi), 0)
+    circuit.x(circuit.qubits[::2])
+
+
+def ring(circuit, rng):
+    cluster(circuit, rng)
+    circuit.cz(0, circuit.num_qubits - 1)
+
+
+def qaoa(circuit, rng):
+    plus(circuit, rng)
+    for qubit in range(circuit.num_qubits):
+        circuit.rzz(0.8, qubit - 1, qubit)
+    circuit.rx(0.7, circuit.qubits)
+
+
+def hopping(circuit, rng):
+    """Two particles after two layers of hops, so a state of fixed Hamming weight."""
+    circuit.x([0, 2])
+    for qubit in [*range(1, circuit.num_qubits, 2), *range(2, circuit.num_qubits, 2)]:
+        angle = rng.uniform(0.5, 1.1)
+        circuit.rxx(angle, qubit - 1, qubit)
+        circuit.ryy(angle, qubit - 1, qubit)
+
+
+def _each(error):
+    return lambda qubits: [(error, [qubit]) for qubit in range(qubits)]
+
+
+def _relaxation(pair):
+    first, second = (errors.thermal_relaxation_error(t := 60 + 35 * q, 0.8 * t, 0.6) for q in pair)
+    return first.expand(second)
+
+
+def _crosstalk(pair):
+    return errors.depolarizing_error(0.012, 2).compose(RZZGate(0.06))
+
+
+def _one_bad_qubit(qubits):
+    return [(errors.pauli_error([("X", 0.04), ("Z", 0.02), ("I", 0.94)]), [1])]
+
+
+def _collective_dephasing(qubits):
+    turns = [QuantumCircuit(qubits) for _ in range(2)]
+    for turn, angle in zip(turns, (0.13, -0.13), strict=True):
+        turn.rz(angle, turn.qubits)
+    return [(errors.QuantumError([(turn, 0.5) for turn in turns]), list(range(qubits)))]
+
+
+def _depolarising(chance):
+    return lambda pair: errors.depolarizing_error(chance, 2)
+
+
+# The error after each CX, by its pair of qubits; and the errors at the end, by the number of qubits.
+NOISES = {
+    "none": (None, None),
+    "depolarising": (_depolarising(0.0075), None),
+    "amplitude damping": (_depolarising(0.0075), _each(errors.amplitude_damping_error(0.04))),
+    "phase damping": (_depolarising(0.0075), _each(errors.phase_damping_error(0.06))),
+    "relaxation": (_relaxation, None),
+    "crosstalk": (_crosstalk, None),
+    "one bad qubit": (_depolarising(0.004), _one_bad_qubit),
+    "collective dephasing": (_depolarising(0.004), _collective_dephasing),
+}
+FAMILIES = {
+    family.__name__: family
+    for family in (ghz, w, cluster, plus, ansatz, staggered_ghz, ring, qaoa, hopping, product)
+}
+TUNED = list(itertools.product(list(FAMILIES)[:5], (4, 6), list(NOISES)[1:4]))
+HELD_OUT = list(itertools.product(list(FAMILIES)[5:], (3, 5), list(NOISES)[4:]))
+
+
+def preparation(family, qubits, seed=0):
+    circuit = QuantumCircuit(qubits)
+    FAMILIES[family](circuit, np.random.default_rng(seed))
+    return transpile(circuit, basis_gates=["u", "cx"], optimization_level=0)
+
+
+@cache
+def noisy_case(family, qubits, noise, seed=0):
+    """The ideal vector and the true density matrix. `seed` draws the random families."""
+    circuit, (after_cx, at_end) = preparation(family, qubits, seed), NOISES[noise]
+    rho = DensityMatrix.from_int(0, 2**qubits)
+    for step in circuit.data:
+        where = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        rho = rho.evolve(step.operation, where)
+        if step.name == "cx" and after_cx:
+            rho = rho.evolve(after_cx(where).to_quantumchannel(), where)
+    for error, where in at_end(qubits) if at_end else ():
+        rho = rho.evolve(error.to_quantumchannel(), where)
+    return Statevector(circuit).data, rho.data
