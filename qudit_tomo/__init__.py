@@ -1,22 +1,29 @@
 """Pure-state tomography from three bases, in any dimension, for Qiskit and Cirq."""
 
 from qudit_tomo.core.errors import TomographyError, TomographyWarning
+from qudit_tomo.core.version import VERSION
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.simulation import simulate
 from qudit_tomo.files.saved import load, save
 from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import Result
-from qudit_tomo.results.values import Fidelity
-from qudit_tomo.runner import circuits, collect, decode, run, run_many
+from qudit_tomo.results.values import Estimate, Fidelity
+from qudit_tomo.runner import Job, circuits, collect, decode, fetch, preview, run, run_many, submit
+from qudit_tomo.runner.cost import Preview
 from qudit_tomo.studies import Study, study
 
-__version__ = "0.2.0"
+__version__ = VERSION
 
 __all__ = [
     "Counts",
+    "Estimate",
     "Fidelity",
+    "Job",
     "Plan",
+    "Preview",
+    "Provenance",
     "Result",
     "Study",
     "TomographyError",
@@ -25,10 +32,13 @@ __all__ = [
     "collect",
     "decode",
     "estimate",
+    "fetch",
     "load",
+    "preview",
     "run",
     "run_many",
     "save",
     "simulate",
     "study",
+    "submit",
 ]

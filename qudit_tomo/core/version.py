@@ -1,0 +1,3 @@
+"""The release, as pyproject.toml has it."""
+
+VERSION = "0.2.0"
