@@ -2,102 +2,116 @@
 
 import argparse
 import itertools
+import re
 from argparse import Namespace
+from typing import Any
 
-import numpy as np
-
-from qudit_tomo.cli.inputs import read_plan
+from qudit_tomo.cli.inputs import given, read_plan, tell_notes
+from qudit_tomo.cli.repeats import check_poolable
 from qudit_tomo.core import disk
-from qudit_tomo.core.arrays import resized
+from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.saved import is_saved, load
-from qudit_tomo.files.tables import read_table
+from qudit_tomo.files.tables import WARNING_CODES, Table, read_table
+from qudit_tomo.files.tables.confusions import confusions_from_table
+from qudit_tomo.files.tables.grids import is_workbook
+from qudit_tomo.measurements.given import RIGHT_CIRCULAR
 from qudit_tomo.results.result import Result
 
-DISAGREEMENT = 1e-6
+TABLE_OPTIONS = ("outcomes", "sheet", "right_circular")
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
+    add = command.add_argument
+    add(
         "--plan",
         metavar="FILE",
         action="append",
-        help="the plan that the tables measured; or repeat it, for each table in order",
+        help="the plan that the tables measured; or repeat it, for each table in order. Pauli and "
+        "polarisation labels need none",
     )
-    command.add_argument(
+    add(
+        "--outcomes",
+        metavar="NAME",
+        nargs="+",
+        action="extend",
+        help="the table's names for the outcomes, or for one qudit's levels, from level 0 up",
+    )
+    # So that -3,-2,-1 is a value and not a flag, as it is from Python 3.14 on.
+    command._negative_number_matcher = re.compile(r"-[\d.,]")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the counts")
+    add("--right-circular", choices=list(RIGHT_CIRCULAR), help="what R means (default: H+iV)")
+    add(
         "--readout",
         metavar="FILE",
-        help="a JSON list of confusion matrix[read][prepared], one for each qubit or qudit",
+        action="append",
+        help="a confusion matrix[read][prepared], or its calibration counts, for each qubit or "
+        "qudit, the least significant first: in a JSON list, in a table, or in several files",
     )
 
 
-def read_counts(options: Namespace) -> Counts:
-    """Pool the files in `options.counts`. Those that hold no plan take one from `options.plan`."""
+def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
+    """Pool the files in `options.counts`, and print their notes. Also returns their warnings."""
     paths = options.counts
     if len({disk.as_path(path).resolve() for path in paths}) < len(paths):
         raise ValueError("A file of counts is named twice, which would count its shots twice.")
-    plans = [read_plan(path) for path in options.plan or ()]
+    plans: list[Plan | None] = [read_plan(path) for path in options.plan or ()]
     tables = [path for path in paths if not is_saved(path)]
-    if tables and len(plans) not in (1, len(tables)):
-        for path in tables:
-            disk.read_bytes(path)
+    if tables and len(plans) not in (0, 1, len(tables)):
         raise ValueError(
-            f"{', '.join(tables)} must be read with the plan that was measured, and --plan is "
-            f"given {len(plans)} times; give it once, or once for each table."
+            f"There are {len(tables)} tables, and --plan is given {len(plans)} times; give it "
+            "once, or once for each table."
         )
-    plan_of = dict(zip(tables, plans * len(tables), strict=False))
-    found = [read_table(p, plan_of[p]) if p in plan_of else _saved_counts(p) for p in paths]
+    reading = _table_options(options, bool(tables))
+    plan_of = dict(zip(tables, itertools.cycle(plans or [None]), strict=False))
+    read = [read_table(p, plan_of[p], **reading) if p in plan_of else _saved(p) for p in paths]
+    tell_notes(note for table in read for note in table.notes)
+    found, doubts = [t.counts for t in read], [doubt for t in read for doubt in t.warnings]
     if plans and not tables and not {counts.plan for counts in found} <= set(plans):
         raise ValueError("The saved counts were measured with another plan; leave --plan out.")
-    if options.readout is not None:
-        text = disk.decoded(disk.read_bytes(options.readout), options.readout)
-        found = [counts.with_readout(disk.parsed_json(text, options.readout)) for counts in found]
-    for (one, first), (other, second) in itertools.combinations(zip(paths, found, strict=True), 2):
-        if first.exact or second.exact:
-            continue
-        _check_distinct(f"{one} and {other}", first, second)
-        if first.plan == second.plan:
-            _check_repeat(f"{one} and {other}", first, second)
-    return sum(found[1:], found[0])
+    if options.readout:
+        matrices = _confusions(options.readout, reading.get("outcomes", ()), found[0].plan)
+        found = [counts.with_readout(matrices) for counts in found]
+    check_poolable(dict(zip(paths, found, strict=True)))
+    return sum(found[1:], found[0]), doubts
 
 
-def _check_distinct(names: str, first: Counts, second: Counts) -> None:
-    """One file may hold the other's settings, as a result of pooled rounds does."""
-    width = max(first.plan.outcomes, second.plan.outcomes)
-    known = {row.tobytes() for row in resized(first.table, width)}
-    shared = [row for row in resized(second.table, width) if row.tobytes() in known]
-    # Two independent tallies near n are equal about once in sqrt(4 pi n) times.
-    surprise = sum(np.log(4 * np.pi * np.sort(row[row > 0])[:-1]).sum() / 2 for row in shared)
-    if len(shared) > 1 and surprise > -np.log(DISAGREEMENT):
+def _table_options(options: Namespace, has_tables: bool) -> dict[str, Any]:
+    chosen = given(options, *TABLE_OPTIONS)
+    if "right_circular" in chosen and (options.plan or not has_tables):
         raise ValueError(
-            f"{names} hold the same counts in {len(shared)} settings, which would count twice; "
-            "give each measurement once."
+            "--right-circular says how to read a table's labels, but the plan already says what "
+            "was measured; leave one of them out."
         )
+    if chosen and not has_tables:
+        raise ValueError(f"--{next(iter(chosen))} is for tables, not saved counts; leave it out.")
+    if len(chosen.get("outcomes", ())) == 1:
+        chosen["outcomes"] = [name.strip() for name in chosen["outcomes"][0].split(",")]
+    return chosen
 
 
-def _check_repeat(names: str, first: Counts, second: Counts) -> None:
-    """Two runs of one plan on one state differ by shot noise: by neither more nor nothing."""
-    from scipy.special import chdtrc
-
-    both = first.table + second.table
-    shares = first.table.sum(axis=1, keepdims=True) / both.sum(axis=1, keepdims=True).clip(1)
-    variance = both * shares * (1 - shares)
-    filled = variance > 2
-    if not filled.any():
-        return
-    if np.array_equal(first.table, second.table):
-        raise ValueError(f"{names} hold the same counts, which would count twice; give only one.")
-    misfit = ((first.table - both * shares)[filled] ** 2 / variance[filled]).sum()
-    if first.readout == second.readout and chdtrc(filled.sum(), misfit) < DISAGREEMENT:
-        raise ValueError(
-            f"{names} differ by far more than shot noise, so they cannot be pooled. If they "
-            "measured different plans, give --plan once for each; if the state drifted, estimate "
-            "each alone."
-        )
+def _confusions(paths: list[str], outcomes: list[str], plan: Plan) -> list[Any]:
+    matrices = []
+    for path in paths:
+        data = disk.read_bytes(path)
+        text = "" if is_workbook(data) else disk.decoded(data, path)
+        if text.lstrip().startswith(("[", "{")):
+            listed = disk.parsed_json(text, path)
+            matrices += listed if isinstance(listed, list) else [listed]
+        else:
+            squares, found = confusions_from_table(data, path, outcomes)
+            tell_notes(found.notes)
+            matrices += squares
+            if len(matrices) == len(plan.dims) > 1:
+                tell_notes([f"{path}: the first matrix is taken for the last digit of an outcome."])
+    return matrices
 
 
-def _saved_counts(path: str) -> Counts:
+def _saved(path: str) -> Table:
     found = load(path)
+    # A result keeps what was doubtful about the table behind it.
+    doubts = found.warnings if isinstance(found, Result) else ()
     found = found.counts if isinstance(found, Result) else found
     if isinstance(found, list):
         raise ValueError(
@@ -105,5 +119,5 @@ def _saved_counts(path: str) -> Counts:
             "qudit_tomo.load(path)."
         )
     if not isinstance(found, Counts):
-        raise ValueError(f"{path} is a plan and holds no counts; pass it with --plan.")
-    return found
+        raise ValueError(f"{path} holds no counts to estimate from; pass a plan with --plan.")
+    return Table(found, (), tuple(doubt for doubt in doubts if doubt.code in WARNING_CODES))

@@ -33,7 +33,7 @@ def read(tmp_path_factory):
 
     def read(text, encoding="utf-8", plan=PLAN):
         path.write_bytes(text.encode(encoding))
-        return read_table(path, plan)
+        return read_table(path, plan).counts
 
     return read
 
@@ -93,8 +93,22 @@ def test_other_layouts_and_provably_clear_forms(read, text):
         (long().replace("1234", "1.234"), "line 2: .* thousands separator"),
         (long().replace("1234", "1,234"), "line 2: .* thousands separator"),
         (long().replace("1234", "1.2E+03"), "line 2: .* rounded"),
-        (long().replace("910", "9.5"), "line 7: .* not a whole number"),
-        (long().replace("910", "-9"), "line 7: .* negative"),
+        (long().replace("910", "n/a"), "column 3, line 7: the count 'n/a' .setting B1, outcome 1"),
+        (wide().replace("910", "n/a"), "column 3, line 2: the count 'n/a'"),
+        (wide("basis,0,1,2,3\n").replace("1234,0,56", "n/a,-,#N/A"), "column 2, line 2: .* 'n/a'"),
+        (long(lambda s, k, n: f"{n or '#N/A'},{s},{k}", head="count,basis,outcome"), "'#N/A'"),
+        (long(head="setting,outcome,count,notes").replace("1234", "1,234"), "thousands separator"),
+        (wide("setting,0,1,2,3\n").replace("1234", "1,234"), "thousands separator"),
+        (long(head="setting,outcome,counts/s"), "is a rate"),
+        (long(head="setting,outcome,count,Counts"), "count column is repeated"),
+        (long() + "Total,,5000\n", "line 14: the total is 5000, but .* 5085"),
+        (long() + "B2,total,1645\n", "the total is 1645, but .* 1646"),
+        (wide(",0,1,2,3\n") + "sum,1256,925,68,2837\n", "column 4, line 5: the total is 68"),
+        (wide(",0,1,2,3,all\n").replace(",7\n", ",7,1298\n"), "the total is 1298"),
+        (wide("setting,a,b,c,d\n"), "--outcomes"),
+        (wide("setting,ch0 (1 s),ch1 (2 s),ch2 (1 s),ch3 (1 s)\n"), "--outcomes"),
+        (long() + "outcome,setting,count\n", "a second table"),
+        (long().replace("910", "-9"), "line 7: .* negative.* background"),
         (long().replace("910", "=1+1"), "line 7: .* not a number"),
         (long().replace("910", ""), "line 7: a count is missing"),
         (long().replace("B2,3", "B2,9"), "line 13: .* outside"),
@@ -102,7 +116,7 @@ def test_other_layouts_and_provably_clear_forms(read, text):
         (long(rows=[row for row in ROWS if row[1]]), "from 0 or from 1"),
         (long(rows=ROWS[:8]), "no counts for setting B2"),
         (wide().replace(",1617", ""), "line 3: there are 3 counts"),
-        ('{"Z": {"0": 1, "0": 2}}', "repeated"),
+        ('{"Z": {"0": 1, "0": 2}, "B1": {"1": 1}, "B2": {"3": 1}}', "repeated"),
         ("Dear diary", "not a table of counts"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import argparse
 from argparse import Namespace
+from dataclasses import replace
 
 from qudit_tomo.cli import count_files, output, report
 from qudit_tomo.results.estimate import estimate_quietly
@@ -14,8 +15,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         "counts",
         metavar="FILE",
         nargs="+",
-        help="a table, JSON count dictionaries, saved counts, a saved result or a checkpoint; "
-        "several are pooled",
+        help="a table (CSV or .xlsx), JSON count dictionaries, saved counts, a saved result or a "
+        "checkpoint; several are pooled",
     )
     count_files.add_arguments(command)
     report.add_arguments(command)
@@ -23,7 +24,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     output.check_outputs(options)
-    counts = count_files.read_counts(options)
+    counts, doubts = count_files.read_counts(options)
     target = report.checked_target(options, counts.plan.dimension)
     result = estimate_quietly(counts, options.method or "likelihood", options.rank)
-    report.show_result(result, target, options)
+    report.show_result(replace(result, warnings=(*doubts, *result.warnings)), target, options)

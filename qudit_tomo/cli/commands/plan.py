@@ -5,6 +5,7 @@ from argparse import Namespace
 
 from qudit_tomo.cli import arguments, count_files, inputs, output
 from qudit_tomo.core import checks, disk
+from qudit_tomo.core.errors import warn
 from qudit_tomo.data.plan import SCHEMES, Plan
 from qudit_tomo.files import lab_sheets, saved
 from qudit_tomo.runner.rounds import next_plan
@@ -49,7 +50,8 @@ def _new_plan(options: Namespace) -> Plan:
         guess = inputs.read_state(options.guess)
         guess = checks.target_vector(guess, shaping.get("dimension", len(guess)), "guess")
         return Plan.for_state(guess, bases=bases)
-    counts = count_files.read_counts(options)
+    counts, doubts = count_files.read_counts(options)
+    warn(*doubts)
     if options.dimension not in (None, counts.plan.dimension):
         raise ValueError(f"The counts have dimension {counts.plan.dimension}; drop --dimension.")
     return next_plan(counts, bases)

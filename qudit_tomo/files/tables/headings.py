@@ -1,0 +1,97 @@
+"""What the heading of a column, or the name of a row, says that it holds."""
+
+import re
+import unicodedata
+from enum import StrEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+
+class Role(StrEnum):
+    SETTING = "setting"
+    OUTCOME = "outcome"
+    COUNT = "count"
+    EXPOSURE = "exposure"
+    EFFICIENCY = "efficiency"
+    BACKGROUND = "background"
+    TOTAL = "total"
+    NOTE = "note"
+    UNKNOWN = "unknown"
+
+
+# These are also the names of the options of `Counts`.
+DETECTOR_ROLES = (Role.EXPOSURE, Role.EFFICIENCY, Role.BACKGROUND)
+
+# What a number in each unit is multiplied by, to give seconds or a plain fraction.
+UNITS = {"": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01, "h": 3600.0, "us": 1e-6, "μs": 1e-6}
+UNITS |= dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
+UNITS |= {"ms": 1e-3, "msec": 1e-3, "min": 60.0, "mins": 60.0, "minutes": 60.0}
+
+_UNIT = "|".join(filter(None, UNITS))
+_SITE = r"( ?(?P<site>(?<= )[a-z]|\d{1,3}))?"
+_NAME = "( (name|label|id|index|number))?"
+_RAW = "((raw|measured|observed|photon|number of|no of|num|n) )?"
+_COUNTS = "(counts?|cts)"
+_DURATION = "exposure|integration|int|acquisition|acq|dwell|measurement|meas|counting|count|live"
+
+# Where several columns claim a role, the one that matches earliest here has it.
+_PATTERNS = [
+    (Role.SETTING, f"(measurement )?settings?{_NAME}{_SITE}"),
+    (Role.SETTING, f"(measurement |meas )?(basis|bases|base|pauli){_NAME}{_SITE}"),
+    (Role.SETTING, "labels?|measurements?|circuit"),
+    (Role.OUTCOME, f"outcomes?{_NAME}{_SITE}"),
+    (Role.OUTCOME, f"(projectors?|projections?|proj|polari[sz]ations?|pol|analy[sz]er){_SITE}"),
+    (Role.OUTCOME, f"(level|state|result|bit ?string|digits|channel|detector|port|mode){_SITE}"),
+    (Role.OUTCOME, f"(photon|qubit|qutrit|qudit|ion|site)(?=.){_SITE}"),
+    (Role.COUNT, f"{_RAW}(coincidences?|coincs?|cc)( {_COUNTS})?"),
+    (Role.COUNT, f"{_RAW}{_COUNTS}"),
+    (Role.COUNT, f"{_RAW}(clicks|events|detections|hits|tally|occurrences)|n|rate"),
+    (Role.EXPOSURE, f"(({_DURATION}|run|total) ?)?(time|duration)|exposures?|integration|dwell"),
+    (Role.EXPOSURE, "t|seconds|secs"),
+    (Role.EFFICIENCY, "((detector|detection|det|relative|rel) )?(efficienc(y|ies)|eff|eta|η|qe)"),
+    (Role.BACKGROUND, f"(backgrounds?|bg|bkg|darks?|accidentals?|acc)( ?{_COUNTS}| coinc\\w*)?"),
+    (Role.TOTAL, f"(grand |sub ?|row |column )?(totals?|sum|all)( {_COUNTS}| shots)?|shots|\u03c3"),
+    (Role.NOTE, r"|index|idx|no|row|id|run|unnamed \d+|(start|end|clock) time|time ?stamp"),
+    (Role.NOTE, r"(.* )?(notes?|comments?|remarks?|date(time)?|operator|singles\w*)( .*)?"),
+    (Role.NOTE, "(.* )?(err|errors?|std|stderr|sigma|uncertainty)"),
+]
+_COMPILED = [(role, re.compile(pattern)) for role, pattern in _PATTERNS]
+_RATE = re.compile(r"(/ ?|\bper )(s|sec|second|ms|min)\b|\b(k?hz|k?cps|rate)\b|\bs\^? ?1\b")
+_ASIDE = re.compile(rf"[(\[]([^()\[\]]*)[)\]]|(?:/| in| per| )\s?((?:\d[\d.,]* ?)?(?:{_UNIT}))$")
+_AMOUNT = re.compile(rf"(?:in |per )?(?P<number>\d+(?:[.,]\d+)?)? ?(?P<unit>{_UNIT})")
+
+
+class Heading(NamedTuple):
+    """`Counts (10 s)` has the role COUNT and 10 `seconds`; `time_ms` has the `scale` 0.001.
+
+    `site` tells `outcome A` from `outcome B`. `rank` is lower for a more definite word.
+    """
+
+    text: str
+    role: Role
+    rank: int = 0
+    site: str = ""
+    scale: float = 1.0
+    seconds: float | None = None
+    is_rate: bool = False
+
+
+@lru_cache(maxsize=1024)
+def heading(text: str) -> Heading:
+    spaced = re.sub("(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text[:80]))
+    words = " ".join(re.sub(r"[_#:*\u2212-]|\.(?!\d)", " ", spaced.lower()).split())
+    is_rate = bool(_RATE.search(words)) and not re.match("(t|time|exposure|duration) ?/", words)
+    aside = _ASIDE.search(words)
+    amount = aside and _AMOUNT.fullmatch((aside[1] or aside[2] or "").strip())
+    scale = UNITS[amount["unit"]] if amount else 1.0
+    seconds = float(amount["number"].replace(",", ".")) if amount and amount["number"] else None
+    core = " ".join(_RATE.sub(" ", _ASIDE.sub(" ", words)).split()) or words
+    if words == "t" or (not words and text.strip("#")):
+        # Signs, and a T with no unit, may well be names of outcomes.
+        return Heading(text, Role.UNKNOWN)
+    for rank, (role, pattern) in enumerate(_COMPILED):
+        if found := pattern.fullmatch(core):
+            site = found.groupdict().get("site") or ""
+            rank += len(_COMPILED) * is_rate
+            return Heading(text, role, rank, site, scale, seconds and seconds * scale, is_rate)
+    return Heading(text, Role.UNKNOWN)

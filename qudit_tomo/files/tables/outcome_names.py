@@ -1,0 +1,121 @@
+"""A lab's own names for outcomes: in the order that it gives, or in one that is plain."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+
+from qudit_tomo.data.outcomes import LEAKED, LEAKED_NAMES, bare_name, outcome_numbers
+from qudit_tomo.files.tables.entries import Findings, listing
+
+# The levels of a transmon or an atom, from the ground state up.
+LADDER = ("g", "e", "f", "h")
+# The eigenvalues of a Pauli operator, that of outcome 0 first.
+EIGENVALUES = (("+", "-"), ("+1", "-1"), ("1", "-1"), ("p", "m"))
+
+_LEVEL_WORD = re.compile(r"^(outcome|level|counts?)[ _]?(?=.)", re.I)
+
+
+def named_levels(
+    places: Mapping[str, str],
+    shape: Sequence[int],
+    outcomes: int,
+    order: Sequence[str],
+    is_pauli: bool,
+    found: Findings,
+) -> dict[str, int]:
+    """The level for each name in `places`, which says where it first stands.
+
+    Args:
+        shape: The levels of each site, the most significant first. Their product is `outcomes`.
+        order: The user's names for all outcomes, or for the levels of one site. May be empty.
+        is_pauli: Whether outcomes may be named by their eigenvalues.
+        found: Takes a note of any order that is taken for granted.
+    """
+    leaks = {name: LEAKED for name in places if _plain(name) in LEAKED_NAMES}
+    names = {name: _plain(name) for name in places if name not in leaks}
+    if order:
+        return leaks | _in_given_order(names, places, shape, outcomes, order)
+    for words in _plain_orders(list(names.values()), shape, outcomes, is_pauli):
+        sites = (outcomes,) if len(words) == outcomes else shape
+        levels = {name: _spelt(text, words, sites) for name, text in names.items()}
+        if len(words) in (outcomes, max(shape)) and min(levels.values(), default=-1) >= 0:
+            found.note(
+                f"{listing(words)} are read as the levels 0 to {len(words) - 1}; --outcomes gives "
+                "another order."
+            )
+            return leaks | levels
+    cores = dict(zip(names, _without_common_words(list(names)), strict=True))
+    numbers = outcome_numbers({cores[n]: places[n] for n in names}, outcomes, True, shape)
+    if any(core.isdigit() and int(core) == outcomes == numbers[core] + 1 for core in numbers):
+        found.note(f"the outcomes 1 to {outcomes} are read as the levels 0 to {outcomes - 1}.")
+    return leaks | {name: numbers[core] for name, core in cores.items()}
+
+
+def _plain(name: str) -> str:
+    return bare_name(_LEVEL_WORD.sub("", name)).lower().replace("\u2212", "-")
+
+
+def _in_given_order(
+    names: Mapping[str, str],
+    places: Mapping[str, str],
+    shape: Sequence[int],
+    outcomes: int,
+    order: Sequence[str],
+) -> dict[str, int]:
+    words = [_plain(word) for word in order]
+    if len(set(words)) < len(words) or len(words) not in (outcomes, max(shape)):
+        each = f", or the {max(shape)} levels of a site" * (len(shape) > 1)
+        raise ValueError(
+            f"--outcomes must name each of the plan's {outcomes} outcomes once{each}; got "
+            f"{listing(order)}."
+        )
+    sites = (outcomes,) if len(words) == outcomes else shape
+    levels = {name: _spelt(text, words, sites) for name, text in names.items()}
+    for name, level in levels.items():
+        if level < 0:
+            raise ValueError(
+                f"{places[name]}: the outcome {name[:40]!r} is not among --outcomes "
+                f"{listing(order)}. Correct it; name shots outside the levels 'leaked'."
+            )
+    return levels
+
+
+def _spelt(text: str, words: Sequence[str], shape: Sequence[int]) -> int:
+    """The level that `text` spells with a word for each site, in one way only; otherwise -1."""
+    partial = {(text, 0)}
+    for size in shape:
+        partial = {
+            (rest.removeprefix(word).lstrip(" ,;_/"), level * size + digit)
+            for rest, level in partial
+            for digit, word in enumerate(words[:size])
+            if rest.startswith(word)
+        }
+    levels = [level for rest, level in partial if not rest]
+    return levels[0] if len(levels) == 1 else -1
+
+
+def _plain_orders(
+    names: Sequence[str], shape: Sequence[int], outcomes: int, is_pauli: bool
+) -> list[Sequence[str]]:
+    """Orders that need no telling: g, e, f; -1, 0, 1; ch4, ch5, ch6; and +, - for Pauli."""
+    if all(name.isdigit() or name.startswith("0x") for name in names):
+        return []
+    orders: list[Sequence[str]] = [*EIGENVALUES * is_pauli, LADDER[: max(shape)]]
+    sites = list({word for name in names for word in re.split("[ ,;]+", name)})
+    for words, size in ((list(set(names)), outcomes), (sites, max(shape))):
+        cores = _without_common_words(words)
+        if len(words) == size and all(re.fullmatch(r"[-+]?\d{1,4}", core) for core in cores):
+            ranked = sorted(zip(map(int, cores), words, strict=True))
+            is_run = [number - ranked[0][0] for number, _ in ranked] == list(range(size))
+            if is_run and (ranked[0][0] < 0 or cores != words):
+                orders.append([word for _, word in ranked])
+    return orders
+
+
+def _without_common_words(names: Sequence[str]) -> list[str]:
+    """`ch0 (10 s)`, `ch1 (10 s)` give 0, 1. Names that this leaves with no number stay whole."""
+    start = re.sub(r"[-+]?\d.*|[-+]$", "", os.path.commonprefix(list(names)))  # noqa: RUF071
+    end = os.path.commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
+    end = re.sub(r"^[^ (\[]*", "", end) if re.search(r"[(\[]", end) else ""
+    cores = [name.removeprefix(start).removesuffix(end) for name in names]
+    return cores if all(re.match(r"[-+]?\d", core) for core in cores) else list(names)
