@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +20,8 @@ class Register:
     """Sites with `dims[i]` levels each. A level is sum_i digit_i * strides[i].
 
     Site 0 is the first factor of `numpy.kron`, and so the most significant digit, as in Cirq. With
-    `little_endian` it is the least significant, as in Qiskit.
+    `little_endian` it is the least significant, as in Qiskit. `names`, if known, says which of
+    the preparation's qubits each site is, as `Program.names` does.
 
     >>> register = Register((2, 3, 5))
     >>> register.strides, register.digits(23).tolist(), int(register.level([1, 1, 3]))
@@ -31,6 +32,7 @@ class Register:
 
     dims: tuple[int, ...]
     little_endian: bool = False
+    names: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def of_qubits(cls, qubits: int, little_endian: bool = False) -> Register:

@@ -44,6 +44,7 @@ def counts_to_json(counts: Counts) -> Record:
     optional = {
         "response": {name: array.tolist() for name, array in counts.response.items()},
         "register": register and {"dims": register.dims, "little_endian": register.little_endian},
+        "site_names": register and register.names,
         "sources": sorted(counts._sources),
         "repeated": counts._repeated,
     }
@@ -60,7 +61,8 @@ def counts_from_json(record: Record, version: int | None = None) -> Counts:
         response = record.get("response", {})
         counts = Counts(plan, record["table"], leaked=record["leaked"], readout=readout, **response)
     if sites := record.get("register"):
-        counts = counts.with_register(Register(checked_dims(sites["dims"]), sites["little_endian"]))
+        dims, names = checked_dims(sites["dims"]), tuple(record.get("site_names", ()))
+        counts = counts.with_register(Register(dims, sites["little_endian"], names))
     if "sources" in record:
         counts = counts._with(_sources=frozenset(record["sources"]))
     return counts._with(_repeated=bool(record.get("repeated")))

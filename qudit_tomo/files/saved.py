@@ -4,11 +4,18 @@ import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.files import checkpoints, count_records, records, result_records
+from qudit_tomo.files import (
+    certificate_records,
+    checkpoints,
+    count_records,
+    records,
+    result_records,
+)
 from qudit_tomo.files.records import Record
 from qudit_tomo.results.result import Result
 
@@ -33,11 +40,16 @@ _KINDS = {
         result_records.result_to_json,
         lambda record, version: result_records.result_from_json(record),
     ),
+    "certificate": _Kind(
+        Certificate,
+        certificate_records.certificate_to_json,
+        certificate_records.certificate_from_json,
+    ),
 }
 
 
-def save(obj: Plan | Counts | Result, path: PathLike) -> None:
-    """Write a plan, counts or a result as JSON. The file is replaced whole or not at all."""
+def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
+    """Write a plan, counts, result or certificate as JSON, whole or not at all."""
     text = dumps(obj)
     if checkpoints.is_job_log(path):
         raise ValueError(f"{path} is a checkpoint, which holds measured counts; use another name.")
@@ -45,7 +57,7 @@ def save(obj: Plan | Counts | Result, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Any:
-    """The `Plan`, `Counts` or `Result` that `save` wrote.
+    """The `Plan`, `Counts`, `Result` or `Certificate` that `save` wrote.
 
     A checkpoint gives its `Counts`, or a list of them if it is from a sweep of `run_many`.
     """
@@ -64,13 +76,15 @@ def is_saved(path: PathLike) -> bool:
     return f'"{FORMAT}'.encode() in start.replace(b"\0", b"") and b"{" in start[:12]
 
 
-def dumps(obj: Plan | Counts | Result) -> str:
+def dumps(obj: Plan | Counts | Result | Certificate) -> str:
     for kind, (noun, to_record, _) in _KINDS.items():
         if isinstance(obj, noun):
             data = to_record(obj)
             head = {"format": FORMAT, "version": VERSION, "kind": kind}
             return json.dumps(head | {"checksum": records.checksum(data), "data": data}) + "\n"
-    raise TypeError(f"save takes a Plan, Counts or Result, then a path; got {type(obj).__name__}.")
+    raise TypeError(
+        f"save takes a Plan, Counts, Result or Certificate, then a path; got {type(obj).__name__}."
+    )
 
 
 def loads(text: str, path: PathLike) -> Any:
