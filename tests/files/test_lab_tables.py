@@ -110,6 +110,8 @@ LONG = in_each_layout(PLAN.labels, "012", TABLE)["long"].partition(" / ")[2]
     [
         (f",Z,B1,B2 / {BY_COLUMN}", ""),
         (f"Z,B1,B2 / {BY_COLUMN}", ""),
+        ("B2,B1,Z, / 283,1259,1025,0 / 501,30,461,1 / 1216,711,514,2", ""),
+        (f"setting,\uff10,1,2 / {BY_ROW}", ""),
         (f"level,Z (10 s),B1 (5 s),B2 (5 s) / {BY_COLUMN} / Total,2000,2000,2000", ""),
         ("Z,B1,B2 / 1025,1259,283 / 461,30,501 / 514,711,1216", "in order"),
         (f"g,e,f / {BY_ROW}", "g, e, f"),
@@ -305,6 +307,8 @@ def test_a_state_in_a_table(text):
     [
         ("0,0.6 / 1,0.8", "not plain"),
         ("0.6 / n/a / 0.8", "line 2"),
+        ("0.6 / (0.8)", "line 2"),
+        ("0,6 / 0,8", "not plain"),
         ("re,im / 0.6,0 / n/a,n/a / 0.8,0", "line 3"),
         ("level,amplitude / 00,1 / 11,1 / 22,1", "every level once"),
         ("1,0,0 / 0,0,0 / 0,0,0", "not plain"),

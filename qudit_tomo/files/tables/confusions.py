@@ -1,5 +1,6 @@
 """Confusion matrices, or the counts of a calibration, from a table."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -43,13 +44,20 @@ def _blocks(rows: Sequence[Row]) -> list[list[Row]]:
     for row in rows:
         has_numbers = len(row.cells) > 1 and is_number(row.cells[-1]) and not row.is_comment
         follows = above is not None and above.line == row.line - 1
-        if has_numbers and follows and blocks and blocks[-1][-1] is above:
+        if has_numbers and blocks and blocks[-1][-1] is above and (follows or _is_cut(blocks[-1])):
             blocks[-1].append(row)
         elif has_numbers:
             is_headed = follows and above and len(above.cells) >= max(2, len(row.cells) - 1)
             blocks.append([above, row] if above and is_headed else [row])
         above = row
     return [block for block in blocks if len(block) > 1]
+
+
+def _is_cut(block: Sequence[Row]) -> bool:
+    """Whether bare numbers are still short of a square, so that an empty line does not end it."""
+    firsts = [row.cells[0] for row in block]
+    are_names = firsts == list(map(str, range(len(block)))) or not all(map(is_number, firsts))
+    return len(block) < len(block[-1].cells) and not are_names
 
 
 def _axes(text: str) -> list[str | None]:
@@ -72,10 +80,10 @@ def _matrix(grid: Grid, block: Sequence[Row], outcomes: Sequence[str], found: Fi
     else:
         cells = _square(grid, block, found)
     names = {_AXIS_WORD.sub("", name): cell.place for *pair, cell in cells for name in pair}
-    size = len(names)
+    size = math.isqrt(len(cells) - 1) + 1
     order = outcomes if len(outcomes) == size and not min(names).isdigit() else ()
     levels = named_levels(names, (size,), size, order, False, found)
-    marks = decimal_marks(cell.text for _, _, cell in cells) or {"."}
+    marks = decimal_marks(cell.text for _, _, cell in cells)
     matrix = np.full((size, size), np.nan)
     for *pair, (text, place) in cells:
         share = 0.01 if text.endswith("%") else 1

@@ -1,6 +1,7 @@
 """What a layout finds in a file, and what must be said about the rest of the file."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -67,7 +68,7 @@ class Settings:
 
 
 def _folded(label: str) -> str:
-    return "".join(bare_name(label).casefold().split())
+    return "".join(bare_name(unicodedata.normalize("NFKC", label)).casefold().split())
 
 
 @dataclass

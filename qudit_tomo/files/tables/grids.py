@@ -13,7 +13,8 @@ from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.files.tables.cells import Cell
 
-DELIMITERS = ",;\t| "
+# A tie goes to the earlier, since a comma or a space may also stand inside a number.
+DELIMITERS = ";\t,| "
 # Rows from which the delimiter is judged: more than any title takes.
 JUDGED_ROWS = 500
 # A workbook is compressed, so the limit on a file's size does not bound the work.
@@ -21,6 +22,7 @@ MAX_UNPACKED_BYTES = 2**28
 MAX_WORKBOOK_CELLS = 2**24
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # From full-width to ASCII.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: \([^()]*\))?)')
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#+$)#*\s*")
 
@@ -101,7 +103,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 
 def _rows(lines: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Row]:
     for line, written in lines:
-        cells = [cell.strip() for cell in written]
+        cells = [(cell if cell.isascii() else cell.translate(_NARROW)).strip() for cell in written]
         while cells and not cells[-1]:
             cells.pop()
         if cells and (mark := _COMMENT.match(cells[0])):

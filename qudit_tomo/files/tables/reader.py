@@ -87,7 +87,7 @@ def _findings(
     data = disk.read_bytes(path)
     text = "" if is_workbook(data) else disk.decoded(data, path)
     grids = []
-    if re.match(r'\s*(\{|\[\s*[\[{"\]])', text):
+    if re.match(r'\s*(\{|\[\s*[\[{"\]])|\s*(```|//).*\n\s*[\[{]', text):
         tables = [json_layout(text, str(path), settings)]
     else:
         grids = read_grids(data, path, lambda cell: is_number(cell) or cell in settings)

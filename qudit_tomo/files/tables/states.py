@@ -49,7 +49,7 @@ def state_from_table(data: bytes, path: PathLike) -> tuple[Array, Findings]:
     found, header = Findings(grid.name), None
     body: list[Row] = []
     for row in grid.rows:
-        numbers = sum(_complex(cell) is not None for cell in row.cells)
+        numbers = sum(_complex(cell.strip("()")) is not None for cell in row.cells)
         if not body and not numbers and any(map(_column_name, row.cells)):
             header = row
         elif not row.is_comment and numbers and (header or 2 * numbers >= len(row.cells)):
@@ -76,13 +76,18 @@ def state_from_table(data: bytes, path: PathLike) -> tuple[Array, Findings]:
         vector = vector * np.exp(1j * values["phase"] * (np.pi / 180 if in_degrees else 1))
         found.note(f"the phases are read in {'degrees' if in_degrees else 'radians'}.")
     if "level" in columns:
-        vector = vector[_order([bare_name(row.at(columns["level"])) for row in body], grid)]
+        vector = vector[
+            _order([bare_name(row.at(columns["level"])).removesuffix(".0") for row in body], grid)
+        ]
     return vector, found
 
 
 def _complex(text: str) -> complex | None:
     # A comma is a decimal mark here, since amplitudes have no thousands.
     plain = re.sub(r"\s|\*", "", text.lower()).translate(str.maketrans("i,\u2212", "j.-"))
+    if plain.startswith("(") and "j" not in plain:
+        # Spreadsheets put negative numbers in brackets, and NumPy only complex ones.
+        return None
     try:
         return complex(plain.replace("+-", "-")) if re.search(r"\d|^[-+]?j$", plain) else None
     except ValueError:
@@ -130,7 +135,8 @@ def _bare_columns(grid: Grid, body: Sequence[Row]) -> dict[str, int]:
     if width == 1:
         return {"amplitude": 0}
     is_real = not any(re.search("[ij]", cell) for row in body for cell in row.cells)
-    if width == 2 and is_real and not counts_up:
+    has_decimal_commas = all(re.fullmatch(r"-?0,\d+|0", ",".join(row.cells)) for row in body)
+    if width == 2 and is_real and not (counts_up or has_decimal_commas):
         return {"re": 0, "im": 1}
     if width == 3 and counts_up:
         return {"level": 0, "re": 1, "im": 2}

@@ -45,7 +45,7 @@ class _WideTable:
                 if header is None:
                     return self._headless(body, corner)
                 below = [(row, row.at(corner)) for row in rows if row.line > header.line]
-                return self._cross(header, _titles(header, corner, body), below, True)
+                return self._cross(header, _titles(header, corner, body), below, True, corner)
         return None
 
     def column_per_setting(self) -> Findings | None:
@@ -58,7 +58,9 @@ class _WideTable:
             roles = [heading(cell).role for cell in header.cells]
             if Role.OUTCOME in roles:
                 corner = roles.index(Role.OUTCOME)
-            elif named[0] or _width(body) > len(header.cells):
+            elif not named[0] and _counts_up([row.at(len(roles)) for row in body]):
+                corner = len(roles)
+            elif named[0] or _width(body) > len(roles) or _counts_up([r.at(0) for r in body]):
                 corner = max(named[0] - 1, 0)
                 while corner and roles[corner] in _MARGINS:
                     corner -= 1
@@ -66,7 +68,9 @@ class _WideTable:
                 rows = list(zip(body, self._in_order(len(body), body[0]), strict=True))
                 return self._cross(header, dict(enumerate(header.cells)), rows, False)
             titles = _titles(header, corner, body, is_missing=corner in named)
-            return self._cross(header, titles, [(row, row.at(corner)) for row in below], False)
+            return self._cross(
+                header, titles, [(row, row.at(corner)) for row in below], False, corner
+            )
         return None
 
     def bare_numbers(self) -> Findings | None:
@@ -104,7 +108,7 @@ class _WideTable:
             )
         titles = dict.fromkeys(range(corner), "") | self._positions(body, corner + 1)
         below = [(row, row.at(corner)) for row in self.grid.rows if row.line >= body[0].line]
-        return self._cross(None, titles, below, True)
+        return self._cross(None, titles, below, True, corner)
 
     def _positions(self, body: Sequence[Row], first: int) -> dict[int, str]:
         size = self.settings.plan.outcomes if self.settings.plan else _width(body) - first
@@ -140,8 +144,9 @@ class _WideTable:
         titles: Mapping[int, str],
         rows: Sequence[tuple[Row, str]],
         rows_are_settings: bool,
+        corner: int | None = None,
     ) -> Findings:
-        """Read the cell of each named row under each title."""
+        """Read the cell of each named row under each title. The names are in column `corner`."""
         grid, found = self.grid, self.found
         rows = [(row, name) for row, name in rows if self._holds_numbers(row, name, titles)]
         taken = {row.line for row, _ in rows} | {header.line if header else 0}
@@ -150,7 +155,7 @@ class _WideTable:
         rows[-1:] = [(row, name or "total") for row, name in rows[-1:]]
         data = [(row, name) for row, name in rows if not name or self._role(name) is Role.COUNT]
         found.skip_rows([row for row, name in rows if name and self._role(name) is Role.NOTE])
-        columns = self._count_columns(titles, [row for row, _ in data], rows_are_settings)
+        columns = self._count_columns(titles, [row for row, _ in data], rows_are_settings, corner)
         side = [(c, heading(t)) for c, t in titles.items() if self._role(t) in _MARGINS]
         foot = [(row, heading(name)) for row, name in rows if self._role(name) in _MARGINS]
 
@@ -179,7 +184,7 @@ class _WideTable:
         return is_named or numbers >= (1 if self._role(name) in _MARGINS else min(2, len(titles)))
 
     def _count_columns(
-        self, titles: Mapping[int, str], data: Sequence[Row], of_outcomes: bool
+        self, titles: Mapping[int, str], data: Sequence[Row], of_outcomes: bool, corner: int | None
     ) -> dict[int, str]:
         """The outcome or setting of each column of counts. The other columns are accounted for."""
         columns = {c: title for c, title in titles.items() if self._role(title) is Role.COUNT}
@@ -190,13 +195,12 @@ class _WideTable:
             if complete or not any(is_number(row.at(column)) for row in data):
                 del columns[column]
         width = max((len(row.cells) for row in data), default=0)
-        for column in [*titles, *range(max(titles, default=0) + 2, width), max(titles) + 1]:
+        for column in range(max(width, max(titles, default=0) + 1)):
             title = titles.get(column, "")
-            is_corner = column not in titles and all(r.at(column) in self.settings for r in data)
             if column in columns:
                 check_not_a_rate(heading(title), self.grid.name)
-            elif self._role(title) not in _MARGINS and not is_corner:
-                if column - 1 in columns or (column > max(titles)):
+            elif self._role(title) not in _MARGINS and column != corner:
+                if column - 1 in columns or column not in titles:
                     check_unsplit(self.grid, data, column, bool(title))
                 self.found.skip_column(title, column, (row.at(column) for row in data))
         return columns if of_outcomes else {c: self._setting(t) for c, t in columns.items()}
@@ -242,7 +246,7 @@ def _numbers_in(rows: Sequence[Row]) -> int:
 
 
 def _counts_up(cells: Sequence[str]) -> bool:
-    """Whether a row of numbers is the outcomes' names: 0, 1, 2 or 1, 2, 3 or -1, 0, 1."""
+    """Whether a row or a column is the outcomes' names: 0, 1, 2 or 1, 2, 3 or -1, 0, 1."""
     runs = (range(first, first + len(cells)) for first in (0, 1, -(len(cells) // 2)))
     return len(cells) > 1 and any(list(cells) == list(map(str, run)) for run in runs)
 
