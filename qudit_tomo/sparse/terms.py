@@ -21,27 +21,27 @@ MAX_PASSING_TERMS = 8 * MAX_TERMS
 MAX_WORK = 1_500_000
 
 
-def checked_terms(name: str, terms: Mapping[Any, Any], qubits: int) -> Terms:
-    """A user's {level: amplitude}, normalised and without its zeros.
+def checked_level(name: str, key: Any, qubits: int) -> int:
+    """An integer, or a string of `qubits` bits with the most significant first."""
+    if isinstance(key, str) and len(key) == qubits and not key.strip("01"):
+        return int(key, 2)
+    if isinstance(key, bool) or not isinstance(key, int | np.integer) or int(key) >> qubits:
+        raise ValueError(
+            f"{name} holds the level {key!r}, but a level of {qubits} qubits is an int from 0 to "
+            f"2**{qubits} - 1, or a string of {qubits} bits."
+        )
+    return int(key)
 
-    A level is an integer, or a string of `qubits` bits with the most significant first.
-    """
+
+def checked_terms(name: str, terms: Mapping[Any, Any], qubits: int) -> Terms:
+    """A user's {level: amplitude}, normalised and without its zeros."""
     found: Terms = {}
     amplitudes = checks.finite_array(name, list(terms.values()), complex)
     if amplitudes.ndim != 1 or not amplitudes.any():
         raise ValueError(f"{name} must give one amplitude for each level, and not all zero.")
     amplitudes /= np.abs(amplitudes).max()
     for key, amplitude in zip(terms, amplitudes / np.linalg.norm(amplitudes), strict=True):
-        if isinstance(key, str) and (len(key) != qubits or set(key) - {"0", "1"}):
-            raise ValueError(f"{name} holds the level {key!r}; give {qubits} bits, or an int.")
-        level = checks.whole_number(
-            f"A level of {name}", int(key, 2) if isinstance(key, str) else key, 0
-        )
-        if level >> qubits:
-            raise ValueError(
-                f"{name} holds the level {level}, which needs {level.bit_length()} qubits; the "
-                f"register has {qubits}."
-            )
+        level = checked_level(name, key, qubits)
         if level in found:
             raise ValueError(f"{name} holds the level {level} twice; give each level once.")
         found[level] = complex(amplitude)

@@ -1,0 +1,104 @@
+"""The warnings of a sparse estimate. Where the doubt is the same, so is the other schemes' code."""
+
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.sparse.counts import SparseCounts
+from qudit_tomo.sparse.findings import Findings
+from qudit_tomo.sparse.levels import Selection
+from qudit_tomo.sparse.terms import MAX_TERMS
+from qudit_tomo.uncertainty.diagnostics import (
+    DISTINCT_RIVAL,
+    LARGE_ERROR,
+    MIXED_PURITY,
+    UNEXPLAINED,
+)
+
+# Strays are expected of any large device, and count against the fidelity. They are a doubt about
+# the terms once they hold most of the state.
+LARGE_LEAKAGE = 0.5
+# Simple errors leave under this much in far, unrepeated strings until the fidelity is near 1/2.
+LARGE_DIFFUSE = 0.15
+NOTABLE_MISSED = 0.02
+# An error this many times the quantum limit is the fault of the bases, not of the shots.
+POOR_BASES = 50.0
+# The local scheme is still useful up to this size.
+MAX_LOCAL_QUBITS = 16
+
+
+def _more_bases(counts: SparseCounts) -> str:
+    local = ' or scheme="local"' * (counts.plan.qubits <= MAX_LOCAL_QUBITS)
+    return f"more bases (bases={counts.plan.bases + 2}){local}"
+
+
+def _calibration(counts: SparseCounts) -> str:
+    return "" if any(counts.readout) else " If readout errs, use mitigate=True."
+
+
+def _not_sparse(counts: SparseCounts, found: Findings, selection: Selection) -> list[Diagnostic]:
+    size, leakage = len(found.levels), found.leakage
+    outside = f"{leakage:.0%} of it lies outside the {size} level{'s' * (size > 1)} found"
+    other = (
+        'scheme="local"' if counts.plan.qubits <= MAX_LOCAL_QUBITS else "certify, for its fidelity"
+    )
+    if selection.missed > NOTABLE_MISSED:
+        sentence = (
+            f"The state is not sparse enough for these counts: further terms, too many or too weak "
+            f"to be told apart, hold about {selection.missed:.0%} of it, and `terms` leaves them "
+            f"out. If it has at most {MAX_TERMS} terms, use more shots; if not, use {other}."
+        )
+    elif leakage > LARGE_LEAKAGE or min(leakage, selection.diffuse) > LARGE_DIFFUSE:
+        sentence = (
+            f"The state is not sparse, or is very noisy: {outside}, and `terms` describes only the "
+            f"rest. For a state with many terms, use {other}.{_calibration(counts)}"
+        )
+    else:
+        return []
+    return [Diagnostic("not-sparse", sentence)]
+
+
+def _imprecise(counts: SparseCounts, found: Findings, shared: bool) -> list[Diagnostic]:
+    cause = " Its pairs of levels differ in the same qubits, so their parities add up." * shared
+    if found.rival > DISTINCT_RIVAL:
+        sentence = (
+            f"The counts are ambiguous: a rival state, at infidelity {found.rival:.2g} from this "
+            f"one, fits about as well.{cause} Use {_more_bases(counts)}."
+        )
+        return [Diagnostic("ambiguous", sentence)]
+    if found.infidelity_bound <= LARGE_ERROR:
+        return []
+    size = f"infidelity may be as large as {found.infidelity_bound:.2g}"
+    # Readout and lost coherence weaken the parities, which only more shots make up for.
+    contrast = (1 - counts.flips[-1].sum(axis=1)).prod() * (1 - found.leakage) * found.purity
+    limit = len(found.levels) / counts.shots.sum() / max(contrast**2, 1e-300)
+    if found.expected_infidelity > POOR_BASES * limit:
+        sentence = (
+            f"These bases do not determine this state well: its {size}.{cause} Use "
+            f"{_more_bases(counts)}."
+        )
+        return [Diagnostic("poor-bases", sentence)]
+    sentence = f"The counts are too thin: the state's {size}. Use more shots.{_calibration(counts)}"
+    return [Diagnostic("thin-counts", sentence)]
+
+
+def sparse_diagnostics(
+    counts: SparseCounts, found: Findings, selection: Selection, shared: bool
+) -> list[Diagnostic]:
+    """`shared` says whether some pairs of levels have one mask."""
+    # The other doubts would only follow from this one.
+    if doubts := _not_sparse(counts, found, selection):
+        return doubts
+    if found.p_value < UNEXPLAINED:
+        sentence = (
+            f"No model fits the counts (p = {found.p_value:.1g}), so the state and its fidelity "
+            "may be off by more than their error bars. Check that the counts belong to this plan; "
+            f"use {_more_bases(counts)}.{_calibration(counts)}"
+        )
+        doubts.append(Diagnostic("no-model-fits", sentence))
+    if found.purity < MIXED_PURITY:
+        doubted = f" If it should be pure, check with {_more_bases(counts)}." * shared
+        sentence = (
+            f"The state is clearly mixed (purity {found.purity:.2f}), so `terms` is only its "
+            "largest part; fidelity() allows for that. Measure every qubit that it is entangled "
+            f"with.{doubted}{_calibration(counts)}"
+        )
+        return [*doubts, Diagnostic("mixed", sentence)]
+    return doubts + _imprecise(counts, found, shared)

@@ -1,0 +1,69 @@
+"""A lower limit of the fidelity that holds for any density matrix on the whole register.
+
+Let W be a sum of measured parities, P the projector on the levels, and L the weight outside them.
+If T - PWP >= diag(m) for the target's projector T, then
+
+    F >= <W> + sum_k m_k p_k - (what the strays give to <W>).
+
+The strays give at most L |W|. Unless the levels are closed under their own masks, as those of GHZ
+are, their coherence with the levels adds up to 2 sqrt(L <W^2>) + L |W|.
+"""
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.sparse.parities import blocks, offsets_and_contrasts, signs
+from qudit_tomo.sparse.state import SparseState
+
+# The one-sided 95 % point of a normal distribution, raised since the best of several W is taken.
+MARGIN = 2.0
+# How far W may fall short of the target, for less noise.
+RIDGES = (1e-6, 0.03, 0.2, 1.0)
+
+
+def fidelity_floor(state: SparseState, vector: Array) -> float:
+    """For the target whose amplitudes on the state's levels are `vector`, and zero elsewhere."""
+    evidence, pairs, draws = state.evidence, state.pairs, state.draws
+    shots = evidence.counts.shots
+    leakage = evidence.populations.leakage + MARGIN * draws.populations.sum(axis=1).std()
+    wanted = pairs.products(vector)
+    overlaps = pairs.by_mask((pairs.turns[:, None] * pairs.turns.conj()).real).transpose(2, 0, 1)
+    closed = len(pairs.keys) == pairs.size - 1
+    floors = [0.0]
+    for ridge in RIDGES:
+        normal = overlaps + ridge * np.eye(len(pairs.turns))
+        weights = np.linalg.solve(normal, pairs.parities(wanted).T[..., None] / 2)[..., 0].T
+        made = pairs.adjoint(weights)
+        # Scaled so that W has the target's own expectation on the target.
+        scale = np.vdot(wanted, wanted).real / max(np.vdot(wanted, made).real, 1e-300)
+        weights, rest = scale * weights, pairs.matrix(wanted - scale * made)
+        # Both bounds on the rest are valid: its least eigenvalue, and Gershgorin's discs.
+        for slack in (np.linalg.eigvalsh(rest)[0], -abs(rest).sum(axis=1)):
+            diagonal = abs(vector) ** 2 + slack
+            value = (weights * evidence.parities).sum() + diagonal @ state.populations
+            errors = (draws.parities * weights).sum(axis=(1, 2)) + draws.populations @ diagonal
+            floors.append(
+                value - MARGIN * errors.std() - 2 / shots.min() - leakage * abs(weights).sum()
+            )
+        if not closed and max(floors[-2:]) > 0:
+            cross = (
+                2 * leakage**0.5 * _root_mean_square(state, weights) + leakage * abs(weights).sum()
+            )
+            floors[-2:] = [floor - cross for floor in floors[-2:]]
+    return float(min(1.0, max(floors)))
+
+
+def _root_mean_square(state: SparseState, weights: Array) -> float:
+    """About sqrt(<W^2>) at most: the sum over the bases of that of each one's part of W."""
+    counts, pairs, total = state.evidence.counts, state.pairs, 0.0
+    for tally, flips, own in zip(counts.bit_tallies[1:], counts.flips[1:], weights, strict=True):
+        # Undoing the readout's damping shot by shot can only raise the mean square.
+        damping = np.exp(pairs.masks() @ np.log(abs(offsets_and_contrasts(flips)[1])))
+        form = np.zeros((pairs.size,) * 2)
+        form[pairs.first[pairs.leaders], pairs.second[pairs.leaders]] = own / damping
+        squares = 0.0
+        for rows in blocks(len(tally.bits), pairs.size):
+            read = signs(tally.bits[rows], pairs.bits)
+            squares += tally.shots[rows] @ ((read @ form) * read).sum(axis=1) ** 2
+        total += np.sqrt(squares / tally.shots.sum())
+    return float(total)

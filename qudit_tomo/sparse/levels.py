@@ -1,0 +1,157 @@
+"""Tell the levels of the state from stray bit strings.
+
+Frequency alone cannot: one error in a GHZ circuit makes a string as frequent as a term of a state
+with 256. But a term is coherent with the other terms, and a stray is not. The parities test that
+with a signal-to-noise ratio, squared, of about four times the string's count.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.sparse.counts import SparseCounts
+from qudit_tomo.sparse.evidence import Evidence, Strings
+from qudit_tomo.sparse.pairs import distances, keys_of
+from qudit_tomo.sparse.parities import blocks, cross_parities
+from qudit_tomo.sparse.terms import MAX_TERMS
+
+MAX_ROUNDS = 6
+# A string with this share of the largest pure part's weight is part of a mixture, and no stray.
+HEAVY = 0.25
+# Two strings that differ as two levels do can be coherent with no sign in any parity. From this
+# share on they are levels, and the fit then tells whether the state is determined.
+PROMINENT = 0.03
+# With less visibility, the test of coherence is too weak to remove a level.
+LEAST_VISIBILITY = 0.3
+# The chances of being a term at which a string joins the levels, and at which it stays.
+JOINS, STAYS = 0.8, 0.5
+# A string with a lower chance adds nothing to the coherent weight outside the levels.
+SUSPECT = 0.25
+# Before the test: strings of about one frequency are all strays, all terms, or a mix.
+ALL_STRAYS, ALL_TERMS = 0.95, 0.025
+# A term's amplitude, as a share of what its count and the visibility suggest.
+AMPLITUDES = np.array([0.7, 1.0])
+DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
+# A string that is seen once and is farther than this from all repeated ones is no simple error.
+NEAR_FLIPS = 3
+
+
+class Selection(NamedTuple):
+    """The levels in rising order, and what was left outside them.
+
+    Attributes:
+        missed: The weight of strings outside the levels that are coherent with them, or unseen.
+        diffuse: The weight of strings that never repeat and are far from those that do.
+    """
+
+    levels: list[int]
+    missed: float
+    diffuse: float
+
+
+def select_levels(counts: SparseCounts, strings: Strings) -> Selection:
+    """Start from the frequent strings, then fit their phases and test all strings, in turn."""
+    chosen = np.arange(len(strings.levels)) < _frequent(strings.shots)
+    for _ in range(MAX_ROUNDS):
+        members = np.flatnonzero(chosen)
+        evidence = Evidence(counts, strings, [strings.levels[k] for k in members], exact=False)
+        chances = _chances(_log_ratios(evidence, members), strings.shots)
+        before, chosen = chosen, _revised(evidence, chosen, chances)
+        if (before == chosen).all():
+            break
+    total = counts.shots[0]
+    suspect = np.where(chances > SUSPECT, chances, 0)
+    unlisted = suspect[strings.shots == strings.shots[-1]].mean() * (
+        1 - strings.shots.sum() / total
+    )
+    outside = (suspect * strings.weights)[~chosen].sum() + unlisted
+    # Good-Turing: terms that were never seen hold as much as those that were seen once.
+    unseen = (strings.shots[chosen] == 1).sum() / total
+    missed = min(outside, max(0, 1 - strings.weights[chosen].sum())) + unseen
+    levels = sorted(strings.levels[k] for k in np.flatnonzero(chosen))
+    return Selection(levels, float(missed), _diffuse(counts, strings, chosen))
+
+
+def _frequent(shots: Array) -> int:
+    """How many strings come before the drop in frequency that has the most shots above it."""
+    following = np.append(shots[1:], 0)
+    drops = np.cumsum(shots - 1) * np.log((shots + 1) / (following + 1))
+    return int(drops[:MAX_TERMS].argmax() if drops[:MAX_TERMS].any() else 0) + 1
+
+
+def _revised(evidence: Evidence, chosen: Array, chances: Array) -> Array:
+    strings, visibility = evidence.strings, evidence.optima[0].visibility
+    weights = strings.weights
+    largest = visibility * weights[chosen].sum() + (1 - visibility) * weights[chosen].max()
+    repeated = strings.shots > 1
+    stays = chosen & ((chances > STAYS) | (visibility < LEAST_VISIBILITY))
+    revised = stays | (chances > JOINS) | (repeated & (weights >= HEAVY * largest))
+    revised[0] |= not revised.any()
+    keys = strings.keys[revised]
+    (prominent,) = np.nonzero(~revised & repeated & (weights >= PROMINENT * largest))
+    twins = strings.keys[prominent, None] ^ strings.keys[prominent]
+    revised[prominent] = (np.isin(twins, keys[:, None] ^ keys) & (twins != 0)).any(axis=1)
+    return np.asarray(revised & (np.cumsum(revised) <= MAX_TERMS))
+
+
+def _log_ratios(evidence: Evidence, members: Array) -> Array:
+    """For each string, the log likelihood of being coherent with the levels over that of not.
+
+    A string x of amplitude c adds 2 Re(c g_bj) to the parity of its mask with level j, where
+    g_bj = visibility conj(c_j) exp(-i t_b . (x - x_j)).
+    """
+    counts, strings, pairs = evidence.counts, evidence.strings, evidence.pairs
+    phases, visibility = evidence.optima[0]
+    mean, variance = cross_parities(counts, strings.bits, pairs.bits)
+    # Between two levels: how the parities of one string with each of them vary together.
+    together = mean[:, members] * np.sqrt(variance.min() / variance[:, members])
+    together[:, range(pairs.size), range(pairs.size)] = 1
+    coherences = visibility * evidence.scales * pairs.products(np.exp(1j * phases))
+    fitted = np.pad(pairs.parities(coherences), ((0, 0), (0, 1)))
+    masks = pairs.find(strings.keys[:, None] ^ keys_of(pairs.bits))
+    turns = np.exp(-1j * counts.plan.angles @ strings.bits.T)
+    relative = turns[:, :, None] * turns[:, None, members].conj()
+    misfit = mean - fitted[:, masks]
+    misfit[:, members] += 2 * (pairs.matrix(coherences) * relative[:, members]).real
+    doubt = evidence.stray_variance + ((1 - visibility) * fitted[:, :-1]) ** 2
+    noise = np.sqrt(variance + np.pad(doubt, ((0, 0), (0, 1)))[:, masks])
+    effect = 2 * visibility * np.sqrt(evidence.populations.floored) * np.exp(-1j * phases)
+    effect = effect * relative / noise
+    effect[:, members, range(pairs.size)] = 0
+    score = (effect * misfit / noise).sum(axis=(0, 2))
+    size, skew = (abs(effect) ** 2).sum(axis=(0, 2)), (effect**2).sum(axis=(0, 2))
+    inflation = ((effect @ together) * effect.conj()).real.sum(axis=(0, 2)) / size.clip(1e-300)
+    trials = np.sqrt(strings.weights)[:, None] * np.outer(AMPLITUDES, DIRECTIONS).ravel()
+    energy = (abs(trials) ** 2 * size[:, None] + (trials**2 * skew[:, None]).real) / 2
+    logs = ((trials * score[:, None]).real - energy / 2) / inflation.clip(1)[:, None]
+    return np.asarray(np.logaddexp.reduce(logs, axis=1) - np.log(trials.shape[1]))
+
+
+def _chances(log_ratios: Array, shots: Array) -> Array:
+    """That each string is a term. Strings within a factor of 2 in count share a prior chance."""
+    chances = np.zeros(len(shots))
+    bands = np.log2(shots).astype(int)
+    for band in np.unique(bands):
+        ratios = np.exp(log_ratios[bands == band].clip(-40, 40))[:, None]
+        mixes = 1 / (1 + np.geomspace(2 * len(ratios), 0.5 / len(ratios), 15))
+        shares = np.array([0, *mixes, 1])
+        prior = np.array([ALL_STRAYS, *[(1 - ALL_STRAYS - ALL_TERMS) / 15] * 15, ALL_TERMS])
+        likelihoods = 1 - shares + shares * ratios
+        logs = np.log(prior) + np.log(likelihoods).sum(axis=0)
+        chances[bands == band] = (
+            shares * ratios / likelihoods @ np.exp(logs - np.logaddexp.reduce(logs))
+        )
+    return chances
+
+
+def _diffuse(counts: SparseCounts, strings: Strings, chosen: Array) -> float:
+    outcomes, shots = counts.bit_tallies[0]
+    once, anchors = outcomes[shots == 1], strings.bits[chosen | (strings.shots > 1)]
+    # The readout's own flips lengthen the way.
+    reach = NEAR_FLIPS + 2 * counts.flips[0].max(axis=1).sum()
+    far = sum(
+        (distances(once[rows], anchors).min(axis=1) > reach).sum()
+        for rows in blocks(len(once), len(anchors))
+    )
+    return float(far / shots.sum())
