@@ -1,10 +1,11 @@
 """Arguments that several subcommands share. Options have the names that they have in Python."""
 
 import argparse
+import re
 from typing import Any
 
 CIRCUIT = "a preparation in OpenQASM 2 or 3, QPY or Cirq JSON"
-STATE = "a circuit, a saved result, or a JSON list of amplitudes or of [re, im]"
+STATE = "a circuit, a saved result, or amplitudes as .npy, a table or a JSON list"
 PLAN_SHAPE = ("dimension", "bases", "scheme", "phases", "weights")
 
 
@@ -22,9 +23,17 @@ def numbers(kind: Any) -> dict[str, Any]:
     return {"type": number_list, "nargs": "+", "action": Extend}
 
 
+def dimension(text: str) -> int | tuple[int, ...]:
+    """45 levels, or the register 3x3x5."""
+    sites = re.fullmatch(r"[0-9]+(x[0-9]+)*", text.lower().replace("\u00d7", "x").strip())
+    if not sites:
+        raise argparse.ArgumentTypeError(f"{text!r} is no dimension; write it as 5 or as 3x3x5")
+    return tuple(map(int, sites[0].split("x"))) if sites[1] else int(text)
+
+
 def shape_of_plan(command: argparse.ArgumentParser, schemes: tuple[str, ...]) -> None:
     add = command.add_argument
-    add("--dimension", type=int, help="number of levels")
+    add("--dimension", type=dimension, help="number of levels, or those of each qudit: 3x3x5")
     add("--bases", type=int, help="number of bases, the computational one included (default: 3)")
     add("--scheme", choices=schemes, help=f"default: {schemes[0]}")
     add("--phases", **numbers(float), help="the paper's phase for each further basis, in radians")

@@ -38,12 +38,15 @@ class Measured:
         readout: The confusion of each wire that the setting read, wire 0 first. None if the run
             has no mitigation.
         register: The sites that were read, in their SDK's order.
+        calibration: The tallies behind the first setting's readout, if it was calibrated, by the
+            level prepared. Their digits are its wires sorted by name (`calibration_order`).
     """
 
     round: Round
     tallies: list[Tally]
     readout: list[Readout] | None = None
     register: Register | None = None
+    calibration: Sequence[Tally] = ()
 
     def counts(self, plan: Plan) -> Counts:
         counts = counts_from(plan, self.tallies, self.readout)

@@ -48,7 +48,14 @@ class JobLog:
         if self.path is None or self._file is not None:
             yield
             return
-        with FileIO(self.path, "a+") as file:
+        try:
+            file = FileIO(self.path, "a+", opener=_existing if self.ledger.jobs else None)
+        except OSError as error:
+            # The jobs are known, so their results are still worth having.
+            self.failure = error
+            yield
+            return
+        with file:
             if not disk.try_lock(file):
                 raise ValueError(
                     f"Another process is running with the checkpoint {self.path}; wait for it, or "
@@ -68,13 +75,11 @@ class JobLog:
             return
         file.seek(0)
         data = file.readall()
-        stored, self._length = _replayed(data, path)
-        self._lines = data.count(b"\n")
-        if stored is None:
-            return
-        if stored.header != self.ledger.header:
+        stored, length = _replayed(data, path)
+        if (stored or self.ledger.jobs) and (stored and stored.header) != self.ledger.header:
             raise ValueError(f"Another run has taken the checkpoint {path}; give a new path.")
-        self.ledger = stored
+        self.ledger = stored or self.ledger
+        self._length, self._lines = length, data.count(b"\n")
 
     def record(self, event: str, **fields: object) -> None:
         self.ledger.apply({"event": event} | fields)
@@ -84,11 +89,10 @@ class JobLog:
 
     def _write(self) -> None:
         file = self._file
-        assert file is not None
+        if file is None or not self._unwritten:
+            return
         # The number tells a line that was copied from an event that happened twice.
         events = [event | {"line": self._lines + n} for n, event in enumerate(self._unwritten)]
-        if not events:
-            return
         entries = [self.ledger.header] * (not self._length) + events
         lines = [json.dumps(entry | {"checksum": records.checksum(entry)}) for entry in entries]
         data = "".join(f"{line}\n" for line in lines).encode()
@@ -104,6 +108,11 @@ class JobLog:
         else:
             self._length, self._lines = self._length + len(data), self._lines + len(events)
             self._unwritten, self.failure = [], None
+
+
+def _existing(path: str, flags: int) -> int:
+    """A checkpoint that was removed is not begun again from its middle."""
+    return os.open(path, flags & ~os.O_CREAT)
 
 
 def new_ledger(header: Record) -> Ledger:

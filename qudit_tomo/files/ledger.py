@@ -10,6 +10,7 @@ A circuit's key is "preparation/round/label", or its calibration key. The events
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -114,12 +115,24 @@ class Ledger:
         used = (key for sent in self.parts(prep) for key in sent.keys + self.calibration_keys(sent))
         return list(dict.fromkeys(used))
 
-    def shortfall(self) -> dict[str, int]:
-        """The shots that are planned and have not come."""
+    def awaited(self) -> list[str]:
+        """The jobs with no result yet that hold a shot that is still wanted."""
+        return [
+            job_id
+            for job_id, job in self.pending.items()
+            if any(self.served[key] < self.wanted[key] for key, _ in job["pieces"])
+        ]
+
+    def shortfall(self, under_way: Iterable[str] = ()) -> dict[str, int]:
+        """The shots that are planned, and neither have come nor are in these jobs."""
+        expected = self.served.copy()
+        for job_id in under_way:
+            for key, shots in self.pending[job_id]["pieces"]:
+                expected[key] += shots
         return {
-            key: wanted - self.served[key]
+            key: wanted - expected[key]
             for key, wanted in self.wanted.items()
-            if self.served[key] < wanted * (1 - NEGLIGIBLE_SHORTFALL)
+            if expected[key] < wanted * (1 - NEGLIGIBLE_SHORTFALL)
         }
 
     def unmeasured(self) -> list[str]:
@@ -138,9 +151,14 @@ class Ledger:
                 for tally, key in zip(tallies, sent.keys, strict=True):
                     tally.update(self.tallies.get(key, {}))
             if all(tallies):
-                kept, readout = list(map(dict, tallies)), self._readout(parts[0])
-                found.append(Measured(parts[0].round, kept, readout, self.register(prep)))
+                found.append(self._measured(parts[0], list(map(dict, tallies))))
         return found
+
+    def _measured(self, sent: Sent, tallies: list[Tally]) -> Measured:
+        keys = calibration_keys(sent.wires[0], self.header["shapes"][sent.prep])
+        calibration = [dict(self.tallies[key]) for key in keys if self.served[key]]
+        register = self.register(sent.prep)
+        return Measured(sent.round, tallies, self._readout(sent), register, calibration)
 
     def register(self, prep: int) -> Register:
         return Register.of_wires(self.header["shapes"][prep], self.header["sdk"] == "Qiskit")

@@ -13,6 +13,7 @@ from qudit_tomo.backends.interface import Executor, Program
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.core.version import VERSION
 from qudit_tomo.data.calibration import given_readout
 from qudit_tomo.data.rounds import Round
 from qudit_tomo.files import checkpoints
@@ -105,7 +106,7 @@ class Campaign:
                 if snapshot := program.snapshot():
                     self.log.record("compiled", prep=prep, snapshot=snapshot)
             self.log.record("planned", **self._first)
-        if (failure := self.log.failure) is not None:
+        if (failure := self.log.failure) is not None and not self.log.ledger.jobs:
             raise OSError(
                 failure.errno,
                 f"Cannot write the checkpoint {self.log.path}: {failure.strerror}. No shot is "
@@ -205,8 +206,8 @@ def _mitigation(mitigate: Any, programs: Sequence[Program]) -> Any:
 
 
 def _circumstances(programs: Sequence[Program], executor: Executor, mitigate: Any) -> Record:
-    versions = {}
-    for package in ("qudit-tomo", "numpy", *PACKAGES[programs[0].sdk]):
+    versions = {"qudit-tomo": VERSION}
+    for package in ("numpy", *PACKAGES[programs[0].sdk]):
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     misreads = any(program.noise.readout for program in programs)

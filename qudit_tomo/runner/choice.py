@@ -11,8 +11,8 @@ from qudit_tomo.core import checks
 from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
 from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
 
-# An adapted tree takes about 2^n two-qubit gates. Past 7 qubits they cost more time than the
-# tree saves in shots over the local scheme (benchmarks/defaults.py).
+# An adapted tree takes about 2^n two-qubit gates. On 8 qubits they take several times as long as
+# the local scheme, to save a sixth of the shots (benchmarks/defaults.py).
 MAX_ADAPTED_QUBITS = 7
 # A state with less weight than this in the plan's levels says nothing about them.
 MIN_INTENDED_WEIGHT = 1e-3
@@ -21,7 +21,7 @@ MIN_INTENDED_WEIGHT = 1e-3
 def first_plan(
     shape: Sequence[int],
     *,
-    dimension: int | None = None,
+    dimension: int | tuple[int, ...] | None = None,
     bases: int = 3,
     scheme: str = "auto",
     phases: ArrayLike | None = None,
@@ -35,16 +35,15 @@ def first_plan(
     Given the `program`, "auto" suits the bases to its noise and to the state that it should make.
     """
     check_register(shape)
+    levels = levels_of(shape, dimension)
     if plan is not None:
-        shaping = (phases, weights, None if dimension == check_plan(plan).dimension else dimension)
+        shaping = (phases, weights, None if levels == check_plan(plan).dimension else dimension)
         if any(option is not None for option in shaping) or (bases, scheme) != (3, "auto"):
             raise ValueError(
                 "plan= already fixes the dimension, bases, scheme, phases and weights; leave "
                 "those out."
             )
         return plan
-    levels = math.prod(shape) if dimension is None else dimension
-    levels = checks.whole_number("dimension", levels, 2, checks.MAX_DIMENSION)
     if checks.one_of("scheme", scheme, ("auto", *SCHEMES)) == "auto":
         scheme = automatic_scheme(levels, shape)
         if program is not None and phases is None and weights is None:
@@ -56,6 +55,18 @@ def first_plan(
             scheme = "tree"
     size = plan_size(levels, shape, scheme)
     return Plan(size, bases=bases, scheme=scheme, phases=phases, weights=weights)
+
+
+def levels_of(shape: Sequence[int], dimension: int | tuple[int, ...] | None) -> int:
+    """The levels that `dimension` means. Those of each qudit must be the register's own."""
+    if isinstance(dimension, tuple | list) and tuple(dimension) != tuple(shape[::-1]):
+        raise ValueError(
+            f"The measured register has dimensions {tuple(shape[::-1])}, not {tuple(dimension)}; "
+            "leave the dimension out, or give one number."
+        )
+    if dimension is None or isinstance(dimension, tuple | list):
+        return math.prod(shape)
+    return checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
 
 
 def _adapted_plan(program: Program, levels: int, bases: int) -> Plan | None:

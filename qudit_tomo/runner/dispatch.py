@@ -41,20 +41,11 @@ class Dispatcher:
 
     def awaited(self) -> list[str]:
         """The jobs that may still bring shots that are missing."""
-        ledger = self.log.ledger
-        missing = ledger.shortfall()
-        return [
-            job_id
-            for job_id, job in ledger.pending.items()
-            if job_id not in self._dead
-            and (job_id in self._own or any(key in missing for key, _ in job["pieces"]))
-        ]
+        return [job_id for job_id in self.log.ledger.awaited() if job_id not in self._dead]
 
     def unsent(self) -> dict[str, int]:
         """The missing shots of each key that no awaited job holds."""
-        ledger = self.log.ledger
-        held = {key for job in self.awaited() for key, _ in ledger.pending[job]["pieces"]}
-        return {key: shots for key, shots in ledger.shortfall().items() if key not in held}
+        return self.log.ledger.shortfall(self.awaited())
 
     def send(self, jobs: Sequence[Sequence[Task]], queued: bool) -> None:
         """Where there is no queue, each job is received before the next is sent."""
@@ -71,7 +62,8 @@ class Dispatcher:
                     try:
                         self._receive(job_id)
                     except BaseException:
-                        self._dead.add(job_id)
+                        if not self.executor.fetchable:
+                            self._dead.add(job_id)
                         raise
                 advance(len(pieces))
 

@@ -128,7 +128,7 @@ def fetched(checkpoint: PathLike, backend: Any, revisions: Record) -> Any:
     policies = [policy_from_json(record | revisions) for record in ledger.header["policies"]]
     log, many = checkpoints.JobLog(ledger, disk.as_path(checkpoint)), len(policies) > 1
     failures: dict[str, str] = {}
-    if backend is not None or (ledger.pending and ledger.shortfall()):
+    if backend is not None or ledger.awaited():
         dispatcher = reattach(checkpoint, backend)
         log, failures = dispatcher.log, dispatcher.failures
         doubts = backend_doubts(dispatcher.executor, ledger, checkpoint)

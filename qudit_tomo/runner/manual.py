@@ -65,7 +65,7 @@ def labelled_circuits(plan: Plan, program: Program, mitigate: bool) -> dict[str,
     for served, wires in reads.items():
         labels = calibration_labels(shape, served)
         for label, setting in zip(labels, calibration_settings(shape), strict=True):
-            found[label] = program._calibration(setting._replace(label=label), wires)
+            found[label] = program.calibration(setting._replace(label=label), wires)
     return {label: compiled.circuit for label, compiled in found.items()}
 
 

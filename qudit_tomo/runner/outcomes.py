@@ -57,7 +57,8 @@ def run_doubts(log: JobLog, prep: int) -> list[Diagnostic]:
             Diagnostic(
                 "missing-shots",
                 f"The backend returned too few shots: {_listed(short)}. The error bars allow for "
-                "that. If it caps the shots of a job, give its cap as job_shots=.",
+                "that. If it caps the shots of a job, give its cap as job_shots=. Repeating a call "
+                "that has a checkpoint asks for the rest.",
             )
         )
     return found + disk_doubts(log)
@@ -124,5 +125,8 @@ def _advice(log: JobLog) -> str:
     if log.failure is not None:
         return f"{jobs} {log.path} could not be written ({log.failure.strerror}). {kept}"
     if not log.ledger.shortfall():
-        return f"{jobs} What was measured is in {log.path}. Repeat the call to go on from there."
-    return f"{jobs} Repeat the call that made {log.path}, to run only what is missing."
+        return f"{jobs} What was measured is in {log.path}, from which the same call resumes."
+    advice = f"{jobs} Repeat the call that made {log.path}, to run only what is missing."
+    if log.ledger.awaited():
+        advice += " A job that is out of reach is waited for, until you cancel it."
+    return advice

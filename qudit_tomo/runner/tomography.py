@@ -1,6 +1,5 @@
 """Tomography with a `Plan`: its options, and the policy of its rounds."""
 
-import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -20,7 +19,7 @@ from qudit_tomo.files.records import Record
 from qudit_tomo.results.estimate import METHODS, check_estimator, estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import rounds as rounding
-from qudit_tomo.runner.choice import first_plan
+from qudit_tomo.runner.choice import first_plan, levels_of
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.synthesis import Setting, check_synthesis, settings_for
 
@@ -187,9 +186,7 @@ class TomographyRequest(Request):
     def identity(self, programs: Sequence[Program]) -> Record:
         if self._automatic:
             # An adapted plan's fingerprint rests on rounding, so the checkpoint's own is used.
-            levels = [math.prod(program.shape) for program in programs]
-            if self.dimension is not None:
-                levels = [checks.whole_number("dimension", self.dimension, 2)] * len(programs)
+            levels = [levels_of(program.shape, self.dimension) for program in programs]
             chosen: Record = {"plan": "auto", "dimension": levels, "bases": self.bases}
         else:
             chosen = {"plan": [self._plan(program.shape).fingerprint for program in programs]}

@@ -12,7 +12,7 @@ from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.campaign import Campaign
-from qudit_tomo.runner.choice import first_plan as first_plan
+from qudit_tomo.runner.certification import certification_campaign
 from qudit_tomo.runner.cost import Preview, preview_of
 from qudit_tomo.runner.job import Job
 from qudit_tomo.runner.options import RunOptions
@@ -170,11 +170,12 @@ def collect(
     return counts
 
 
-def submit(prep: Any, backend: Any = None, **options: Any) -> Job:
+def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Job:
     """Send the circuits of `run`, with its options, and return without waiting for a queue.
 
     With a `checkpoint`, `fetch` gets the result in any process. A simulator, or a sampler that
-    has no queue, runs the circuits before this returns.
+    has no queue, runs the circuits before this returns. With `certify=True` the circuits and the
+    options are those of `certify`.
 
     Example:
         >>> import cirq
@@ -182,10 +183,10 @@ def submit(prep: Any, backend: Any = None, **options: Any) -> Job:
         >>> job.status(), abs(job.result().state).round(1)
         ('done', array([0.9, 0.4]))
     """
-    return Job(campaign_for(prep, backend, **options))
+    return Job(campaign_for(prep, backend, certify=certify, **options))
 
 
-def preview(prep: Any, backend: Any = None, **options: Any) -> Preview:
+def preview(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Preview:
     """What `submit` would send with these options. It spends no shot and writes no file.
 
     Example:
@@ -194,15 +195,20 @@ def preview(prep: Any, backend: Any = None, **options: Any) -> Preview:
         >>> cost.circuits, cost.shots
         (5, 5000)
     """
-    return preview_of(campaign_for(prep, backend, **options))
+    return preview_of(campaign_for(prep, backend, certify=certify, **options))
 
 
-def campaign_for(prep: Any, backend: Any, **options: Any) -> Campaign:
+def campaign_for(prep: Any, backend: Any, *, certify: bool = False, **options: Any) -> Campaign:
+    if certify:
+        return certification_campaign(prep, backend, **options)
     shared, own = (
         [field.name for field in fields(kind)] for kind in (RunOptions, TomographyRequest)
     )
     if unknown := [name for name in options if name not in shared + own]:
-        raise TypeError(f"run has no option {unknown[0]!r}; it has {', '.join(own + shared)}.")
+        raise TypeError(
+            f"run has no option {unknown[0]!r}; it has {', '.join(own + shared)}. For those of "
+            "certify, add certify=True."
+        )
     request = TomographyRequest(**{name: options[name] for name in own if name in options})
     run_options = RunOptions(**{name: options[name] for name in shared if name in options})
     return Campaign([prep], backend, request, run_options)

@@ -8,6 +8,10 @@ from qiskit.providers import BackendV2, JobStatus, JobV1, Options
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit.result import Result
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError
+
+from tests.helpers import noiseless
 
 
 class Service:
@@ -116,3 +120,14 @@ class Device(BackendV2):
         if job_id not in self.service.jobs:
             raise LookupError(f"Job {job_id} not found: it has expired")
         return self.service.jobs[job_id]
+
+
+def misreading(device=None):
+    """Aer with another readout error on each qubit, and their matrices."""
+    noise = NoiseModel()
+    matrices = [np.array([[1 - e, 2 * e], [e, 1 - 2 * e]]) for e in 0.02 * np.arange(1, 6)]
+    for qubit, matrix in enumerate(matrices):
+        noise.add_readout_error(ReadoutError(matrix.T), [qubit])
+    backend = AerSimulator() if device is None else noiseless(device)
+    backend.set_options(noise_model=noise)
+    return backend, matrices

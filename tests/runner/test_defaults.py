@@ -9,7 +9,6 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
 import qudit_tomo as tomo
-from qudit_tomo import runner
 from qudit_tomo.backends.interface import Compiled, JobLimits
 from qudit_tomo.runner.budget import shared_out
 from qudit_tomo.runner.packing import Task, packed
@@ -51,8 +50,8 @@ def test_auto_takes_no_gate_between_sites_that_may_be_noisy(rng):
         (cirq_prep(haar(9, rng), (3, 3)), None),
         (ansatz(8), None),
     ]
-    assert [runner.preview(*call).scheme for call in calls] == ["local"] * 5
-    assert runner.preview(ansatz(3)).scheme == "tree"
+    assert [tomo.preview(*call).scheme for call in calls] == ["local"] * 5
+    assert tomo.preview(ansatz(3)).scheme == "tree"
 
 
 def test_auto_falls_back_to_fixed_bases_where_no_one_state_is_intended():
@@ -86,7 +85,7 @@ def test_noisy_readout_is_calibrated_out_of_the_same_shots_and_in_the_same_job()
     assert found[None] == (pytest.approx(1, abs=0.03), pytest.approx(24_556, abs=20))
     assert found[True] == (pytest.approx(1, abs=0.03), pytest.approx(40_950, abs=10))
     assert found[False][0] < 0.93
-    assert runner.preview(ansatz(3)).calibration_shots == 0
+    assert tomo.preview(ansatz(3)).calibration_shots == 0
 
 
 @pytest.mark.parametrize("flips", [0.5, 0.9])
@@ -139,7 +138,7 @@ def test_precision_is_reached_with_shots_to_spare_and_a_resume_spends_no_more(sc
 def test_precision_says_when_the_cap_came_first():
     service = Service()
     options = {"precision": 5e-4, "shots": 3000}
-    most = runner.preview(ansatz(2), Device(service), **options).shots
+    most = tomo.preview(ansatz(2), Device(service), **options).shots
     result = quietly(tomo.run, ansatz(2), Device(service), **options)
     assert "precision-not-reached" in codes(result)
     assert 8900 < service.billed.total() == most <= 9000

@@ -15,7 +15,6 @@ from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
-from qudit_tomo import runner
 from qudit_tomo.core import disk
 from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, quietly
 from tests.runner.devices import Device, Service
@@ -32,18 +31,18 @@ def collect(service, **changes):
 
 def submit(service, **changes):
     options = {"plan": PLAN, "shots": 500, "mitigate": False, "checkpoint": "log"} | changes
-    return runner.submit(PREP, Device(service), **options)
+    return tomo.submit(PREP, Device(service), **options)
 
 
 def test_a_run_is_submitted_without_waiting_and_fetched_without_its_circuit(folder):
     service = Service(flips=[0.03, 0.06, 0.09])
-    job = runner.submit(PREP, Device(service), checkpoint="log", physical_qubits=[2, 0])
+    job = tomo.submit(PREP, Device(service), checkpoint="log", physical_qubits=[2, 0])
     assert (job.status(), job.job_ids, service.billed) == ("queued", ("job-0",), {})
     with pytest.raises(ValueError, match="under way on queued"):
-        runner.fetch("log")
+        tomo.fetch("log")
     with pytest.raises(ValueError, match="its backend"):
-        runner.fetch("log", Device(service, "another"))
-    result = runner.fetch("log", Device(service))
+        tomo.fetch("log", Device(service, "another"))
+    result = tomo.fetch("log", Device(service))
     assert result.fidelity(STATE).value == pytest.approx(1, abs=0.03)
     record = result.provenance
     assert (record.backend, record.job_ids, record.physical_qubits) == (
@@ -55,24 +54,24 @@ def test_a_run_is_submitted_without_waiting_and_fetched_without_its_circuit(fold
     assert record.shots - record.calibration_shots == result.counts.shots.sum()
     assert record.submitted <= record.finished
     assert {"qudit-tomo", "qiskit"} <= set(record.versions)
-    assert job.result().counts == runner.fetch("log").counts == result.counts
+    assert job.result().counts == tomo.fetch("log").counts == result.counts
     assert (job.status(), len(service.jobs)) == ("done", 1)
     tomo.save(result, "result.json")
     assert tomo.load("result.json").provenance == record
 
 
 def test_a_simulator_runs_at_once_so_that_another_process_can_fetch(folder):
-    job = runner.submit(cirq_ansatz(2), checkpoint="log", seed=1)
-    assert runner.fetch("log").counts == job.result().counts
+    job = tomo.submit(cirq_ansatz(2), checkpoint="log", seed=1)
+    assert tomo.fetch("log").counts == job.result().counts
 
 
 def test_fetch_sends_no_later_round_and_the_same_call_does(folder):
     service = Service()
     submit(service, rounds=2, shots=4000)
-    assert "unfinished" in [w.code for w in quietly(runner.fetch, "log", Device(service)).warnings]
+    assert "unfinished" in [w.code for w in quietly(tomo.fetch, "log", Device(service)).warnings]
     assert len(service.jobs) == 1
     assert submit(service, rounds=2, shots=4000).status() == "queued"
-    assert quietly(runner.fetch, "log", Device(service)).provenance.shots == 12_000
+    assert quietly(tomo.fetch, "log", Device(service)).provenance.shots == 12_000
 
 
 @pytest.mark.parametrize(
@@ -87,7 +86,7 @@ def test_fetch_sends_no_later_round_and_the_same_call_does(folder):
 )
 def test_a_preview_is_what_the_run_then_spends(options, folder):
     service = Service()
-    cost = runner.preview(ansatz(3), Device(service), checkpoint="log", **options)
+    cost = tomo.preview(ansatz(3), Device(service), checkpoint="log", **options)
     assert not service.jobs
     assert not list(folder.iterdir())
     result = quietly(tomo.run, ansatz(3), Device(service), checkpoint="log", **options)
@@ -98,15 +97,15 @@ def test_a_preview_is_what_the_run_then_spends(options, folder):
     assert cost.circuits == len(set(map(id, sent)))
     assert cost.two_qubit_gates == max(circuit.count_ops().get("cx", 0) for circuit in sent)
     assert max(job.shots for job in service.jobs.values()) <= options.get("job_shots", 8192)
-    assert runner.preview(ansatz(3), Device(service), checkpoint="log", **options).shots == 0
+    assert tomo.preview(ansatz(3), Device(service), checkpoint="log", **options).shots == 0
 
 
 def test_a_preview_knows_the_time_only_where_there_are_durations():
-    assert runner.preview(PREP).seconds is None
-    fewer, more = (runner.preview(PREP, FakeManilaV2(), shots=n).seconds for n in (4000, 8000))
+    assert tomo.preview(PREP).seconds is None
+    fewer, more = (tomo.preview(PREP, FakeManilaV2(), shots=n).seconds for n in (4000, 8000))
     assert more == pytest.approx(2 * fewer, rel=0.01)
     with pytest.raises(TypeError, match="no option 'shot'"):
-        runner.preview(PREP, shot=5)
+        tomo.preview(PREP, shot=5)
 
 
 SPOILT = {
@@ -151,7 +150,7 @@ def test_a_dead_job_is_reported_by_fetch_and_replaced_by_a_resume(fate, folder):
     else:
         service.jobs["job-0"].state = JobStatus.ERROR
     with pytest.raises(tomo.TomographyError, match="No shot came back for Z, B1, B2"):
-        runner.fetch("log", Device(service))
+        tomo.fetch("log", Device(service))
     assert "job-1" not in service.jobs
     assert_drawn_from(collect(service), STATE)
     assert service.billed == EACH_ONCE
@@ -164,7 +163,7 @@ def test_a_job_out_of_reach_is_never_sent_again(folder):
     for call in (
         job.result,
         lambda: collect(service),
-        lambda: runner.fetch("log", Device(service)),
+        lambda: tomo.fetch("log", Device(service)),
     ):
         with pytest.raises(tomo.TomographyError, match="the network is down"):
             call()
@@ -238,6 +237,30 @@ def test_a_submission_that_cannot_be_recorded_waits_and_is_written_once_there_is
     assert quietly(job.result).counts == tomo.load("log")
 
 
+def test_a_checkpoint_that_is_removed_meanwhile_costs_no_result(folder):
+    job = submit(Service())
+    Path("log").unlink()
+    assert "checkpoint-unwritten" in [warning.code for warning in quietly(job.result).warnings]
+    assert not Path("log").exists()
+
+
+def test_a_submission_that_broke_off_is_completed_and_not_repeated(folder, monkeypatch):
+    service, run = Service(), Device.run
+
+    def once(self, circuits, shots):
+        service.fault = ConnectionError("the network is down") if service.jobs else None
+        return run(self, circuits, shots)
+
+    monkeypatch.setattr(Device, "max_circuits", 3)
+    with monkeypatch.context() as patch, pytest.raises(tomo.TomographyError, match="job-0"):
+        patch.setattr(Device, "run", once)
+        submit(service, job_shots=250)
+    service.fault = None
+    submit(service, job_shots=250)
+    quietly(tomo.fetch, "log", Device(service))
+    assert service.billed == EACH_ONCE
+
+
 @pytest.mark.parametrize("repeated", [slice(-1, None), slice(-2, None), slice(None)])
 @pytest.mark.parametrize("source", ["new", "released"])
 def test_a_repeated_line_counts_once(source, repeated, folder):
@@ -297,8 +320,8 @@ def heralded(angle=np.pi / 2):
 
 def test_post_selection_survives_a_fetch_and_its_shots_are_counted(folder):
     service = Service()
-    runner.submit(heralded(), Device(service), qubits=[0], postselect={0: 1}, checkpoint="log")
-    result = runner.fetch("log", Device(service))
+    tomo.submit(heralded(), Device(service), qubits=[0], postselect={0: 1}, checkpoint="log")
+    result = tomo.fetch("log", Device(service))
     np.testing.assert_allclose(result.state, [np.cos(1.2), np.sin(1.2)], atol=0.03)
     assert result.acceptance == pytest.approx(0.5, abs=0.015)
     assert result.provenance.shots == service.billed.total()

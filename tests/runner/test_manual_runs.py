@@ -11,8 +11,10 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
-from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, noiseless
+from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, cirq_prep, noiseless
+from tests.runner.devices import misreading
 from tests.support.reference import infidelity
+from tests.support.states import haar
 
 PLAN, PREP = tomo.Plan(8, bases=4), ansatz(3)
 STATE = Statevector(PREP).data
@@ -81,3 +83,33 @@ def test_missing_repeated_and_foreign_results_are_refused(pubs):
         tomo.decode(PLAN, [{"000": -1}] * 4)
     with pytest.raises(TypeError, match="Cannot decode"):
         tomo.decode(PLAN, "counts")
+
+
+@pytest.mark.parametrize("scheme", ["local", "tree"])
+def test_calibration_circuits_give_each_setting_the_readout_of_its_own_qubits(scheme):
+    (backend, matrices), plan = misreading(FakeManilaV2()), tomo.Plan(8, bases=4, scheme=scheme)
+    built = tomo.circuits(plan, PREP, backend, mitigate=True)
+    result = backend.run(built, shots=20_000, seed_simulator=1).result()
+    counts = tomo.decode(plan, result)
+    for circuit, readout in zip(built, counts.readout, strict=False):
+        for step in circuit.get_instructions("measure"):
+            bit, qubit = (circuit.find_bit(b).index for b in (*step.clbits, *step.qubits))
+            np.testing.assert_allclose(readout[bit].matrix, matrices[qubit], atol=0.012)
+    assert tomo.estimate(counts).fidelity(STATE).value > 0.97
+    assert tomo.decode(plan, result.get_counts()) == counts
+    by_label = {circuit.name: result.get_counts(circuit) for circuit in built}
+    assert tomo.decode(plan, by_label) == counts
+    with pytest.raises(ValueError, match="leave those out"):
+        tomo.decode(plan, result, readout=matrices[:3])
+    del by_label[built[-1].name]
+    with pytest.raises(ValueError, match=f"{built[-1].name} is missing"):
+        tomo.decode(plan, by_label)
+
+
+def test_calibration_circuits_serve_a_register_of_qudits(rng):
+    plan, prep = tomo.Plan((2, 3), scheme="local"), cirq_prep(haar(6, rng), (2, 3))
+    built = tomo.circuits(plan, prep, mitigate=True)
+    counts = tomo.decode(plan, cirq.Simulator(seed=1).run_batch(built[::-1], repetitions=50))
+    assert [wire.matrix.tolist() for wire in counts.readout[-1]] == [
+        np.eye(size).tolist() for size in (3, 2)
+    ]

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
-from tests.helpers import ansatz, cirq_ansatz, cirq_prep, noiseless, qiskit_prep, quietly
+from tests.helpers import ansatz, cirq_ansatz, cirq_prep, qiskit_prep, quietly
+from tests.runner.devices import misreading
 from tests.support.reference import infidelity
 from tests.support.states import haar, pauli_products, unit
 
@@ -48,16 +47,6 @@ def test_half_a_bell_pair_warns_that_it_is_mixed():
     result = quietly(tomo.run, bell, qubits=[0], seed=1)
     assert any("clearly mixed" in warning for warning in result.warnings)
     assert result.fidelity([1, 0]).value == pytest.approx(0.5, abs=0.03)
-
-
-def misreading(device=None):
-    noise = NoiseModel()
-    matrices = [np.array([[1 - e, 2 * e], [e, 1 - 2 * e]]) for e in 0.02 * np.arange(1, 6)]
-    for qubit, matrix in enumerate(matrices):
-        noise.add_readout_error(ReadoutError(matrix.T), [qubit])
-    backend = AerSimulator() if device is None else noiseless(device)
-    backend.set_options(noise_model=noise)
-    return backend, matrices
 
 
 @pytest.mark.parametrize("scheme", ["tree", "local"])

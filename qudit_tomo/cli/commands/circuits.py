@@ -9,10 +9,12 @@ from qudit_tomo import backends
 from qudit_tomo.backends import by_name, circuit_files
 from qudit_tomo.cli import arguments, inputs, output
 from qudit_tomo.core import checks, disk
+from qudit_tomo.core.register import checked_dims
 from qudit_tomo.data.plan import SCHEMES
 from qudit_tomo.files import saved
 from qudit_tomo.runner.choice import first_plan
 from qudit_tomo.runner.manual import labelled_circuits
+from qudit_tomo.synthesis import check_register
 
 SUMMARY = "write a plan's measurement circuits"
 FORMATS = ("qasm3", "cirq", "cirq-qudit")
@@ -36,7 +38,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     shaping = inputs.plan_options(options)
-    prep = _preparation(options, shaping["plan"].dimension if options.plan else options.dimension)
+    ready = shaping.get("plan")
+    size = ready and (ready.dims if len(ready.dims) > 1 else ready.dimension)
+    prep = _preparation(options, size or options.dimension)
     backend = by_name.backend_named(options.backend, str(backends.sdk_of(prep)))
     placed = options.physical_qubits
     program = backends.program_for(prep, backend, options.qubits, physical_qubits=placed)
@@ -55,7 +59,7 @@ def execute(options: Namespace) -> None:
     output.write_new(files, options, f"Wrote {made!r} and its {len(built)} circuits:")
 
 
-def _preparation(options: Namespace, dimension: int | None) -> Any:
+def _preparation(options: Namespace, dimension: int | tuple[int, ...] | None) -> Any:
     sdk = "Qiskit" if options.format in (None, "qasm3") else "Cirq"
     if options.file is not None:
         prep = circuit_files.read_circuit(options.file)
@@ -67,6 +71,14 @@ def _preparation(options: Namespace, dimension: int | None) -> Any:
         return prep
     if dimension is None:
         raise ValueError("Give a preparation, --dimension or --plan.")
+    if isinstance(dimension, tuple):
+        if set(dimension) != {2} and options.format not in (None, "cirq-qudit"):
+            raise ValueError(
+                f"{options.format} circuits hold qubits alone; use --format cirq-qudit."
+            )
+        shape = checked_dims(dimension)
+        check_register(shape)
+        return circuit_files.empty_circuit(sdk if set(shape) == {2} else "Cirq", shape)
     dimension = checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
     qubits = [2] * math.ceil(math.log2(dimension))
     return circuit_files.empty_circuit(

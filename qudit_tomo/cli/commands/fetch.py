@@ -8,6 +8,7 @@ from typing import Any
 
 from qudit_tomo.backends import by_name
 from qudit_tomo.cli import arguments, inputs, output, report, running
+from qudit_tomo.cli.commands import certify
 from qudit_tomo.files.ledger import Ledger
 from qudit_tomo.runner import job
 
@@ -39,19 +40,23 @@ def execute(options: Namespace) -> None:
     if len(ledger.preps) > 1:
         raise ValueError(f"{options.checkpoint} holds a sweep; use qudit_tomo.fetch in Python.")
     (policy,), (shape,) = ledger.header["policies"], ledger.header["shapes"]
-    revisions = inputs.given(options, "method", "rank")
-    if revisions and policy["kind"] != "tomography":
-        raise ValueError(f"--method and --rank do not apply to a {policy['kind']} run.")
-    dimension = policy["plan"]["dimension"] if policy["kind"] == "tomography" else math.prod(shape)
+    kind, revisions = policy["kind"], inputs.given(options, "method", "rank")
+    unfit = {"tomography": (), "certify": ("method", "rank", "target", "plot")}
+    if given := inputs.given(options, *unfit.get(kind, ("method", "rank"))):
+        raise ValueError(f"--{next(iter(given))} does not apply to a {kind} run; leave it out.")
+    dimension = policy["plan"]["dimension"] if kind == "tomography" else math.prod(shape)
     target = report.checked_target(options, dimension)
     with running.warnings_left_in_result():
-        result = job.fetched(options.checkpoint, backend, revisions)
-    report.show_result(result, target, options)
+        found = job.fetched(options.checkpoint, backend, revisions)
+    if kind == "certify":
+        certify.show(found, options)
+    else:
+        report.show_result(found, target, options)
 
 
 def _backend(options: Namespace, ledger: Ledger) -> Any:
     """Unless one is named: the IBM device that has jobs of the checkpoint under way."""
     name, stored = options.backend, ledger.header["backend_name"]
-    if name is None and ledger.pending and ledger.shortfall() and by_name.is_ibm_device(stored):
+    if name is None and ledger.awaited() and by_name.is_ibm_device(stored):
         name = stored
     return by_name.backend_named(name, ledger.header["sdk"])
