@@ -51,8 +51,10 @@ ADAPTED_TURN = 0.7
 # Share of an adapted node's weight spread evenly, so that a wrong guess still sees every level.
 ADAPTED_HEDGE = 0.1
 
-# A qudit's phases are the best of this many draws, judged against this many settings before them.
-PHASE_DRAWS = 16
+# A setting's phases on qudits are the best of many draws, judged against the last few settings.
+# Large qudits get fewer draws, since any draw suits them.
+MAX_PHASE_DRAWS = 512
+MAX_DRAWN_PHASES = 2**13
 PHASE_MEMORY = 8
 
 
@@ -107,29 +109,43 @@ def default_local(size: int, index: int) -> LocalBasis:
 def default_fourier(dims: Sequence[int], bases: int) -> list[FourierBasis]:
     """`bases` bases of one setting for each site. A longer list begins with the shorter one."""
     sites = len(dims)
-    phases = [_unbiased_phases(levels, bases * sites, site) for site, levels in enumerate(dims)]
+    phases = np.split(_unbiased_phases(dims, bases * sites), np.cumsum(dims)[:-1], axis=1)
     return [
         FourierBasis(math.prod(dims), tuple(site[start : start + sites] for site in phases))
         for start in range(0, bases * sites, sites)
     ]
 
 
-def _unbiased_phases(levels: int, settings: int, site: int) -> Array:
-    """Pseudo-random phases, shape (settings, levels), whose bases are nearly mutually unbiased.
+def _unbiased_phases(dims: Sequence[int], settings: int) -> Array:
+    """Pseudo-random phases, shape (settings, sum of dims), of nearly mutually unbiased bases.
+
+    NumPy keeps the raw stream of PCG64 the same in every release.
+    """
+    stream, total = np.random.PCG64(0), sum(dims)
+    shape = max(1, min(MAX_PHASE_DRAWS, MAX_DRAWN_PHASES // total)), total
+    chosen = np.empty((settings, total))
+    for setting in range(settings):
+        draws = (stream.random_raw(shape) >> np.uint64(48)) * (2 * np.pi / 2**16)
+        earlier = chosen[max(0, setting - PHASE_MEMORY) : setting]
+        # Rounding keeps the last bits, which differ between machines, from deciding a tie.
+        chosen[setting] = draws[_bias(draws[:, None] - earlier, dims).round(9).argmin()]
+    return chosen
+
+
+def _bias(differences: Array, dims: Sequence[int]) -> Array:
+    """How alike settings are, from their differences of phase: (draws, earlier, levels) to (draws).
 
     The overlaps of two Fourier bases are the spectrum of the ratio of their phase factors, and the
-    sum of their fourth powers is least if they are unbiased. NumPy keeps the raw stream of PCG64
-    the same in every release.
+    sum of their fourth powers is least if they are unbiased. That must hold for each site, and for
+    the sum of the sites' phases, which is all that sum_k c_k |k ... k, j +- k> sees.
     """
-    stream = np.random.PCG64(site)
-    chosen = np.empty((settings, levels))
-    for setting in range(settings):
-        draws = (stream.random_raw((PHASE_DRAWS, levels)) >> np.uint64(48)) * (2 * np.pi / 2**16)
-        earlier = chosen[max(0, setting - PHASE_MEMORY) : setting]
-        overlaps = abs2(np.fft.fft(np.exp(1j * (draws[:, None] - earlier)), norm="forward"))
-        # Rounding keeps the last bits, which differ between machines, from deciding a tie.
-        chosen[setting] = draws[np.square(overlaps).sum(axis=(1, 2)).round(9).argmin()]
-    return chosen
+    sites = np.split(differences, np.cumsum(dims)[:-1], axis=-1)
+    levels = np.arange(min(dims))
+    others = sum(site[..., levels] for site in sites[:-1])
+    pairings = [(shift + sign * levels) % len(levels) for shift in range(3) for sign in (1, -1)]
+    patterns = sites + [others + sites[-1][..., pairing] for pairing in pairings]
+    overlaps = (abs2(np.fft.fft(np.exp(1j * pattern), norm="forward")) for pattern in patterns)
+    return np.asarray(sum(np.square(each).sum(axis=(1, 2)) for each in overlaps))
 
 
 def random_tree(size: int, rng: np.random.Generator) -> TreeBasis:

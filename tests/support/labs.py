@@ -16,10 +16,10 @@ def product_state(dims, rng):
 
 
 def entangled_state(dims, rng, phases=True):
-    """sum_k e^(i t_k) |k k ... k>."""
+    """sum_k |k ... k>; or with `phases`, sum_k e^(i t_k) |k ... k p(k)> for any permutation p."""
     state = np.zeros(dims, complex)
-    for level in range(min(dims)):
-        state[(level,) * len(dims)] = np.exp(2j * np.pi * rng.random() * phases)
+    for level, last in enumerate(rng.permutation(min(dims)) if phases else range(min(dims))):
+        state[(level,) * (len(dims) - 1) + (last,)] = np.exp(2j * np.pi * rng.random() * phases)
     return state.ravel() / min(dims) ** 0.5
 
 
