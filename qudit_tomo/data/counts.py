@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,6 +71,8 @@ class Counts:
     _register: Register | None = None
     _repeated: bool = False
     _unjoined: Pool | None = None
+    # A subclass of `Plan` may have its own class of counts.
+    _plan_type: ClassVar[type[Plan]] = Plan
 
     def __init__(
         self,
@@ -83,8 +85,12 @@ class Counts:
         exposure: ArrayLike = 1,
         background: ArrayLike = 0,
     ) -> None:
-        rows, outside = table_checks.checked_counts(plan, table, leaked)
         response = {"efficiency": efficiency, "exposure": exposure, "background": background}
+        if own := next((k for k in Counts.__subclasses__() if k._plan_type is type(plan)), None):
+            object.__setattr__(self, "__class__", own)
+            own.__init__(self, plan, table, leaked=leaked, readout=readout, **response)
+            return
+        rows, outside = table_checks.checked_counts(plan, table, leaked)
         self._fill(plan, rows, outside, readout, False, **response)
 
     def _fill(

@@ -34,6 +34,7 @@ class Plan:
         bases: Number of bases, the computational one included. It comes first.
         scheme: "tree" (one circuit per basis), "dynamic" (the same statistics by feed-forward) or
             "local" (for each basis, as many circuits as sites, and no gate between sites).
+            "sparse" is for a state with few terms on up to 150 qubits (one circuit per basis).
         phases: The paper's phase for each further basis. It also sets `bases`.
         weights: The paper's a, one for all bases or one for each. It needs `phases`.
 
@@ -62,6 +63,11 @@ class Plan:
         phases: ArrayLike | None = None,
         weights: ArrayLike | None = None,
     ) -> None:
+        if own := next((k for k in Plan.__subclasses__() if vars(k).get("scheme") == scheme), None):
+            # A scheme that holds no dense bases has a class of its own.
+            object.__setattr__(self, "__class__", own)
+            own.__init__(self, dimension, bases=bases, phases=phases, weights=weights)
+            return
         levels, dims, bases = _checked_size(dimension, bases)
         self._fill(levels, scheme_bases(levels, dims, bases, scheme, phases, weights), dims)
 

@@ -5,10 +5,12 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import abs2, resized
+from qudit_tomo.core.overloads import overloadable
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
 
 
+@overloadable
 def simulate(
     plan: Plan,
     state: ArrayLike,

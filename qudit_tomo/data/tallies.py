@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.overloads import overloadable
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 
@@ -13,6 +14,7 @@ from qudit_tomo.data.plan import Plan
 Tally = dict[int, int]
 
 
+@overloadable
 def counts_from(
     plan: Plan, tallies: Sequence[Mapping[int, float]], readout: Any = None, **response: Any
 ) -> Counts:

@@ -13,14 +13,20 @@ from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.records import Record
 from qudit_tomo.measurements import TreeLayout, measurement_from_json
 from qudit_tomo.measurements.readout import Confusion
+from qudit_tomo.sparse.counts import SparseCounts
+from qudit_tomo.sparse.plan import SparsePlan
 
 
 def plan_to_json(plan: Plan) -> Record:
+    if isinstance(plan, SparsePlan):
+        return {"scheme": plan.scheme, "angles": plan.angles.tolist()}
     record = {"dimension": plan.dimension, "bases": [part.to_json() for part in plan.parts]}
     return record | ({"dims": list(plan.dims)} if plan.stated_dims else {})
 
 
 def plan_from_json(record: Record, version: int | None = None) -> Plan:
+    if record.get("scheme") == SparsePlan.scheme:
+        return SparsePlan.from_angles(record["angles"])
     dimension = checks.whole_number("dimension", record["dimension"], 2, checks.MAX_DIMENSION)
     for part in record["bases"]:
         if part["size"] not in (dimension, TreeLayout(dimension).width):
@@ -35,8 +41,7 @@ def counts_to_json(counts: Counts) -> Record:
     record = {
         "plan": plan_to_json(counts.plan),
         "exact": counts.exact,
-        "table": counts.table.tolist(),
-        "leaked": counts.leaked.tolist(),
+        **_tallies_to_json(counts),
         "wires": [confusion_to_json(wire) for wire in wires],
         "readout": [[places[wire] for wire in row] for row in counts.readout],
     }
@@ -51,6 +56,12 @@ def counts_to_json(counts: Counts) -> Record:
     return record | {key: value for key, value in optional.items() if value}
 
 
+def _tallies_to_json(counts: Counts) -> Record:
+    if isinstance(counts, SparseCounts):
+        return {"table": counts.bit_strings()}
+    return {"table": counts.table.tolist(), "leaked": counts.leaked.tolist()}
+
+
 def counts_from_json(record: Record, version: int | None = None) -> Counts:
     plan = plan_from_json(record["plan"])
     wires = [confusion_from_json(wire) for wire in record["wires"]]
@@ -59,7 +70,9 @@ def counts_from_json(record: Record, version: int | None = None) -> Counts:
         counts = Counts.from_probabilities(plan, record["table"], readout=readout)
     else:
         response = record.get("response", {})
-        counts = Counts(plan, record["table"], leaked=record["leaked"], readout=readout, **response)
+        counts = Counts(
+            plan, record["table"], leaked=record.get("leaked"), readout=readout, **response
+        )
     if sites := record.get("register"):
         dims, names = checked_dims(sites["dims"]), tuple(record.get("site_names", ()))
         counts = counts.with_register(Register(dims, sites["little_endian"], names))

@@ -8,6 +8,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.checks import MAX_QUBITS
+from qudit_tomo.core.overloads import overloadable
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.measurements import Kind, Measurement, TreeBasis, TreeLayout
 from qudit_tomo.synthesis import shortcuts
@@ -52,6 +53,7 @@ def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[
     return tuple(shape[::-1]) if by_qudit else dimension
 
 
+@overloadable
 def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
     """`shape` is the dimension of each wire, the least significant first."""
     for part in plan.parts:

@@ -76,8 +76,8 @@ def test_exact_probabilities_give_the_state(plan, rng):
 def test_settings_that_do_not_determine_the_state_give_a_warning(labels, rng):
     plan = tomo.Plan.from_labels(labels)
     state = haar(plan.dimension, rng)
-    with pytest.warns(tomo.TomographyWarning, match="ambiguous|do not determine"):
-        result = tomo.estimate(measured(plan, state, 10**5, rng))
+    result = quietly(tomo.estimate, measured(plan, state, 10**5, rng))
+    assert {"ambiguous", "poor-bases"} & {warning.code for warning in result.warnings}
     assert infidelity(result.state, state) <= result.infidelity_bound
 
 
