@@ -1,5 +1,6 @@
 """Pure-state tomography from three bases, in any dimension, for Qiskit and Cirq."""
 
+from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core.errors import TomographyError, TomographyWarning
 from qudit_tomo.core.version import VERSION
 from qudit_tomo.data.counts import Counts
@@ -11,12 +12,14 @@ from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import Result
 from qudit_tomo.results.values import Estimate, Fidelity
 from qudit_tomo.runner import Job, circuits, collect, decode, fetch, preview, run, run_many, submit
+from qudit_tomo.runner.certification import certify
 from qudit_tomo.runner.cost import Preview
 from qudit_tomo.studies import Study, study
 
 __version__ = VERSION
 
 __all__ = [
+    "Certificate",
     "Counts",
     "Estimate",
     "Fidelity",
@@ -28,6 +31,7 @@ __all__ = [
     "Study",
     "TomographyError",
     "TomographyWarning",
+    "certify",
     "circuits",
     "collect",
     "decode",
