@@ -168,7 +168,7 @@ def test_an_ibm_device_comes_from_the_saved_account_and_is_always_recorded(comma
         ("plan --out p.json", "Give --dimension"),
         ("plan --dimension 1 --out p.json", "at least 2"),
         ("circuits qutrit.json --format qasm3 --out o", "never converted"),
-        ("estimate ghz.qasm", "--plan is given 0 times"),
+        ("estimate ghz.qasm", "give --plan"),
         ("estimate a.csv a.csv", "named twice"),
         ("study", "needs a dimension"),
     ],
