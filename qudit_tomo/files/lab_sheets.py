@@ -2,61 +2,118 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.measurements import LocalBasis, TreeBasis
+from qudit_tomo.measurements import Kind
+from qudit_tomo.measurements.pulses import pulses_for, site_vectors, sites_of
 
-# The most outcomes for which each sheet is written.
-LIMITS = {"vectors": 2**8, "rotations": 2**16, "counts": 2**16}
+# The most levels for which a sheet is written: one that has a row for each pair of levels, and one
+# that has a row for each level.
+MAX_VECTOR_LEVELS = 2**8
+MAX_LEVELS = 2**16
 
+_WITH_ROTATIONS = {Kind.COMPUTATIONAL, Kind.TREE, Kind.DYNAMIC, Kind.LOCAL}
 _ENTRIES = [f"u{row}{column}_{part}" for row in "01" for column in "01" for part in ("re", "im")]
+# What would be taken for a formula, a comment, or a number or a date to rewrite: =A1, 007, 1/2.
+_REINTERPRETED = re.compile(r"[-=+@'#].*|(?!(0|[1-9]\d{0,14})$)[\d.][\d.,:/eE%+ -]*")
+
+Rows = Iterator[Sequence[Any]]
 
 
-def sheets(plan: Plan) -> dict[str, str]:
-    """The text of each sheet that is within its limit of size, by name."""
-    steps = ["setting", "step", "qubit", "first", "second", "theta", "phi", *_ENTRIES]
-    blank = ((label, k, "") for label in plan.labels for k in range(plan.outcomes))
-    tables: dict[str, tuple[list[str], Iterable[Sequence[Any]]]] = {
-        "vectors": (["setting", "outcome", "level", "re", "im"], _vectors(plan)),
-        "rotations": (steps, _rotations(plan)),
-        "counts": (["setting", "outcome", "count"], blank),
-    }
-    return {name: _csv(*tables[name]) for name, most in LIMITS.items() if plan.outcomes <= most}
+class Sheets(NamedTuple):
+    """The text of each sheet by its name, and why any other could not be made."""
+
+    texts: dict[str, str]
+    left_out: dict[str, str]
 
 
-def _csv(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def sheets(plan: Plan, coupling: Any = None) -> Sheets:
+    """Every sheet that suits the plan. With a `coupling`, that of pulses must be among them."""
+    makers: dict[str, Callable[[], Rows]] = {"vectors": lambda: _vectors(plan)}
+    if len(plan.dims) > 1:
+        makers["site-vectors"] = lambda: _site_vectors(plan)
+    if plan.kinds <= _WITH_ROTATIONS:
+        makers["rotations"] = lambda: _rotations(plan)
+    makers |= {"pulses": lambda: _pulses(plan, coupling), "counts": lambda: _blank_counts(plan)}
+    made = Sheets({}, {})
+    for name, rows in makers.items():
+        try:
+            made.texts[name] = _csv(rows())
+        except ValueError as reason:
+            if name == "pulses" and coupling is not None:
+                raise
+            made.left_out[name] = str(reason)
+    return made
+
+
+def _csv(rows: Iterable[Sequence[Any]]) -> str:
+    """Each row starts with a label. An apostrophe keeps it text, and is dropped on reading."""
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([headings, *rows])
+    csv.writer(text, lineterminator="\n").writerows(
+        ["'" * bool(_REINTERPRETED.fullmatch(label)) + label, *rest] for label, *rest in rows
+    )
     return text.getvalue()
+
+
+def _check_size(levels: int, most: int) -> None:
+    if levels > most:
+        raise ValueError(f"Its limit is {most:,} levels.")
 
 
 def _digits(*values: float) -> list[float]:
     return [round(float(value), 12) + 0.0 for value in values]
 
 
-def _vectors(plan: Plan) -> Iterator[list[Any]]:
+def _amplitudes(columns: Array) -> Rows:
+    """(column, level, re, im) of each entry that is not zero."""
+    for column, level in np.argwhere(np.abs(columns.T) > 1e-13).tolist():
+        yield column, level, *_digits(columns[level, column].real, columns[level, column].imag)
+
+
+def _vectors(plan: Plan) -> Rows:
+    _check_size(plan.levels, MAX_VECTOR_LEVELS)
+    yield "setting", "outcome", "level", "re", "im"
     for label, matrix in zip(plan.labels, plan.matrices(), strict=True):
-        for outcome, level in np.argwhere(np.abs(matrix.T) > 1e-13).tolist():
-            amplitude = matrix[level, outcome]
-            yield [label, outcome, level, *_digits(amplitude.real, amplitude.imag)]
+        yield from ((label, *entry) for entry in _amplitudes(matrix))
 
 
-def _rotations(plan: Plan) -> Iterator[list[Any]]:
+def _site_vectors(plan: Plan) -> Rows:
+    _check_size(max(plan.dims), MAX_VECTOR_LEVELS)
+    yield "setting", "site", "digit", "level", "re", "im"
     for part, rows in plan.rows():
         for setting, label in enumerate(plan.labels[rows]):
-            steps: list[tuple[Any, int, int, Array]] = []
-            if isinstance(part, TreeBasis):
-                steps = [("", *rotation) for rotation in part.two_level_rotations()]
-            elif isinstance(part, LocalBasis):
-                turns = [*part.below[:setting], part.top[setting]]
-                steps = [(qubit, 0, 1, turn) for qubit, turn in enumerate(turns)]
-            for step, (*where, turn) in enumerate(steps, 1):
+            for site, matrix in enumerate(site_vectors(part, setting, sites_of(part, plan.dims))):
+                yield from ((label, site, *entry) for entry in _amplitudes(matrix))
+
+
+def _rotations(plan: Plan) -> Rows:
+    _check_size(plan.levels, MAX_LEVELS)
+    yield "setting", "step", "qubit", "first", "second", "theta", "phi", *_ENTRIES
+    for part, rows in plan.rows():
+        for setting, label in enumerate(plan.labels[rows]):
+            for step, (*where, turn) in enumerate(part.rotations_of(setting), 1):
                 theta = 2 * np.arctan2(turn[1, 0].real, turn[0, 0].real)
                 phi = -np.angle(turn[0, 1] - turn[1, 1])
                 entries = np.ascontiguousarray(turn).view(float).ravel()
-                yield [label, step, *where, *_digits(theta, phi, *entries)]
+                yield label, step, *where, *_digits(theta, phi, *entries)
+
+
+def _pulses(plan: Plan, coupling: Any) -> Rows:
+    _check_size(max(plan.dims), MAX_LEVELS)
+    yield "setting", "step", "site", "first", "second", "theta", "phi"
+    for label, pulses in zip(plan.labels, pulses_for(plan.parts, plan.dims, coupling), strict=True):
+        for step, (*where, theta, phi) in enumerate(pulses, 1):
+            yield label, step, *where, *_digits(theta, phi)
+
+
+def _blank_counts(plan: Plan) -> Rows:
+    _check_size(plan.outcomes, MAX_LEVELS)
+    yield "setting", "outcome", "count"
+    for part, rows in plan.rows():
+        yield from ((label, k, "") for label in plan.labels[rows] for k in range(part.outcomes))

@@ -142,7 +142,7 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
     "plan", [tomo.Plan(5), tomo.Plan(8, scheme="local"), tomo.Plan.random(6, seed=1)], ids=repr
 )
 def test_a_labs_vectors_and_rotations_are_the_plans_bases(plan):
-    size, texts = plan.outcomes, sheets(plan)
+    size, texts = plan.outcomes, sheets(plan).texts
     vectors = {label: np.zeros((size, size), complex) for label in plan.labels}
     for row in csv.DictReader(io.StringIO(texts["vectors"])):
         vectors[row["setting"]][int(row["level"]), int(row["outcome"])] = float(

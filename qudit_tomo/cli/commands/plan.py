@@ -1,6 +1,7 @@
 """`qudit-tomo plan`."""
 
 import argparse
+import re
 from argparse import Namespace
 
 from qudit_tomo.cli import arguments, count_files, inputs, output
@@ -8,50 +9,86 @@ from qudit_tomo.core import checks, disk
 from qudit_tomo.core.errors import warn
 from qudit_tomo.data.plan import SCHEMES, Plan
 from qudit_tomo.files import lab_sheets, saved
+from qudit_tomo.files.tables.entries import listing
+from qudit_tomo.measurements.pulses import COUPLINGS
 from qudit_tomo.runner.rounds import next_plan
 
 SUMMARY = "write a plan, with what a lab needs to measure it"
+SHOWN_LABELS = 64
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     arguments.shape_of_plan(command, SCHEMES)
     add("--out", metavar="FILE", required=True, help="the plan; its tables are written beside it")
+    add(
+        "--coupling",
+        nargs="+",
+        action="extend",
+        help="the transitions that pulses may drive: ladder, star, or pairs such as 0-1,1-2,1-3 "
+        "(default: any)",
+    )
     add("--guess", metavar="FILE", help=f"adapt the bases to this state: {arguments.STATE}")
     add("--counts", metavar="FILE", nargs="+", action="extend", help="or to the counts so far")
     count_files.add_arguments(command)
 
 
 def execute(options: Namespace) -> None:
+    coupling = _coupling(" ".join(options.coupling)) if options.coupling else None
     made, path = _new_plan(options), disk.check_writable(options.out)
-    sheets = lab_sheets.sheets(made)
-    files = {path.with_name(f"{path.stem}-{name}.csv"): text for name, text in sheets.items()}
-    summary = f"Wrote {made!r}, with the settings {', '.join(made.labels)}:"
+    texts, left_out = lab_sheets.sheets(made, coupling)
+    files = {path.with_name(f"{path.stem}-{name}.csv"): text for name, text in texts.items()}
+    summary = f"Wrote {made!r}, with the settings {listing(made.labels, SHOWN_LABELS)}:"
     output.write_new({path: saved.dumps(made)} | files, options, summary)
-    for name, limit in lab_sheets.LIMITS.items():
-        if name not in sheets:
-            output.note(f"The table of {name} is left out: its limit is {limit:,} levels.")
+    for name, reason in left_out.items():
+        output.note(f"The table of {name} is left out. {reason}")
+
+
+def _coupling(text: str) -> str | list[tuple[int, int]]:
+    """0-1,1-2 and 0,1 1,2 and [(0, 1), (1, 2)] are the same pairs."""
+    if text in COUPLINGS:
+        return text
+    pair = r"[(\[]?(\d{1,9})(?: ?[-:] ?|, ?)(\d{1,9})[)\]]?"
+    if not re.fullmatch(rf"\[?{pair}([,; ]+{pair})*\]?", text):
+        raise ValueError(
+            f"--coupling must be ladder, star or pairs of levels such as 0-1,1-2; got {text!r}."
+        )
+    return [(int(first), int(second)) for first, second in re.findall(pair, text)]
 
 
 def _new_plan(options: Namespace) -> Plan:
     shaping = inputs.given(options, *arguments.PLAN_SHAPE)
-    if not options.counts and (options.plan or options.readout):
-        raise ValueError("--plan and --readout describe the counts so far; give --counts too.")
-    if not (options.counts or options.guess):
-        if options.dimension is None:
-            raise ValueError("Give --dimension, or --counts or --guess for an adapted plan.")
-        return Plan(**shaping)
+    if not options.counts and inputs.given(options, "readout", *count_files.TABLE_OPTIONS):
+        raise ValueError("--readout and the options for tables describe counts; give --counts too.")
+    if options.plan and not options.counts:
+        if shaping or options.guess or len(options.plan) > 1:
+            raise ValueError("With no --counts, --plan is the one plan to write; give it alone.")
+        return inputs.read_plan(options.plan[0])
+    if options.counts or options.guess:
+        return _adapted_plan(options, shaping.get("bases", 3))
+    if options.dimension is None:
+        raise ValueError("Give --dimension or --plan, or --counts or --guess for an adapted plan.")
+    if isinstance(options.dimension, tuple):
+        # A tree over a register would take gates between its qudits.
+        shaping.setdefault("scheme", "local")
+    return Plan(**shaping)
+
+
+def _adapted_plan(options: Namespace, bases: int) -> Plan:
     if options.counts and options.guess:
         raise ValueError("--counts and --guess both say what to adapt to; give only one.")
     if options.phases or options.weights or options.scheme not in (None, "tree"):
         raise ValueError("Adapted bases are trees; leave out --scheme, --phases and --weights.")
-    bases = shaping.get("bases", 3)
+    if isinstance(options.dimension, tuple):
+        raise ValueError("Adapted bases are trees over all the levels; leave out --dimension.")
     if options.guess:
         guess = inputs.read_state(options.guess)
-        guess = checks.target_vector(guess, shaping.get("dimension", len(guess)), "guess")
-        return Plan.for_state(guess, bases=bases)
+        dimension = len(guess) if options.dimension is None else options.dimension
+        return Plan.for_state(checks.target_vector(guess, dimension, "guess"), bases=bases)
     counts, doubts = count_files.read_counts(options)
     warn(*doubts)
     if options.dimension not in (None, counts.plan.dimension):
         raise ValueError(f"The counts have dimension {counts.plan.dimension}; drop --dimension.")
+    if len(counts.plan.dims) > 1:
+        output.note("Note: adapted bases are trees over all levels, and take gates between sites.")
     return next_plan(counts, bases)
