@@ -29,8 +29,11 @@ RANDOM_STARTS = 6
 # Phase retrieval takes as many starts as have this many outcomes together, within these limits.
 RETRIEVED_OUTCOMES = 2**15
 RETRIEVED_STARTS = (2, 6)
-# Beyond this many outcomes for each level, the spectral vector alone leads to the highest peak.
-AMPLE_OUTCOMES = 200
+# Beyond this many levels a random start seldom arrives anywhere, so none is tried.
+MAX_RANDOM_LEVELS = 1024
+# With this many independent numbers for each level, as from the Pauli settings of seven qubits,
+# the spectral vector is already near the peak.
+AMPLE_NUMBERS = 100
 MAX_RESTARTS = 200
 MAX_RESTART_LEVELS = 128
 
@@ -60,23 +63,26 @@ def most_restarts(levels: int, has_tree: bool) -> float:
     """How many random starts may follow the first ones, while the best optimum is in doubt."""
     if has_tree:
         return 4 * (levels <= MAX_RESTART_LEVELS)
-    return MAX_RESTARTS * min(1, 32 / levels) * (levels <= MAX_RESTART_LEVELS)
+    return MAX_RESTARTS * min(1, 32 / levels) * (levels <= MAX_RANDOM_LEVELS)
 
 
 def _retrieved_starts(likelihood: Likelihood, rng: np.random.Generator) -> list[Linearisation]:
     apparatus = likelihood.apparatus
     levels, outcomes = apparatus.levels, apparatus.ideal_outcomes
     vectors = [retrieval.spectral_vector(apparatus, rng)]
-    if outcomes < AMPLE_OUTCOMES * levels:
+    if likelihood.counts.plan.independent_outcomes < AMPLE_NUMBERS * levels:
         count = int(np.clip(RETRIEVED_OUTCOMES // outcomes, *RETRIEVED_STARTS))
         moduli = retrieval.seen_moduli(apparatus)
         seeds = vectors + [moduli * haar_state(levels, rng) for _ in range(count - 1)]
         vectors += list(retrieval.reflected(apparatus, np.array(seeds)))
     points = [likelihood.at(NoisyState.pure(vector, START_WHITE)) for vector in vectors]
-    points.sort(key=lambda point: point.deviance)
-    if levels <= MAX_RESTART_LEVELS:
-        return points + [random_start(likelihood, rng) for _ in range(RANDOM_STARTS)]
-    return points[:2]
+    if levels <= MAX_RANDOM_LEVELS:
+        spare = RANDOM_STARTS if levels <= MAX_RESTART_LEVELS else 0
+        return points + [random_start(likelihood, rng) for _ in range(spare)]
+    points = sorted(points, key=lambda point: point.deviance)[:2]
+    # No restart follows, so the mirror image is tried here, if it fits nearly as well.
+    mirrored = conjugate_start(points[0])
+    return points + [mirrored] * (mirrored.deviance < 1.1 * points[0].deviance)
 
 
 def _tree_starts(

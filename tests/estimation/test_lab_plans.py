@@ -81,6 +81,12 @@ def test_settings_that_do_not_determine_the_state_give_a_warning(labels, rng):
     assert infidelity(result.state, state) <= result.infidelity_bound
 
 
+def test_real_bases_leave_the_conjugate_as_a_rival_on_a_large_register(rng, monkeypatch):
+    monkeypatch.setattr("qudit_tomo.estimation.starts.MAX_RANDOM_LEVELS", 4)
+    counts = measured(tomo.Plan.from_labels(words("XZ", 4)), haar(16, rng), 10**4, rng)
+    assert "ambiguous" in [warning.code for warning in quietly(tomo.estimate, counts).warnings]
+
+
 def test_the_other_convention_for_r_gives_the_conjugate_state(rng):
     state, labels = haar(4, rng), words("HVDR", 2)
     table = detected(tomo.Plan.from_labels(labels), state, 10**5, rng).table
