@@ -6,6 +6,7 @@ from typing import Any
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import warn
 from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.overloads import overloadable
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.calibration import calibration_doubts
 from qudit_tomo.data.counts import Counts
@@ -25,6 +26,7 @@ from qudit_tomo.uncertainty.uncertainty import Rival
 METHODS = ("likelihood", "analytic")
 
 
+@overloadable
 def check_estimator(plan: Plan, method: Any, rank: Any) -> None:
     """Refuse options that `estimate` would refuse, so that it can be done before any shot."""
     checks.one_of("method", method, METHODS)
@@ -62,6 +64,7 @@ def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = N
     return result
 
 
+@overloadable
 def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
     """`estimate`, with the warnings left in the result."""
     if not isinstance(counts, Counts):
