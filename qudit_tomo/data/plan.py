@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +16,9 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.measurements import ComputationalBasis, Kind, Measurement, angles, given
-from qudit_tomo.measurements.schemes import SCHEMES, scheme_bases
+from qudit_tomo.measurements.labels import distinct_labels
+from qudit_tomo.measurements.pulses import Pulse, pulses_for
+from qudit_tomo.measurements.schemes import SCHEMES, checked_size, scheme_bases
 
 __all__ = ["SCHEMES", "Plan", "check_plan"]
 
@@ -68,7 +69,7 @@ class Plan:
             object.__setattr__(self, "__class__", own)
             own.__init__(self, dimension, bases=bases, phases=phases, weights=weights)
             return
-        levels, dims, bases = _checked_size(dimension, bases)
+        levels, dims, bases = checked_size(dimension, bases)
         self._fill(levels, scheme_bases(levels, dims, bases, scheme, phases, weights), dims)
 
     def _fill(self, dimension: int, parts: Sequence[Measurement], dims: Any) -> None:
@@ -91,7 +92,7 @@ class Plan:
         cls, dimension: int | Sequence[int], *, bases: int = 3, seed: int | None = None
     ) -> Plan:
         """The paper's Gram-Schmidt construction: a tree with random angles at every node."""
-        levels, dims, bases = _checked_size(dimension, bases)
+        levels, dims, bases = checked_size(dimension, bases)
         rng = np.random.default_rng(checks.check_seed(seed))
         trees = [angles.random_tree(levels, rng) for _ in range(bases - 1)]
         return cls._of(levels, [ComputationalBasis(levels), *trees], dims)
@@ -100,7 +101,7 @@ class Plan:
     def for_state(cls, guess: ArrayLike, *, bases: int = 3) -> Plan:
         """Tree bases that are most informative for states near the vector `guess`."""
         vector = checks.unit_vector("guess", guess)
-        levels, _, bases = _checked_size(len(vector), bases)
+        levels, _, bases = checked_size(len(vector), bases)
         trees = [angles.adapted_tree(vector, index) for index in range(bases - 1)]
         return cls._of(levels, [ComputationalBasis(levels), *trees])
 
@@ -204,19 +205,7 @@ class Plan:
     @cached_property
     def labels(self) -> tuple[str, ...]:
         """A distinct name per setting: your own, or Z, B1, B2, ... A repeat gets #2, #3, ..."""
-        numbers: Counter[bool] = Counter()
-        uses: Counter[str] = Counter()
-        labels: dict[str, None] = {}
-        for part in self.parts:
-            plain = part.kind == Kind.COMPUTATIONAL
-            numbers[plain] += 1
-            for name in part.names or part.labels(numbers[plain]):
-                label = name
-                while label in labels:
-                    uses[name] += 1
-                    label = f"{name}#{uses[name] + 1}"
-                labels[label] = None
-        return tuple(labels)
+        return distinct_labels(self.parts)
 
     def matrices(self) -> list[Array]:
         """A matrix per setting, whose column k is the vector found when the device reads k.
@@ -230,6 +219,21 @@ class Plan:
             for part in self.parts
             for matrix in part.forward(np.eye(part.size, dtype=complex)).swapaxes(0, 1).conj()
         ]
+
+    def pulses(self, coupling: Any = None) -> list[list[Pulse]]:
+        """For each setting, the pulses `(site, first, second, theta, phi)` to apply in order.
+
+        Each is exp(-i theta/2 (cos(phi) X + sin(phi) Y)) on two levels of a site. Then level k
+        is outcome k, and a single projector is level 0 of every site.
+
+        Args:
+            coupling: The pairs of levels that can be driven: "ladder" (k and k + 1), "star"
+                (0 and k), a list of pairs, or None for all.
+
+        >>> [pulse[1:3] for pulse in Plan(4).pulses("ladder")[1]]
+        [(0, 1), (2, 3), (1, 2), (2, 3)]
+        """
+        return pulses_for(self.parts, self.dims, coupling)
 
     def rows(self) -> Iterator[tuple[Measurement, slice]]:
         """Each measurement with the rows that its settings take in a table of counts."""
@@ -291,13 +295,3 @@ def check_plan(plan: Any) -> Plan:
 def _implied_dims(dimension: int, parts: Sequence[Measurement]) -> tuple[int, ...]:
     registers = (part.dims for part in parts if part.size == dimension and len(part.dims) > 1)
     return next(registers, (dimension,))
-
-
-def _checked_size(dimension: Any, bases: int) -> tuple[int, tuple[int, ...] | None, int]:
-    """The number of levels, the sites if they were given, and the number of bases."""
-    dims = checked_dims(dimension) if isinstance(dimension, tuple | list | np.ndarray) else None
-    levels = dimension if dims is None else math.prod(dims)
-    levels = checks.whole_number("dimension", levels, 2, checks.MAX_DIMENSION)
-    bases = checks.whole_number("bases", bases, 3, checks.MAX_BASES)
-    checks.check_cells(bases, levels)
-    return levels, dims, bases

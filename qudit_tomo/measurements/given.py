@@ -1,7 +1,5 @@
 """Measurements as a lab describes them: by matrices, by vectors or by letters."""
 
-from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.measurements.labels import checked_names, label_texts
 from qudit_tomo.measurements.measurement import ComputationalBasis, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import LETTERS, PauliBases
 from qudit_tomo.measurements.projectors import Projectors
@@ -30,7 +29,7 @@ def bases_from_matrices(matrices: ArrayLike, labels: Any) -> list[Measurement]:
     size = checks.whole_number("dimension", stack.shape[1], 2)
     checks.whole_number("The number of matrices", len(stack), 1)
     checks.check_dense("Plan.from_matrices", size, len(stack))
-    names = _checked_names(labels, len(stack))
+    names = checked_names(labels, len(stack))
     parts: list[Measurement] = []
     for index, typed in enumerate(stack):
         own = names[index : index + 1]
@@ -67,12 +66,12 @@ def projectors_from_vectors(vectors: ArrayLike, labels: Any) -> Projectors:
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
     if not norms.all():
         raise ValueError(f"Vector {int(norms.argmin())} is zero; give the state that it passes.")
-    return Projectors(rows.shape[1], frozen(rows / norms), names=_checked_names(labels, len(rows)))
+    return Projectors(rows.shape[1], frozen(rows / norms), names=checked_names(labels, len(rows)))
 
 
 def measurement_from_labels(labels: Any, right_circular: str) -> Measurement:
     turn = RIGHT_CIRCULAR[checks.one_of("right_circular", right_circular, list(RIGHT_CIRCULAR))]
-    names = _texts(labels)
+    names = label_texts(labels)
     words = [name.upper() for name in names]
     alphabet = LETTERS if words[0][0] in LETTERS else POLARISATIONS
     for name, word in zip(names, words, strict=True):
@@ -102,27 +101,3 @@ def _check_entries(count: int, size: int) -> None:
             f"{count:,} vectors of {size:,} levels pass the limit of {checks.MAX_DENSE_CELLS:,} "
             "entries; give whole bases, such as Pauli settings, in their place."
         )
-
-
-def _texts(labels: Any) -> tuple[str, ...]:
-    if isinstance(labels, str | set | frozenset) or not isinstance(labels, Iterable):
-        raise TypeError(f'labels must be a list such as ["HH", "HV"], got {repr(labels)[:80]}.')
-    names = tuple(labels)
-    if not names:
-        raise ValueError("labels is empty; give one for each setting.")
-    for name in names:
-        if not isinstance(name, str) or not name.strip() or not name.isprintable():
-            raise ValueError(f"Each label must be one line of text, got {repr(name)[:80]}.")
-    return tuple(name.strip() for name in names)
-
-
-def _checked_names(labels: Any, settings: int) -> tuple[str, ...]:
-    if labels is None:
-        return ()
-    names = _texts(labels)
-    if len(names) != settings:
-        raise ValueError(f"There are {len(names)} labels for {settings} settings; give one each.")
-    ((name, times),) = Counter(names).most_common(1)
-    if times > 1:
-        raise ValueError(f"The label {name!r} is given {times} times; give each setting its own.")
-    return names

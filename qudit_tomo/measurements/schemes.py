@@ -1,15 +1,29 @@
 """The bases of each named scheme, with the default angles or with the paper's."""
 
+import math
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
+from qudit_tomo.core.register import checked_dims
 from qudit_tomo.measurements import angles
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Measurement
 from qudit_tomo.measurements.tree import TreeLayout
 
 SCHEMES = ("tree", "dynamic", "local")
+
+
+def checked_size(dimension: Any, bases: int) -> tuple[int, tuple[int, ...] | None, int]:
+    """The number of levels, the sites if they were given, and the number of bases."""
+    dims = checked_dims(dimension) if isinstance(dimension, tuple | list | np.ndarray) else None
+    levels = dimension if dims is None else math.prod(dims)
+    levels = checks.whole_number("dimension", levels, 2, checks.MAX_DIMENSION)
+    bases = checks.whole_number("bases", bases, 3, checks.MAX_BASES)
+    checks.check_cells(bases, levels)
+    return levels, dims, bases
 
 
 def scheme_bases(

@@ -129,17 +129,14 @@ class TreeBasis(Measurement):
             left[...] = first
         return layout.gather(slots)
 
-    def two_level_rotations(self) -> Iterator[tuple[int, int, Array]]:
-        """(level, level, 2 x 2 unitary) for each node, in the order to apply them."""
+    def rotations_of(self, setting: int) -> Iterator[Rotation]:
         layout = self.layout
         levels = layout.spread(np.arange(self.size))
         for height, turn in enumerate(self.rotations):
             left, right = layout.children(levels, height)
             for node in range(layout.nodes(height)):
-                yield int(left[node]), int(right[node]), turn[..., node % turn.shape[-1]]
-
-    def rotations_of(self, setting: int) -> Iterator[Rotation]:
-        return (Rotation(None, *node) for node in self.two_level_rotations())
+                matrix = turn[..., node % turn.shape[-1]]
+                yield Rotation(None, int(left[node]), int(right[node]), matrix)
 
     def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
         return {"weights": self.weights, "phases": self.phases}

@@ -180,7 +180,7 @@ def _(part: TreeBasis, shape: Sequence[int]) -> list[list[Gate]]:
             return [fused(cascade(part))]
         return [fused(_shortened(chain(tree_stages(part), part.layout.heights), part))]
     if len(shape) == 1:
-        return [[TwoLevel(0, *rotation) for rotation in part.two_level_rotations()]]
+        return [[TwoLevel(0, r.first, r.second, r.matrix) for r in part.rotations_of(0)]]
     return [[RegisterGate(_embedded(part, math.prod(shape)))]]
 
 
