@@ -2,6 +2,7 @@
 
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.sparse import estimate  # noqa: F401  (importing it overloads `estimate`)
 from qudit_tomo.sparse.angles import angles_for, state_cost
 from qudit_tomo.sparse.plan import MAX_BASES, SparsePlan
 from qudit_tomo.sparse.terms import MAX_QUBITS, Terms, terms_of
@@ -41,5 +42,8 @@ def safe_plan(fixed: Plan, program: Program) -> Plan:
     if terms is None:
         return fixed
     suited = angles_for(terms, fixed.qubits, fixed.bases - 1)
-    poor = state_cost(fixed.angles, terms) > TOLERATED_COST * state_cost(suited, terms)
+    # The qubits that a fourth basis leaves unturned must be ones that vary.
+    poor = fixed.bases > 3 or state_cost(fixed.angles, terms) > TOLERATED_COST * state_cost(
+        suited, terms
+    )
     return SparsePlan.from_angles(suited) if poor else fixed

@@ -3,6 +3,10 @@
 In basis b, qubit q reads 0 for (|0> + e^(i t_bq) |1>) / sqrt(2). Levels x and y then interfere at
 the angle T_b = t_b . (x - y), and their relative phase is found only if the T_b differ modulo pi.
 No angles do that for every x - y, so they are the best of a fixed list of candidates.
+
+No basis on the equator tells a state from its mirror image, which has every bit flipped and every
+amplitude conjugated. That matters where the levels are their own mirror image, as those of a
+half-filled Dicke state are. So the third, fifth, ... of these bases leave some qubits unturned.
 """
 
 from collections.abc import Mapping
@@ -20,6 +24,10 @@ STEPS = 2**16
 JUDGED_TERMS = 12
 # Keeps the cost of a pair finite where the bases miss its phase, or read a certain parity.
 SOFTENING = 0.05
+# In place of an angle: the qubit is read as it is. Angles run from 0 to 2 pi.
+UNTURNED = -1.0
+# So any three neighbours hold an unturned qubit, and most masks of two qubits hold none.
+UNTURNED_EVERY = 3
 
 
 def _candidates(qubits: int, count: int) -> Array:
@@ -36,15 +44,32 @@ def _phase_cost(turns: Array) -> Array:
     return np.asarray(1 / (1 + SOFTENING - abs2(np.exp(2j * turns).mean(axis=-2))))
 
 
+def _with_unturned(angles: Array, order: Array) -> Array:
+    """The third basis leaves the first qubit of `order` unturned, which hides the fewest pairs.
+
+    That qubit may not vary, so the fifth, seventh, ... each leave every third of them.
+    """
+    angles = angles.copy()
+    for number, row in enumerate(angles[2::2]):
+        start = number % min(UNTURNED_EVERY, len(order))
+        row[order[start::UNTURNED_EVERY] if number else order[0]] = UNTURNED
+    return frozen(angles)
+
+
+def _on_equator(angles: Array) -> Array:
+    return np.delete(angles, np.s_[2::2], axis=-2)
+
+
 @cache
 def fixed_angles(qubits: int, count: int) -> Array:
     """Shape (count, qubits). They suit GHZ states first, then single qubits and neighbours."""
-    angles = _candidates(qubits, count)
+    candidates = _candidates(qubits, count)
+    angles = _on_equator(candidates)
     whole = angles @ np.array([np.ones(qubits), (-1.0) ** np.arange(qubits)]).T
     left, right = angles[..., :-1], angles[..., 1:]
     near = np.concatenate([angles, left + right, left - right], axis=-1)
     cost = _phase_cost(whole) @ [4, 2] + _phase_cost(near).mean(axis=-1)
-    return frozen(angles[cost.round(9).argmin()].copy())
+    return _with_unturned(candidates[cost.round(9).argmin()], np.arange(qubits))
 
 
 def state_cost(angles: Array, terms: Mapping[int, complex]) -> Array:
@@ -56,7 +81,7 @@ def state_cost(angles: Array, terms: Mapping[int, complex]) -> Array:
     bits = to_bits(levels, angles.shape[-1]).astype(float)
     amplitudes = np.array([terms[level] for level in levels])
     coherences = amplitudes[first] * amplitudes[second].conj()
-    turns = angles @ (bits[first] - bits[second]).T
+    turns = _on_equator(angles) @ (bits[first] - bits[second]).T
     squares = (2 * (coherences * np.exp(-1j * turns)).real) ** 2
     information = (squares / (1 + SOFTENING - squares)).sum(axis=(-2, -1))
     weights = abs2(coherences) / abs2(coherences).sum()
@@ -67,4 +92,8 @@ def state_cost(angles: Array, terms: Mapping[int, complex]) -> Array:
 def angles_for(terms: Mapping[int, complex], qubits: int, count: int) -> Array:
     """The angles that suit a state near `terms` best. The fixed ones win a tie."""
     angles = np.concatenate([fixed_angles(qubits, count)[None], _candidates(qubits, count)])
-    return frozen(angles[state_cost(angles, terms).round(9).argmin()].copy())
+    best = angles[state_cost(angles, terms).round(9).argmin()]
+    varying = np.flatnonzero(np.ptp(to_bits(list(terms), qubits), axis=0))
+    return _with_unturned(
+        np.where(best == UNTURNED, 0, best), varying if len(varying) else np.arange(1)
+    )

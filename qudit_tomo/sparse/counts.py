@@ -58,7 +58,7 @@ class SparseCounts(Counts):
         )
 
     @cached_property
-    def table(self) -> Array:  # type: ignore[override]
+    def table(self) -> Array:
         if self.plan.qubits > MAX_TABLE_QUBITS:
             raise ValueError(
                 f"A table of all the outcomes of {self.plan.qubits} qubits would not fit in "

@@ -2,8 +2,10 @@
 
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.sparse.counts import SparseCounts
+from qudit_tomo.sparse.evidence import Evidence
 from qudit_tomo.sparse.findings import Findings
 from qudit_tomo.sparse.levels import Selection
+from qudit_tomo.sparse.phases import is_thin
 from qudit_tomo.sparse.terms import MAX_TERMS
 from qudit_tomo.uncertainty.diagnostics import (
     DISTINCT_RIVAL,
@@ -20,6 +22,8 @@ LARGE_DIFFUSE = 0.15
 NOTABLE_MISSED = 0.02
 # An error this many times the quantum limit is the fault of the bases, not of the shots.
 POOR_BASES = 50.0
+# An optimum that fewer starts reached is no likelier to be found than a better one.
+CONFIRMING_STARTS = 2
 # The local scheme is still useful up to this size.
 MAX_LOCAL_QUBITS = 16
 
@@ -80,9 +84,9 @@ def _imprecise(counts: SparseCounts, found: Findings, shared: bool) -> list[Diag
 
 
 def sparse_diagnostics(
-    counts: SparseCounts, found: Findings, selection: Selection, shared: bool
+    counts: SparseCounts, found: Findings, selection: Selection, evidence: Evidence
 ) -> list[Diagnostic]:
-    """`shared` says whether some pairs of levels have one mask."""
+    shared = evidence.pairs.share_masks
     # The other doubts would only follow from this one.
     if doubts := _not_sparse(counts, found, selection):
         return doubts
@@ -101,4 +105,11 @@ def sparse_diagnostics(
             f"with.{doubted}{_calibration(counts)}"
         )
         return [*doubts, Diagnostic("mixed", sentence)]
-    return doubts + _imprecise(counts, found, shared)
+    doubts += _imprecise(counts, found, shared)
+    if not doubts and is_thin(evidence.pairs) and evidence.optima[0].finds < CONFIRMING_STARTS:
+        sentence = (
+            "The search for the phases did not settle, so a better state may exist: many pairs of "
+            f"levels differ in the same qubits. Use {_more_bases(counts)}."
+        )
+        doubts.append(Diagnostic("not-converged", sentence))
+    return doubts

@@ -33,6 +33,6 @@ def _estimate(counts: SparseCounts, method: str, rank: int | None) -> SparseResu
         selection = select_levels(counts, strings)
         state = SparseState(Evidence(counts, strings, selection.levels))
         found = findings_of(state, selection)
-    doubts = sparse_diagnostics(counts, found, selection, state.pairs.share_masks)
+    doubts = sparse_diagnostics(counts, found, selection, state.evidence)
     warnings = (*calibration_doubts(counts.readout), *counts.diagnostics, *doubts)
     return SparseResult(counts, method, found, Lazy.of(state), warnings)

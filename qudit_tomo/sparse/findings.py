@@ -8,6 +8,10 @@ from qudit_tomo.core.arrays import Array, abs2, infidelity
 from qudit_tomo.sparse.levels import Selection
 from qudit_tomo.sparse.state import SparseState
 
+# The errors are drawn to first order. The true infidelity is up to this much larger on average
+# (benchmarks/sparse.py, accuracy), which matters where many terms make it vary little.
+SECOND_ORDER = 1.2
+
 
 class Findings(NamedTuple):
     """A saved result holds these, so that no later estimator alters a published figure.
@@ -36,7 +40,9 @@ class Findings(NamedTuple):
 def findings_of(state: SparseState, selection: Selection) -> Findings:
     vector, leakage = state.dominant, state.evidence.populations.leakage
     sizes = abs2(state.shifts).sum(axis=1)
-    expected, bound = (x / (1 + x) for x in (float(sizes.mean()), _upper_limit(sizes)))
+    expected, bound = (
+        x / (1 + x) for x in (float(sizes.mean()), SECOND_ORDER * _upper_limit(sizes))
+    )
     missed = selection.missed / max(1 - leakage + selection.missed, 1e-300)
     rival = 0.0 if state.rival_state is None else infidelity(state.rival_state, vector)
     # Infidelities to a rival and from it add as angles do.

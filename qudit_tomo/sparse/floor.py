@@ -35,7 +35,7 @@ def fidelity_floor(state: SparseState, vector: Array) -> float:
         weights = np.linalg.solve(normal, pairs.parities(wanted).T[..., None] / 2)[..., 0].T
         made = pairs.adjoint(weights)
         # Scaled so that W has the target's own expectation on the target.
-        scale = np.vdot(wanted, wanted).real / max(np.vdot(wanted, made).real, 1e-300)
+        scale = np.vdot(wanted, wanted).real / max(float(np.vdot(wanted, made).real), 1e-300)
         weights, rest = scale * weights, pairs.matrix(wanted - scale * made)
         # Both bounds on the rest are valid: its least eigenvalue, and Gershgorin's discs.
         for slack in (np.linalg.eigvalsh(rest)[0], -abs(rest).sum(axis=1)):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.sparse.angles import UNTURNED
 from qudit_tomo.sparse.counts import SparseCounts
 from qudit_tomo.sparse.evidence import Evidence, Strings
 from qudit_tomo.sparse.pairs import distances, keys_of
@@ -30,6 +31,8 @@ JOINS, STAYS = 0.8, 0.5
 SUSPECT = 0.25
 # Before the test: strings of about one frequency are all strays, all terms, or a mix.
 ALL_STRAYS, ALL_TERMS = 0.95, 0.025
+# Where slightly more frequent strings are terms, the chance that these all are too.
+CONTINUED = 0.7
 # A term's amplitude, as a share of what its count and the visibility suggest.
 AMPLITUDES = np.array([0.7, 1.0])
 DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
@@ -56,7 +59,7 @@ def select_levels(counts: SparseCounts, strings: Strings) -> Selection:
     for _ in range(MAX_ROUNDS):
         members = np.flatnonzero(chosen)
         evidence = Evidence(counts, strings, [strings.levels[k] for k in members], exact=False)
-        chances = _chances(_log_ratios(evidence, members), strings.shots)
+        chances = _chances(_log_ratios(evidence, members), strings.weights * counts.shots[0])
         before, chosen = chosen, _revised(evidence, chosen, chances)
         if (before == chosen).all():
             break
@@ -102,15 +105,16 @@ def _log_ratios(evidence: Evidence, members: Array) -> Array:
     g_bj = visibility conj(c_j) exp(-i t_b . (x - x_j)).
     """
     counts, strings, pairs = evidence.counts, evidence.strings, evidence.pairs
-    phases, visibility = evidence.optima[0]
-    mean, variance = cross_parities(counts, strings.bits, pairs.bits)
+    phases, visibility = evidence.optima[0][:2]
+    angles = counts.plan.angles
+    mean, variance = cross_parities(counts, strings.bits, pairs.bits, [None] * len(angles))
     # Between two levels: how the parities of one string with each of them vary together.
     together = mean[:, members] * np.sqrt(variance.min() / variance[:, members])
     together[:, range(pairs.size), range(pairs.size)] = 1
     coherences = visibility * evidence.scales * pairs.products(np.exp(1j * phases))
     fitted = np.pad(pairs.parities(coherences), ((0, 0), (0, 1)))
     masks = pairs.find(strings.keys[:, None] ^ keys_of(pairs.bits))
-    turns = np.exp(-1j * counts.plan.angles @ strings.bits.T)
+    turns = np.exp(-1j * angles @ strings.bits.T)
     relative = turns[:, :, None] * turns[:, None, members].conj()
     misfit = mean - fitted[:, masks]
     misfit[:, members] += 2 * (pairs.matrix(coherences) * relative[:, members]).real
@@ -118,6 +122,7 @@ def _log_ratios(evidence: Evidence, members: Array) -> Array:
     noise = np.sqrt(variance + np.pad(doubt, ((0, 0), (0, 1)))[:, masks])
     effect = 2 * visibility * np.sqrt(evidence.populations.floored) * np.exp(-1j * phases)
     effect = effect * relative / noise
+    effect[(angles == UNTURNED).any(axis=1)] = 0
     effect[:, members, range(pairs.size)] = 0
     score = (effect * misfit / noise).sum(axis=(0, 2))
     size, skew = (abs(effect) ** 2).sum(axis=(0, 2)), (effect**2).sum(axis=(0, 2))
@@ -129,14 +134,18 @@ def _log_ratios(evidence: Evidence, members: Array) -> Array:
 
 
 def _chances(log_ratios: Array, shots: Array) -> Array:
-    """That each string is a term. Strings within a factor of 2 in count share a prior chance."""
+    """That each string is a term. Those within a factor of 2 in weight share a prior chance."""
     chances = np.zeros(len(shots))
-    bands = np.log2(shots).astype(int)
-    for band in np.unique(bands):
+    bands = np.log2(shots.clip(0.5) + 1e-6) // 1
+    for band in np.unique(bands)[::-1]:
+        above = chances[(bands > band) & (bands <= band + 2)]
+        continued = CONTINUED * above.mean() if len(above) else 0.0
         ratios = np.exp(log_ratios[bands == band].clip(-40, 40))[:, None]
         mixes = 1 / (1 + np.geomspace(2 * len(ratios), 0.5 / len(ratios), 15))
         shares = np.array([0, *mixes, 1])
         prior = np.array([ALL_STRAYS, *[(1 - ALL_STRAYS - ALL_TERMS) / 15] * 15, ALL_TERMS])
+        prior *= 1 - continued
+        prior[-1] += continued
         likelihoods = 1 - shares + shares * ratios
         logs = np.log(prior) + np.log(likelihoods).sum(axis=0)
         chances[bands == band] = (

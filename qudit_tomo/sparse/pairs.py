@@ -2,11 +2,15 @@
 
 The mask of levels x and y is the set of qubits in which they differ. In basis b the mean parity of
 mask m is the sum, over the pairs with that mask, of 2 Re(rho_xy exp(-i t_b . (x - y))).
+
+A basis with unturned qubits sees only the masks that avoid them. One of those qubits, its pivot,
+joins every parity, which gives each pair the sign of its bit there.
 """
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.sparse.angles import UNTURNED
 
 # Masks are compared by a linear hash, so the key of x XOR y is the XOR of their keys.
 _QUBIT_KEYS = np.random.default_rng(0).integers(2**64, size=256, dtype=np.uint64)
@@ -36,7 +40,9 @@ class Pairs:
         mask: The number of each pair's mask.
         leaders: The first pair of each mask.
         keys: The key of each mask, in rising order.
-        turns: exp(-i t_b . (x_j - x_k)), shape (bases, pairs).
+        turns: exp(-i t_b . (x_j - x_k)), shape (bases, pairs), with the pivot's sign; or 0.
+        seen: Whether each basis sees each mask.
+        pivots: For each basis, the unturned qubit that varies most among the levels, or None.
     """
 
     def __init__(self, bits: Array, angles: Array) -> None:
@@ -48,7 +54,14 @@ class Pairs:
         self.keys, self.leaders, self.mask = np.unique(
             keys[self.first] ^ keys[self.second], return_index=True, return_inverse=True
         )
-        self.turns = self.products(np.exp(-1j * angles @ bits.T))
+        unturned = angles == UNTURNED
+        self.seen = unturned.astype(np.float32) @ self.masks().T == 0
+        self.turns = self.products(np.exp(-1j * angles @ bits.T)) * self.seen[:, self.mask]
+        spreads = unturned * bits.var(axis=0)
+        self.pivots = [int(row.argmax()) if row.any() else None for row in spreads]
+        for turns, pivot in zip(self.turns, self.pivots, strict=True):
+            if pivot is not None:
+                turns *= 1 - 2.0 * bits[self.first, pivot]
 
     def __len__(self) -> int:
         return len(self.mask)

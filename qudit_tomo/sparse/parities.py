@@ -4,7 +4,7 @@ A qubit whose true sign is s reads a + b s on average, with a = e_1 - e_0 and b 
 the chances e of misreading 0 and 1. So (read - a) / b is unbiased, and so is a product of those.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,23 +59,38 @@ def _with_variance(mean: Array, contrast: Array, shots: float) -> Parities:
     return Parities(mean, (1 - read**2) / (shots * contrast**2))
 
 
-def cross_parities(counts: SparseCounts, left: Array, right: Array) -> Parities:
+def _pivot_signs(counts: SparseCounts, basis: int, pivot: int | None) -> Array:
+    """The corrected sign of the pivot in each outcome of the basis, or ones."""
+    bits = counts.bit_tallies[basis + 1].bits
+    if pivot is None:
+        return np.ones(len(bits))
+    offset, contrast = offsets_and_contrasts(counts.flips[basis + 1, pivot])
+    return np.asarray((1 - 2.0 * bits[:, pivot] - offset) / contrast)
+
+
+def cross_parities(
+    counts: SparseCounts, left: Array, right: Array, pivots: Sequence[int | None]
+) -> Parities:
     """For the mask of each row of `left` with each of `right`, shape (bases, left, right).
 
     It takes one matrix product, and is exact for even readout errors. Uneven ones leave a bias of
-    a times the parity of a mask with one qubit fewer.
+    a times the parity of a mask with one qubit fewer. There is one basis for each of `pivots`.
     """
     found = []
-    for tally, flips in zip(counts.bit_tallies[1:], counts.flips[1:], strict=True):
+    for basis, pivot in enumerate(pivots):
+        tally, flips = counts.bit_tallies[basis + 1], counts.flips[basis + 1]
+        signed = tally.shots * _pivot_signs(counts, basis, pivot)
         read = np.zeros((len(left), len(right)))
         for rows in blocks(len(tally.bits), len(left)):
-            shots = tally.shots[rows, None].astype(np.float32)
+            shots = signed[rows, None].astype(np.float32)
             read += signs(tally.bits[rows], left).T @ (shots * signs(tally.bits[rows], right))
         offset, contrast = (
             _product_over_masks(values, left, right) for values in offsets_and_contrasts(flips)
         )
         total = tally.shots.sum()
-        found.append(_with_variance((read / total - offset) / contrast, contrast, total))
+        found.append(
+            _with_variance((read - offset * signed.sum()) / total / contrast, contrast, total)
+        )
     return Parities(*map(np.array, zip(*found, strict=True)))
 
 
@@ -83,7 +98,8 @@ def mask_parities(counts: SparseCounts, pairs: Pairs, exact: bool) -> Parities:
     """Shape (bases, masks). With `exact`, uneven readout errors leave no bias."""
     first, second = pairs.first[pairs.leaders], pairs.second[pairs.leaders]
     mean, variance = (
-        part[:, first, second] for part in cross_parities(counts, pairs.bits, pairs.bits)
+        part[:, first, second]
+        for part in cross_parities(counts, pairs.bits, pairs.bits, pairs.pivots)
     )
     masks = pairs.masks().astype(np.float32)
     for basis, tally in enumerate(counts.bit_tallies[1:]):
@@ -94,14 +110,15 @@ def mask_parities(counts: SparseCounts, pairs: Pairs, exact: bool) -> Parities:
         sizes = (1 - offsets * (1 - 2.0 * tally.bits)) / abs(contrasts)
         logs = np.log(np.maximum(sizes, 1e-9)).T.astype(np.float32)
         total = np.zeros(len(masks))
+        signed = tally.shots * _pivot_signs(counts, basis, pairs.pivots[basis])
         for rows in blocks(len(tally.bits), BLOCK // 1024):
             read = signs(tally.bits[rows] ^ (contrasts < 0), pairs.bits).T.copy()
-            shots = (tally.shots[rows] / tally.shots.sum()).astype(np.float32)
+            shots = (signed[rows] / tally.shots.sum()).astype(np.float32)
             for some in blocks(len(masks), 4 * len(shots)):
                 values = np.exp((masks[some] @ logs[:, rows]).clip(max=25))
                 total[some] += (values * read[first[some]] * read[second[some]]) @ shots
         mean[basis] = total
-    return Parities(mean, variance)
+    return Parities(mean * pairs.seen, variance)
 
 
 def parity_noise(
@@ -119,9 +136,10 @@ def parity_noise(
             len(tally.bits), SHOTS_FOR_CORRELATIONS, p=tally.shots / tally.shots.sum()
         )
         read = signs(tally.bits[chosen], pairs.bits).T.copy()
+        pivot = _pivot_signs(counts, basis, pairs.pivots[basis])[chosen].astype(np.float32)
         weights = rng.standard_normal((len(chosen), draws), np.float32) / len(chosen) ** 0.5
         for some in blocks(len(first), len(chosen)):
-            values = read[first[some]] * read[second[some]]
+            values = read[first[some]] * read[second[some]] * pivot
             values -= values.mean(axis=1, keepdims=True)
             noise[:, basis, some] += (values @ weights).T
-    return np.asarray(noise * np.sqrt(variance / (noise**2).mean(axis=0)))
+    return np.asarray(noise * np.sqrt(pairs.seen * variance / (noise**2).mean(axis=0)))

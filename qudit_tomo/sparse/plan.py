@@ -15,7 +15,7 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, frozen
 from qudit_tomo.core.overloads import overloads
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.sparse.angles import fixed_angles
+from qudit_tomo.sparse.angles import UNTURNED, fixed_angles
 from qudit_tomo.sparse.terms import MAX_QUBITS
 from qudit_tomo.synthesis import Setting, product_setting, settings_for
 
@@ -28,7 +28,8 @@ class SparsePlan(Plan):
     Attributes:
         qubits: The size of the register.
         angles: Shape (bases - 1, qubits). In basis b, qubit q reads 0 for
-            (|0> + exp(i angles[b, q]) |1>) / sqrt(2). Qubit q is bit q of a level.
+            (|0> + exp(i angles[b, q]) |1>) / sqrt(2). Qubit q is bit q of a level. An angle of
+            -1 means that the qubit is read as it is, which only a fourth basis or later does.
     """
 
     qubits: int
@@ -62,12 +63,14 @@ class SparsePlan(Plan):
                 f"and a column for each qubit; got shape {table.shape}."
             )
         register_qubits(2 ** table.shape[1])
+        if (table[:2] == UNTURNED).any():
+            raise ValueError("The first two rows of angles must turn every qubit; -1 turns none.")
         plan = object.__new__(cls)
         plan._hold(frozen(table))
         return plan
 
     @property
-    def parts(self) -> Any:  # type: ignore[override]
+    def parts(self) -> Any:
         raise ValueError(
             'This needs a table of all the outcomes, which scheme="sparse" never builds; use '
             "another scheme, or run, collect, simulate, decode and estimate."
@@ -93,7 +96,10 @@ class SparsePlan(Plan):
     def rotations(self) -> Array:
         """The gate before each qubit is read, shape (bases - 1, qubits, 2, 2)."""
         turns, ones = np.exp(-1j * self.angles), np.ones_like(self.angles)
-        return np.moveaxis(np.array([[ones, turns], [ones, -turns]]) / 2**0.5, (0, 1), (2, 3))
+        gates: Array = np.array([[ones, turns], [ones, -turns]]) / np.sqrt(2)
+        gates = gates.transpose(2, 3, 0, 1)
+        gates[self.angles == UNTURNED] = np.eye(2)
+        return gates
 
     def matrices(self) -> list[Array]:
         checks.check_dense("plan.matrices()", self.dimension, self.bases)
@@ -119,7 +125,9 @@ def _settings(plan: SparsePlan, shape: Sequence[int]) -> list[Setting]:
             f"The plan is for {plan.qubits} qubits, but {qubits} are measured; use "
             f'Plan(2**{qubits}, scheme="sparse"), or choose the qubits with qubits=.'
         )
-    turns: list[Any] = [[None] * qubits, *map(list, plan.rotations)]
+    turns: list[Any] = [[None] * qubits]
+    for gates, angles in zip(plan.rotations, plan.angles, strict=True):
+        turns.append([None if t == UNTURNED else g for g, t in zip(gates, angles, strict=True)])
     return list(map(product_setting, plan.labels, turns))
 
 

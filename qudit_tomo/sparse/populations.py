@@ -28,7 +28,7 @@ def _products(table: Array, outcomes: Array, bits: Array) -> Array:
     def summed(values: Array) -> Array:
         return np.asarray(values[..., 0].sum(axis=1) + outcomes @ np.diff(values)[..., 0].T)
 
-    sizes = np.exp(summed(np.log(np.maximum(abs(entries), 1e-30))).clip(max=25))
+    sizes: Array = np.exp(summed(np.log(np.maximum(abs(entries), 1e-30))).clip(max=25))
     negative = entries < 0
     return sizes * (1 - 2 * (summed(negative * 1.0).astype(int) & 1)) if negative.any() else sizes
 

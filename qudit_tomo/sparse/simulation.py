@@ -11,7 +11,9 @@ from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.core.overloads import overloads
 from qudit_tomo.data.bit_tallies import to_bits, to_levels
 from qudit_tomo.data.simulation import simulate
+from qudit_tomo.sparse.angles import UNTURNED
 from qudit_tomo.sparse.counts import SparseCounts
+from qudit_tomo.sparse.pairs import distances
 from qudit_tomo.sparse.parities import blocks
 from qudit_tomo.sparse.plan import SparsePlan
 from qudit_tomo.sparse.terms import Terms, checked_terms
@@ -70,22 +72,24 @@ def sample_bits(
         return np.asarray(bits[rng.choice(len(bits), shots, p=abs2(amplitudes))])
     turned = (amplitudes * np.exp(-1j * bits @ angles)).astype(np.complex64)
     read = rng.integers(2, size=(shots, qubits), dtype=np.uint8)
+    unturned = angles == UNTURNED
+    read[:, unturned] = sample_bits(terms, qubits, None, shots, rng)[:, unturned]
     for rows in blocks(shots, len(bits)):
-        _bias_by_interference(read[rows], list(terms), turned, rng)
+        agree = distances(bits[:, unturned], read[rows, unturned]) == 0
+        _bias_by_interference(read[rows], list(terms), turned[:, None] * agree, unturned, rng)
     return read
 
 
 def _bias_by_interference(
-    read: Array, levels: list[int], amplitudes: Array, rng: np.random.Generator
+    read: Array, levels: list[int], branches: Array, unturned: Array, rng: np.random.Generator
 ) -> None:
     """Read the qubits in turn, in place. Terms merge once they agree in all unread qubits."""
-    branches = np.repeat(amplitudes[:, None], len(read), axis=1)
     for qubit in range(read.shape[1]):
         places = {level: place for place, level in enumerate(levels)}
         odd = [place for level, place in places.items() if level & 1]
         merging = [place for place in odd if levels[place] - 1 in places]
         partners = [places[levels[place] - 1] for place in merging]
-        if merging:
+        if merging and not unturned[qubit]:
             cross = (branches[merging] * branches[partners].conj()).real.sum(axis=0)
             read[:, qubit] = rng.random(len(read)) > 0.5 + cross / abs2(branches).sum(axis=0)
         branches[odd] *= 1 - 2 * read[:, qubit].astype(np.float32)

@@ -9,6 +9,7 @@ from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.sparse.coherences import CORRELATION, CoherenceFit
 from qudit_tomo.sparse.evidence import Evidence
 from qudit_tomo.sparse.parities import offsets_and_contrasts, parity_noise
+from qudit_tomo.sparse.phases import mirror_rows
 
 # 400 draws fix an error bar to 4 %. With many pairs there are fewer, to save time and memory.
 MAX_DRAWS, MIN_DRAWS, DRAWN_ENTRIES = 400, 64, 2**19
@@ -52,7 +53,19 @@ class SparseState:
             evidence.inside * fit.coherences(other)
             for other in fit.solutions[1:]
             if other.cost < fit.solutions[0].cost + RIVAL_MARGIN
-        ]
+        ] + self._mirror_image()
+
+    def _mirror_image(self) -> list[Array]:
+        """The coherences of the mirror image, if only shot noise could tell it from this state."""
+        pairs, mirror = self.pairs, mirror_rows(self.pairs.bits)
+        if (mirror < 0).any() or any(pivot is not None for pivot in pairs.pivots):
+            return []
+        weights, populations = self.evidence.populations.floored, self.evidence.populations
+        variances = np.diag(populations.covariance)[: pairs.size]
+        asymmetry = ((weights - weights[mirror]) ** 2 / (variances + variances[mirror])).sum()
+        image = pairs.matrix(self._shares)[mirror[pairs.second], mirror[pairs.first]]
+        # Each difference comes up twice, so the sum has a mean of K and a variance of 4 K.
+        return [self.evidence.inside * image] * bool(asymmetry < pairs.size + 8 * pairs.size**0.5)
 
     def matrix(self, coherences: Array | None = None) -> Array:
         chosen = self.coherences if coherences is None else coherences
@@ -82,7 +95,7 @@ class SparseState:
         scales += STRAY_COHERENCE_SPREAD * normals(1) * (1 - evidence.inside / evidence.scales)
         parities += parity_noise(evidence.counts, pairs, evidence.shot_variance, count, rng)
         changes = fit.predicted(truth - self._shares * scales) + parities
-        changes += np.sqrt(evidence.stray_variance) * normals(*self.misfit.shape)
+        changes += np.sqrt(evidence.stray_variance * pairs.seen) * normals(*self.misfit.shape)
         found = fit.response(changes)
         inside = pairs.sums(populations / evidence.populations.floored) / 2
         coherences = evidence.inside * (found - truth) + self.coherences * inside
@@ -102,7 +115,7 @@ class SparseState:
         populations = errors[..., 0] @ effects[0].T + errors[..., 1] @ effects[1].T
         contrasts = errors.sum(axis=2) @ masks.T
         offsets = (errors[..., 0] - errors[..., 1]) @ (masks.T * (masks.sum(axis=1) == 1))
-        parities = evidence.parities * contrasts[:, None] + offsets[:, None]
+        parities = evidence.parities * contrasts[:, None] + offsets[:, None] * self.pairs.seen
         return populations, contrasts[:, self.pairs.mask] / 2, parities
 
     def expectation(self, operator: Array) -> tuple[float, Array, float]:
