@@ -54,6 +54,32 @@ def test_rounds_beat_fixed_bases_on_the_same_shots():
     assert adaptive.median < fixed.median / 3
 
 
+def test_one_qudit_is_never_told_to_use_qubits():
+    options = {"bases": 3, "shots": 2000, "trials": 3, "seed": 1, "infidelity": 0.5}
+    assert [row.scheme for row in tomo.study(7, **options).rows] == ["tree"]
+    both = tomo.study(7, scheme=["tree", "local"], **options)
+    assert both.rows[1].percentile_90 < both.rows[0].percentile_90
+    assert both.cheapest(0.5).scheme == "tree" and "is local" not in str(both)
+    qubits, qudit = str(tomo.study(8, **options)).splitlines()[-3:-1]
+    assert "on 3 qubits" in qubits and "is local" in qubits
+    assert qudit.startswith("On one qudit") and "is tree" in qudit
+
+
+def test_registers_and_ones_own_plans():
+    options = {"shots": 4000, "trials": 4, "seed": 1}
+    found = tomo.study([(2, 3), 3], bases=3, **options)
+    assert [(row.system, row.scheme) for row in found.rows] == [((2, 3), "local"), (3, "tree")]
+    assert "2x3" in str(found) and found.cheapest(0.01, (2, 3)) == found.cheapest(0.01, 6)
+    assert found.cheapest(0.01, 6).dims == (2, 3)
+    assert tomo.study((2, 2), bases=3, **options).rows[0].dims == (2, 2)
+    whole, blind = tomo.Plan.from_labels(list("HVDARL")), tomo.Plan.from_labels(list("HVDA"))
+    first, second = tomo.study(plan=[whole, blind], state=[2, 1 + 1j], **options).rows
+    assert (first.scheme, first.total_shots, second.total_shots) == ("own plan 1", 24_000, 16_000)
+    assert first.percentile_90 < 0.001 and second.warned == 1
+    compared = tomo.study(plan=whole, bases=3, **options)
+    assert [row.scheme for row in compared.rows] == ["tree", "local", "own plan"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -63,6 +89,8 @@ def test_rounds_beat_fixed_bases_on_the_same_shots():
         ({"dimension": 4, "trials": 10**9}, "the limit"),
         ({"dimension": 64, "shots": 3}, "cannot be divided"),
         ({"dimension": 4, "state": [1, 0]}, "length 4"),
+        ({"dimension": [(3, 3)], "rounds": 2}, "gates between the sites"),
+        ({"plan": "plan.json"}, "Expected a Plan"),
         ({"dimension": 4, "executor": "dask"}, "executor must be"),
     ],
 )

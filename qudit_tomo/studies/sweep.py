@@ -1,8 +1,7 @@
 """Lay out the cases of a study, and share their trials among workers."""
 
-import itertools
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack
 from functools import partial
@@ -13,11 +12,18 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.progress import progress
-from qudit_tomo.data.plan import SCHEMES
-from qudit_tomo.results.estimate import METHODS
-from qudit_tomo.runner.rounds import check_rounds
+from qudit_tomo.data.plan import Plan, check_plan
+from qudit_tomo.studies.cases import (
+    DEFAULT_BASES,
+    DEFAULT_SCHEMES,
+    Case,
+    cases_of,
+    listed,
+    sites_of,
+    systems_of,
+)
 from qudit_tomo.studies.report import Row, Study
-from qudit_tomo.studies.trials import Case, run_trials
+from qudit_tomo.studies.trials import run_trials
 
 MAX_RUNS = 10**7
 MAX_JOBS = 256
@@ -26,11 +32,12 @@ BATCH_LEVELS = 256
 
 
 def study(
-    dimension: int | Sequence[int] | None = None,
+    dimension: int | Sequence[int | Sequence[int]] | None = None,
     *,
     state: ArrayLike | None = None,
-    scheme: str | Sequence[str] = ("tree", "local"),
-    bases: int | Sequence[int] = (3, 5),
+    plan: Plan | Sequence[Plan] | None = None,
+    scheme: str | Sequence[str] = DEFAULT_SCHEMES,
+    bases: int | Sequence[int] = DEFAULT_BASES,
     shots: int | Sequence[int] = (2**10, 2**13, 2**16),
     rounds: int | Sequence[int] = 1,
     method: str | Sequence[str] = "likelihood",
@@ -44,24 +51,42 @@ def study(
     """Simulate `trials` runs of every combination of the options that take a list.
 
     Args:
-        dimension: Of the Haar-random states to try. Leave it out with `state`.
+        dimension: Of the Haar-random states to try. Leave it out with `state` or `plan`. A
+            register of qudits is an item of the list, as in `[(3, 5)]`, since `(3, 5)` by itself
+            lists two dimensions.
         state: Your own state vector, measured anew in each trial.
-        scheme, bases, shots, rounds, method: As for `run`. `shots` is per basis.
+        plan: Your own plans. Schemes are tried beside them only if you also give `dimension`,
+            `scheme` or `bases`.
+        scheme: As for `run`. The default leaves out "local" where the dimension is no power of
+            two, since it would take qubits, and "tree" on a register.
+        bases, shots, rounds, method: As for `run`. `shots` is per basis.
         white_noise: As for `simulate`.
         infidelity: The infidelity that you want; the study then names the cheapest way to it.
         seed: Makes the study repeatable, with any number of workers.
         jobs: How many local processes share the work.
         executor: A `concurrent.futures` executor or a Dask client, in place of `jobs`.
+
+    Example:
+        >>> found = study(3, bases=4, shots=[100, 10_000], trials=5, seed=1)
+        >>> found.cheapest(0.001).scheme, found.cheapest(0.001).shots
+        ('tree', 10000)
     """
-    if dimension is None and state is None:
-        raise ValueError("A study needs a dimension, for random states, or your own state.")
+    if dimension is None and state is None and plan is None:
+        raise ValueError("A study needs a dimension, for random states, or your own state or plan.")
+    plans = [] if plan is None else list(map(check_plan, listed("plan", plan)))
     vector = None if state is None else checks.unit_vector("state", state)
-    if dimension is None and vector is not None:
-        dimension = len(vector)
-    cases = _cases(dimension, scheme, bases, shots, rounds, method)
+    if dimension is not None:
+        systems = systems_of(dimension)
+    elif vector is not None and not plans:
+        systems = [len(vector)]
+    else:
+        is_compared = scheme is not DEFAULT_SCHEMES or bases is not DEFAULT_BASES
+        systems = [sites_of(own) or own.dimension for own in plans if is_compared]
+    cases = cases_of(systems, plans, scheme, bases, shots, rounds, method)
     if vector is not None:
         if len({case.dimension for case in cases}) > 1:
-            raise ValueError(f"One state has one dimension, got {dimension}; leave it out.")
+            sizes = sorted({case.dimension for case in cases})
+            raise ValueError(f"One state has one dimension, got {sizes}; give only its own.")
         vector = checks.target_vector(vector, cases[0].dimension, "state")
     trials = checks.whole_number("trials", trials, 1, MAX_RUNS // len(cases))
     goal = None if infidelity is None else checks.fraction("infidelity", infidelity)
@@ -81,31 +106,6 @@ def study(
             advance(len(span))
     rows = tuple(Row.of(case, *outcomes[case].T) for case in cases)
     return Study(rows, trials, seed, goal)
-
-
-def _listed(name: str, value: Any) -> list[Any]:
-    values = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    if not values:
-        raise ValueError(f"{name} is an empty list; give at least one value.")
-    return values
-
-
-def _cases(*options: Any) -> list[Case]:
-    cases = []
-    for dimension, scheme, bases, shots, rounds, method in itertools.product(
-        *map(_listed, Case._fields, options)
-    ):
-        case = Case(
-            checks.whole_number("dimension", dimension, 2),
-            checks.one_of("scheme", scheme, SCHEMES),
-            checks.whole_number("bases", bases, 3),
-            checks.whole_number("shots", shots, 1),
-            checks.whole_number("rounds", rounds, 1),
-            checks.one_of("method", method, METHODS),
-        )
-        check_rounds(case.plan(), case.shots, case.rounds)
-        cases.append(case)
-    return list(dict.fromkeys(cases))
 
 
 def _completed(

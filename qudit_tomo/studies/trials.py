@@ -1,7 +1,6 @@
 """Simulated runs. Each draws from its own seed, so it does not matter which worker does it."""
 
 import zlib
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +11,7 @@ from qudit_tomo.data.simulation import simulate
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.rounds import next_plan, round_shots
-
-
-class Case(NamedTuple):
-    """One way to measure. `shots` is per basis."""
-
-    dimension: int
-    scheme: str
-    bases: int
-    shots: int
-    rounds: int
-    method: str
-
-    @property
-    def total_shots(self) -> int:
-        return self.bases * self.shots
-
-    def plan(self) -> Plan:
-        return Plan(self.dimension, bases=self.bases, scheme=self.scheme)
+from qudit_tomo.studies.cases import Case
 
 
 def run_trials(
@@ -41,7 +23,7 @@ def run_trials(
         # Every case of one dimension meets the same states, which sharpens the comparison.
         drawn = np.random.default_rng([seed, trial, case.dimension])
         truth = haar_state(case.dimension, drawn) if state is None else state
-        rng = np.random.default_rng([seed, trial, zlib.crc32(repr(case[:-1]).encode())])
+        rng = np.random.default_rng([seed, trial, zlib.crc32(repr(case[:5]).encode())])
         result = _simulated_run(case, plan, truth, white_noise, rng)
         found.append((infidelity(result.state, truth), bool(result.warnings)))
     return found

@@ -1,9 +1,12 @@
 import json
+import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import qudit_tomo as tomo
+from qudit_tomo.cli.repeats import check_poolable
 from tests.support.reference import infidelity
 from tests.support.states import haar
 
@@ -58,6 +61,11 @@ def test_a_lab_may_give_its_confusion_matrix(command, rng):
     Path("readout.json").write_text(json.dumps([confusion.tolist()]))
     printed = command("estimate counts.json --plan plan.json --readout readout.json --json")
     assert infidelity(state_in(printed), state) < 1e-6
+    np.savetxt("calibration.csv", np.rint(1e4 * confusion), "%d", ",")
+    command("estimate counts.json --plan plan.json --readout calibration.csv --out result.json")
+    result = tomo.load("result.json")
+    assert infidelity(result.state, state) < 1e-5
+    assert result.counts.readout[0][0].shots == 10_000
 
 
 def test_study_prints_and_draws(command):
@@ -78,3 +86,79 @@ def test_counts_inside_a_pooled_file_are_not_pooled_again(command, rng):
         tomo.save(counts, f"{name}.json")
     assert "same counts in 3 settings" in command("estimate both.json first.json", 2)
     assert command("estimate both.json again.json --json")["bases"] == 9
+
+
+def test_a_register_of_qudits_from_its_pulses_to_its_fidelity(command, rng):
+    state = haar(6, rng)
+    np.save("target.npy", state)
+    command("plan --dimension 2x3 --coupling 0-1,0-2 --out plan.json")
+    plan = tomo.load("plan.json")
+    assert plan == tomo.Plan((2, 3), scheme="local")
+    driven = {tuple(line.split(",")[3:5]) for line in Path("plan-pulses.csv").read_text().split()}
+    assert driven == {("first", "second"), ("0", "1"), ("0", "2")}
+    table = tomo.simulate(plan, state, shots=20_000, seed=1).table
+    rows = [
+        f"{label},{-(k // 3)} {-(k % 3)},{count},{k % 2}"
+        for label, row in zip(plan.labels, table, strict=True)
+        for k, count in enumerate(row)
+    ]
+    Path("counts.csv").write_text("\n".join(["basis,outcome,counts,gain", *rows]))
+    line = "estimate counts.csv --plan plan.json --target target.npy --outcomes 0,-1,-2"
+    printed = command(f"{line} --out result.json --json")
+    assert printed["fidelity"]["value"] > 0.99
+    assert printed["warning_codes"] == ["ignored-data"]
+    assert command("estimate result.json --json")["warning_codes"] == ["ignored-data"]
+    assert "not among --outcomes" in command(line.replace("0,-1,-2", "-3,-2,-1"), 2)
+    assert "does not connect" in command("plan --dimension 4 --coupling 0,1 2,3 --out p.json", 2)
+    assert not Path("p.json").exists()
+    assert command("study --plan plan.json --shots 99 --trials 1 --json")["rows"][0]["dims"] == [
+        2,
+        3,
+    ]
+
+
+def test_a_pickled_target_is_never_loaded(command):
+    np.save("target.npy", np.array([1, None], object))
+    tomo.save(tomo.simulate(tomo.Plan(2), [1, 0], seed=1), "counts.json")
+    assert "pickled" in command("estimate counts.json --target target.npy", 2)
+
+
+def test_photons_need_no_plan_and_r_may_be_flipped(command, rng):
+    state = haar(4, rng)
+    kets = {"H": [1, 0], "V": [0, 1], "D": [1, 1] / np.sqrt(2), "R": [1, 1j] / np.sqrt(2)}
+    means = {
+        a + b: 1e5 * abs(np.vdot(np.kron(kets[a], kets[b]), state)) ** 2 for a in kets for b in kets
+    }
+
+    def write(name, rate):
+        rows = (f"{label},{rng.poisson(rate * mean)}\n" for label, mean in means.items())
+        Path(name).write_text("projector,count\n" + "".join(rows))
+
+    write("one.csv", 1)
+    write("two.csv", 0.5)
+    assert infidelity(state_in(command("estimate one.csv two.csv --json")), state) < 1e-3
+    flipped = command("estimate one.csv --right-circular H-iV --json")
+    assert infidelity(state_in(flipped), state.conj()) < 1e-3
+    means["HH"] *= 2
+    write("two.csv", 0.5)
+    assert "far more than shot noise" in command("estimate one.csv two.csv", 2)
+
+
+@pytest.mark.skipif("QUDIT_TOMO_DATA" not in os.environ, reason="needs the published photon counts")
+def test_a_published_file_of_photon_pairs(command):
+    Path("target.csv").write_text("1\n0\n0\n1\n")
+    path = Path(os.environ["QUDIT_TOMO_DATA"]) / "photons_36.csv"
+    printed = command(f"estimate {path} --target target.csv --json")
+    assert printed["fidelity"]["value"] == pytest.approx(0.996, abs=0.002)
+    assert printed["warning_codes"] == ["fractional-counts"]
+
+
+def test_many_sound_files_may_be_pooled():
+    """With 45,000 pairs, some settings of a qubit have equal counts by chance."""
+    runs = {
+        f"{k}.csv": tomo.simulate(tomo.Plan(2), [2, 1j], shots=3000, seed=k) for k in range(300)
+    }
+    check_poolable(runs)
+    runs["drifted.csv"] = tomo.simulate(tomo.Plan(2), [2, 1.5j], shots=3000, seed=1)
+    with pytest.raises(ValueError, match=r"299 more\) and drifted.csv differ"):
+        check_poolable(runs)

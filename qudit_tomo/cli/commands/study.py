@@ -16,10 +16,21 @@ SUMMARY = "simulate which scheme, bases and shots an infidelity takes"
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--dimension", **arguments.numbers(int), help="try Haar-random states of these dimensions")
+    add(
+        "--dimension",
+        **arguments.numbers(arguments.dimension),
+        help="try Haar-random states of these dimensions, such as 5 or 3x3",
+    )
     add("--state", metavar="FILE", help=f"or try your own: {arguments.STATE}")
+    add("--plan", metavar="FILE", action="append", help="try this saved plan; may be repeated")
     add("--infidelity", type=float, help="name the cheapest case that reaches this")
-    add("--scheme", nargs="+", action="extend", choices=SCHEMES, help="default: tree local")
+    add(
+        "--scheme",
+        nargs="+",
+        action="extend",
+        choices=SCHEMES,
+        help="default: tree for one qudit, local for a register, both for a power of two",
+    )
     add("--bases", **arguments.numbers(int), help="default: 3 5")
     add("--shots", **arguments.numbers(int), help="for each basis (default: 1024 8192 65536)")
     add("--rounds", **arguments.numbers(int), help="default: 1")
@@ -38,6 +49,8 @@ def execute(options: Namespace) -> None:
     asked = inputs.given(options, *names, "infidelity", "trials", "seed", "jobs")
     if options.state is not None:
         asked["state"] = inputs.read_state(options.state)
+    if options.plan:
+        asked["plan"] = [inputs.read_plan(path) for path in options.plan]
     with ExitStack() as stack:
         if options.scheduler is not None:
             asked["executor"] = stack.enter_context(_dask_client(options.scheduler))
@@ -45,8 +58,8 @@ def execute(options: Namespace) -> None:
     if options.json:
         fields = vars(found) | {"rows": [row._asdict() for row in found.rows]}
         if found.infidelity is not None:
-            dimensions = dict.fromkeys(row.dimension for row in found.rows)
-            best = [found.cheapest(found.infidelity, dimension) for dimension in dimensions]
+            systems = dict.fromkeys(row.system for row in found.rows)
+            best = [found.cheapest(found.infidelity, system) for system in systems]
             fields["cheapest"] = [row._asdict() for row in best if row is not None]
         print(json.dumps(fields))
     else:
