@@ -87,14 +87,17 @@ def measure(options: Namespace, prep: Any, **own: Any) -> Any:
         output.note(f"Shots are paid for, so they are recorded: --checkpoint {own['checkpoint']}")
     with warnings_left_in_result():
         job = runner.Job(campaign)
-        # Counts that the checkpoint could not take are in this process alone.
         if not options.detach or campaign.log.failure is not None:
-            if options.detach:
+            outcome = job.result()
+            if campaign.log.failure is not None and not options.out:
                 options.out = str(output.fresh_name("result"))
-            return job.result()
+                output.note(f"The checkpoint lacks some counts, so they go to --out {options.out}")
+            return outcome
     words = ["qudit-tomo", "fetch", own["checkpoint"]]
     words += ["--backend", options.backend] if options.backend else []
-    words += ["--target", options.target] if own.get("target") is None and options.target else []
+    if options.target and not own.get("certify"):
+        words += ["--target", options.target]
+        words += ["--qubits", *map(str, options.qubits)] if options.qubits else []
     if options.json:
         print(json.dumps({"checkpoint": own["checkpoint"], "job_ids": job.job_ids}))
     else:

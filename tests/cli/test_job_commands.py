@@ -13,7 +13,7 @@ from qiskit import qasm3
 
 import qudit_tomo as tomo
 from qudit_tomo.core import disk
-from tests.runner.devices import Device, Service
+from tests.runner.devices import Device, Service, filling_disk
 
 HERALDED = """OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; creg herald[1];
 h q[1]; cu3(2.4, 0, 0) q[1], q[0]; measure q[1] -> herald[0];"""
@@ -110,3 +110,12 @@ def test_a_result_that_does_not_fit_on_the_disk_is_kept(everywhere, command, fol
     command(line)
     (kept,) = spare.iterdir()
     assert tomo.load(kept).counts == tomo.load("result.json").counts
+
+
+@pytest.mark.parametrize("flag", ["", "--detach"])
+def test_counts_that_the_checkpoint_cannot_take_go_to_a_file(flag, command, service, monkeypatch):
+    filling_disk(monkeypatch)[0] = 2
+    printed = command(f"run ghz.qasm --backend queued --checkpoint log {flag} --json")
+    assert "checkpoint-unwritten" in printed["warning_codes"]
+    (kept,) = Path().glob("qudit-tomo-result-*.json")
+    assert tomo.load(kept).provenance.shots == service.billed.total()

@@ -1,5 +1,6 @@
 """A device with a queue and a bill, whose jobs go wrong on request."""
 
+import errno
 import itertools
 from collections import Counter
 
@@ -11,6 +12,7 @@ from qiskit.result import Result
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
+from qudit_tomo.core import disk
 from tests.helpers import noiseless
 
 
@@ -131,3 +133,18 @@ def misreading(device=None):
     backend = AerSimulator() if device is None else noiseless(device)
     backend.set_options(noise_model=noise)
     return backend, matrices
+
+
+def filling_disk(monkeypatch):
+    """How many more writes the disk takes. The one that fills it is torn."""
+    left, append = [10**6], disk.append
+
+    def filling(file, data):
+        left[0] -= 1
+        if left[0] < 0:
+            file.write(data[: len(data) // 2])
+            raise OSError(errno.ENOSPC, "No space left on device")
+        append(file, data)
+
+    monkeypatch.setattr(disk, "append", filling)
+    return left

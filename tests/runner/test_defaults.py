@@ -161,3 +161,19 @@ def test_bad_options_are_refused_before_any_shot(options, message):
     with pytest.raises(ValueError, match=message):
         tomo.run(ansatz(2), Device(service), **options)
     assert not service.jobs
+
+
+def test_each_preparation_of_a_sweep_stops_at_its_own_precision():
+    small, large = tomo.run_many([cirq_ansatz(1), cirq_ansatz(3)], precision=3e-3, seed=1)
+    assert max(small.infidelity_bound, large.infidelity_bound) <= 3e-3
+    assert 2 * small.provenance.shots < large.provenance.shots
+
+
+def test_precision_goes_on_while_a_rare_herald_has_left_a_setting_empty():
+    prep = QuantumCircuit(2, 1)
+    prep.ry(0.06, 1)
+    prep.u(1, 2, 0, 0)
+    prep.measure(1, 0)
+    result = tomo.run(prep, qubits=[0], postselect={0: 1}, precision=0.05, shots=10**6, seed=1)
+    assert result.infidelity_bound <= 0.05
+    assert result.acceptance == pytest.approx(0.0009, rel=0.4)

@@ -17,7 +17,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qudit_tomo as tomo
 from qudit_tomo.core import disk
 from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, quietly
-from tests.runner.devices import Device, Service
+from tests.runner.devices import Device, Service, filling_disk
 
 PREP, PLAN = ansatz(2), tomo.Plan(4)
 STATE = Statevector(PREP).data
@@ -200,23 +200,8 @@ def test_cancel_stops_a_queued_job_keeps_a_finished_one_and_gives_up_an_unreacha
     assert quietly(job.result).provenance.shots == service.billed.total() == 1500
 
 
-@pytest.fixture
-def room(monkeypatch):
-    """How many more writes the disk takes. The one that fills it is torn."""
-    left, append = [10**6], disk.append
-
-    def filling(file, data):
-        left[0] -= 1
-        if left[0] < 0:
-            file.write(data[: len(data) // 2])
-            raise OSError(errno.ENOSPC, "No space left on device")
-        append(file, data)
-
-    monkeypatch.setattr(disk, "append", filling)
-    return left
-
-
-def test_a_full_disk_stops_a_run_before_its_first_shot_and_never_after(room, folder):
+def test_a_full_disk_stops_a_run_before_its_first_shot_and_never_after(folder, monkeypatch):
+    room = filling_disk(monkeypatch)
     room[0], service = 0, Service()
     with pytest.raises(OSError, match="No shot is spent"):
         collect(service)
@@ -229,7 +214,10 @@ def test_a_full_disk_stops_a_run_before_its_first_shot_and_never_after(room, fol
     assert service.billed == EACH_ONCE
 
 
-def test_a_submission_that_cannot_be_recorded_waits_and_is_written_once_there_is_room(room, folder):
+def test_a_submission_that_cannot_be_recorded_waits_and_is_written_once_there_is_room(
+    folder, monkeypatch
+):
+    room = filling_disk(monkeypatch)
     room[0], service = 2, Service()
     job = submit(service)
     assert service.billed == EACH_ONCE

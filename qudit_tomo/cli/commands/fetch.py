@@ -22,6 +22,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--status", action="store_true", help="print the state of its jobs, and do not wait")
     add("--cancel", action="store_true", help="stop its jobs, and give up those out of reach")
     report.add_arguments(command)
+    command.add_argument(
+        "--qubits", **arguments.numbers(int), help="those of a --target circuit that hold the state"
+    )
 
 
 def execute(options: Namespace) -> None:
