@@ -107,7 +107,13 @@ class Counts:
 
     @classmethod
     def from_probabilities(cls, plan: Plan, table: ArrayLike, *, readout: Any = None) -> Counts:
-        """Exact probabilities, as from infinitely many shots. The row of a basis sums to 1."""
+        """Exact probabilities, as from infinitely many shots. The row of a basis sums to 1.
+
+        The arguments are those of `Counts`.
+
+        >>> Counts.from_probabilities(Plan(2), [[1, 0], [0.5, 0.5], [0.5, 0.5]]).exact
+        True
+        """
         rows = table_checks.checked_probabilities(plan, table)
         counts = cls.__new__(cls)
         counts._fill(plan, rows, np.zeros(len(rows), np.int64), readout, True)

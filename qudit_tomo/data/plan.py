@@ -91,7 +91,13 @@ class Plan:
     def random(
         cls, dimension: int | Sequence[int], *, bases: int = 3, seed: int | None = None
     ) -> Plan:
-        """The paper's Gram-Schmidt construction: a tree with random angles at every node."""
+        """The paper's Gram-Schmidt construction: a tree with random angles at every node.
+
+        `dimension` and `bases` are as for `Plan`, and `seed` fixes the draw.
+
+        >>> Plan.random(5, seed=1) == Plan.random(5, seed=1)
+        True
+        """
         levels, dims, bases = checked_size(dimension, bases)
         rng = np.random.default_rng(checks.check_seed(seed))
         trees = [angles.random_tree(levels, rng) for _ in range(bases - 1)]
@@ -99,7 +105,11 @@ class Plan:
 
     @classmethod
     def for_state(cls, guess: ArrayLike, *, bases: int = 3) -> Plan:
-        """Tree bases that are most informative for states near the vector `guess`."""
+        """Tree bases that are most informative for states near the vector `guess`.
+
+        >>> Plan.for_state([1, 1j, 0], bases=4)
+        Plan(dimension=3, bases=4, scheme='tree')
+        """
         vector = checks.unit_vector("guess", guess)
         levels, _, bases = checked_size(len(vector), bases)
         trees = [angles.adapted_tree(vector, index) for index in range(bases - 1)]

@@ -49,7 +49,18 @@ _KINDS = {
 
 
 def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
-    """Write a plan, counts, result or certificate as JSON, whole or not at all."""
+    """Write a plan, counts, result or certificate as JSON, whole or not at all.
+
+    Args:
+        obj: What to save.
+        path: The file, which is replaced unless it is a checkpoint.
+
+    >>> import os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(Plan(3), path := os.path.join(folder, "plan.json"))
+    ...     load(path)
+    Plan(dimension=3, bases=3, scheme='tree')
+    """
     text = dumps(obj)
     if checkpoints.is_job_log(path):
         raise ValueError(f"{path} is a checkpoint, which holds measured counts; use another name.")
