@@ -4,6 +4,8 @@ import argparse
 import re
 from typing import Any
 
+from qudit_tomo import backends
+
 CIRCUIT = "a preparation in OpenQASM 2 or 3, QPY or Cirq JSON"
 STATE = "a circuit, a saved result, or amplitudes as .npy, a table or a JSON list"
 PLAN_SHAPE = ("dimension", "bases", "scheme", "phases", "weights")
@@ -69,3 +71,14 @@ def on_a_backend(command: argparse.ArgumentParser) -> None:
 
 def physical_qubit(text: str) -> int | tuple[int, ...]:
     return tuple(map(int, text.split("_"))) if "_" in text else int(text)
+
+
+def postselection(conditions: list[tuple[str, int]] | None, prep: Any) -> dict[Any, int] | None:
+    """What `--postselect` means for a circuit. In Cirq a number is the name of a key."""
+    if not conditions:
+        return None
+    numbered = backends.sdk_of(prep) == "Qiskit"
+    wanted = {int(k) if numbered and k.isdecimal() else k: value for k, value in conditions}
+    if len(wanted) < len(conditions):
+        raise ValueError("--postselect names a bit twice; give each one value.")
+    return wanted

@@ -50,17 +50,6 @@ def _condition(text: str) -> tuple[str, int]:
     return name, int(value)
 
 
-def postselection(options: Namespace, prep: Any) -> dict[Any, int] | None:
-    """In Cirq a number is the name of a key."""
-    if not options.postselect:
-        return None
-    numbered = backends.sdk_of(prep) == "Qiskit"
-    wanted = {int(k) if numbered and k.isdecimal() else k: v for k, v in options.postselect}
-    if len(wanted) < len(options.postselect):
-        raise ValueError("--postselect names a bit twice; give each one value.")
-    return wanted
-
-
 @contextmanager
 def warnings_left_in_result() -> Iterator[None]:
     with warnings.catch_warnings():
@@ -71,7 +60,9 @@ def warnings_left_in_result() -> Iterator[None]:
 def measure(options: Namespace, prep: Any, **own: Any) -> Any:
     """The outcome of `submit` with the command's `own` options, or None if none was waited for."""
     backend = by_name.backend_named(options.backend, str(backends.sdk_of(prep)))
-    own |= inputs.given(options, *SHARED) | {"postselect": postselection(options, prep)}
+    own |= inputs.given(options, *SHARED) | {
+        "postselect": arguments.postselection(options.postselect, prep)
+    }
     if options.dry_run:
         cost = runner.preview(prep, backend, **own)
         print(json.dumps(asdict(cost)) if options.json else cost)
@@ -95,7 +86,7 @@ def measure(options: Namespace, prep: Any, **own: Any) -> Any:
             return outcome
     words = ["qudit-tomo", "fetch", own["checkpoint"]]
     words += ["--backend", options.backend] if options.backend else []
-    if options.target and not own.get("certify"):
+    if options.target and not (own.get("certify") or options.postselect):
         words += ["--target", options.target]
         words += ["--qubits", *map(str, options.qubits)] if options.qubits else []
     if options.json:

@@ -118,6 +118,14 @@ def fetch(checkpoint: PathLike, backend: Any = None) -> Any:
 
     Raises:
         TomographyError: A job failed or is out of reach. The error carries what was measured.
+
+    Example:
+        >>> import cirq, tempfile, qudit_tomo as tomo
+        >>> prep = cirq.Circuit(cirq.H(cirq.q(0)))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     job = tomo.submit(prep, checkpoint=f"{folder}/log", seed=1)
+        ...     fetch(f"{folder}/log").provenance.shots
+        24576
     """
     return fetched(checkpoint, backend, {})
 

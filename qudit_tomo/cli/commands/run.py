@@ -28,7 +28,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     output.check_outputs(options)
     prep, shaping = circuit_files.read_circuit(options.file), inputs.plan_options(options)
-    postselect = running.postselection(options, prep)
+    postselect = arguments.postselection(options.postselect, prep)
     shape = backends.program_for(prep, None, options.qubits, postselect=postselect).shape
     whole = options.dimension is None and options.plan is None
     dimension = math.prod(shape) if whole else first_plan(shape, **shaping).dimension
