@@ -27,8 +27,8 @@ from qudit_tomo.core.arrays import Array
 
 # The share of the settings that is drawn, at least, if any are: their spread is the error bar.
 LEAST_DRAWN = 0.3
-# Of both fixed-point iterations. Twenty bring the target's own spread over the draws below 1 %.
-ITERATIONS = 20
+# Of each fixed-point iteration. Stopping early costs a little variance, and no bias.
+ITERATIONS = 12
 
 
 class AnyState:
@@ -48,6 +48,8 @@ class AnyState:
         rest = self._coefficients.copy()
         rest[covered] = 0
         self._drawn_weight = float(rest @ rest)
+        # A small turn does not move a string of which the target is an eigenstate.
+        self._exposure = float(rest**2 @ np.maximum(0, 1 - core.size * rest**2))
         if self._drawn:
             self._chances = _chances(self._strings, rest**2)
             self._boosted = _ratio(rest, self._strings.sum_by_string(self._chances))
@@ -63,15 +65,14 @@ class AnyState:
         spreads = np.array(list(map(self._spread, settings, diagonals)))
         if self._drawn:
             spreads[-self._drawn :] = np.linalg.norm(spreads[-self._drawn :]) / self._drawn**1.5
+        controls = np.array(list(map(self._controls, drawn)))
         return Design(
             self._name,
             self._limit,
             tuple(map(np.array, zip(*map(self._bases, settings), strict=True))),
             tuple(map(self._score, diagonals)),
             spreads,
-            Draws(self._drawn_weight, np.array(list(map(self._controls, drawn))))
-            if drawn
-            else NO_DRAWS,
+            Draws(self._drawn_weight, controls, self._exposure) if drawn else NO_DRAWS,
         )
 
     def _controls(self, setting: int) -> Array:
@@ -143,14 +144,16 @@ def _shared_out(coefficients: Array, covered: Array) -> Array:
 
 
 def _chances(strings: Strings, weights: Array) -> Array:
-    """The chance of drawing each setting, such that the target scores the same in all of them.
+    """The chance of drawing each setting: the average of two distributions.
 
-    With m_P the chance that P is covered, the target's mean score in a setting is the sum of
-    c_P^2 / m_P over its strings. Multiplying each chance by that score is the EM iteration for
-    sum c_P^2 log m_P, at whose maximum the scores are equal. A good state then gets almost no
-    variance from the draw, with no ratio that would bias the estimate.
+    With m_P the chance that P is covered, the first maximises sum c_P^2 log m_P by the EM
+    iteration. The target then scores the same in every setting, so it adds no scatter. The second
+    minimises the shot noise, sum c_P^2 / m_P. It covers weak strings more often, without which a
+    coherent error would show only in rare draws, and the error bar would miss it.
     """
-    chances = strings.sum_by_setting(weights)
+    even = strings.sum_by_setting(weights)
+    quiet = np.sqrt(even)
     for _ in range(ITERATIONS):
-        chances *= strings.sum_by_setting(_ratio(weights, strings.sum_by_string(chances)))
-    return np.asarray(chances / chances.sum())
+        even *= strings.sum_by_setting(_ratio(weights, strings.sum_by_string(even)))
+        quiet *= np.sqrt(strings.sum_by_setting(_ratio(weights, strings.sum_by_string(quiet) ** 2)))
+    return np.asarray((even / even.sum() + quiet / quiet.sum()) / 2)

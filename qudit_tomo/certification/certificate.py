@@ -16,6 +16,8 @@ from qudit_tomo.measurements.readout import Readout
 UNPHYSICAL_ERRORS = 4
 # Two standard errors either way then span almost half of all fidelities.
 MAX_USEFUL_STDERR = 0.1
+# With fewer draws, and an error that is mostly theirs, the worst coverage falls to about 90 %.
+ENOUGH_DRAWS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,10 +121,11 @@ def certificate_from(
     """From a tally for each setting of the design, and the readout of each. Issues no warning."""
     rows = tuple(readout or [()] * len(tallies))
     found = figures(design, tallies, rows)
-    return Certificate(*found, design, tuple(tallies), rows, tuple(_doubts(found, any(rows))))
+    doubts = tuple(_doubts(found, len(design.draws.controls), any(rows)))
+    return Certificate(*found[:3], design, tuple(tallies), rows, doubts)
 
 
-def _doubts(found: Figures, mitigated: bool) -> list[Diagnostic]:
+def _doubts(found: Figures, draws: int, mitigated: bool) -> list[Diagnostic]:
     doubts = []
     if max(found.value - 1, -found.value) > UNPHYSICAL_ERRORS * found.stderr:
         cause = (
@@ -145,6 +148,14 @@ def _doubts(found: Figures, mitigated: bool) -> list[Diagnostic]:
                 "imprecise-certificate",
                 f"A standard error of {found.stderr:.2g} says little about the fidelity; raise "
                 f"shots= and settings=.{readout}",
+            )
+        )
+    elif draws < ENOUGH_DRAWS and found.draw_share > 0.5:
+        doubts.append(
+            Diagnostic(
+                "few-settings",
+                f"Most of the error comes from drawing only {draws} settings at random, which is "
+                "too few to be sure of its size; use settings=100, with 3200 shots or more.",
             )
         )
     return doubts

@@ -33,15 +33,18 @@ class Draws(NamedTuple):
 
     Attributes:
         weight: The part of a perfect state's fidelity that they measure.
-        controls: Shape (draws, features). Each feature has mean 0 over the distribution, and
-            tells how one likely error would move that setting's mean score.
+        controls: Shape (draws, features). Each feature has mean 0 over the distribution. The first
+            is the target's own mean score in that setting, less `weight`; the others tell how
+            likely errors would move it.
+        exposure: The part of `weight` that a coherent error moves to first order in its angle.
     """
 
     weight: float
     controls: Array
+    exposure: float = 0.0
 
 
-NO_DRAWS = Draws(0.0, np.zeros((0, 0)))
+NO_DRAWS = Draws(0.0, np.zeros((0, 1)))
 
 
 @dataclass(frozen=True, eq=False)

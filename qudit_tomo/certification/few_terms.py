@@ -46,7 +46,8 @@ class Ghz:
         # Flipping the qubits S turns the parity to cos(2 sum_S t_q). A fault in a ladder of CX
         # gates flips one qubit, or all from one on.
         turns = angles[:, differs][:, :-1]
-        controls = np.cos(2 * np.hstack([turns, turns.cumsum(axis=1)])).round()
+        flips = np.cos(2 * np.hstack([turns, turns.cumsum(axis=1)])).round()
+        controls = np.column_stack([np.zeros(self._drawn), flips])
         populations = np.abs([self._a, self._b]) ** 2
         return Design(
             self._name,

@@ -56,14 +56,15 @@ class TableScore:
         seen = np.bincount(levels[inside], shots[inside], len(table)) / shots.sum()
         sizes = [len(wire.entries) for wire in readout]
         strides = [math.prod(sizes[:wire]) for wire in range(len(sizes))]
-        for wire, stride in zip(readout, strides, strict=True):
-            inverse = np.linalg.pinv(wire.matrix)
+        inverses = [np.linalg.pinv(wire.matrix) for wire in readout]
+        for inverse, stride in zip(inverses, strides, strict=True):
             table, seen = on_digit(inverse.T, table, stride), on_digit(inverse, seen, stride)
-        # dA = -A dM A, so the slope joins the corrected table to the corrected frequencies.
-        slopes = [
-            -np.einsum("arb,apb->rp", *(part.reshape(-1, size, stride) for part in (table, seen)))
-            for size, stride in zip(sizes, strides, strict=True)
-        ]
+        slopes = []
+        for inverse, stride in zip(inverses, strides, strict=True):
+            # dA = -A dM A, and `seen` now holds the corrected frequencies.
+            split = -1, len(inverse), stride
+            joint = np.einsum("asb,apb->sp", self.array.reshape(split), seen.reshape(split))
+            slopes.append(-inverse.T @ joint)
         return Scored(np.where(inside, table[levels * inside], 0), shots, slopes)
 
 

@@ -34,13 +34,14 @@ class Stabiliser:
         factors = np.where(drawn.letters[:, :, None] > 0, SIGNS, 1)
         # An error on one qubit flips the stabilisers that it anticommutes with: half, or none.
         felt = _anticommuting(generators.letters).any(axis=0)
+        flips = 1 - 2 * _anticommuting(drawn.letters)[:, felt]
         return Design(
             self._name,
             self._limit,
             qubit_bases(PAULI_BASES[drawn.letters - 1], frames),
             tuple(map(ChainScore.product, factors, drawn.signs)),
             np.full(self._drawn, 2 * PASS_SPREAD / self._drawn),
-            Draws(1.0, 1.0 - 2 * _anticommuting(drawn.letters)[:, felt]),
+            Draws(1.0, np.column_stack([np.zeros(self._drawn), flips])),
         )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qudit_tomo.certification.design import Design, Draws
+from qudit_tomo.certification.design import EXPECTED_FIDELITY, Design, Draws
 from qudit_tomo.certification.scores import Scored
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.measurements.readout import Confusion, Readout
@@ -17,14 +17,20 @@ CONFIDENCE = 0.97725
 # A failed shot turns a stabiliser from +1 to -1. Two are added to the variance, as in the
 # interval of Agresti and Coull, so that a run that saw none does not claim to be exact.
 FAILURE, UNSEEN_FAILURES = 2, 2
+# The draws may have missed a rare setting in which a coherent error shows. With one unseen draw of
+# this size, the worst of 108 such errors is covered in 95 % of runs even with unlimited shots.
+UNSEEN_COHERENT = 1.5
 FOLDS = 10
 DRAWS_PER_CONTROL = 10
 
 
 class Figures(NamedTuple):
+    """`draw_share` is the part of the variance that more shots would not remove."""
+
     value: float
     stderr: float
     lower: float
+    draw_share: float
 
 
 def figures(
@@ -48,31 +54,38 @@ def figures(
     step = FAILURE / sum(setting.shots.sum() for setting in scored)
     variance = sum(setting.variance for setting in fixed) + UNSEEN_FAILURES * step**2
     variance += _calibration_variance(design.weights, scored, readout)
+    draw_share = 0.0
     if drawn:
         mean, shot_noise, scatter = _over_draws(design.draws, scored[-drawn:])
         value += mean
         # The draw may have missed the rare setting that shows what the state lacks.
-        missed = design.draws.weight * np.clip(1 - value, 0, 1) / drawn
-        variance += max(shot_noise, scatter) + missed**2
+        lack, (weight, _, exposure) = np.clip(1 - value, 0, 1), design.draws
+        unseen = ((weight * lack) ** 2 + UNSEEN_COHERENT**2 * exposure * lack) / drawn**2
+        of_draw = max(0, scatter - shot_noise) + unseen
+        variance += shot_noise + of_draw
+        draw_share = float(of_draw / variance)
         # Few draws know their own scatter poorly: Student's t, with Satterthwaite's dof.
         dof = (drawn - 1) * (variance / max(scatter, 1e-6 * variance)) ** 2
         variance *= (stdtrit(dof, CONFIDENCE) / 2) ** 2
     # A fidelity lower by m would come with m / step more failures, and so more variance (Wilson):
     # m^2 = 4 (variance + m step).
     margin = 2 * (step + np.sqrt(step**2 + variance))
-    return Figures(float(value), float(np.sqrt(variance)), float(max(0, min(value, 1) - margin)))
+    lower = max(0, min(value, 1) - margin)
+    return Figures(float(value), float(np.sqrt(variance)), float(lower), draw_share)
 
 
 def _over_draws(draws: Draws, scored: Sequence[Scored]) -> tuple[float, float, float]:
     """The drawn settings' mean, its variance from shot noise alone, and that from their scatter.
 
-    Where one error dominates, most of the scatter is known from the setting, and is subtracted as a
-    control variate. Each draw's correction is fitted to other draws, so its expectation is 0.
+    The target's own scatter is known from the settings, and so is that of any error that dominates.
+    Both are subtracted as control variates. Each draw's correction is fitted to other draws, so
+    its expectation is 0.
     """
     means = np.array([setting.mean for setting in scored])
+    means -= EXPECTED_FIDELITY * draws.controls[:, 0]
     corrected, most = means.copy(), 0
     folds = np.arange(len(means)) % FOLDS
-    for fold in range(FOLDS if draws.controls.size and len(means) >= 2 * FOLDS else 0):
+    for fold in range(FOLDS if len(means) >= 2 * FOLDS else 0):
         held = folds == fold
         chosen, slopes = _significant_controls(draws.controls[~held], means[~held])
         corrected[held] -= draws.controls[held][:, chosen] @ slopes

@@ -4,7 +4,7 @@ Letters 0 to 3 stand for I, X, Y and Z, so that the product of two is their XOR,
 """
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ PHASES = np.array([[0, 0, 0, 0], [0, 0, 1, 3], [0, 3, 0, 1], [0, 1, 3, 0]], np.i
 # and costs a fidelity of 1e-12 for each gate.
 TOLERANCE = 1e-6
 MAX_GATE_QUBITS = 3
+
+Step = tuple[Array, Sequence[int]]
 
 
 class Paulis(NamedTuple):
@@ -53,7 +55,7 @@ class StabiliserState(NamedTuple):
 
 
 def stabiliser_state(
-    steps: Iterable[tuple[Array, Sequence[int]]], qubits: int, measured: int
+    steps: Sequence[Step], qubits: int, measured: int
 ) -> StabiliserState | None:
     """The state of the first `measured` qubits, or None if it is not pure or not of this kind.
 
@@ -63,13 +65,17 @@ def stabiliser_state(
     Args:
         steps: Each a matrix and its wires, the least significant first. A projector post-selects.
     """
+    found = _simulated(steps, qubits, measured)
+    return found or _simulated(_without_idle_phases(steps), qubits, measured)
+
+
+def _simulated(steps: Iterable[Step], qubits: int, measured: int) -> StabiliserState | None:
     state = StabiliserState(
         Paulis(3 * np.eye(qubits, dtype=np.int8), np.ones(qubits, np.int64)),
         np.tile(np.eye(2, dtype=complex), (qubits, 1, 1)),
     )
     # Gates that are not Clifford wait for the next ones on the same wires, as two sqrt-iSWAP do.
     waiting: dict[int, tuple[Array, list[int]]] = {}
-    fresh = set(range(qubits))
     for matrix, given in steps:
         wires = list(given)[::-1]
         if len(wires) > MAX_GATE_QUBITS:
@@ -82,14 +88,8 @@ def stabiliser_state(
                 del waiting[wire]
         if len(wires) == 1 and _is_unitary(matrix):
             state.frames[wires[0]] = matrix @ state.frames[wires[0]]
-            continue
-        if not _applied(state, matrix, wires):
-            for wire in fresh.intersection(wires):
-                state.frames[wire] = _plain_preparation(state.frames[wire][:, 0])
-            if not _applied(state, matrix, wires):
-                waiting |= dict.fromkeys(wires, (matrix, wires))
-                continue
-        fresh.difference_update(wires)
+        elif not _applied(state, matrix, wires):
+            waiting |= dict.fromkeys(wires, (matrix, wires))
     own = ~state.generators.reduce(range(measured, qubits))
     if any(wire < measured for wire in waiting) or own.sum() != measured:
         return None
@@ -112,8 +112,22 @@ def _after(matrix: Array, wires: list[int], earlier: Array, block: list[int]) ->
     return np.moveaxis(product, front, axes).reshape(earlier.shape)
 
 
-def _plain_preparation(vector: Array) -> Array:
-    """Rz Ry that takes |0> to `vector`, without the first Rz that |0> does not feel."""
+def _without_idle_phases(steps: Iterable[Step]) -> Iterator[Step]:
+    """The same state, with each qubit's first gates rid of a leading Rz, which |0> does not feel."""
+    vectors: dict[int, Array] = {}
+    started: set[int] = set()
+    for matrix, wires in steps:
+        if len(wires) == 1 and wires[0] not in started and _is_unitary(matrix):
+            vectors[wires[0]] = matrix @ vectors.get(wires[0], np.array([1, 0]))
+            continue
+        yield from ((_preparation(vectors.pop(w)), [w]) for w in wires if w in vectors)
+        started.update(wires)
+        yield matrix, wires
+    yield from ((_preparation(vector), [wire]) for wire, vector in vectors.items())
+
+
+def _preparation(vector: Array) -> Array:
+    """Rz Ry that takes |0> to `vector`."""
     cos, sin = np.abs(vector)
     phase = np.exp(1j * np.angle(vector[1] * vector[0].conj())) if cos * sin > TOLERANCE else 1
     return np.array([[cos, -sin], [phase * sin, phase * cos]])

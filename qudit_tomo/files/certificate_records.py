@@ -26,6 +26,7 @@ def design_to_json(design: Design) -> Record:
         "score_of_setting": [scores.index(score) for score in design.scores],
         "spreads": design.spreads.tolist(),
         "drawn_weight": design.draws.weight,
+        "exposure": design.draws.exposure,
         "controls": packed(design.draws.controls),
     }
 
@@ -38,7 +39,7 @@ def design_from_json(record: Record) -> Design:
         tuple(complex_array(unpacked(wire)) for wire in record["bases"]),
         tuple(scores[index] for index in record["score_of_setting"]),
         checks.finite_array("spreads", record["spreads"], float),
-        Draws(float(record["drawn_weight"]), unpacked(record["controls"])),
+        Draws(float(record["drawn_weight"]), unpacked(record["controls"]), float(record["exposure"])),
     )
 
 

@@ -70,7 +70,7 @@ def test_a_small_target_needs_no_draw(shape, misreads, seed):
     assert_unbiased(design, mixed_source(target, shape, rng, misreads))
 
 
-@pytest.mark.parametrize("shape", [(256,), (2, 128), (16, 16)])
+@pytest.mark.parametrize("shape", [(256,), (2, 128), (4, 64)])
 def test_the_largest_qudits(shape, rng):
     target = haar_state(256, rng)
     assert_unbiased(from_vector(target, shape, 100).design(rng), mixed_source(target, shape, rng))

@@ -42,12 +42,21 @@ def test_the_calibration_s_own_error_is_counted(rng, monkeypatch):
     assert_honest(from_vector(vector, [2] * 3, 98), source, rng, 300)
 
 
+def overturned(n, rng):
+    vector = lab.vector_of(lab.ansatz_gates(n, 2, rng), [2] * n)
+    turned = lab.applied(lab.turn(1, 0.9), [2], vector, [2] * n)
+    return vector, lab.Dense(np.outer(turned, turned.conj()), vector, [2] * n)
+
+
 def test_the_draw_of_the_settings_is_counted(rng):
-    gates = lab.ansatz_gates(4, 2, rng)
-    vector = lab.vector_of(gates, [2] * 4)
-    turned = lab.applied(lab.turn(1, 0.9), [2], vector, [2] * 4)
-    source = lab.Dense(np.outer(turned, turned.conj()), vector, [2] * 4)
-    assert_honest(from_vector(vector, [2] * 4, 20), source, rng, 200, shots=10**6)
+    vector, source = overturned(5, rng)
+    assert_honest(from_vector(vector, [2] * 5, 100), source, rng, 100, shots=10**7)
+
+
+def test_too_few_draws_warn_where_they_make_the_error(rng):
+    vector, source = overturned(4, rng)
+    found = lab.certified(from_vector(vector, [2] * 4, 20), source, rng, shots=10**6)
+    assert [warning.code for warning in found.warnings] == ["few-settings"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import functools
 import cirq
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import DensityMatrix, Pauli, StabilizerState, Statevector, random_clifford
@@ -45,6 +45,7 @@ def routed(circuit, gate, coupling, level=3):
     return transpile(circuit, None, basis, coupling, optimization_level=level, seed_transpiler=1)
 
 
+@example(358, "cz", 2)
 @given(seeds, st.sampled_from(["cz", "ecr", "cx"]), st.integers(0, 3))
 def test_a_clifford_circuit_is_recognised_however_it_is_transpiled(seed, gate, level):
     circuit = random_clifford(4, seed=seed).to_circuit()
@@ -59,6 +60,13 @@ def test_a_compiled_cirq_circuit(gateset):
     circuit = cirq.testing.random_circuit(4, 14, 0.9, gates, random_state=3)
     compiled = cirq.optimize_for_target_gateset(circuit, gateset=gateset)
     assert_stabilises(state_of(compiled), circuit.final_state_vector(dtype=complex))
+
+
+def test_a_phase_on_level_zero_does_not_hide_a_graph_state():
+    circuit = QuantumCircuit(4)
+    circuit.rz(0.3, range(4))
+    circuit.compose(cluster(4), inplace=True)
+    assert_stabilises(state_of(circuit), Statevector(circuit).data)
 
 
 def test_a_subset_must_be_pure_by_itself():
