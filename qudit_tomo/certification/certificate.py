@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qudit_tomo.certification.design import Design, register_name
-from qudit_tomo.certification.statistics import Figures, figures
+from qudit_tomo.certification.statistics import Figures, figures, readout_correlation
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.tallies import Tally
 from qudit_tomo.measurements.readout import Readout
 
-# Chance alone puts a value this many standard errors above 1 in three runs of 100,000.
-UNPHYSICAL_ERRORS = 4
+# Chance alone moves a figure up by this many standard errors in three runs of 100,000.
+SIGNIFICANT = 4
 # Two standard errors either way then span almost half of all fidelities.
 MAX_USEFUL_STDERR = 0.1
 # With fewer draws, and an error that is mostly theirs, the worst coverage falls to about 90 %.
@@ -116,18 +116,42 @@ class Certificate:
 
 
 def certificate_from(
-    design: Design, tallies: Sequence[Tally], readout: Sequence[Readout] | None = None
+    design: Design,
+    tallies: Sequence[Tally],
+    readout: Sequence[Readout] | None = None,
+    calibration: Sequence[Tally] = (),
 ) -> Certificate:
-    """From a tally for each setting of the design, and the readout of each. Issues no warning."""
+    """Issues no warning.
+
+    Args:
+        tallies: For each setting of the design.
+        readout: The confusion matrices of each, or None for no correction.
+        calibration: The tallies behind them, by prepared level, where they were measured.
+    """
     rows = tuple(readout or [()] * len(tallies))
     found = figures(design, tallies, rows)
-    doubts = tuple(_doubts(found, len(design.draws.controls), any(rows)))
-    return Certificate(*found[:3], design, tuple(tallies), rows, doubts)
+    doubts = _doubts(found, len(design.draws.controls), any(rows))
+    if calibration and set(design.shape) == {2}:
+        doubts += _correlation_doubts(found, *readout_correlation(calibration, len(design.shape)))
+    return Certificate(*found[:3], design, tuple(tallies), rows, tuple(doubts))
+
+
+def _correlation_doubts(found: Figures, excess: float, error: float) -> list[Diagnostic]:
+    if excess <= max(SIGNIFICANT * error, found.stderr / 2):
+        return []
+    return [
+        Diagnostic(
+            "correlated-readout",
+            "The calibration shows qubits that are misread together, so correcting each by itself "
+            f"may overstate the fidelity by about {min(excess, 1):.2g}, which stderr and lower do "
+            "not allow for. Use mitigate=False, or choose others with physical_qubits=.",
+        )
+    ]
 
 
 def _doubts(found: Figures, draws: int, mitigated: bool) -> list[Diagnostic]:
     doubts = []
-    if max(found.value - 1, -found.value) > UNPHYSICAL_ERRORS * found.stderr:
+    if max(found.value - 1, -found.value) > SIGNIFICANT * found.stderr:
         cause = (
             "The readout correction does not fit the device; calibrate afresh with mitigate=True, "
             "or compare with mitigate=False."
@@ -150,7 +174,7 @@ def _doubts(found: Figures, draws: int, mitigated: bool) -> list[Diagnostic]:
                 f"shots= and settings=.{readout}",
             )
         )
-    elif draws < ENOUGH_DRAWS and found.draw_share > 0.5:
+    elif draws < ENOUGH_DRAWS and found.draw_share > 2 / 3:
         doubts.append(
             Diagnostic(
                 "few-settings",

@@ -9,6 +9,7 @@ import numpy as np
 from qudit_tomo.certification.design import EXPECTED_FIDELITY, Design, Draws
 from qudit_tomo.certification.scores import Scored
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.data.bit_tallies import BitTally
 from qudit_tomo.measurements.readout import Confusion, Readout
 
 # The chance that a normal error stays below two standard errors. `lower` is set there too, so that
@@ -25,7 +26,7 @@ DRAWS_PER_CONTROL = 10
 
 
 class Figures(NamedTuple):
-    """`draw_share` is the part of the variance that more shots would not remove."""
+    """`draw_share` is the part of the variance that rests on the shape of the draws' scatter."""
 
     value: float
     stderr: float
@@ -60,9 +61,8 @@ def figures(
         value += mean
         # The draw may have missed the rare setting that shows what the state lacks.
         lack, (weight, _, exposure) = np.clip(1 - value, 0, 1), design.draws
-        unseen = ((weight * lack) ** 2 + UNSEEN_COHERENT**2 * exposure * lack) / drawn**2
-        of_draw = max(0, scatter - shot_noise) + unseen
-        variance += shot_noise + of_draw
+        of_draw = max(0, scatter - shot_noise) + exposure * lack * (UNSEEN_COHERENT / drawn) ** 2
+        variance += shot_noise + of_draw + (weight * lack / drawn) ** 2
         draw_share = float(of_draw / variance)
         # Few draws know their own scatter poorly: Student's t, with Satterthwaite's dof.
         dof = (drawn - 1) * (variance / max(scatter, 1e-6 * variance)) ** 2
@@ -131,3 +131,24 @@ def _calibration_variance(
             variance += (wire.matrix * deviations**2 / wire.column_shots).sum()
             unseen = max(unseen, np.abs(deviations / wire.column_shots).max())
     return variance + UNSEEN_FAILURES * unseen**2
+
+
+def readout_correlation(
+    calibration: Sequence[Mapping[int, float]], qubits: int
+) -> tuple[float, float]:
+    """The covariance of two qubits' misreadings, summed over ordered pairs, and its standard error.
+
+    Correcting each qubit by itself takes that sum to be 0, and overstates a fidelity by about as
+    much as it is.
+
+    Args:
+        calibration: The tallies with every qubit in level 0, and with every qubit in level 1.
+    """
+    means, variances = [], []
+    for tally in calibration:
+        seen = BitTally.of(tally, qubits)
+        flips = seen.bits - seen.mean(seen.bits)
+        pairs = Scored(flips.sum(axis=1) ** 2 - (flips**2).sum(axis=1), seen.shots, [])
+        means.append(pairs.mean)
+        variances.append(pairs.variance)
+    return float(np.mean(means)), float(np.sqrt(np.sum(variances))) / len(means)

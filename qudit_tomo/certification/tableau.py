@@ -54,9 +54,7 @@ class StabiliserState(NamedTuple):
     frames: Array
 
 
-def stabiliser_state(
-    steps: Sequence[Step], qubits: int, measured: int
-) -> StabiliserState | None:
+def stabiliser_state(steps: Sequence[Step], qubits: int, measured: int) -> StabiliserState | None:
     """The state of the first `measured` qubits, or None if it is not pure or not of this kind.
 
     One-qubit gates only gather in the frames, so they need not be Clifford gates one by one. That
@@ -113,7 +111,7 @@ def _after(matrix: Array, wires: list[int], earlier: Array, block: list[int]) ->
 
 
 def _without_idle_phases(steps: Iterable[Step]) -> Iterator[Step]:
-    """The same state, with each qubit's first gates rid of a leading Rz, which |0> does not feel."""
+    """The same state, with no Rz at the start of any qubit, where |0> does not feel it."""
     vectors: dict[int, Array] = {}
     started: set[int] = set()
     for matrix, wires in steps:

@@ -39,7 +39,9 @@ def design_from_json(record: Record) -> Design:
         tuple(complex_array(unpacked(wire)) for wire in record["bases"]),
         tuple(scores[index] for index in record["score_of_setting"]),
         checks.finite_array("spreads", record["spreads"], float),
-        Draws(float(record["drawn_weight"]), unpacked(record["controls"]), float(record["exposure"])),
+        Draws(
+            float(record["drawn_weight"]), unpacked(record["controls"]), float(record["exposure"])
+        ),
     )
 
 

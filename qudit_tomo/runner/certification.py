@@ -58,8 +58,9 @@ class CertificationPolicy(Policy):
         return self.design.settings()
 
     def outcome(self, done: Sequence[Measured], shape: Sequence[int]) -> Certificate:
+        (seen,) = done
         with one_thread():
-            return certificate_from(self.design, done[0].tallies, done[0].readout)
+            return certificate_from(self.design, seen.tallies, seen.readout, seen.calibration)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """`certify` through the runner, in both SDKs, against their own density matrices."""
 
 import pickle
+import re
+from collections import Counter
 
 import cirq
 import numpy as np
@@ -39,16 +41,34 @@ def test_gate_noise_counts_and_readout_noise_is_corrected():
     assert not raw.mitigated and raw.value < true - 0.1
 
 
+def test_qubits_that_are_misread_together_warn():
+    class Crosstalk(Service):
+        def sample(self, circuit, shots):
+            counts = Counter(super().sample(circuit, shots - shots // 30))
+            for outcome, count in super().sample(circuit, shots // 30).items():
+                counts[hex(int(outcome, 16) ^ 0b011)] += count
+            return dict(counts)
+
+    prep = ghz(3)
+    prep.rz(1.2, 0)
+    with pytest.warns(tomo.TomographyWarning, match="misread together") as caught:
+        found = tomo.certify(prep, Device(Crosstalk(3)), target=ghz(3), seed=1)
+    said = float(re.search(r"about ([\d.]+)", str(caught[0].message))[1])
+    assert said / 2 < found.value - np.cos(0.6) ** 2 < 2 * said
+
+
 def test_cirq_with_noise_and_its_qubits_in_another_order():
     prep, (a, b, c) = cirq_ansatz(3), cirq.LineQubit.range(3)
     noisy = prep + cirq.Circuit(cirq.amplitude_damp(0.2).on(a), cirq.rx(0.4).on(c))
     target = prep.final_state_vector(qubit_order=[c, a, b], dtype=complex)
     rho = cirq.DensityMatrixSimulator().simulate(noisy, qubit_order=[c, a, b]).final_density_matrix
-    found = tomo.certify(noisy, cirq.DensityMatrixSimulator(), target=target, qubits=[c, a, b], seed=1)
+    found = tomo.certify(
+        noisy, cirq.DensityMatrixSimulator(), target=target, qubits=[c, a, b], seed=1
+    )
     assert_near(found, (target.conj() @ rho @ target).real)
 
 
-@pytest.mark.parametrize("shape", [(5,), (3, 2, 4), (2, 128)])
+@pytest.mark.parametrize("shape", [(5,), (3, 2, 4), (16, 16), (256,)])
 def test_qudits(shape, rng):
     target, error = (haar_state(np.prod(shape), rng) for _ in range(2))
     made = (target + 0.5 * error) / np.linalg.norm(target + 0.5 * error)
@@ -65,11 +85,13 @@ def test_a_transpiled_circuit_and_a_subset():
     assert_near(tomo.certify(placed, backend, qubits=[0, 3], target=inner, seed=1), swapped)
 
 
-@pytest.mark.parametrize("target", [ghz(70, 0.4), w_state(70), cluster(70)], ids=["GHZ", "W", "line"])
-def test_70_qubits_with_no_backend(target):
+@pytest.mark.parametrize(
+    "target", [ghz(66, 0.4), w_state(66), cluster(66)], ids=["GHZ", "W", "line"]
+)
+def test_66_qubits_with_no_backend(target):
     prep = target.copy()
-    prep.rx(0.9, 68)
-    found = tomo.certify(prep, target=target, shots=1600, settings=25, seed=1)
+    prep.rx(0.9, 65)
+    found = tomo.certify(prep, target=target, shots=800, settings=25, seed=1)
     assert max(max(tally) for tally in found.tallies) > 2**64
     assert_near(found, np.cos(0.45) ** 2, most=0.1)
 
@@ -119,7 +141,7 @@ def test_a_detached_run_keeps_its_draw_for_fetch_and_for_a_repeated_call(folder)
 
 def test_a_seed_repeats_the_run_and_a_file_keeps_it(folder):
     first, second = (
-        tomo.certify(cluster(66), shots=600, settings=8, mitigate=True, seed=4) for _ in range(2)
+        tomo.certify(cluster(66), shots=400, settings=8, mitigate=True, seed=4) for _ in range(2)
     )
     tomo.save(first, "certificate.json")
     for other in second, tomo.load("certificate.json"), pickle.loads(pickle.dumps(first)):

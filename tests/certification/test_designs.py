@@ -70,7 +70,7 @@ def test_a_small_target_needs_no_draw(shape, misreads, seed):
     assert_unbiased(design, mixed_source(target, shape, rng, misreads))
 
 
-@pytest.mark.parametrize("shape", [(256,), (2, 128), (4, 64)])
+@pytest.mark.parametrize("shape", [(2, 128), (4, 64)])
 def test_the_largest_qudits(shape, rng):
     target = haar_state(256, rng)
     assert_unbiased(from_vector(target, shape, 100).design(rng), mixed_source(target, shape, rng))
@@ -93,7 +93,9 @@ def test_the_draw_of_a_small_target_is_unbiased_and_so_are_its_controls(shape, r
     np.testing.assert_allclose(draw.chances @ design.draws.controls, 0, atol=1e-12)
 
 
-@pytest.mark.parametrize("levels", [(0b0000, 0b1111), (0b1001, 0b0010), (0b0110, 0b0100), (0b0110,)])
+@pytest.mark.parametrize(
+    "levels", [(0b0000, 0b1111), (0b1001, 0b0010), (0b0110, 0b0100), (0b0110,)]
+)
 def test_two_terms(levels, rng):
     target, amplitudes = np.zeros(16, complex), haar_state(len(levels), rng)
     target[list(levels)] = amplitudes
@@ -155,9 +157,9 @@ def test_a_leaked_shot_counts_against_the_fidelity(rng):
         (lab.ghz_gates(5, 0.4), 1 / 2),
         (lab.cluster_gates(6), 1 / 2),
         (lab.w_gates(5), 4 / 5),
-        (lab.ghz_gates(4) + [(lab.H, (4,))], 1),
+        ([*lab.ghz_gates(4), (lab.H, (4,))], 1),
         # Every qubit is maximally mixed, yet the two pairs are not entangled with each other.
-        (lab.ghz_gates(2) + [(lab.H, (2,)), (lab.CX, (2, 3))], 1),
+        ([*lab.ghz_gates(2), (lab.H, (2,)), (lab.CX, (2, 3))], 1),
     ],
 )
 def test_the_limit_of_separable_states(gates, limit, rng):

@@ -36,7 +36,9 @@ def test_shot_noise_near_one_and_far_from_it(rate, rng):
 
 
 def test_the_calibration_s_own_error_is_counted(rng, monkeypatch):
-    vector, source = depolarised(lab.ghz_gates(3), 3, 0.01, lab.random_confusions([2] * 3, 0.05, rng))
+    vector, source = depolarised(
+        lab.ghz_gates(3), 3, 0.01, lab.random_confusions([2] * 3, 0.05, rng)
+    )
     # So few shots calibrate that their error is the larger part.
     monkeypatch.setattr("qudit_tomo.certification.design.CALIBRATION_SPREAD", 0.02)
     assert_honest(from_vector(vector, [2] * 3, 98), source, rng, 300)

@@ -155,7 +155,13 @@ def with_reset():
         (ghz(3), {"target": [1, 0]}, r"shape \(2,\)"),
         (ghz(2), {"target": np.eye(4) / 4}, "mixed state"),
         (ghz(12), {"settings": 4}, "needs 2 more circuits"),
-        (cirq.Circuit(cirq.IdentityGate(qid_shape=[17, 17])(*cirq.LineQid.range(2, dimension=17))), {}, "17 x 17 levels.*256 levels"),
+        (
+            cirq.Circuit(
+                cirq.IdentityGate(qid_shape=[17, 17])(*cirq.LineQid.range(2, dimension=17))
+            ),
+            {},
+            "17 x 17 levels.*256 levels",
+        ),
     ],
 )
 def test_what_cannot_be_certified_is_refused(prep, options, message):

@@ -19,7 +19,9 @@ def test_a_target_from_a_list_or_a_wide_circuit(command):
     assert found["value"] == pytest.approx(0.5, abs=0.02) and not found["entangled"]
     qasm2.dump(ghz(40), "plus.qasm")
     qasm2.dump(ghz(40, 3.141592653589793), "minus.qasm")
-    found = command("certify plus.qasm --target minus.qasm --shots 900 --settings 30 --seed 1 --json")
+    found = command(
+        "certify plus.qasm --target minus.qasm --shots 900 --settings 30 --seed 1 --json"
+    )
     assert found["value"] == pytest.approx(0, abs=1e-9) and found["settings"] <= 30
 
 
