@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
 from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
+from qudit_tomo.runner import sparse
 from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
 
+RUN_SCHEMES = ("auto", *SCHEMES, "sparse")
 # An adapted tree takes about 2^n two-qubit gates. On 8 qubits they take several times as long as
 # the local scheme, to save a sixth of the shots (benchmarks/defaults.py).
 MAX_ADAPTED_QUBITS = 7
@@ -29,12 +31,14 @@ def first_plan(
     plan: Plan | None = None,
     rounds: int = 1,
     program: Program | None = None,
+    dense: bool = False,
 ) -> Plan:
     """The plan that these options mean on a register whose wires have the sizes in `shape`.
 
     Given the `program`, "auto" suits the bases to its noise and to the state that it should make.
+    With `dense` it keeps to plans that have a table of all outcomes.
     """
-    check_register(shape)
+    check_register(shape, dense=False)
     levels = levels_of(shape, dimension)
     if plan is not None:
         shaping = (phases, weights, None if levels == check_plan(plan).dimension else dimension)
@@ -43,18 +47,30 @@ def first_plan(
                 "plan= already fixes the dimension, bases, scheme, phases and weights; leave "
                 "those out."
             )
+        check_register(shape, dense=plan.scheme != "sparse")
         return plan
-    if checks.one_of("scheme", scheme, ("auto", *SCHEMES)) == "auto":
+    if checks.one_of("scheme", scheme, RUN_SCHEMES) == "sparse":
+        size = tuple(shape[::-1]) if levels == math.prod(shape) else levels
+        fixed = Plan(size, bases=bases, scheme=scheme, phases=phases, weights=weights)
+        return fixed if program is None else sparse.safe_plan(fixed, program)
+    # The program whose intended state may choose the bases.
+    known = program if scheme == "auto" and phases is None and weights is None else None
+    may_be_sparse = not dense and rounds == 1 and levels == math.prod(shape)
+    if known and may_be_sparse and (few := sparse.automatic_plan(known, bases)):
+        return few
+    check_register(shape)
+    if scheme == "auto":
         scheme = automatic_scheme(levels, shape)
-        if program is not None and phases is None and weights is None:
-            if adapted := _adapted_plan(program, levels, bases):
+        if known:
+            if adapted := _adapted_plan(known, levels, bases):
                 return adapted
             scheme = "local" if set(shape) == {2} else scheme
         # Adapted trees span the d levels, so they pool only with bases that do too.
         if rounds > 1 and set(shape) == {2} and levels.bit_count() > 1:
             scheme = "tree"
-    size = plan_size(levels, shape, scheme)
-    return Plan(size, bases=bases, scheme=scheme, phases=phases, weights=weights)
+    return Plan(
+        plan_size(levels, shape, scheme), bases=bases, scheme=scheme, phases=phases, weights=weights
+    )
 
 
 def levels_of(shape: Sequence[int], dimension: int | tuple[int, ...] | None) -> int:
@@ -66,7 +82,7 @@ def levels_of(shape: Sequence[int], dimension: int | tuple[int, ...] | None) -> 
         )
     if dimension is None or isinstance(dimension, tuple | list):
         return math.prod(shape)
-    return checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
+    return checks.whole_number("dimension", dimension, 2)
 
 
 def _adapted_plan(program: Program, levels: int, bases: int) -> Plan | None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.plan import SCHEMES, Plan
+from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.rounds import Measured, Round
 from qudit_tomo.files.checkpoints import pooled_counts
 from qudit_tomo.files.count_records import plan_from_json, plan_to_json
@@ -19,12 +19,11 @@ from qudit_tomo.files.records import Record
 from qudit_tomo.results.estimate import METHODS, check_estimator, estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import rounds as rounding
-from qudit_tomo.runner.choice import first_plan, levels_of
+from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan, levels_of
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.synthesis import Setting, check_synthesis, settings_for
 
 MAX_RUN_SHOTS = 10**9
-RUN_SCHEMES = ("auto", *SCHEMES)
 
 
 @dataclass(frozen=True)
@@ -54,6 +53,11 @@ class Tomography(Policy):
     @property
     def scheme(self) -> str:
         return self.plan.scheme
+
+    @property
+    def calibration_share(self) -> float:
+        # The parity of n qubits multiplies the errors of n calibrations.
+        return 0.25 if self.scheme == "sparse" else super().calibration_share
 
     @property
     def repeats(self) -> bool:
@@ -90,9 +94,10 @@ class Tomography(Policy):
             done = int(np.searchsorted(np.cumsum(shares), spent // plan.bases, "right"))
             return shares[done] if done < self.rounds else 0
         cap = self.shots * plan.bases
-        total = rounding.next_shots(spent, cap, bound, self.precision, plan.dimension)
-        enough = total // plan.bases >= max(part.settings for part in plan.parts)
-        return total // plan.bases if enough else 0
+        # A sparse state's levels are not known until they are measured.
+        levels = 2 if self.scheme == "sparse" else plan.dimension
+        shots = rounding.next_shots(spent, cap, bound, self.precision, levels) // plan.bases
+        return shots if shots >= len(plan.labels) or not spent else 0
 
     def likely_rounds(self, spent: int) -> list[Round]:
         plan, found = self.plan, []
@@ -181,7 +186,9 @@ class TomographyRequest(Request):
 
     def _plan(self, shape: Sequence[int], program: Program | None = None) -> Plan:
         names = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
-        return first_plan(shape, program=program, **{name: getattr(self, name) for name in names})
+        options = {name: getattr(self, name) for name in names}
+        dense = (self.method, self.rank) != ("likelihood", None)
+        return first_plan(shape, program=program, dense=dense, **options)
 
     def identity(self, programs: Sequence[Program]) -> Record:
         if self._automatic:
@@ -194,6 +201,10 @@ class TomographyRequest(Request):
 
     def policy(self, program: Program) -> Policy:
         plan = self._plan(program.shape, program)
+        if plan.scheme == "sparse" and self.rounds > 1:
+            raise ValueError(
+                f'scheme="sparse" has no adaptive bases; leave out rounds={self.rounds}.'
+            )
         rounding.check_rounds(plan, self.shots, self.rounds)
         if self.rounds > 1:
             adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]

@@ -119,3 +119,8 @@ def test_counts_that_the_checkpoint_cannot_take_go_to_a_file(flag, command, serv
     assert "checkpoint-unwritten" in printed["warning_codes"]
     (kept,) = Path().glob("qudit-tomo-result-*.json")
     assert tomo.load(kept).provenance.shots == service.billed.total()
+
+
+def test_a_sparse_run_is_fetched(command):
+    command("run ghz.qasm --scheme sparse --seed 1 --checkpoint log --detach")
+    assert "(sparse)" in command("fetch log")

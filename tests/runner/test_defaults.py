@@ -177,3 +177,30 @@ def test_precision_goes_on_while_a_rare_herald_has_left_a_setting_empty():
     result = tomo.run(prep, qubits=[0], postselect={0: 1}, precision=0.05, shots=10**6, seed=1)
     assert result.infidelity_bound <= 0.05
     assert result.acceptance == pytest.approx(0.0009, rel=0.4)
+
+
+def ghz(qubits):
+    prep = QuantumCircuit(qubits)
+    prep.u(1.2, 0.7, 0, 0)
+    prep.cx(range(qubits - 1), range(1, qubits))
+    return prep
+
+
+def test_auto_takes_the_sparse_scheme_only_where_the_other_options_allow_it():
+    assert tomo.preview(ghz(40)).scheme == "sparse"
+    assert [tomo.preview(ghz(8), **o).scheme for o in ({}, {"rank": 2})] == ["sparse", "local"]
+    with pytest.raises(ValueError, match="no adaptive bases"):
+        tomo.preview(ghz(8), scheme="sparse", rounds=2)
+    with pytest.raises(ValueError, match='certify or scheme="sparse"'):
+        tomo.preview(ansatz(30))
+
+
+def test_a_wide_run_is_mitigated_measured_to_a_precision_and_fetched(folder):
+    options = {"precision": 2e-3, "mitigate": True, "shots": 10**5, "checkpoint": "log"}
+    result = tomo.run(ghz(70), seed=1, **options)
+    first, last = result.terms[0], result.terms[2**70 - 1]
+    assert last / first == pytest.approx(np.tan(0.6) * np.exp(0.7j), abs=0.1)
+    assert result.infidelity_bound <= 2e-3
+    assert result.provenance.calibration_shots == pytest.approx(result.provenance.shots / 4, abs=9)
+    assert tomo.fetch("log").terms == result.terms
+    assert tomo.load("log") == result.counts

@@ -1,7 +1,6 @@
 """`qudit-tomo circuits`."""
 
 import argparse
-import math
 from argparse import Namespace
 from typing import Any
 
@@ -10,9 +9,8 @@ from qudit_tomo.backends import by_name, circuit_files
 from qudit_tomo.cli import arguments, inputs, output
 from qudit_tomo.core import checks, disk
 from qudit_tomo.core.register import checked_dims
-from qudit_tomo.data.plan import SCHEMES
 from qudit_tomo.files import saved
-from qudit_tomo.runner.choice import first_plan
+from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan
 from qudit_tomo.runner.manual import labelled_circuits
 from qudit_tomo.synthesis import check_register
 
@@ -28,7 +26,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         nargs="?",
         help=f"{arguments.CIRCUIT}; without one, only the measurements",
     )
-    arguments.shape_of_plan(command, ("auto", *SCHEMES))
+    arguments.shape_of_plan(command, RUN_SCHEMES)
     arguments.ready_plan(command)
     arguments.on_a_backend(command)
     add("--mitigate", action="store_true", help="add circuits that calibrate the readout")
@@ -44,8 +42,8 @@ def execute(options: Namespace) -> None:
     backend = by_name.backend_named(options.backend, str(backends.sdk_of(prep)))
     placed = options.physical_qubits
     program = backends.program_for(prep, backend, options.qubits, physical_qubits=placed)
-    # With no backend named, the circuits may run anywhere, so their bases are the fixed ones.
-    known = program if options.file and options.backend else None
+    # With no backend named the circuits may run anywhere, so "auto" takes fixed bases.
+    known = program if options.file and (options.backend or options.scheme == "sparse") else None
     made = first_plan(program.shape, program=known, **shaping)
     folder = disk.as_path(options.out)
     files = {folder / "plan.json": saved.dumps(made)}
@@ -77,10 +75,9 @@ def _preparation(options: Namespace, dimension: int | tuple[int, ...] | None) ->
                 f"{options.format} circuits hold qubits alone; use --format cirq-qudit."
             )
         shape = checked_dims(dimension)
-        check_register(shape)
+        check_register(shape, dense=False)
         return circuit_files.empty_circuit(sdk if set(shape) == {2} else "Cirq", shape)
-    dimension = checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
-    qubits = [2] * math.ceil(math.log2(dimension))
-    return circuit_files.empty_circuit(
-        sdk, [dimension] if options.format == "cirq-qudit" else qubits
-    )
+    dimension = checks.whole_number("dimension", dimension, 2)
+    wires = [dimension] if options.format == "cirq-qudit" else [2] * (dimension - 1).bit_length()
+    check_register(wires, dense=False)
+    return circuit_files.empty_circuit(sdk, wires)

@@ -2,13 +2,13 @@
 
 import argparse
 import json
-import math
 from argparse import Namespace
 from typing import Any
 
 from qudit_tomo.backends import by_name
 from qudit_tomo.cli import arguments, inputs, output, report, running
 from qudit_tomo.cli.commands import certify
+from qudit_tomo.files.count_records import plan_from_json
 from qudit_tomo.files.ledger import Ledger
 from qudit_tomo.runner import job
 
@@ -42,16 +42,15 @@ def execute(options: Namespace) -> None:
         return
     if len(ledger.preps) > 1:
         raise ValueError(f"{options.checkpoint} holds a sweep; use qudit_tomo.fetch in Python.")
-    (policy,), (shape,) = ledger.header["policies"], ledger.header["shapes"]
-    kind, revisions = policy["kind"], inputs.given(options, "method", "rank")
-    unfit = {"tomography": (), "certify": ("method", "rank", "target", "plot")}
-    if given := inputs.given(options, *unfit.get(kind, ("method", "rank"))):
-        raise ValueError(f"--{next(iter(given))} does not apply to a {kind} run; leave it out.")
-    dimension = policy["plan"]["dimension"] if kind == "tomography" else math.prod(shape)
-    target = report.checked_target(options, dimension)
+    (policy,), revisions = ledger.header["policies"], inputs.given(options, "method", "rank")
+    certifies = policy["kind"] == "certify"
+    if certifies and (given := inputs.given(options, "method", "rank", "target", "plot")):
+        raise ValueError(f"--{next(iter(given))} does not apply to a certification; leave it out.")
+    plan = None if certifies else plan_from_json(policy["plan"])
+    target = None if plan is None else report.checked_target(options, plan.dimension)
     with running.warnings_left_in_result():
         found = job.fetched(options.checkpoint, backend, revisions)
-    if kind == "certify":
+    if certifies:
         certify.show(found, options)
     else:
         report.show_result(found, target, options)

@@ -7,8 +7,7 @@ from argparse import Namespace
 from qudit_tomo import backends
 from qudit_tomo.backends import circuit_files
 from qudit_tomo.cli import arguments, inputs, output, report, running
-from qudit_tomo.runner.choice import first_plan
-from qudit_tomo.runner.tomography import RUN_SCHEMES
+from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan
 
 SUMMARY = "find the state that a circuit prepares"
 
