@@ -21,7 +21,7 @@ from qudit_tomo.sparse.phases import Optimum
 # one other state gives E its largest size, L; dephasing along a chain of gates gives about 0.5 L.
 PHASE_SPREAD = np.pi / 3**0.5
 VISIBILITY_SPREAD = 0.5
-LEVEL_SPREAD = 0.3
+LEVEL_SPREAD = 0.2
 FREE_SPREAD = 0.5
 FREE_SIZES = np.linspace(0.025, 1.225, 25)
 # Correlations between the parities make a difference in chi-squared up to this much too large.

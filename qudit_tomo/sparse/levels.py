@@ -20,9 +20,12 @@ from qudit_tomo.sparse.terms import MAX_TERMS
 MAX_ROUNDS = 6
 # A string with this share of the largest pure part's weight is part of a mixture, and no stray.
 HEAVY = 0.25
-# Two strings that differ as two levels do can be coherent with no sign in any parity. From this
-# share on they are levels, and the fit then tells whether the state is determined.
-PROMINENT = 0.03
+# The test is blind to a string if other pairs have its masks with HIDDEN of the levels, as their
+# parities may cancel or absorb its own. It is then a level, and the fit tells if it is determined:
+# from a share of NOTABLE if those are pairs of levels, and of PROMINENT if they hold other strays.
+HIDDEN, NOTABLE, PROMINENT = 0.8, 0.005, 0.03
+# That takes levels with under this many masks each, as GHZ has. Others overdetermine the string.
+FEW_MASKS = 1.5
 # With less visibility, the test of coherence is too weak to remove a level.
 LEAST_VISIBILITY = 0.3
 # The chances of being a term at which a string joins the levels, and at which it stays.
@@ -91,11 +94,22 @@ def _revised(evidence: Evidence, chosen: Array, chances: Array) -> Array:
     stays = chosen & ((chances > STAYS) | (visibility < LEAST_VISIBILITY))
     revised = stays | (chances > JOINS) | (repeated & (weights >= HEAVY * largest))
     revised[0] |= not revised.any()
-    keys = strings.keys[revised]
-    (prominent,) = np.nonzero(~revised & repeated & (weights >= PROMINENT * largest))
-    twins = strings.keys[prominent, None] ^ strings.keys[prominent]
-    revised[prominent] = (np.isin(twins, keys[:, None] ^ keys) & (twins != 0)).any(axis=1)
+    levels = revised & chosen
+    blind_spots = ((NOTABLE, levels), (PROMINENT, weights >= PROMINENT * largest))
+    few_masks = len(evidence.pairs.keys) < FEW_MASKS * evidence.pairs.size
+    for least, partners in blind_spots if few_masks else ():
+        (doubted,) = np.nonzero(~revised & repeated & (weights >= least * largest))
+        revised[doubted] = _hidden_shares(strings, doubted, partners, levels) > HIDDEN
     return np.asarray(revised & (np.cumsum(revised) <= MAX_TERMS))
+
+
+def _hidden_shares(strings: Strings, doubted: Array, partners: Array, levels: Array) -> Array:
+    """For each doubted string, the share of the levels with which another pair has its mask."""
+    keys, weights = strings.keys, strings.weights[levels]
+    masks, pairs = np.unique(keys[partners, None] ^ keys[levels], return_counts=True)
+    own = keys[doubted, None] ^ keys[levels]
+    shared = np.where(partners[doubted, None], np.isin(own, masks[pairs > 1]), np.isin(own, masks))
+    return np.asarray(shared @ weights / max(weights.sum(), 1e-300))
 
 
 def _log_ratios(evidence: Evidence, members: Array) -> Array:
@@ -118,8 +132,10 @@ def _log_ratios(evidence: Evidence, members: Array) -> Array:
     relative = turns[:, :, None] * turns[:, None, members].conj()
     misfit = mean - fitted[:, masks]
     misfit[:, members] += 2 * (pairs.matrix(coherences) * relative[:, members]).real
-    doubt = evidence.stray_variance + ((1 - visibility) * fitted[:, :-1]) ** 2
-    noise = np.sqrt(variance + np.pad(doubt, ((0, 0), (0, 1)))[:, masks])
+    # Where the levels have a mask themselves, noise of any kind leaves a misfit there.
+    lost = max(1 - visibility, evidence.populations.leakage)
+    doubt = evidence.stray_variance + 2 * lost**2 * pairs.by_mask(evidence.scales**2)
+    noise = np.sqrt(variance + np.append(doubt, 0)[masks])
     effect = 2 * visibility * np.sqrt(evidence.populations.floored) * np.exp(-1j * phases)
     effect = effect * relative / noise
     effect[(angles == UNTURNED).any(axis=1)] = 0

@@ -15,7 +15,7 @@ from qudit_tomo.sparse.phases import mirror_rows
 MAX_DRAWS, MIN_DRAWS, DRAWN_ENTRIES = 400, 64, 2**19
 # Strays that a parity cannot tell from its levels are taken to be as coherent as those, to within
 # this share. The counts cannot tell it; noisy circuits for W and Dicke states show this spread.
-STRAY_COHERENCE_SPREAD = 0.25
+STRAY_COHERENCE_SPREAD = 0.15
 # Another optimum is a rival within this much chi-squared, which is odds of 30 to 1.
 RIVAL_MARGIN = 7 * CORRELATION
 

@@ -152,3 +152,50 @@ def drawn(plan, rho, shots, rng):
     return lambda: tomo.Counts(
         plan, rng.multinomial(shots, chances / chances.sum(1, keepdims=True))
     )
+
+
+def hopping_circuit(qubits, seed=0):
+    """Two particles after layers of hops, whose pairs of levels share their masks."""
+    from qiskit import QuantumCircuit
+
+    circuit, rng = QuantumCircuit(qubits), np.random.default_rng(seed)
+    circuit.x([2, qubits - 3])
+    for qubit in [*range(1, qubits, 2), *range(2, qubits, 2)]:
+        angle = rng.uniform(0.6, 1.0)
+        circuit.rxx(angle, qubit - 1, qubit)
+        circuit.ryy(angle, qubit - 1, qubit)
+    for qubit in range(qubits):
+        circuit.p(rng.uniform(0, 2 * np.pi), qubit)
+    return circuit
+
+
+def encoded_circuit(qubits, seed=0):
+    """A random state of three qubits, spread over the others by their parities."""
+    from qiskit import QuantumCircuit
+
+    circuit, rng = QuantumCircuit(qubits), np.random.default_rng(seed)
+    for layer in range(2):
+        for qubit in range(3):
+            circuit.u(rng.uniform(1.0, 2.1) / (1 + layer), *rng.uniform(0, 2 * np.pi, 2), qubit)
+        if not layer:
+            circuit.cx([0, 1], [1, 2])
+    for qubit in range(3, qubits):
+        circuit.cx([qubit % 3, qubit - 1][: 1 + (qubit % 3 != qubit - 1)], qubit)
+    return circuit
+
+
+def with_noise(circuit, after_cx, at_end):
+    """The exact density matrix, for one of the noises of `noisy_grid.NOISES`."""
+    from qiskit import transpile
+    from qiskit_aer import AerSimulator
+
+    noisy = circuit.copy_empty_like()
+    for step in transpile(circuit, basis_gates=["u", "cx"], optimization_level=0).data:
+        noisy.append(step)
+        if step.name == "cx" and after_cx:
+            noisy.append(after_cx([noisy.find_bit(q).index for q in step.qubits]), step.qubits)
+    for error, where in at_end(circuit.num_qubits) if at_end else ():
+        noisy.append(error, where)
+    noisy.save_density_matrix()
+    simulator = AerSimulator(method="density_matrix")
+    return np.asarray(simulator.run(noisy, max_parallel_threads=1).result().data()["density_matrix"])
