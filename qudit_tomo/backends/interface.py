@@ -126,12 +126,15 @@ class Program(ABC):
     Attributes:
         sdk: The name of its SDK.
         shape: The dimension of each measured wire.
+        names: Which of the preparation's qubits each site is, in the SDK's order of sites: a
+            logical index in Qiskit, and the qubit's `str` in Cirq.
         noise: Of the backend and the preparation together.
         index: Its place among the preparations of one call.
     """
 
     sdk: str
     shape: tuple[int, ...]
+    names: tuple[str, ...]
     noise: Noise
     index = 0
 
@@ -152,9 +155,6 @@ class Program(ABC):
     @abstractmethod
     def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         """`setting` alone, on those physical wires."""
-
-    def _calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
-        return self.calibration(setting, wires)
 
     @abstractmethod
     def cost(self, compiled: Compiled) -> Cost: ...

@@ -26,7 +26,8 @@ LINE_FAULT = re.compile(
 DEAD_JOB = re.compile(
     r"not ?found|no such (job|task)|unknown (job|task)|does not exist|no longer (exist|avail)|"
     r"expired|purged|deleted|job ?fail|unsuccessful ?job|"
-    r"\b(job|task)\b( \S+)?( has| was| is| been)* (failed|cancell?ed)|(failed|cancell?ed) job",
+    r"(?<!for )(?<!of )(?<!ing )\b(job|task)\b( \S+)?( has| was| is| been)* (failed|cancell?ed)|"
+    r"(failed|cancell?ed) job",
     re.IGNORECASE,
 )
 
@@ -139,9 +140,16 @@ def matched(found: Sequence[Reading], decodings: Sequence[Decoding]) -> list[Rea
     for place, label in enumerate(labels):
         places[label].append(place)
     for label, group in places.items():
+        own = [reading for reading in found if reading.label == label]
         # Preparations share their labels, so only repeats of one circuit can stand for each other.
-        if label is not None and all(decodings[place] == decodings[group[0]] for place in group):
-            own = (reading for reading in found if reading.label == label)
+        repeats = all(decodings[place] == decodings[group[0]] for place in group)
+        if label is not None and (repeats or (len(own) == len(group) and _in_order(found, labels))):
             for place, reading in zip(group, own, strict=False):
                 readings[place] = reading
     return readings
+
+
+def _in_order(found: Sequence[Reading], labels: Sequence[Any]) -> bool:
+    """Whether the results are those of `labels` with some left out."""
+    remaining = iter(labels)
+    return all(reading.label in remaining for reading in found if reading.label is not None)

@@ -13,7 +13,7 @@ def comes_from(value: Any, *packages: str) -> bool:
 
 @contextmanager
 def temporarily(owner: Any, name: str, value: Any) -> Iterator[None]:
-    before = getattr(owner, name)
+    before = getattr(owner, name, None)
     setattr(owner, name, value)
     try:
         yield

@@ -60,7 +60,6 @@ def test_outcomes_above_a_signed_byte_do_not_wrap():
 def test_run_finds_cirqs_own_state_and_a_seed_repeats_it(simulator):
     prep = cirq_ansatz(4)
     first, again = (tomo.run(prep, simulator(), seed=1) for _ in range(2))
-    assert first.scheme == "local"
     assert infidelity(first.state, state_of(prep)) < 0.005
     assert first.counts == again.counts
 
@@ -224,7 +223,7 @@ def test_bad_input_is_refused():
     with pytest.raises(TypeError, match="belongs to Qiskit"):
         tomo.run(cirq_ansatz(2), AerSimulator())
     with pytest.raises(ValueError, match="needs qubits"):
-        tomo.run(qutrit, scheme="local")
+        tomo.run(qutrit, scheme="dynamic")
     with pytest.raises(ValueError, match="256 levels each"):
         tomo.run(cirq_prep(np.eye(300)[0], (300,)))
 

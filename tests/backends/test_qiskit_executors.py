@@ -145,11 +145,15 @@ def test_a_sweep_is_one_job_and_each_result_is_its_own(cloud):
 def test_after_ctrl_c_the_submitted_job_is_fetched_and_not_sent_again(cloud, folder):
     cloud.interrupt = True
     with pytest.raises(KeyboardInterrupt) as stopped:
-        tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+        tomo.collect(
+            tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
+        )
     assert stopped.value.job_ids == ("job0",)
     assert "job0" in (folder / "log").read_text()
     cloud.interrupt = False
-    counts = tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+    counts = tomo.collect(
+        tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
+    )
     assert list(cloud.jobs) == ["job0"]
     assert_drawn_from(counts, Statevector(ansatz(2)).data)
 
@@ -158,9 +162,13 @@ def test_one_failed_job_costs_no_other_and_alone_is_sent_again(cloud, folder, mo
     monkeypatch.setattr("qudit_tomo.backends.qiskit.ibm.MAX_EXECUTIONS", 500)
     cloud.broken = {"job0"}
     with pytest.raises(tomo.TomographyError, match="job0, job1, job2") as failed:
-        tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+        tomo.collect(
+            tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
+        )
     assert set(failed.value.partial) == {"B1", "B2"}
-    counts = tomo.collect(tomo.Plan(4), ansatz(2), cloud.backend, shots=500, checkpoint="log")
+    counts = tomo.collect(
+        tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
+    )
     assert [[circuit.name for circuit, _, _ in pubs] for pubs in cloud.pubs[3:]] == [["Z"]]
     assert counts.shots.tolist() == [500] * 3
 

@@ -1,33 +1,25 @@
-"""Place, route and translate a Cirq circuit; and defer its measurements for a simulator."""
+"""Place, route and translate a Cirq circuit."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import cirq
 import networkx as nx
 
-from qudit_tomo.backends.cirq.simulator import MAX_DENSITY_LEVELS
-from qudit_tomo.backends.cirq.target import Target
-
-MAX_DEFERRED_LEVELS = 2**22
+from qudit_tomo.backends.cirq.preparation import is_idle
+from qudit_tomo.backends.cirq.target import Target, is_kept
+from qudit_tomo.backends.cirq.vendors import IONQ
+from qudit_tomo.backends.objects import comes_from
 
 Placement = dict[cirq.Qid, cirq.Qid]
-
-
-def _graph(target: Target) -> Any:
-    metadata = None if target.device is None else target.device.metadata
-    if metadata is None:
-        return None
-    # IonQ's device gives a plain list of pairs.
-    graph = nx.Graph(metadata.nx_graph)
-    graph.add_nodes_from(sorted(metadata.qubit_set))
-    return graph
+# Marks what the transformers must leave alone, while they run.
+AS_WRITTEN = "tomo as written"
 
 
 def placement(target: Target, probe: cirq.Circuit, chosen: Placement | None) -> Placement:
     """A physical qubit for each of the probe's. Qubits already on the device stay put."""
-    qubits, graph = sorted(probe.all_qubits()), _graph(target)
+    qubits, graph = sorted(probe.all_qubits()), target.graph
     if target.gateset is not None and any(qubit.dimension != 2 for qubit in qubits):
         raise ValueError(f"{target.name} runs only qubits; encode the qudit in qubits.")
     if chosen is not None:
@@ -38,9 +30,7 @@ def placement(target: Target, probe: cirq.Circuit, chosen: Placement | None) -> 
             )
         return chosen
     if graph is None:
-        lines_only = target.gateset is not None and type(target.gateset).__module__.startswith(
-            "cirq_ionq"
-        )
+        lines_only = comes_from(target.gateset, IONQ)
         on_line = all(isinstance(qubit, cirq.LineQubit) for qubit in qubits)
         if target.measures_by_itself or (lines_only and not on_line):
             return dict(zip(qubits, cirq.LineQubit.range(len(qubits)), strict=True))
@@ -51,35 +41,100 @@ def placement(target: Target, probe: cirq.Circuit, chosen: Placement | None) -> 
             f"The circuit uses {len(qubits)} qubits, but {target.name} has {len(graph)}; choose "
             "a larger device."
         )
-    return dict(cirq.LineInitialMapper(graph).initial_mapping(_in_pairs(probe)))
+    pairs = [op for op in _in_pairs(probe).all_operations() if _joins(op)]
+    joint = cirq.Circuit(pairs, cirq.I.on_each(qubits))
+    return dict(cirq.LineInitialMapper(graph).initial_mapping(joint))
 
 
 def compiled(
-    target: Target, circuit: cirq.Circuit, placed: Collection[cirq.Qid]
+    target: Target, circuit: cirq.Circuit, placed: Collection[cirq.Qid], as_written: bool = False
 ) -> tuple[cirq.Circuit, Placement]:
-    """A circuit on physical qubits in the target's gates, and where routing takes each qubit."""
-    moves: Placement = {}
+    """A circuit on physical qubits in the target's gates, and where routing takes each qubit.
+
+    With `as_written`, the operations that the target takes are left alone, and no gate crosses a
+    moment that waits.
+    """
     if target.gateset is None:
-        return circuit, moves
+        return circuit, {}
+    moves: Placement = {}
+    moments: list[cirq.Moment] = []
     try:
-        circuit, graph = _in_pairs(circuit), _graph(target)
-        pairs = [op.qubits for op in circuit.all_operations() if len(op.qubits) == 2]
-        if graph is not None and not all(graph.has_edge(*pair) for pair in pairs):
-            # The router moves only among the qubits that it is given, so they must be connected.
-            steps = itertools.pairwise(sorted(placed))
-            region = {qubit for ends in steps for qubit in nx.shortest_path(graph, *ends)}
-            mapper = cirq.HardCodedInitialMapper({qubit: qubit for qubit in sorted(region)})
-            circuit, _, moves = cirq.RouteCQC(graph).route_circuit(circuit, initial_mapper=mapper)  # type: ignore[assignment]
-        return cirq.optimize_for_target_gateset(circuit, gateset=target.gateset), moves
+        for stretch in _between_waits(circuit):
+            here = stretch.transform_qubits(moves) if moves else stretch
+            routed, swaps = _routed(target, here, {*placed, *moves})
+            moves = swaps | {start: swaps.get(end, end) for start, end in moves.items()}
+            moments += _translated(target, routed, as_written)
     except (ValueError, TypeError, nx.NetworkXException) as error:
         raise ValueError(
             f"The circuit cannot be compiled for {target.name}: {error} Rewrite it, or choose a "
             "device that supports it."
         ) from error
+    return cirq.Circuit.from_moments(*moments), moves
 
 
-def _in_pairs(circuit: cirq.Circuit) -> cirq.Circuit:
-    """The circuit in gates of at most two qubits."""
+def _between_waits(circuit: cirq.Circuit) -> Iterator[cirq.Circuit]:
+    """Each moment that waits by itself, and the stretches between them."""
+    for waits, group in itertools.groupby(
+        circuit, lambda moment: any(isinstance(op.gate, cirq.WaitGate) for op in moment)
+    ):
+        for moments in zip(group) if waits else [tuple(group)]:
+            yield cirq.Circuit.from_moments(*moments)
+
+
+def _joins(op: cirq.Operation) -> bool:
+    return len(op.qubits) > 1 and not (cirq.is_measurement(op) or is_idle(op))
+
+
+def _routed(
+    target: Target, circuit: cirq.Circuit, placed: Collection[cirq.Qid]
+) -> tuple[cirq.Circuit, Placement]:
+    circuit, graph = _in_pairs(circuit, target), target.graph
+    pairs = [op.qubits for op in circuit.all_operations() if _joins(op) and len(op.qubits) == 2]
+    if graph is None or all(graph.has_edge(*pair) for pair in pairs):
+        return circuit, {}
+    # The router moves only among the qubits that it is given, so they must be connected.
+    steps = itertools.pairwise(sorted(placed))
+    region = {qubit for ends in steps for qubit in nx.shortest_path(graph, *ends)}
+    mapper = cirq.HardCodedInitialMapper({qubit: qubit for qubit in sorted(region)})
+    routed, _, swaps = cirq.RouteCQC(graph).route_circuit(_in_pairs(circuit), initial_mapper=mapper)
+    return routed.unfreeze(), swaps
+
+
+def _translated(target: Target, circuit: cirq.Circuit, as_written: bool) -> Iterator[cirq.Moment]:
+    def mark(op: cirq.Operation, _: int) -> cirq.Operation:
+        return op.with_tags(AS_WRITTEN) if is_kept(op) or (as_written and target.takes(op)) else op
+
+    def unmark(op: cirq.Operation, _: int) -> cirq.OP_TREE:
+        if AS_WRITTEN in op.tags:
+            return op.untagged.with_tags(*(tag for tag in op.tags if tag != AS_WRITTEN))
+        return (
+            _as_pulses(op)
+            if isinstance(op.gate, cirq.PhasedXZGate) and not target.takes(op)
+            else op
+        )
+
+    context = cirq.TransformerContext(tags_to_ignore=(AS_WRITTEN,))
+    for ready, group in itertools.groupby(circuit, lambda m: as_written and target.takes(m)):
+        stretch = cirq.Circuit.from_moments(*group)
+        if not ready:
+            marked = cirq.map_operations(stretch, mark)
+            native = cirq.optimize_for_target_gateset(
+                marked, context=context, gateset=target.gateset
+            )
+            stretch = cirq.map_operations_and_unroll(native, unmark)
+        yield from stretch
+
+
+def _as_pulses(op: cirq.Operation) -> list[cirq.Operation]:
+    """For a device with no Z gate: Z^z is two pi pulses whose axes differ by z / 2."""
+    gate: Any = op.gate
+    x, z, axis = gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent
+    pulses = [(x, axis)] if abs(z) < 1e-12 else [(x + 1, axis), (1, axis + z / 2)]
+    return [cirq.PhasedXPowGate(exponent=t, phase_exponent=p).on(*op.qubits) for t, p in pulses]
+
+
+def _in_pairs(circuit: cirq.Circuit, target: Target | None = None) -> cirq.Circuit:
+    """The circuit in gates of at most two qubits, but for those that a given target takes."""
 
     def by_matrix(op: cirq.Operation) -> Any:
         if not cirq.has_unitary(op):
@@ -87,65 +142,10 @@ def _in_pairs(circuit: cirq.Circuit) -> cirq.Circuit:
         return list(cirq.quantum_shannon_decomposition(list(op.qubits), cirq.unitary(op)))
 
     def small(op: cirq.Operation) -> bool:
-        return len(op.qubits) <= 2 or cirq.is_measurement(op)
+        if len(op.qubits) <= 2 or cirq.is_measurement(op):
+            return True
+        return target is not None and (is_kept(op) or target.takes(op))
 
-    return cirq.Circuit(cirq.decompose(circuit, keep=small, fallback_decomposer=by_matrix))
-
-
-def deferred(circuit: cirq.Circuit, density: bool) -> cirq.Circuit:
-    """The same statistics with all measurements at the end, so one simulation serves all shots.
-
-    A qubit that is left alone after its measurement can control later gates itself. Any other case
-    takes an extra qubit per measurement, and is left as it is if those would not fit.
-    """
-    if circuit.are_all_measurements_terminal() and not any(
-        map(cirq.control_keys, circuit.all_operations())
-    ):
-        return circuit
-    in_place = _controlled_in_place(circuit)
-    if in_place is not None:
-        return in_place
-    try:
-        wide = cirq.Circuit(cirq.defer_measurements(circuit))
-    except ValueError:
-        return circuit
-    levels = 1
-    for dimension in wide.qid_shape():
-        levels *= dimension
-    return wide if levels <= (MAX_DENSITY_LEVELS if density else MAX_DEFERRED_LEVELS) else circuit
-
-
-def _controlled_in_place(circuit: cirq.Circuit) -> cirq.Circuit | None:
-    measured: dict[cirq.MeasurementKey, cirq.Operation] = {}
-    done: set[cirq.Qid] = set()
-    moments: list[cirq.Moment] = []
-    for moment in circuit:
-        gates = []
-        for op in moment:
-            if done.intersection(op.qubits):
-                return None
-            if isinstance(op.gate, cirq.MeasurementGate):
-                if op.gate.mkey in measured:
-                    return None
-                measured[op.gate.mkey] = op
-                done.update(op.qubits)
-                continue
-            controls = [_control_qubit(condition, measured) for condition in op.classical_controls]
-            qubits = [qubit for qubit in controls if qubit is not None]
-            plain = op.without_classical_controls()
-            if len(qubits) < len(controls) or (qubits and not cirq.has_unitary(plain)):
-                return None
-            gates.append(plain.controlled_by(*sorted(qubits)))
-        moments += cirq.Circuit(gates).moments
-    return cirq.Circuit.from_moments(*moments, cirq.Moment(measured.values()))
-
-
-def _control_qubit(
-    condition: cirq.Condition, measured: dict[cirq.MeasurementKey, cirq.Operation]
-) -> cirq.Qid | None:
-    """The qubit whose plain reading the condition tests, if it is that simple."""
-    if type(condition) is not cirq.KeyCondition or condition.key not in measured:
-        return None
-    op = measured[condition.key]
-    plain = cirq.qid_shape(op) == (2,) and op == cirq.measure(*op.qubits, key=condition.key)
-    return op.qubits[0] if plain else None
+    return cirq.map_operations_and_unroll(
+        circuit, lambda op, _: cirq.decompose(op, keep=small, fallback_decomposer=by_matrix)
+    )

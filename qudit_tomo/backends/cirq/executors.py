@@ -10,6 +10,7 @@ import cirq
 import numpy as np
 
 from qudit_tomo.backends import jobs
+from qudit_tomo.backends.cirq import vendors
 from qudit_tomo.backends.cirq.preparation import stable_repr
 from qudit_tomo.backends.cirq.results import from_columns, readings
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator, check_simulator
@@ -17,8 +18,11 @@ from qudit_tomo.backends.cirq.target import VIRTUAL_PROCESSORS, Target
 from qudit_tomo.backends.interface import Compiled, Decoding, Executor, Job, JobLimits, Reading
 from qudit_tomo.backends.objects import comes_from, temporarily
 
+# Begins the id of a job that no service knows.
+LOCAL = "local-"
 MAX_ENGINE_REPETITIONS = 5_000_000
-# The cap that IonQ's Qiskit provider declares for its devices.
+# The caps that these vendors' Qiskit providers declare for the same devices.
+MAX_AQT_SHOTS = 2000
 MAX_IONQ_SHOTS = 10_000
 
 
@@ -55,6 +59,10 @@ class SamplerExecutor(CirqExecutor):
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         for compiled in circuits:
             check_simulator(self.sampler, compiled.circuit)
+        if comes_from(self.sampler, vendors.IQM):
+            return JobLimits(equal_shots=True)
+        if comes_from(self.sampler, vendors.AQT) and not hasattr(self.sampler, "simulate_ideal"):
+            return JobLimits(circuits=1, shots=MAX_AQT_SHOTS)
         # The inherited run_batch only loops, and would lose every result if one circuit failed.
         batches = any(
             getattr(type(self.sampler), name) is not getattr(cirq.Sampler, name)
@@ -68,6 +76,8 @@ class SamplerExecutor(CirqExecutor):
             with _reseeded(self.sampler, seed):
                 if len(programs) == 1:
                     results = [self.sampler.run(programs[0], repetitions=shots[0])]
+                elif comes_from(self.sampler, vendors.IQM):
+                    results = self.sampler.run_iqm_batch(programs, repetitions=shots[0])
                 else:
                     batch = self.sampler.run_batch(programs, repetitions=list(shots))
                     results = [next(iter(sweep or ()), None) for sweep in batch]
@@ -75,7 +85,7 @@ class SamplerExecutor(CirqExecutor):
             by_place = decodings if len(results) == len(decodings) else [{}] * len(results)
             return jobs.matched(list(map(_reading, results, by_place)), decodings)
 
-        return Job(f"local-{uuid.uuid4()}", wait, cancel=lambda: True)
+        return Job(f"{LOCAL}{uuid.uuid4()}", wait, cancel=lambda: True)
 
 
 def _reading(result: cirq.Result | None, decoding: Decoding) -> Reading:
@@ -143,8 +153,7 @@ class IonQExecutor(CirqExecutor):
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         self.service = self.sampler._service
-        client = getattr(self.service, "_client", None)
-        self.where = self.sampler._target or getattr(client, "default_target", None)
+        self.where = self.sampler._target or self.service._client.default_target
         self.name, self.identifiable = f"IonQ {self.where}", self.where is not None
 
     def identity(self) -> str:
@@ -168,7 +177,9 @@ class IonQExecutor(CirqExecutor):
 
         def wait() -> list[Reading]:
             patience = self.sampler._timeout_seconds
-            found = job.results(**{} if patience is None else {"timeout_seconds": patience})
+            # The client asks for results in the manner of the last job that it sent.
+            with temporarily(self.service._client, "batch_mode", len(decodings or ()) > 1):
+                found = job.results(**{} if patience is None else {"timeout_seconds": patience})
             # IonQ's simulator returns probabilities, from which the client draws the shots.
             rng = cirq.value.parse_random_state(self.sampler._seed if seed is None else seed)
             results = [
@@ -180,6 +191,8 @@ class IonQExecutor(CirqExecutor):
         return jobs.vendor_job(job.job_id(), wait, job.status, job.cancel, decodings)
 
     def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
+        if job_id.startswith(LOCAL):
+            return None
         return jobs.fetched(job_id, lambda: self._job(self.service.get_job(job_id), decodings))
 
 
@@ -191,6 +204,6 @@ def executor_for(target: Target) -> CirqExecutor:
         )
     if comes_from(target.sampler, "cirq_google.engine.processor_sampler"):
         return EngineExecutor(target)
-    if comes_from(target.sampler, "cirq_ionq"):
+    if comes_from(target.sampler, vendors.IONQ):
         return IonQExecutor(target)
     return SamplerExecutor(target)

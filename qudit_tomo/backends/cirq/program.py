@@ -2,14 +2,15 @@
 
 import operator
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import cirq
 import numpy as np
 
-from qudit_tomo.backends.cirq import compiler, ideal, preparation
+from qudit_tomo.backends.cirq import compiler, ideal, preparation, vendors
 from qudit_tomo.backends.cirq.confusions import CALIBRATIONS, wire_confusions
 from qudit_tomo.backends.cirq.costs import cost_of
+from qudit_tomo.backends.cirq.deferral import deferred
 from qudit_tomo.backends.cirq.results import key_for
 from qudit_tomo.backends.cirq.simulator import STABILISER_SIMULATORS, as_clifford
 from qudit_tomo.backends.cirq.target import Target
@@ -41,6 +42,7 @@ class CirqProgram(Program):
         )
         self.prep = preparation.cleaned(prep, self.wires, self._wanted)
         self.shape = tuple(wire.dimension for wire in self.wires)
+        self.names = tuple(map(str, self.wires[::-1]))
         channels = any(map(ideal.is_channel, self.prep.all_operations()))
         self.noise = Noise(target.noise.gates or channels, target.noise.readout)
         self._start: cirq.Circuit | None = None
@@ -82,8 +84,13 @@ class CirqProgram(Program):
                 line += map(cirq.CZ, self.wires, self.wires[1:])
             places = compiler.placement(self.target, self.prep + cirq.Circuit(line), self._chosen)
             self._placed = set(places.values())
+            if self.target.measures_by_itself:
+                # AQT counts the qubits that a circuit names, so none below them may be left out.
+                self._placed.update(cirq.LineQubit.range(1 + cast(Any, max(self._placed)).x))
             start = self.prep.transform_qubits(places)
-            self._start, moves = compiler.compiled(self.target, start, self._placed)
+            self._start, moves = compiler.compiled(
+                self.target, start, self._placed, as_written=True
+            )
             self._placed |= set(moves)
             self._where = [moves.get(places[wire], places[wire]) for wire in self.wires]
         return self._start
@@ -113,25 +120,26 @@ class CirqProgram(Program):
             ending, moves = compiler.compiled(target, gates, self._placed)
             where = [moves.get(wire, wire) for wire in where]
             if target.measures_by_itself:
-                ending += cirq.Moment(cirq.Z.on_each(sorted(self._placed)))
+                ending += cirq.Moment(cirq.Z.on_each(sorted(self._placed - start.all_qubits())))
             else:
                 ending += cirq.Moment(cirq.measure(*where[::-1], key=key))
         circuit = cirq.Circuit.from_moments(*start.moments, *ending.moments)
+        circuit = vendors.finished(circuit, target.device, target.gateset)
         if fault := target.fault(circuit):
             raise ValueError(
                 f"{target.name} cannot run the circuit: {fault}. Rewrite it, or change backend."
             )
         if target.is_bare_simulator:
-            circuit = compiler.deferred(
-                circuit, isinstance(target.sampler, cirq.DensityMatrixSimulator)
-            )
+            circuit = deferred(circuit, isinstance(target.sampler, cirq.DensityMatrixSimulator))
         self._by_name |= {str(wire): wire for wire in where}
         wires = tuple(map(str, where))
         decoding = {"label": setting.label, "prep": self.index, "wires": " ".join(wires)}
         if target.measures_by_itself:
-            circuit, columns = _without_measurements(circuit, where, wanted)
+            circuit, columns = vendors.without_measurements(circuit, where, wanted)
             decoding |= columns
-        return Compiled(circuit.with_tags(setting.label), wires, 0, decoding)
+        circuit = circuit.with_tags(setting.label)
+        vendors.stamp(circuit, target.device)
+        return Compiled(circuit, wires, 0, decoding)
 
     def _feed_forward(
         self, setting: Setting, where: list[cirq.Qid], key: str
@@ -174,7 +182,7 @@ class CirqProgram(Program):
 
 
 def _physical_qubits(qubits: set[cirq.Qid], given: Any) -> compiler.Placement | None:
-    """`given` has a place for each qubit in sorted order. An integer is a line qubit, a pair a grid's."""
+    """A place for each qubit in sorted order: a qubit, a line's number or a (row, column)."""
     if given is None:
         return None
 
@@ -186,25 +194,4 @@ def _physical_qubits(qubits: set[cirq.Qid], given: Any) -> compiler.Placement | 
         return cirq.LineQubit(checks.whole_number("A physical qubit", place, 0))
 
     pairs = zip(sorted(qubits), places(given, len(qubits), own), strict=True)
-    return {qubit: place.with_dimension(qubit.dimension) for qubit, place in pairs}
-
-
-def _without_measurements(
-    circuit: cirq.Circuit, where: list[cirq.Qid], wanted: dict[str, list[int]]
-) -> tuple[cirq.Circuit, dict[str, Any]]:
-    """For a sampler that measures all qubits itself: the circuit, and which columns to read."""
-    if not circuit.are_all_measurements_terminal():
-        raise ValueError("This sampler measures only at the end; remove the other measurements.")
-    column = {qubit: place for place, qubit in enumerate(sorted(circuit.all_qubits()))}
-    heralds = [
-        [column[qubit], digit ^ flipped]
-        for _, op, gate in circuit.findall_operations_with_gate_type(cirq.MeasurementGate)
-        if gate.key in wanted
-        for qubit, digit, flipped in zip(
-            op.qubits, wanted[gate.key], gate.full_invert_mask(), strict=True
-        )
-    ]
-    columns = [column[wire] for wire in reversed(where)]
-    return cirq.drop_empty_moments(
-        cirq.map_operations(circuit, lambda op, _: [] if cirq.is_measurement(op) else op)
-    ), {"columns": columns, "heralds": heralds}
+    return {q: p if p.dimension == q.dimension else p.with_dimension(q.dimension) for q, p in pairs}

@@ -1,17 +1,25 @@
 """What a Cirq `backend` argument names: a sampler, a device, a gate set."""
 
+import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cirq
 
+from qudit_tomo.backends.cirq import vendors
+from qudit_tomo.backends.cirq.ideal import is_channel
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
 from qudit_tomo.backends.interface import Noise
 from qudit_tomo.backends.objects import comes_from
 
-# Vendors whose samplers take no classical control, though no device is at hand to say so.
-NO_CLASSICAL_CONTROL = ("cirq_ionq", "cirq_aqt", "cirq_pasqal", "qsimcirq")
 VIRTUAL_PROCESSORS = "cirq_google.engine.abstract_local_processor"
+
+
+def is_kept(op: cirq.Operation) -> bool:
+    """A wait, or an operation with a tag such as "no_compile". It runs, or is refused."""
+    tags = {re.sub("[^a-z]", "", str(tag).lower()) for tag in op.tags}
+    return isinstance(op.gate, cirq.WaitGate) or bool(tags & {"nocompile", "donotcompile"})
 
 
 @dataclass(frozen=True)
@@ -50,19 +58,28 @@ class Target:
     @property
     def measures_by_itself(self) -> bool:
         """AQT takes no measurement gate, and returns all its qubits."""
-        return comes_from(self.sampler, "cirq_aqt")
+        return comes_from(self.sampler, vendors.AQT)
+
+    @cached_property
+    def graph(self) -> Any:
+        return vendors.graph_of(self.device)
+
+    def takes(self, part: cirq.Operation | cirq.Moment) -> bool:
+        return self.fault(cirq.Circuit(part)) is None
 
     def fault(self, circuit: cirq.Circuit) -> str | None:
         """Why the target would not take the circuit, if it would not."""
+        simulated = self.sampler is None or isinstance(self.sampler, cirq.SimulatorBase)
         for op in circuit.all_operations():
-            if cirq.control_keys(op) and comes_from(self.sampler, *NO_CLASSICAL_CONTROL):
+            if cirq.control_keys(op) and comes_from(self.sampler, *vendors.NO_CLASSICAL_CONTROL):
                 return f"{op} is classically controlled"
-            if self.device is None and self.gateset is not None and op not in self.gateset:
+            foreign = self.device is None and self.gateset is not None and op not in self.gateset
+            if foreign and not (simulated and (is_kept(op) or is_channel(op))):
                 return f"{op} is not in the gate set"
         try:
             if self.device is not None:
                 self.device.validate_circuit(circuit)
-        except ValueError as error:
+        except (ValueError, NotImplementedError) as error:
             return str(error)
         return None
 
@@ -84,26 +101,5 @@ def target_for(backend: Any) -> Target:
                 "backend must be a cirq.Sampler, a cirq_google processor, or a tuple of a sampler "
                 f"with a cirq.Device or a CompilationTargetGateset; got {type(item).__name__}."
             )
-    if device is None and comes_from(sampler, "cirq_google.engine.processor_sampler"):
-        device = sampler.processor.get_device()  # type: ignore[union-attr]
-    return Target(sampler, device, gateset or _vendor_gateset(sampler, device))
-
-
-def _vendor_gateset(sampler: Any, device: cirq.Device | None) -> Any:
-    if comes_from(sampler, "cirq_aqt") or comes_from(device, "cirq_aqt"):
-        from cirq_aqt.aqt_target_gateset import AQTTargetGateset
-
-        return AQTTargetGateset()
-    if comes_from(sampler, "cirq_ionq"):
-        from cirq_ionq import IonQTargetGateset
-
-        return IonQTargetGateset()
-    if device is None:
-        return None
-    offered = [
-        *getattr(device.metadata, "compilation_target_gatesets", ()),
-        getattr(device, "gateset", None),
-    ]
-    usable = [gates for gates in offered if isinstance(gates, cirq.CompilationTargetGateset)]
-    usable.sort(key=lambda gates: not isinstance(gates, cirq.CZTargetGateset))
-    return usable[0] if usable else cirq.CZTargetGateset()
+    device = device or vendors.device_of(sampler)
+    return Target(sampler, device, gateset or vendors.gateset_of(sampler, device))

@@ -1,7 +1,7 @@
 """Compile the preparation and the rotations apart, and check both against the target."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit.circuit import ControlFlowOp, QuantumCircuit
@@ -9,29 +9,42 @@ from qiskit.circuit.library import RZGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target, generate_preset_pass_manager
 
+from qudit_tomo.backends.qiskit.fences import fenced, unfenced
+from qudit_tomo.backends.qiskit.heralds import split_final
 from qudit_tomo.backends.qiskit.preparation import compacted, moved
-from qudit_tomo.backends.qiskit.targets import aer_method, target_of
+from qudit_tomo.backends.qiskit.targets import aer_method, has_angle_bounds, target_of
 
 # Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
 UNSAFE_NATIVE = "multiplexer"
 
 
 class Compiler:
-    """For one target. With none, circuits are left as they are. If `pinned`, none is placed."""
+    """For one target. With none, circuits are left as they are.
+
+    Args:
+        pinned: Each qubit of a preparation stays on the physical qubit of its own number.
+        backend: The target's owner, which may bring transpiler stages of its own.
+        options: For the transpiler. They also lift the guard on native gates.
+    """
 
     def __init__(
         self,
         target: Target | None,
         name: str,
+        *,
         feeds_forward: bool = True,
         pinned: bool = False,
         backend: Any = None,
+        options: Mapping[str, Any] | None = None,
     ) -> None:
-        self.backend = backend
         self.target, self.name, self.pinned = target, name, pinned
+        self.backend, self.options = backend, dict(options or {})
         self.feeds_forward = feeds_forward and (target is None or "if_else" in target)
         # Without a coupling map there is nothing to choose, so qubits and gates stay as written.
         self.places = target is not None and target.build_coupling_map() is not None
+        self._scheduler = self.options.pop("scheduling_method", None) or _stage(
+            backend, "scheduling"
+        )
         self._translator: Any = None
 
     def fault(self, circuit: QuantumCircuit, wires: Sequence[int] | None = None) -> str | None:
@@ -54,7 +67,7 @@ class Compiler:
         assert self.target is not None
         if not self.places:
             return step.name in self.target and step.name != UNSAFE_NATIVE
-        angles = step.params if self.target.gate_has_angle_bounds(step.name) else None
+        angles = step.params if has_angle_bounds(self.target, step.name) else None
         return bool(self.target.instruction_supported(step.name, qubits, parameters=angles))
 
     def checked(self, circuit: QuantumCircuit) -> QuantumCircuit:
@@ -63,6 +76,30 @@ class Compiler:
                 f"{self.name} does not support {found}; rewrite it, or change backend."
             )
         return _quarter_turns(circuit) if aer_method(self.backend) == "stabilizer" else circuit
+
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """A whole circuit, checked, and through the backend's own scheduling stage.
+
+        That stage may take the circuit to end in its measurements (IQM's drops the last phases),
+        so it must never see the preparation alone.
+        """
+        circuit = self.checked(circuit)
+        if self._scheduler is None:
+            return circuit
+        body, final = split_final(circuit, ())
+        # Or the stage may list a measurement before another qubit's last gate, and then refuse.
+        used = {qubit for step in circuit.data for qubit in step.qubits}
+        body.barrier([qubit for qubit in circuit.qubits if qubit in used])
+        for step in final:
+            body._append(step)
+        manager = generate_preset_pass_manager(
+            0,
+            target=self.target,
+            initial_layout=list(range(circuit.num_qubits)) if self.places else None,
+            scheduling_method=self._scheduler,
+            qubits_initially_zero=False,
+        )
+        return unfenced(self._passed(manager, fenced(body, self.target)))
 
     def preparation(
         self,
@@ -82,17 +119,27 @@ class Compiler:
             prep = moved(prep, dict(enumerate(chosen)), 1 + max(chosen))
             measured, physical = [chosen[index] for index in measured], True
         pinned = self.pinned or chosen is not None
-        if self.target is None or not self.places:
+        if not (self.places or self.options):
             return self.translated(prep), list(measured)
+        if self.target is None or not self.places:
+            done = self._run(prep)
+            ends = done.layout.final_index_layout() if done.layout else range(prep.num_qubits)
+            return done, [ends[index] for index in measured]
         width = self.target.num_qubits
         if (
             (physical or prep.num_qubits == width)
             and not self.fault(prep)
             and max(measured) < width
+            and not self.options
         ):
             kept = range(min(width, prep.num_qubits))
             return moved(prep, dict(zip(kept, kept, strict=True)), width), list(measured)
-        small, kept_indices = compacted(prep, range(prep.num_qubits) if self.pinned else measured)
+        # Through a barrier, a qubit that only waits makes the others wait.
+        delays = (step for step in prep.data if step.name == "delay" and prep.num_qubits < width)
+        needed = [*measured, *(prep.find_bit(step.qubits[0]).index for step in delays)]
+        small, kept_indices = compacted(prep, range(prep.num_qubits) if self.pinned else needed)
+        if "optimization_level" not in self.options:
+            small = fenced(small, self.target)
         wires = [kept_indices.index(index) for index in measured]
         self._check_width(small)
         layout = kept_indices
@@ -104,23 +151,27 @@ class Compiler:
             layout = self._run(probe).layout.initial_index_layout(filter_ancillas=True)
         compiled = self._run(small, layout)
         ends = compiled.layout.final_index_layout()
-        return compiled, [ends[wire] for wire in wires]
+        return unfenced(compiled), [ends[wire] for wire in wires]
 
     def rotation(self, circuit: QuantumCircuit, where: Sequence[int], width: int) -> QuantumCircuit:
         """`circuit` on a register of `width` qubits, starting from the physical qubits `where`."""
         if self.places:
             return self._run(circuit, list(where), fresh=False)
-        return moved(self.translated(circuit), dict(enumerate(where)), width)
+        native = self._run(circuit, fresh=False) if self.options else self.translated(circuit)
+        return moved(native, dict(enumerate(where)), width)
 
     def _run(
         self, circuit: QuantumCircuit, layout: Any = None, fresh: bool = True
     ) -> QuantumCircuit:
+        usual = {
+            "optimization_level": 2,
+            "seed_transpiler": 0,
+            "translation_method": _stage(self.backend, "translation"),
+        }
         manager = generate_preset_pass_manager(
-            2,
             target=self.target,
             initial_layout=layout,
-            seed_transpiler=0,
-            qubits_initially_zero=fresh,
+            **usual | self.options | {"qubits_initially_zero": fresh},
         )
         return self._passed(manager, circuit)
 
@@ -129,7 +180,10 @@ class Compiler:
             return circuit
         if self._translator is None:
             self._translator = generate_preset_pass_manager(
-                0, target=self.target, qubits_initially_zero=False
+                0,
+                target=self.target,
+                translation_method=_stage(self.backend, "translation"),
+                qubits_initially_zero=False,
             )
         small, kept = compacted(circuit, [])
         self._check_width(small)
@@ -164,6 +218,12 @@ class Compiler:
             ) from error
 
 
+def _stage(backend: Any, kind: str) -> str | None:
+    """The plugin that a vendor names for a stage. Aer's own only shortens its list of gates."""
+    named = getattr(backend, f"get_{kind}_stage_plugin", None)
+    return None if named is None or aer_method(backend) else named()
+
+
 def _quarter_turns(circuit: QuantumCircuit) -> QuantumCircuit:
     """Aer's stabilizer method lists rz, but takes only exact multiples of pi / 2."""
     exact = circuit.copy_empty_like()
@@ -185,5 +245,5 @@ def _quarter_turns(circuit: QuantumCircuit) -> QuantumCircuit:
 
 def compiler_for(backend: Any, feeds_forward: bool = True) -> Compiler:
     if backend is None:
-        return Compiler(None, "this sampler", feeds_forward)
+        return Compiler(None, "this sampler", feeds_forward=feeds_forward)
     return Compiler(target_of(backend), backend.name, backend=backend)

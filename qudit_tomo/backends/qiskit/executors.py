@@ -5,7 +5,8 @@ seeded or dynamic run sends each circuit as its own job; a real device always ge
 """
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
@@ -27,8 +28,6 @@ from qudit_tomo.backends.qiskit.aer_noise import noise_digest, noise_for, noise_
 from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
 from qudit_tomo.backends.qiskit.ideal import random_step
 from qudit_tomo.backends.qiskit.results import readings
-
-ALONE = JobLimits(circuits=1)
 
 
 class QiskitExecutor(Executor):
@@ -55,21 +54,42 @@ class QiskitExecutor(Executor):
 
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         dynamic = any(compiled.conditions for compiled in circuits)
-        return ALONE if self.simulated and (seeded or dynamic) else self._job_limits()
+        limits = self._job_limits()
+        return replace(limits, circuits=1) if self.simulated and (seeded or dynamic) else limits
 
     def _job_limits(self) -> JobLimits:
         most = getattr(self.backend, "max_circuits", None) or float("inf")
-        bounds = getattr(getattr(self.backend, "options", None), "validator", {}).get("shots")
         return JobLimits(
             equal_shots=self.backend is not None,
             circuits=most,
-            shots=bounds[1] if isinstance(bounds, tuple) else float("inf"),
+            shots=_most_shots(self.backend),
             queued=not self.simulated,
         )
 
 
+def _most_shots(backend: Any) -> float:
+    """Qiskit has one place for this cap, and each vendor has another."""
+    service = getattr(
+        getattr(getattr(backend, "_device", None), "properties", None), "service", None
+    )
+    ranges = (
+        getattr(getattr(backend, "options", None), "validator", {}).get("shots"),
+        getattr(service, "shotsRange", None),  # Braket
+    )
+    caps = [bounds[1] for bounds in ranges if isinstance(bounds, tuple)]
+    caps += [getattr(backend, name, None) for name in ("MAX_SHOTS", "max_shots", "_max_shots")]
+    # IonQ's simulator declares one shot, since it draws all from one set of probabilities.
+    return min((cap for cap in caps if isinstance(cap, int) and cap > 1), default=float("inf"))
+
+
 def is_simulator(backend: Any) -> bool:
-    packages = ("qiskit_aer", "qiskit.providers.fake_provider", "qiskit_ibm_runtime.fake_provider")
+    """Whether it runs here, and takes `seed_simulator`."""
+    packages = (
+        "qiskit_aer",
+        "qiskit.providers.fake_provider",
+        "qiskit_ibm_runtime.fake_provider",
+        "qiskit_aqt_provider._offline_sim",
+    )
     return comes_from(backend, *packages) or hasattr(backend.options, "seed_simulator")
 
 
@@ -88,13 +108,36 @@ class BackendExecutor(QiskitExecutor):
 
     def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
         options = {"seed_simulator": seed} if self.simulated and seed is not None else {}
-        job = self.backend.run([c.circuit for c in circuits], shots=shots[0], **options)
+        job = self._run([c.circuit for c in circuits], shots=shots[0], **options)
         return job_from(job, [compiled.decoding for compiled in circuits])
+
+    def _run(self, circuits: list[Any], **options: Any) -> Any:
+        return self.backend.run(circuits, **options)
 
     def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
         if not self.fetchable:
             return None
         return jobs.fetched(job_id, lambda: job_from(self.backend.retrieve_job(job_id), decodings))
+
+
+class AqtCloudExecutor(BackendExecutor):
+    """AQT finds a job again only from a snapshot, which it keeps in the user's cache folder."""
+
+    def __init__(self, backend: BackendV2) -> None:
+        super().__init__(backend)
+        self.fetchable = True
+
+    def _run(self, circuits: list[Any], **options: Any) -> Any:
+        job = self.backend.run(circuits, **options)
+        # The job is paid for, so it must be awaited even if its snapshot cannot be written.
+        with suppress(OSError):
+            job.persist()
+        return job
+
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
+        # A missing snapshot says nothing of the job, so that error is raised.
+        job = self.backend.restore_job(job_id)
+        return jobs.fetched(job_id, lambda: job_from(job, decodings))
 
 
 class AerExecutor(BackendExecutor):
@@ -107,7 +150,7 @@ class AerExecutor(BackendExecutor):
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         for compiled in circuits:
             self._methods.runnable(compiled)
-        return ALONE
+        return JobLimits(circuits=1)
 
     def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
         (compiled,) = circuits

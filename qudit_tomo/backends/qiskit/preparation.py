@@ -138,25 +138,31 @@ def tested_bits(operation: Any) -> Iterator[Clbit]:
                 yield from source
 
 
+def logical_qubits(prep: QuantumCircuit) -> list[int] | None:
+    """Where each logical qubit ends. None for a transpiled circuit that does not say."""
+    if prep.layout is None:
+        return list(range(prep.num_qubits))
+    try:
+        return list(prep.layout.final_index_layout())
+    except (AttributeError, KeyError):
+        return None
+
+
 def measured_qubits(prep: QuantumCircuit, qubits: Any) -> list[int]:
     """Indices into `prep`. In a transpiled circuit, `qubits` counts the logical qubits."""
-    logical = list(range(prep.num_qubits))
-    if prep.layout is not None:
-        try:
-            logical = prep.layout.final_index_layout()
-        except (AttributeError, KeyError):
-            if qubits is None:
-                raise ValueError(
-                    "This circuit is on physical qubits and does not say which hold the state; "
-                    "list them with qubits=, the least significant first."
-                ) from None
+    logical = logical_qubits(prep)
+    if logical is None and qubits is None:
+        raise ValueError(
+            "This circuit is on physical qubits and does not say which hold the state; "
+            "list them with qubits=, the least significant first."
+        )
 
     def index_of(qubit: Any) -> int:
         if not isinstance(qubit, Qubit) or qubit not in prep.qubits:
             raise ValueError(f"qubits holds {qubit!r}, which is not in the circuit; use indices.")
         return int(prep.find_bit(qubit).index)
 
-    return selected(qubits, dict(enumerate(logical)), index_of)
+    return selected(qubits, dict(enumerate(logical or range(prep.num_qubits))), index_of)
 
 
 def compacted(circuit: QuantumCircuit, needed: Sequence[int]) -> tuple[QuantumCircuit, list[int]]:

@@ -45,6 +45,8 @@ class QiskitProgram(Program):
         self._chosen = _physical_qubits(prep, selection.physical_qubits)
         self.prep = preparation.cleaned(prep, self.measured, self._wanted)
         self.shape = (2,) * len(self.measured)
+        logical = preparation.logical_qubits(prep) or range(prep.num_qubits)
+        self.names = tuple(str(logical.index(q) if q in logical else q) for q in self.measured)
         self.noise = Noise(noise.gates or ideal.has_channel(self.prep), noise.readout)
         self._physical = prep.layout is not None
         self._register = ClassicalRegister(len(self.shape), preparation.free_name(REGISTER, prep))
@@ -99,6 +101,9 @@ class QiskitProgram(Program):
             "register": self._register.name,
             "first_clbit": circuit.num_clbits,
         }
+        written = {bit for step in start.data for bit in step.clbits}
+        if unused := [place for place, bit in enumerate(start.clbits) if bit not in written]:
+            circuit.metadata |= {"unused": unused, "clbits": start.num_clbits + len(where)}
         if wanted:
             circuit.metadata["postselect"] = heralds.described(circuit, wanted)
         circuit.add_register(self._register)
@@ -114,7 +119,7 @@ class QiskitProgram(Program):
         wires = tuple(str(read[bit]) for bit in range(len(where)))
         conditions = sum(isinstance(step.operation, ControlFlowOp) for step in circuit.data)
         decoding = circuit.metadata | {"prep": self.index, "wires": " ".join(wires)}
-        return Compiled(self.compiler.checked(circuit), wires, conditions, decoding)
+        return Compiled(self.compiler.finished(circuit), wires, conditions, decoding)
 
     def _rotation(self, setting: Setting) -> QuantumCircuit:
         bits = self._register

@@ -2,6 +2,7 @@
 
 A circuit's metadata is also its `Decoding`. It names our `register`, which is added last and so
 starts at `first_clbit`, and under `postselect` each bit to test: [clbit, register, place, value].
+If some of its `clbits` are never written, `unused` lists them.
 """
 
 import re
@@ -51,10 +52,21 @@ def from_bit_strings(counts: Mapping[str, int], metadata: Decoding) -> Reading:
     rejected: Counter[int] = Counter()
     for key, count in counts.items():
         text = key.replace(" ", "") if "first_clbit" in metadata else key.split()[0]
-        bits = int(text, 16 if text.startswith("0x") else 2)
+        bits = _bits(text, metadata)
         if count:
             (tally if bits & mask == wanted else rejected)[bits >> first] += int(count)
     return reading_of(dict(tally), dict(rejected), metadata.get("label"), metadata.get("plan"))
+
+
+def _bits(text: str, metadata: Decoding) -> int:
+    if text.startswith("0x"):
+        return int(text, 16)
+    bits, unused = int(text, 2), metadata.get("unused", ())
+    # Braket leaves out the bits that nothing was measured into.
+    if unused and len(text) + len(unused) == metadata["clbits"]:
+        for place in unused:
+            bits = (bits >> place << place + 1) | bits % 2**place
+    return bits
 
 
 def _ours(metadata: Any, decoding: Decoding) -> Decoding:

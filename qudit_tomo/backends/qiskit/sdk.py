@@ -29,6 +29,8 @@ class QiskitSdk(Sdk):
             from qudit_tomo.backends.qiskit.ibm import RuntimeExecutor
 
             return RuntimeExecutor(backend)
+        if comes_from(backend, "qiskit_aqt_provider") and hasattr(backend, "restore_job"):
+            return executors.AqtCloudExecutor(backend)
         if isinstance(backend, BackendV2):
             return executors.BackendExecutor(backend)
         if isinstance(backend, BaseSamplerV2):

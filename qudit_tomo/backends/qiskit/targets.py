@@ -43,6 +43,11 @@ def _of_any_width(target: Target) -> Target:
     return wide
 
 
+def has_angle_bounds(target: Target, name: str) -> bool:
+    """Targets have had such bounds since Qiskit 2.2."""
+    return hasattr(target, "gate_has_angle_bounds") and bool(target.gate_has_angle_bounds(name))
+
+
 def restricted(target: Target, qubits: Sequence[int], without: Collection[str] = ()) -> Target:
     """The target of a device that has only `qubits`, numbered in that order."""
     index = {qubit: place for place, qubit in enumerate(qubits)}
@@ -51,7 +56,7 @@ def restricted(target: Target, qubits: Sequence[int], without: Collection[str] =
         operation = target.operation_from_name(name)
         if isinstance(operation, type):
             small.add_instruction(operation, name=name)
-        elif name not in without and not target.gate_has_angle_bounds(name):
+        elif name not in without and not has_angle_bounds(target, name):
             inside = {
                 wires and tuple(index[wire] for wire in wires): properties
                 for wires, properties in target[name].items()
