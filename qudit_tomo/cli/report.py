@@ -1,18 +1,30 @@
-"""What `run` and `estimate` print of a result, and the arguments that choose it."""
+"""What `run`, `fetch` and `estimate` print of a result, and the arguments that choose it."""
 
 import argparse
 import json
+import re
 from argparse import Namespace
 from typing import Any
 
-from qudit_tomo.cli import arguments, inputs, output
+from qudit_tomo.cli import arguments, output, questions
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array
-from qudit_tomo.files import records
+from qudit_tomo.core.errors import with_flags
+from qudit_tomo.core.register import Register
+from qudit_tomo.quantities.amplitudes import FIELDS
+from qudit_tomo.quantities.fitted import check_size
+from qudit_tomo.quantities.operators import checked_operator
+from qudit_tomo.quantities.reduction import Subsystem
+from qudit_tomo.quantities.targets import checked_target as dense_target
+from qudit_tomo.results import text
 from qudit_tomo.results.estimate import METHODS
 from qudit_tomo.results.result import FIGURES, Result
 
 SHOWN_LEVELS = 64
+# Each is a flag that names a file, and a style of `Result.plot_density_matrix`.
+STYLES = ("bars", "heatmap")
+# The flags that ask something of a result, beside those that choose the estimator.
+QUESTIONS = ("target", "observable", "entropy", "negativity", "plot", *STYLES)
+NO_FLOOR = "not computed at this size; qudit-tomo certify gives one"
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -20,43 +32,128 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, help="default: likelihood")
     add("--rank", type=int, help="pure states that the model mixes (default: the counts choose)")
     add("--target", metavar="FILE", help=f"report the fidelity to this state: {arguments.STATE}")
-    add("--out", metavar="FILE", help="save the result, with its counts; earlier counts are kept")
+    add(
+        "--observable",
+        action="append",
+        metavar="SUM",
+        help="report the expectation of Pauli strings, such as 'ZZI - 0.5 X0', or of those or a "
+        "matrix in a file; may be repeated",
+    )
+    sites: dict[str, Any] = {"action": "append", "nargs": "+", "type": _sites, "metavar": "SITE"}
+    add("--entropy", **sites, help="report the entropy of these sites, in bits; may be repeated")
+    add("--negativity", **sites, help="report the negativity between these sites and the others")
+    add(
+        "--out",
+        metavar="FILE",
+        help="save the result, with its counts, and keep earlier counts; a name that ends in .csv "
+        "gets the table of amplitudes instead",
+    )
     add("--plot", metavar="FILE", help="draw the result, as PNG, PDF or SVG")
+    add("--bars", metavar="FILE", help="draw the density matrix as bars, beside the target's")
+    add("--heatmap", metavar="FILE", help="draw it as a heat map")
 
 
-def checked_target(options: Namespace, dimension: int) -> Array | None:
-    if options.plot:
+def _sites(listed: str) -> list[int]:
+    if not re.fullmatch(r"\d+(,\d+)*", listed):
+        raise argparse.ArgumentTypeError(f"{listed!r} is no list of sites, such as 0,1")
+    return [int(site) for site in listed.split(",")]
+
+
+def _groups(options: Namespace, name: str) -> list[list[int]]:
+    return [[site for part in group for site in part] for group in getattr(options, name) or []]
+
+
+def checked_target(options: Namespace, dimension: int, register: Register | None = None) -> Any:
+    """The target, once all that the flags ask has been checked, before any shot is spent."""
+    register = register or Register((dimension,))
+    _check_pictures(options, dimension)
+    for given in options.observable or []:
+        checked_operator(questions.read_operator(given), register, dimension)
+    for sites in _groups(options, "entropy"):
+        check_size("--entropy", Subsystem.checked(register, sites).dimension)
+    for sites in _groups(options, "negativity"):
+        check_size("--negativity", Subsystem.one_side(register, sites).register.dimension)
+    if options.target is None:
+        return None
+    target = questions.read_target(options.target)
+    if dimension > checks.MAX_DIMENSION:
+        return target
+    checked = dense_target(target, register, dimension)
+    return checked if checked.ndim == 1 else target
+
+
+def _check_pictures(options: Namespace, dimension: int) -> None:
+    if options.plot and dimension <= checks.MAX_DIMENSION:
         from qudit_tomo.results.plots.state import MAX_LEVELS
 
         checks.whole_number("The dimension of a plot", dimension, 2, MAX_LEVELS)
-    if options.target is None:
-        return None
-    state = inputs.read_state(options.target, getattr(options, "qubits", None))
-    return checks.target_vector(state, dimension)
+    for style in STYLES:
+        if getattr(options, style):
+            from qudit_tomo.results.plots.density import checked_style
+
+            checked_style(style, dimension)
 
 
-def show_result(result: Result, target: Array | None, options: Namespace) -> None:
+def show_result(result: Result, target: Any, options: Namespace) -> None:
     """The file comes first, since it holds the counts; the figures are printed even if it fails."""
     try:
-        if options.out:
+        if options.out and options.out.lower().endswith(".csv"):
+            output.save_table(text.as_csv(result.amplitudes(), result._register), options.out)
+        elif options.out:
             output.save_result(result, options.out)
     finally:
-        fidelity = None if target is None else result.fidelity(target)
+        rows, answers = _answers(result, target, options)
+        warnings = [with_flags(warning) for warning in result.warnings]
         if options.json:
-            plan = result.counts.plan
-            fields: dict[str, Any] = {"state": records.pairs(result.state)}
-            fields |= {name: getattr(result, name) for name in (*FIGURES, "warnings")}
-            fields["warning_codes"] = [warning.code for warning in result.warnings]
-            fields["acceptance"] = result.acceptance
-            fields["provenance"] = result.provenance and result.provenance.to_json()
-            fields["fidelity"] = fidelity and fidelity._asdict()
-            fields |= {name: getattr(result, name) for name in ("method", "scheme", "rank")}
-            fields |= {name: getattr(plan, name) for name in ("dimension", "bases", "labels")}
-            print(json.dumps(fields | {"counts": result.counts.table.tolist()}))
-            for warning in result.warnings:
+            print(json.dumps(_fields(result) | {"warnings": warnings} | answers))
+            for warning in warnings:
                 output.note(f"Warning: {warning}")
         else:
-            asked = [] if fidelity is None else [("fidelity to the target", str(fidelity))]
-            print(result._summary(SHOWN_LEVELS, asked).as_text())
+            print(result._summary(SHOWN_LEVELS, rows)._replace(warnings=warnings).as_text())
     if options.plot:
         result.plot(target).savefig(options.plot, dpi=150)
+    for style in STYLES:
+        if path := getattr(options, style):
+            result.plot_density_matrix(target, style=style).savefig(path, dpi=150)
+
+
+def _answers(
+    result: Result, target: Any, options: Namespace
+) -> tuple[list[text.Row], dict[str, Any]]:
+    """What the flags asked, as printed rows and as fields of JSON."""
+    rows: list[text.Row] = []
+    fields: dict[str, Any] = {"fidelity": None, "schmidt_number": None}
+    if target is not None:
+        fidelity = result.fidelity(target)
+        fields["fidelity"] = fidelity._asdict() | {"lower": fidelity.lower}
+        lower = f"{fidelity.lower * 1e4 // 1 / 1e4:.4f}" if result._has_floor else NO_FLOOR
+        rows += [("fidelity to the target", str(fidelity)), ("lower limit (95 %)", lower)]
+    if result._is_qudit_pair:
+        is_pure = getattr(target, "ndim", None) == 1
+        number = max(result.schmidt_number(), result.schmidt_number(target) if is_pure else 1)
+        fields["schmidt_number"] = number
+        rows.append(text.schmidt_row(number))
+    fields |= {"expectation": [], "entropy": [], "negativity": []}
+    for given in options.observable or []:
+        found = result.expectation(questions.read_operator(given))
+        fields["expectation"].append({"operator": given, **found._asdict()})
+        name = given if len(given) <= 30 else f"{given[:26]} ..."
+        rows.append((f"expectation of {name}", str(found)))
+    for name, unit in (("entropy", " bits"), ("negativity", "")):
+        for sites in _groups(options, name):
+            found = getattr(result, name)(sites)
+            fields[name].append({"sites": sites, **found._asdict()})
+            rows.append((f"{name} of {sites}", f"{found}{unit}"))
+    return rows, fields
+
+
+def _fields(result: Result) -> dict[str, Any]:
+    names = (*FIGURES, "purity_stderr", "white_noise_stderr", "acceptance")
+    table = result.amplitudes()
+    return {
+        **result._json_state(),
+        **{name: getattr(result, name) for name in (*names, "method", "scheme", "rank")},
+        "amplitudes": [dict(zip(FIELDS, row, strict=True)) for row in table.tolist()],
+        "warning_codes": [warning.code for warning in result.warnings],
+        "provenance": result.provenance and result.provenance.to_json(),
+    }

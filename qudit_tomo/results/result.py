@@ -1,38 +1,43 @@
-"""`Result`: a fitted state, and what may be asked of it."""
+"""`Result`: what may be asked of a fitted state. The mathematics is in `quantities`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from qudit_tomo.backends.conversions import qiskit_state
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array, frozen, resized
-from qudit_tomo.core.errors import Diagnostic
-from qudit_tomo.core.lazy import Lazy
-from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.models.ensemble import Ensemble
-from qudit_tomo.models.observable import Projector
-from qudit_tomo.models.state import NoisyState
+from qudit_tomo.core.arrays import Array, resized
+from qudit_tomo.quantities import fidelity, spectra
+from qudit_tomo.quantities.operators import checked_operator, observable_of
+from qudit_tomo.quantities.reduction import Subsystem
+from qudit_tomo.quantities.targets import checked_target
+from qudit_tomo.quantities.values import Estimate, Fidelity
 from qudit_tomo.results import text
-from qudit_tomo.results.values import Fidelity
-from qudit_tomo.uncertainty.uncertainty import Uncertainty
+from qudit_tomo.results.figures import FitFigures
+from qudit_tomo.uncertainty.floor import has_floor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = ("expected_infidelity", "infidelity_bound", "purity", "white_noise", "leakage", "p_value")
 SHOWN_LEVELS = 16
+# Up to here the floor takes well under a second, so printing two qudits can afford it.
+MAX_SHOWN_SCHMIDT_LEVELS = 64
+
+Sites = int | Sequence[int]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(FitFigures):
     """The state that `estimate` found, and how far to trust it.
+
+    Site i is the i-th measured qubit or qudit, and matrices come in the SDK's own order. With no
+    SDK it is the i-th entry of the plan's `dims`. An `Estimate` is always of the fitted noisy
+    state, never of `state`.
 
     Attributes:
         counts: What it was found from.
@@ -41,148 +46,255 @@ class Result:
         provenance: Where and when the counts were taken, if `run` took them.
     """
 
-    counts: Counts
-    method: str
-    _model: NoisyState
-    _errors: Lazy[Uncertainty]
-    warnings: tuple[Diagnostic, ...] = ()
-    provenance: Provenance | None = None
+    def fidelity(self, target: Any) -> Fidelity:
+        """<target|rho|target> for the fitted noisy state. Leakage counts against it.
 
-    @property
-    def _uncertainty(self) -> Uncertainty:
-        return self._errors.value
+        Args:
+            target: A state vector; terms, as {level: amplitude}; a circuit, which is read on the
+                qubits that were measured; or a density matrix sigma, for which this is Uhlmann's
+                (tr sqrt(sqrt(sigma) rho sqrt(sigma)))^2.
 
-    @property
-    def acceptance(self) -> float:
-        """The share of the shots that post-selection kept."""
-        return 1.0 if self.provenance is None else self.provenance.acceptance
-
-    @property
-    def scheme(self) -> str:
-        return self.counts.plan.scheme
-
-    @property
-    def rank(self) -> int:
-        """How many pure states the fitted model mixes, beside white noise and dephasing."""
-        return self._model.rank
-
-    @cached_property
-    def _inside(self) -> Ensemble:
-        """The part of the fitted state that lies in the plan's levels."""
-        return self._model.ensemble.restricted(self.counts.plan.dimension)
-
-    @cached_property
-    def _recorded(self) -> float:
-        """The share of the state that stayed within the table's columns."""
-        counts = self.counts
-        if not counts.leaked.any():
-            return 1.0
-        if any(counts.readout) and self.method == "likelihood":
-            return min(1.0, self._model.ensemble.trace)
-        return float(1 - counts.leaked.sum() / counts.shots.sum())
-
-    @cached_property
-    def _phase(self) -> complex:
-        moduli = np.abs(self._inside.dominant)
-        reference = self._inside.dominant[np.argmax(moduli >= moduli.max() / 2)]
-        return complex(np.exp(-1j * np.angle(reference)))
-
-    @cached_property
-    def state(self) -> Array:
-        """The dominant eigenvector, a unit vector.
-
-        Its global phase makes the first amplitude with at least half the largest modulus real and
-        positive.
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan(2), [1, 1j], white_noise=0.2, shots=10**6, seed=1)
+            >>> found = tomo.estimate(counts).fidelity({0: 1, 1: 1j})
+            >>> round(found.value, 2), round(found.lower, 2)
+            (0.9, 0.9)
         """
-        return frozen(self._inside.dominant * self._phase)
+        wanted = self._target(target)
+        return fidelity.fidelity(self.counts, self._uncertainty, self._recorded, wanted)
 
-    @property
-    def expected_infidelity(self) -> float:
-        """Mean infidelity of `state` from shot noise."""
-        return self._uncertainty.figures.expected_infidelity
+    def expectation(self, operator: Any) -> Estimate:
+        """tr(operator rho), such as an energy. Pauli strings need no d x d matrix.
 
-    @property
-    def infidelity_bound(self) -> float:
-        """95 % upper limit of the infidelity of `state` from shot noise."""
-        return self._uncertainty.figures.infidelity_bound
+        Args:
+            operator: A Hermitian matrix; Qiskit's `SparsePauliOp`; Cirq's `PauliString` or
+                `PauliSum`; or Pauli strings as text, "ZZ - 0.5 X0", or as {"ZZ": 1, "X0": -0.5}.
 
-    @property
-    def p_value(self) -> float:
-        """The chance of a misfit this large, if the fitted model were true."""
-        return self._uncertainty.figures.p_value
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> plan = tomo.Plan((2, 2), scheme="local")
+            >>> counts = tomo.simulate(plan, [1, 0, 0, 1], white_noise=0.1, shots=10**6, seed=1)
+            >>> round(tomo.estimate(counts).expectation("XX + ZZ").value, 1)
+            1.8
+        """
+        checked = checked_operator(operator, self._register, self.counts.plan.dimension)
+        return self._fitted.expectation(observable_of(checked))
 
-    @property
-    def white_noise(self) -> float:
-        """The paper's lambda: the weight of the maximally mixed state."""
-        return float(self._inside.white) / max(self._inside.trace, 1e-300)
+    def reduced(self, sites: Sites) -> Array:
+        """The density matrix of some sites, of unit trace.
 
-    @property
-    def purity(self) -> float:
-        """tr(rho^2) of the fitted state within the plan's levels."""
-        return self._inside.purity()
+        Args:
+            sites: A site or a list of them. `sites[i]` becomes site i of the matrix.
 
-    @property
-    def leakage(self) -> float:
-        """The weight outside the plan's levels."""
-        return max(0.0, 1 - self._recorded * self._inside.trace / self._model.ensemble.trace)
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan((2, 2)), [3, 4, 0, 0], shots=None)
+            >>> tomo.estimate(counts).reduced([1]).real.round(2).tolist()
+            [[0.36, 0.48], [0.48, 0.64]]
+        """
+        part = Subsystem.checked(self._register, sites)
+        checks.check_dense("reduced()", part.dimension)
+        return part.state(self._model.ensemble)
 
-    def fidelity(self, target: ArrayLike) -> Fidelity:
-        """<target|rho|target> for the fitted noisy state. Leakage counts against it."""
-        vector = checks.target_vector(target, self.counts.plan.dimension)
-        projector = Projector(resized(vector, self._model.levels))
-        overlap, recorded = min(1.0, self._model.ensemble.expectation(projector)), self._recorded
-        variance = recorded**2 * self._uncertainty.variance(projector)
-        variance += overlap**2 * recorded * (1 - recorded) / self.counts.shots.sum()
-        return Fidelity(recorded * overlap, float(np.sqrt(variance)))
+    def entropy(self, sites: Sites) -> Estimate:
+        """Von Neumann's entropy of some sites, in bits. Noise adds to it, as entanglement does.
 
-    def density_matrix(self) -> Array:
-        """The fitted rho on the plan's levels. Its trace is 1 - leakage."""
-        checks.check_dense("density_matrix()", self.counts.plan.dimension)
-        return self._inside.density_matrix() * (1 - self.leakage)
+        Args:
+            sites: A site or a list of them.
 
-    def plot(self, target: ArrayLike | None = None) -> Figure:
-        """Amplitudes and phases, measured against fitted counts, and the tree's weak nodes."""
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan((2, 2), scheme="local"), [1, 0, 0, 1], seed=1)
+            >>> round(tomo.estimate(counts).entropy([0]).value, 2)
+            1.0
+        """
+        return self._fitted.entropy(Subsystem.checked(self._register, sites))
+
+    def negativity(self, sites: Sites) -> Estimate:
+        """The sum of the moduli of the partial transpose's negative eigenvalues.
+
+        Args:
+            sites: One side of the cut. All other sites are the other side.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan((2, 2), scheme="local"), [1, 0, 0, 1], seed=1)
+            >>> round(tomo.estimate(counts).negativity([0]).value, 1)
+            0.5
+        """
+        return self._fitted.negativity(Subsystem.one_side(self._register, sites))
+
+    def schmidt(self, sites: Sites) -> Array:
+        """The squared Schmidt coefficients of `state`, largest first. They leave the noise out.
+
+        Args:
+            sites: One side of the cut. All other sites are the other side.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan((2, 2), scheme="local"), [3, 0, 0, 4], shots=None)
+            >>> tomo.estimate(counts).schmidt([0]).round(2).tolist()
+            [0.64, 0.36]
+        """
+        register, side = Subsystem.one_side(self._register, sites)
+        return spectra.schmidt_weights(resized(self.state, register.dimension), register, side)
+
+    def schmidt_number(self, target: Any = None) -> int:
+        """For two sites, the least Schmidt number that the fidelity's floor proves, at 95 %.
+
+        A fidelity above k / d to a maximally entangled state proves more than k.
+
+        Args:
+            target: The pure state that was meant, as `fidelity` takes it. None takes the maximally
+                entangled state nearest to `state`, and allows for that choice with a lower floor.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> pair = [1, 0, 0, 0, 1, 0, 0, 0, 1]
+            >>> counts = tomo.simulate(tomo.Plan((3, 3), scheme="local", bases=7), pair, seed=1)
+            >>> tomo.estimate(counts).schmidt_number(pair)
+            3
+        """
+        if self._register.sites != 2:
+            raise ValueError(
+                f"A Schmidt number needs two sites, but the state has {self._register.dims}; use "
+                "negativity(sites), or give the plan two sites, as in Plan((3, 3))."
+            )
+        wanted = None if target is None else self._target(target)
+        if wanted is not None and wanted.ndim > 1:
+            raise ValueError("target is a mixed state; a Schmidt number needs a pure one, or none.")
+        return fidelity.proven_schmidt_number(self.counts, self._model, self._recorded, wanted)
+
+    def quantity(self, function: Callable[[Array], float]) -> Estimate:
+        """Any real function of the fitted noisy state. It need not be smooth.
+
+        Args:
+            function: Takes a d x d density matrix of unit trace, as a NumPy array, and returns a
+                number. It is called a few hundred times.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan(2), [3, 4j], shots=10**6, seed=1)
+            >>> round(tomo.estimate(counts).quantity(lambda rho: abs(rho[0, 1])).value, 2)
+            0.48
+        """
+        return self._fitted.quantity(function, self.counts.plan.dimension)
+
+    def to_statevector(self) -> Any:
+        """`state` as Qiskit's `Statevector`, on the whole register. It leaves the noise out.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan((2, 3)), [1, 2, 3, 4, 5, 6j], shots=None)
+            >>> tomo.estimate(counts).to_statevector().dims()
+            (3, 2)
+        """
+        return qiskit_state(resized(self.state, self._register.dimension), self._register)
+
+    def to_density_matrix(self) -> Any:
+        """The fitted noisy state as Qiskit's `DensityMatrix`, on the whole register.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan(2), [1, 1j], shots=None)
+            >>> tomo.estimate(counts).to_density_matrix().is_valid()
+            True
+        """
+        return qiskit_state(self.reduced(range(self._register.sites)), self._register)
+
+    def plot(self, target: Any = None) -> Figure:
+        """Amplitudes and phases, measured against fitted counts, and the tree's weak nodes.
+
+        Args:
+            target: A state to draw beside them, as `fidelity` takes it. Of a mixed one, the
+                dominant eigenvector is drawn.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], seed=1))
+            >>> result.plot([1, 1j]).axes[0].get_ylabel()
+            'amplitude'
+        """
         from qudit_tomo.results.plots.overview import overview
         from qudit_tomo.results.plots.state import MAX_LEVELS
 
+        checks.whole_number("The dimension of a plot", self.counts.plan.dimension, 2, MAX_LEVELS)
+        wanted = None if target is None else self._target(target)
+        if wanted is not None and wanted.ndim > 1:
+            wanted = wanted[:, -1] / np.linalg.norm(wanted[:, -1])
+        return overview(self, self._caption(target), wanted)
+
+    def plot_density_matrix(self, target: Any = None, *, style: str | None = None) -> Figure:
+        """The real and imaginary parts of `density_matrix()`, with the levels labelled as kets.
+
+        Args:
+            target: A state to draw beside them, as `fidelity` takes it.
+            style: "bars", for up to 32 levels, or "heatmap", for up to 1024. None takes bars up to
+                16 levels.
+
+        Example:
+            >>> import qudit_tomo as tomo
+            >>> result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], seed=1))
+            >>> result.plot_density_matrix([1, 1j], style="heatmap").axes[0].get_title()
+            'found: real part'
+        """
+        from qudit_tomo.results.plots import density
+
         dimension = self.counts.plan.dimension
-        checks.whole_number("The dimension of a plot", dimension, 2, MAX_LEVELS)
-        summary = self._summary(0)
-        wanted = None if target is None else checks.target_vector(target, dimension)
-        if wanted is not None:
-            headline = f"{summary.headline}; fidelity {self.fidelity(wanted)}"
-            summary = summary._replace(headline=headline)
-        return overview(summary, self.counts, self._uncertainty, self.state, wanted)
+        style = density.checked_style(style, dimension)
+        matrices = {"found": self.density_matrix()}
+        if target is not None:
+            root = self._target(target).reshape(dimension, -1)
+            matrices["target"] = root @ root.conj().T
+        caption = self._caption(target)
+        return density.density_figure(matrices, self._register, style, caption, self.warnings)
+
+    def _target(self, target: Any) -> Array:
+        return checked_target(target, self._register, self.counts.plan.dimension)
+
+    @property
+    def _has_floor(self) -> bool:
+        return has_floor(self.counts)
 
     def _headline(self) -> str:
-        plan, run = self.counts.plan, self.provenance
-        shots = "exact probabilities" if self.counts.exact else f"{self.counts.shots.sum():,} shots"
-        if run is not None:
-            uses = {"calibration": run.calibration_shots, "discarded": run.discarded_shots}
-            others = ", ".join(f"{count:,} {use}" for use, count in uses.items() if count)
-            shots = f"{run.shots:,} shots" + f" ({others})" * bool(others)
-        return (
-            f"Dimension {plan.dimension}, {plan.bases} bases ({plan.scheme}), {shots}, "
-            f"{self.method} estimate"
-        )
+        return text.headline(self.counts, self.provenance, self.method)
 
-    def _amplitude_rows(self, shown: int) -> tuple[list[text.Row], str]:
-        return text.amplitude_rows(self.state, self.expected_infidelity, shown)
+    def _caption(self, target: Any) -> str:
+        return self._headline() + ("" if target is None else f"; fidelity {self.fidelity(target)}")
 
-    def _summary(self, shown: int, asked: Sequence[text.Row] = ()) -> text.Summary:
-        """With the `shown` largest amplitudes, and the figures that were `asked` for first."""
+    def _figures(self) -> list[text.Row]:
         figures: list[text.Row] = [
-            *asked,
             ("expected infidelity", f"{self.expected_infidelity:.2g}"),
             ("infidelity bound (95 %)", f"{self.infidelity_bound:.2g}"),
-            ("purity", f"{self.purity:.4f}"),
-            ("white noise", f"{self.white_noise:.4f}"),
+            ("purity", text.with_error(self.purity, self.purity_stderr)),
+            ("white noise", text.with_error(self.white_noise, self.white_noise_stderr)),
             ("leakage", f"{self.leakage:.4f}"),
             ("p-value", f"{self.p_value:.2g}"),
         ]
-        if self.acceptance < 1:
-            figures.append(("acceptance", f"{self.acceptance:.4f}"))
-        return text.Summary(self._headline(), *self._amplitude_rows(shown), figures, self.warnings)
+        return figures + [("acceptance", f"{self.acceptance:.4f}")] * (self.acceptance < 1)
+
+    def _json_state(self) -> dict[str, Any]:
+        """The fields of the command's JSON that hold the state, the plan and the counts."""
+        plan = self.counts.plan
+        return {
+            "state": np.column_stack([self.state.real, self.state.imag]).tolist(),
+            **{name: getattr(plan, name) for name in ("dimension", "bases", "labels")},
+            "counts": self.counts.table.tolist(),
+        }
+
+    @property
+    def _is_qudit_pair(self) -> bool:
+        register = self._register
+        return register.sites == 2 and 4 < register.dimension <= MAX_SHOWN_SCHMIDT_LEVELS
+
+    def _summary(self, shown: int, asked: Sequence[text.Row] | None = None) -> text.Summary:
+        """With the `shown` largest amplitudes, and the figures that were `asked` for first."""
+        if asked is None:
+            asked = [text.schmidt_row(self.schmidt_number())] if self._is_qudit_pair else []
+        rows, left_out = text.amplitude_rows(self.amplitudes(), shown)
+        figures = [*asked, *self._figures()]
+        return text.Summary(self._headline(), rows, left_out, figures, self.warnings)
 
     def __repr__(self) -> str:
         return self._summary(SHOWN_LEVELS).as_text()

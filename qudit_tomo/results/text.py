@@ -1,12 +1,21 @@
-"""A result as plain text and as HTML."""
+"""A result as plain text, as HTML and as CSV."""
 
+import csv
 import html
+import io
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core.register import Register
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.quantities.amplitudes import FIELDS, UNKNOWN_PHASE
+
+CSV_HEADER = ",".join([*FIELDS, "ket"])
+# A larger amplitude shows its phase, however little that is known.
+MAX_FAINT_MODULUS = 0.1
 
 Row = tuple[str, ...]
 
@@ -44,16 +53,57 @@ def _html_row(cells: Row, tag: str = "td") -> str:
     return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def amplitude_rows(state: Array, infidelity: float, shown: int) -> tuple[list[Row], str]:
-    """The `shown` largest amplitudes, and a sentence on the rest."""
-    weights = abs2(state)
-    levels = np.sort(np.argsort(-weights, kind="stable")[:shown])
+def headline(counts: Counts, run: Provenance | None, method: str) -> str:
+    plan = counts.plan
+    shots = "exact probabilities" if counts.exact else f"{round(counts.shots.sum()):,} shots"
+    if run is not None:
+        uses = {"calibration": run.calibration_shots, "discarded": run.discarded_shots}
+        others = ", ".join(f"{count:,} {use}" for use, count in uses.items() if count)
+        shots = f"{run.shots:,} shots" + f" ({others})" * bool(others)
+    settings = "projectors" if plan.scheme == "projectors" else f"bases ({plan.scheme})"
+    return f"Dimension {plan.dimension}, {plan.bases} {settings}, {shots}, {method} estimate"
+
+
+def with_error(value: float, stderr: float, sign: str = "") -> str:
+    return f"{round(value, 4) + 0.0:{sign}.4f} +/- {stderr:.4f}"
+
+
+def schmidt_row(number: int) -> Row:
+    return "Schmidt number (95 %)", f"at least {number}"
+
+
+def amplitude_rows(table: np.recarray, shown: int) -> tuple[list[Row], str]:
+    """The `shown` largest records of `Result.amplitudes`, and a sentence on the rest."""
+    weights = np.square(table.modulus)
+    places = np.sort(np.argsort(-weights, kind="stable")[:shown])
     rows: list[Row] = [("level", "amplitude", "phase/pi", "probability")]
-    for level in levels:
-        size, turns = weights[level] ** 0.5, np.angle(state[level]) / np.pi
-        # The phase of an amplitude that is all noise means nothing.
-        faint = weights[level] < max(1e-8, 4 * infidelity / len(weights))
-        phase = "-" if faint and weights[level] < 0.01 else f"{round(turns, 4) + 0.0:+.4f}"
-        rows.append((str(level), f"{size:.4f}", phase, f"{weights[level]:.4f}"))
-    rest, weight = len(weights) - len(levels), max(0, 1 - weights[levels].sum())
+    for level, size, size_error, phase, phase_error in table[places].tolist():
+        turns = with_error(phase / np.pi, phase_error / np.pi, "+")
+        known = phase_error < UNKNOWN_PHASE or size > MAX_FAINT_MODULUS
+        rows.append(
+            (str(level), with_error(size, size_error), turns if known else "-", f"{size**2:.4f}")
+        )
+    rest, weight = len(weights) - len(places), max(0, 1 - weights[places].sum())
     return rows, f"{rest:,} smaller levels hold {weight:.4f}" * (rest > 0)
+
+
+def ket_digits(level: int, register: Register) -> str:
+    """What a level's ket holds: each site's digit, the most significant first.
+
+    >>> ket_digits(5, Register((2, 3))), ket_digits(23, Register((2, 12)))
+    ('12', '1,11')
+    """
+    digits = []
+    for size in register.wires:
+        level, digit = divmod(level, size)
+        digits.append(str(digit))
+    return ("," if max(register.dims) > 10 else "").join(reversed(digits))
+
+
+def as_csv(table: np.recarray, register: Register) -> str:
+    """`Result.amplitudes`. A ket keeps its brackets, so that a spreadsheet keeps its zeros."""
+    file = io.StringIO()
+    file.write(CSV_HEADER + "\n")
+    rows = ((*row, f"|{ket_digits(row[0], register)}>") for row in table.tolist())
+    csv.writer(file, lineterminator="\n").writerows(rows)
+    return file.getvalue()

@@ -2,11 +2,19 @@
 
 import io
 import sys
+import textwrap
 import threading
+from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from qudit_tomo.core.register import Register
+from qudit_tomo.results.text import ket_digits
+
+MAX_KETS = 16
 BLUE, ORANGE, RED, GREY = "#0072B2", "#E69F00", "#D55E00", "#999999"
 
 
@@ -27,6 +35,26 @@ def new_figure(width: float, height: float) -> Figure:
         )
         return figure
     return Picture(figsize=(width, height), layout="constrained")
+
+
+def captioned_figure(width: float, height: float, title: str, warnings: Sequence[str]) -> Figure:
+    """Warnings may quote a user's labels, in which a dollar sign must not start mathematics."""
+    notes = "\n".join(textwrap.fill(f"Warning: {note}", int(13.5 * width)) for note in warnings)
+    figure = new_figure(width, height + 0.17 * len(notes.splitlines()))
+    figure.suptitle(textwrap.fill(title, int(10.5 * width)), parse_math=False)
+    if notes:
+        figure.supxlabel(notes, x=0.01, ha="left", fontsize=9, color=RED, parse_math=False)
+    return figure
+
+
+def label_kets(
+    axis: Axis, register: Register, levels: int, bra: bool = False, **style: Any
+) -> None:
+    """Label every level if they are few, and otherwise those at which the first digits change."""
+    steps = (step for step in sorted(register.strides) if levels <= MAX_KETS * step)
+    shown = range(0, levels, next(steps, -(-levels // MAX_KETS)))
+    form = "\u27e8{}|" if bra else "|{}\u27e9"
+    axis.set_ticks(list(shown), [form.format(ket_digits(k, register)) for k in shown], **style)
 
 
 def picture_formats() -> list[str]:

@@ -1,6 +1,5 @@
 """The four panels of a result."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,9 @@ from matplotlib.ticker import MaxNLocator
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.measurements import TreeLayout
-from qudit_tomo.results.plots.canvas import BLUE, GREY, ORANGE, RED, new_figure
+from qudit_tomo.quantities.amplitudes import UNKNOWN_PHASE
+from qudit_tomo.results.plots.canvas import BLUE, GREY, ORANGE, RED, captioned_figure
+from qudit_tomo.results.text import MAX_FAINT_MODULUS
 
 MAX_LEVELS = 2**16
 # Above this many marks a panel is a bitmap, also in a vector file.
@@ -21,15 +22,11 @@ MOST_VECTOR_MARKS = 2000
 
 
 def panels(title: str, notes: Sequence[str]) -> tuple[Figure, dict[str, Axes]]:
-    warnings = "\n".join(textwrap.fill(f"Warning: {note}", 165) for note in notes)
-    figure = new_figure(12, 7 + 0.17 * len(warnings.splitlines()))
+    figure = captioned_figure(12, 7, title, notes)
     axes = figure.subplot_mosaic(
         [["amplitudes", "counts"], ["phases", "tree"]], width_ratios=[5, 4]
     )
     axes["phases"].sharex(axes["amplitudes"])
-    figure.suptitle(title)
-    if notes:
-        figure.supxlabel(warnings, x=0.01, ha="left", fontsize=9, color=RED)
     return figure, axes
 
 
@@ -38,27 +35,18 @@ def _mark_size(count: int) -> float:
 
 
 def draw_state(
-    amplitudes: Axes,
-    phases: Axes,
-    state: Array,
-    cov_root: Array,
-    target: Array | None,
-    rival: Array | None,
+    amplitudes: Axes, phases: Axes, table: np.recarray, target: Array | None, rival: Array | None
 ) -> None:
-    """The outer products of the rows of `cov_root` sum to the covariance of `state`."""
-    sizes, levels = np.abs(state), np.arange(len(state))
-    turned = cov_root * np.exp(-1j * np.angle(state))
-    along, across = (np.sqrt(np.square(part).sum(axis=0)) for part in (turned.real, turned.imag))
-    # The phase of an amplitude that is all noise means nothing.
-    clear = sizes > np.maximum(2 * across, 1e-6)
+    """`table` is `Result.amplitudes`. Its records are drawn at 0, 1, 2, ..."""
+    levels, angles = np.arange(len(table)), table.phase
+    state = table.modulus * np.exp(1j * angles)
+    clear = (table.phase_stderr < UNKNOWN_PHASE) | (table.modulus > MAX_FAINT_MODULUS)
     size = _mark_size(len(state))
     style: dict[str, Any] = {"markersize": size, "rasterized": len(state) > MOST_VECTOR_MARKS}
     bars: dict[str, Any] = style | {"fmt": "o", "color": BLUE, "elinewidth": size / 4, "zorder": 3}
-    amplitudes.errorbar(levels, sizes, along, label="found, \u00b11 standard error", **bars)
-    angles = np.angle(state)
-    phases.errorbar(
-        levels[clear], angles[clear] / np.pi, across[clear] / sizes[clear] / np.pi, **bars
-    )
+    label = "found, \u00b11 standard error"
+    amplitudes.errorbar(levels, table.modulus, table.modulus_stderr, label=label, **bars)
+    phases.errorbar(levels[clear], angles[clear] / np.pi, table.phase_stderr[clear] / np.pi, **bars)
     rings = style.copy()
     rings.update(markersize=2 * size, markeredgewidth=size / 4, fillstyle="none")
     others = ((target, "target", "o", ORANGE), (rival, "rival", "x", RED))
@@ -96,13 +84,22 @@ def draw_counts(axes: Axes, seen: Array, fitted: Array, exact: bool) -> None:
         axes.legend(loc="upper left", frameon=False)
     size, bitmap = _mark_size(len(seen)), len(seen) > MOST_VECTOR_MARKS
     axes.plot(fitted, seen, "o", color=BLUE, markersize=size, markeredgewidth=0, rasterized=bitmap)
-    scale = (lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: np.sign(x) * np.square(x))
+    scale = (_signed_root, _signed_square)
     axes.set_xscale("function", functions=scale)
     axes.set_yscale("function", functions=scale)
     ticks = [float(f"{tick:.1g}") for tick in top * np.array([0, 0.04, 0.15, 0.4, 0.9])]
     unit, limits = "probability" if exact else "counts", (-top / 2000, top)
     axes.set(xticks=ticks, yticks=ticks, xlabel=f"fitted {unit}", ylabel=f"measured {unit}")
     axes.set(xlim=limits, ylim=limits)
+
+
+def _signed_root(values: Any) -> Any:
+    """A function of the module, since a figure that holds a lambda cannot be pickled."""
+    return np.sign(values) * np.sqrt(np.abs(values))
+
+
+def _signed_square(values: Any) -> Any:
+    return np.sign(values) * np.square(values)
 
 
 def draw_tree(axes: Axes, layout: TreeLayout, risks: Sequence[Array], weak: float) -> None:

@@ -1,0 +1,1 @@
+"""The numbers that go into a paper, each with its error bar."""
