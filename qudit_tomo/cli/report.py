@@ -78,6 +78,8 @@ def checked_target(options: Namespace, dimension: int, register: Register | None
     target = questions.read_target(options.target)
     if dimension > checks.MAX_DIMENSION:
         return target
+    if getattr(options, "qubits", None) and not register.names:
+        target = questions.inputs.read_state(options.target, options.qubits)
     checked = dense_target(target, register, dimension)
     return checked if checked.ndim == 1 else target
 

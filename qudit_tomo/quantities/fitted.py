@@ -8,8 +8,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
+
+import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.paulis import HERMITIAN_TOLERANCE
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.models.observable import Observable
@@ -21,6 +25,18 @@ from qudit_tomo.uncertainty.uncertainty import Uncertainty
 
 # An error bar takes the eigenvalues of some dozens of matrices: about half a minute at this size.
 MAX_MATRIX_LEVELS = 1024
+
+
+def _real_value(function: Callable[[Array], Any], rho: Array) -> float:
+    returned = function(rho.copy())
+    value = np.asarray(returned)
+    is_number = value.size == 1 and value.dtype.kind in "biufc" and np.isfinite(value)
+    if not is_number or abs(value.imag) > HERMITIAN_TOLERANCE * max(1.0, abs(value.item())):
+        raise ValueError(
+            f"function must return one real number that is finite, but gave {returned!r:.60}; ask "
+            "for each entry, and for real and imaginary parts, by itself."
+        )
+    return float(value.real.item())
 
 
 def check_size(what: str, levels: int) -> None:
@@ -66,7 +82,11 @@ class FittedState:
 
     def quantity(self, function: Callable[[Array], float], levels: int) -> Estimate:
         check_size("quantity()", levels)
-        return self.of_matrix(Subsystem.whole(Register((levels,))), function)
+        if not callable(function):
+            raise TypeError(
+                f"function must be a function of a density matrix, got {function!r:.60}."
+            )
+        return self.of_matrix(Subsystem.whole(Register((levels,))), partial(_real_value, function))
 
     def of_matrix(
         self,

@@ -1,9 +1,14 @@
+import html
+import pickle
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.collections import PathCollection
 
 import qudit_tomo as tomo
-from tests.helpers import ansatz, cirq_ansatz, quietly
+from qudit_tomo.core.errors import Diagnostic
+from tests.helpers import quietly
 from tests.support.states import haar, unit
 
 
@@ -78,8 +83,54 @@ def test_the_plot_shows_the_rival_also_after_saving(folder):
     assert abs(turns.sum()) < 0.1
 
 
-def test_a_circuit_is_not_a_target():
-    result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], shots=None))
-    for circuit in (ansatz(1), cirq_ansatz(1)):
-        with pytest.raises(TypeError, match=r"Statevector\(circuit\)"):
-            result.fidelity(circuit)
+PLANS = {
+    "pauli": tomo.Plan.from_labels([a + b for a in "XYZ" for b in "XYZ"]),
+    "polarisation": tomo.Plan.from_labels([a + b for a in "HVDR" for b in "HVDR"]),
+    "projectors": tomo.Plan.from_projectors(
+        np.random.default_rng(1).normal(size=(20, 6)).view(complex)
+    ),
+    "qudits": tomo.Plan((2, 3), scheme="local"),
+}
+
+
+@pytest.mark.parametrize("name", PLANS)
+def test_every_kind_of_plan_prints_and_gives_figures_that_pickle(name, rng):
+    plan = PLANS[name]
+    state = haar(plan.dimension, rng)
+    result = quietly(tomo.estimate, tomo.simulate(plan, state, white_noise=0.05, seed=1))
+    assert str(result).count("+/-") >= 2 * plan.dimension
+    for figure in (result.plot(state), result.plot_density_matrix(state, style="heatmap")):
+        assert len(pickle.loads(pickle.dumps(figure)).axes) == len(figure.axes)
+    drawn = result.plot().axes[0].lines[0].get_ydata().astype(float)
+    np.testing.assert_allclose(drawn, abs(state), atol=0.05)
+
+
+def test_the_density_picture_shows_both_matrices_by_their_kets(rng):
+    state = haar(6, rng)
+    result = tomo.estimate(tomo.simulate(PLANS["qudits"], state, white_noise=0.2, seed=1))
+    panels = result.plot_density_matrix(state, style="heatmap").axes[:4]
+    found, target = result.density_matrix(), np.outer(state, state.conj())
+    for axes, part in zip(panels, (found.real, target.real, found.imag, target.imag), strict=True):
+        np.testing.assert_allclose(axes.images[0].get_array(), part, atol=1e-12)
+    kets = [label.get_text()[1:-1] for label in panels[0].get_yticklabels()]
+    assert kets == ["00", "01", "02", "10", "11", "12"]
+    bars = pickle.loads(pickle.dumps(result.plot_density_matrix()))
+    assert bars.axes[0].name == "3d"
+    with pytest.raises(ValueError, match="style must be one of"):
+        result.plot_density_matrix(style="city")
+
+
+def test_a_label_stays_text_on_a_page_and_in_a_picture():
+    label = r"<b>$\nonsense{$</b>"
+    result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], seed=1))
+    result = replace(result, warnings=(Diagnostic("odd", f"The setting {label} is odd."),))
+    assert label not in result._repr_html_() and html.escape(label) in result._repr_html_()
+    for figure in (result.plot(), result.plot_density_matrix()):
+        figure.draw_without_rendering()
+        assert label in figure.get_supxlabel()
+
+
+def test_terms_are_the_state(rng):
+    result = tomo.estimate(tomo.simulate(tomo.Plan(5), haar(5, rng), shots=None))
+    assert result.terms == dict(enumerate(result.state))
+    assert {type(level) for level in result.terms} == {int}

@@ -62,17 +62,20 @@ def _draw_bars(axes: Any, part: Array, colours: ScalarMappable, register: Regist
     """Rows run towards the reader and columns to the right, as in a printed matrix."""
     rows, columns = np.indices(part.shape).reshape(2, -1) - BAR_WIDTH / 2
     heights = part.ravel()
+    faces = colours.to_rgba(heights)
+    # Empty entries are see-through, so that they hide no bar that points down.
+    faces[:, 3] = (12 * np.abs(colours.norm(heights) - 0.5)).clip(0.15, 1)
     axes.bar3d(
         *(rows, columns, heights.clip(max=0)),
         *(BAR_WIDTH, BAR_WIDTH, np.abs(heights).clip(1e-9)),
-        color=colours.to_rgba(heights),
+        color=faces,
         edgecolor="0.35",
         linewidth=0.2,
     )
     size = 9 if len(part) <= 9 else 6
-    label_kets(axes.xaxis, register, len(part), fontsize=size, ha="right")
-    label_kets(axes.yaxis, register, len(part), bra=True, fontsize=size, ha="left", rotation=-35)
+    label_kets(axes.xaxis, register, len(part), fontsize=size, ha="left", rotation=-15)
+    label_kets(axes.yaxis, register, len(part), bra=True, fontsize=size, ha="right", rotation=45)
     for name in "xy":
-        axes.tick_params(name, pad=-3)
+        axes.tick_params(name, pad=-4)
     axes.set(xlim=(-0.5, len(part) - 0.5), ylim=(-0.5, len(part) - 0.5))
     axes.view_init(elev=28, azim=32)
