@@ -19,7 +19,7 @@ SHOWN_LABELS = 64
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    arguments.shape_of_plan(command, SCHEMES)
+    arguments.shape_of_plan(command, (*SCHEMES, "sparse"))
     add("--out", metavar="FILE", required=True, help="the plan; its tables are written beside it")
     add(
         "--coupling",

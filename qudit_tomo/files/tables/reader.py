@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic
@@ -29,6 +27,7 @@ from qudit_tomo.files.tables.long_layout import long_layout
 from qudit_tomo.files.tables.outcome_names import named_levels
 from qudit_tomo.files.tables.wide_layouts import wide_layout
 from qudit_tomo.measurements import Kind
+from qudit_tomo.sparse.plan import SparsePlan
 
 
 class Table(NamedTuple):
@@ -70,7 +69,8 @@ def read_table(
     tallies = _tallies(found, plan, positions, marks)
     _check_totals(found, [tallies[row][level] for row, level in positions], marks)
     measured = tallies[: len(plan.labels)]
-    _check_complete(found, plan, measured)
+    if not isinstance(plan, SparsePlan):
+        _check_complete(found, plan, measured)
     calibrations: dict[str, Any] = {
         label: tallies[rows[label]] for label in list(rows)[len(measured) :]
     }
@@ -169,9 +169,10 @@ def _levels(found: Findings, plan: Plan, order: Sequence[str]) -> dict[str, int]
                 f"{listing(map(repr, reversed(places)))}; give the columns projector,count."
             )
         return dict.fromkeys(places, 0)
-    shapes = [plan.dims, *(part.dims for part in plan.parts), (plan.outcomes,)]
-    shape = next(dims for dims in shapes if np.prod(dims) == plan.outcomes)
-    return named_levels(places, shape, plan.outcomes, order, plan.kinds == {Kind.PAULI}, found)
+    shape = plan.dims
+    if plan.dimension < plan.outcomes:
+        shape = (2,) * (plan.outcomes - 1).bit_length()
+    return named_levels(places, shape, plan.outcomes, order, plan.scheme == Kind.PAULI, found)
 
 
 def _tallies(
