@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import qudit_tomo as tomo
+from qudit_tomo.cli.inputs import read_state
 from qudit_tomo.cli.repeats import check_poolable
+from qudit_tomo.files.tables import read_table
+from tests.helpers import ROOT
 from tests.support.reference import infidelity
 from tests.support.states import haar
 
@@ -162,3 +165,28 @@ def test_many_sound_files_may_be_pooled():
     runs["drifted.csv"] = tomo.simulate(tomo.Plan(2), [2, 1.5j], shots=3000, seed=1)
     with pytest.raises(ValueError, match=r"299 more\) and drifted.csv differ"):
         check_poolable(runs)
+
+
+def test_a_sparse_plan_reads_wide_bit_strings(command):
+    command(f"plan --dimension {2**70} --scheme sparse --out plan.json")
+    plan = tomo.load("plan.json")
+    counts = tomo.Counts(plan, [{0: 5, 2**70 - 1: 4}, {2**40: 1, 2**69 + 1: 2}, {3: 7}])
+    tallies = dict(zip(plan.labels, counts.bit_strings(), strict=True))
+    rows = (f"{label},{bits},{n}\n" for label in tallies for bits, n in tallies[label].items())
+    Path("counts.csv").write_text("setting,outcome,count\n" + "".join(rows))
+    Path("counts.json").write_text(json.dumps(tallies))
+    assert read_table("counts.csv", plan) == read_table("counts.json", plan) == (counts, (), ())
+
+
+def test_a_state_may_be_given_by_its_terms(folder):
+    Path("terms.json").write_text('{"001": 3, "110": [0, 4]}')
+    np.testing.assert_allclose(read_state("terms.json"), [0, 0.6, 0, 0, 0, 0, 0.8j, 0])
+
+
+def test_the_tutorials_spreadsheet_is_of_todays_plan_and_gives_its_true_fidelity(command):
+    command("plan --dimension 3x3 --out plan.json")
+    np.save("target.npy", np.eye(3).ravel())
+    sheet = ROOT / "docs" / "tutorials" / "qutrit-pair.xlsx"
+    printed = command(f"estimate '{sheet}' --plan plan.json --target target.npy --json")
+    assert not printed["warnings"]
+    assert abs(printed["fidelity"]["value"] - 0.9351) < 2 * printed["fidelity"]["stderr"] < 0.02
