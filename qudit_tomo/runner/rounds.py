@@ -7,6 +7,7 @@ from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.results.estimate import estimate_quietly
+from qudit_tomo.results.result import Result
 
 MAX_ROUNDS = 50
 # The first round under `precision`: enough shots for a bound that can be extrapolated.
@@ -16,6 +17,8 @@ FIRST_SHOTS, FIRST_SHOTS_PER_LEVEL = 384, 12
 MARGIN = 1.15
 # An early bound may fall much faster than 1 / shots, so the total grows no more than this at once.
 MAX_GROWTH = 4
+# Up to here a prediction is followed whole: at worst that spends little over twice what was needed.
+TRUSTED_GROWTH = 2.5
 
 
 def check_rounds(first: Plan, shots: int, rounds: int) -> None:
@@ -52,18 +55,23 @@ def next_shots(spent: int, cap: int, bound: float | None, precision: float, leve
         return 0
     else:
         growth = MARGIN * bound / precision
-        total = spent * (growth if growth <= 2.5 else min(max(2, growth / 2), MAX_GROWTH))
+        total = spent * (
+            growth if growth <= TRUSTED_GROWTH else min(max(2, growth / 2), MAX_GROWTH)
+        )
     return (cap if total * MARGIN >= cap else math.ceil(total)) - spent
 
 
-def precision_doubts(bound: float, precision: float | None) -> list[Diagnostic]:
+def precision_doubts(result: Result, precision: float | None) -> list[Diagnostic]:
+    bound = result.infidelity_bound
     if precision is None or bound <= precision:
         return []
+    remedy = f"That takes about {bound / precision:,.1f} times as many; raise the cap, shots=."
+    if result.warnings:
+        remedy = "Follow the other warnings first, since more shots may not cure them."
     return [
         Diagnostic(
             "precision-not-reached",
             f"The shots ran out at an infidelity bound of {bound:.2g}, before precision="
-            f"{precision:g} was reached. If nothing else limits it, that takes about "
-            f"{bound / precision:,.1f} times as many; raise the cap, shots=.",
+            f"{precision:g} was reached. {remedy}",
         )
     ]

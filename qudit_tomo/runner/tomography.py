@@ -121,7 +121,7 @@ class Tomography(Policy):
         counts = self.counts(done)
         assert counts is not None
         result = self._estimate(counts)
-        doubts = rounding.precision_doubts(result.infidelity_bound, self.precision)
+        doubts = rounding.precision_doubts(result, self.precision)
         return replace(result, warnings=(*result.warnings, *doubts))
 
     def _estimate(self, counts: Counts) -> Result:

@@ -3,6 +3,7 @@
 import errno
 import itertools
 from collections import Counter
+from functools import cache
 
 import numpy as np
 from qiskit.providers import BackendV2, JobStatus, JobV1, Options
@@ -98,11 +99,16 @@ class QueuedJob(JobV1):
         return experiment
 
 
+@cache
+def _target(qubits):
+    return GenericBackendV2(qubits, seed=1).target
+
+
 class Device(BackendV2):
     def __init__(self, service=None, name="queued"):
         super().__init__(name=name)
         self.service = service or Service()
-        self._target = GenericBackendV2(self.service.qubits, seed=1).target
+        self._target = _target(self.service.qubits)
 
     target = property(lambda self: self._target)
     max_circuits = None

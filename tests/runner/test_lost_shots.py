@@ -2,17 +2,21 @@
 
 import errno
 import sys
+import tempfile
 import types
+from contextlib import suppress
 from pathlib import Path
 
 import cirq
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from qiskit.providers import JobStatus
 
 import qudit_tomo as tomo
 from qudit_tomo.core import disk
 from tests.helpers import assert_drawn_from, cirq_ansatz, quietly
-from tests.runner.devices import Device, Service, filling_disk
+from tests.runner.devices import Device, Service, filling_disk, unspoilt
 from tests.runner.queued_runs import EACH_ONCE, PLAN, STATE, collect, submit
 
 SPOILT = {
@@ -203,3 +207,37 @@ def test_a_checkpoint_serves_one_run_at_a_time(windows, folder, monkeypatch):
 
     assert collect(Service(spoil=meanwhile)) == collect(Service())
     assert len(refusals) == 3
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(
+    st.dictionaries(st.integers(0, 12), st.sampled_from(list(SPOILT)), max_size=6),
+    st.lists(
+        st.sampled_from(["submit", "fetch", "collect", "outage", "die", "cancel"]), max_size=7
+    ),
+)
+def test_any_history_of_faults_ends_with_every_shot_counted_once(spoilt, history):
+    results = iter(range(10**6))
+    service = Service(spoil=lambda job, name, e: SPOILT.get(spoilt.get(next(results)), dict)(e))
+    with tempfile.TemporaryDirectory() as place:
+        options = {"checkpoint": f"{place}/log", "job_shots": 250}
+        submit(service, **options)
+        steps = {
+            "submit": lambda: submit(service, **options),
+            "fetch": lambda: tomo.fetch(options["checkpoint"], Device(service)),
+            "collect": lambda: collect(service, **options),
+            "cancel": lambda: submit(service, **options).cancel(),
+        }
+        for step in history:
+            if step == "outage":
+                service.fault = None if service.fault else ConnectionError("the network is down")
+            elif step == "die":
+                for job in service.jobs.values():
+                    job.state = JobStatus.ERROR if job.state == JobStatus.QUEUED else job.state
+            else:
+                with suppress(tomo.TomographyError):
+                    quietly(steps[step])
+        service.fault, service.spoil = None, unspoilt
+        counts = collect(service, **options)
+    assert dict(zip(PLAN.labels, counts.shots.tolist(), strict=True)) == service.billed
+    assert all(495 <= shots <= 500 for shots in service.billed.values())
