@@ -25,6 +25,6 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     output.check_outputs(options)
     counts, doubts = count_files.read_counts(options)
-    target = report.checked_target(options, counts.plan.dimension)
+    target = report.checked_target(options, counts.plan.dimension, counts.register)
     result = estimate_quietly(counts, options.method or "likelihood", options.rank)
     report.show_result(replace(result, warnings=(*doubts, *result.warnings)), target, options)
