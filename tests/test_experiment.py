@@ -1,9 +1,12 @@
 import json
+import pickle
 
+import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import DensityMatrix, Statevector, purity
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_experiments.framework import (
     BatchExperiment,
     ExperimentDecoder,
@@ -17,6 +20,7 @@ from qudit_tomo.experiment import PureStateTomography, PureStateTomographyAnalys
 from tests.helpers import ansatz, assert_drawn_from, noiseless, qiskit_prep
 from tests.support.reference import infidelity
 from tests.support.states import haar
+from tests.vendors.conformance import HERALDED_STATE, qiskit_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 
@@ -42,10 +46,13 @@ def test_alone_it_reports_the_state_its_fidelity_and_a_figure():
     assert isinstance(state, Statevector)
     assert infidelity(state.data, Statevector(prep).data) < 0.01
     counts = PureStateTomographyAnalysis.counts(data)
-    assert (fidelity.n, fidelity.s) == tomo.estimate(counts).fidelity(Statevector(prep))
+    assert (fidelity.n, fidelity.s) == pytest.approx(
+        tuple(tomo.estimate(counts).fidelity(Statevector(prep)))
+    )
     assert values(data, "purity")[0] > 0.95
     assert set(data.analysis_results(dataframe=True).quality) == {"good"}
     assert len(data.figure_names) == 1
+    assert values(pickle.loads(pickle.dumps(data)), "state") == [state]
 
 
 def test_a_mixed_subsystem_has_no_default_target_and_bad_quality():
@@ -137,3 +144,74 @@ def test_bad_options_fail_when_the_experiment_is_made():
         PureStateTomography(ansatz(2), target=[1, 0])
     with pytest.raises(ValueError, match="method must be"):
         PureStateTomography(ansatz(2), method="linear")
+
+
+def test_the_density_matrix_holds_the_noise_that_the_state_leaves_out():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.2, 2), "cx")
+    data = finished(PureStateTomography(ansatz(2)), AerSimulator(noise_model=noise), shots=8000)
+    (found,) = values(data, "density_matrix")
+    truth = 0.8 * DensityMatrix(ansatz(2)).data + 0.05 * np.eye(4)
+    assert np.abs(found.data - truth).max() < 0.03
+    assert purity(found).real == pytest.approx(values(data, "purity")[0])
+
+
+def test_auto_suits_the_bases_to_the_backend_of_each_run():
+    experiment = PureStateTomography(ansatz(3), analysis=None)
+    ideal, noisy = (
+        PureStateTomographyAnalysis.counts(finished(experiment, backend, shots=100)).plan
+        for backend in (AerSimulator(), FakeManilaV2())
+    )
+    assert ideal == tomo.run(ansatz(3), shots=100).counts.plan != tomo.Plan(8)
+    assert noisy == experiment.plan == tomo.Plan(8, scheme="local")
+
+
+@pytest.mark.parametrize(("qubits", "scheme"), [(3, "tree"), (4, "local")])
+def test_an_experiment_saved_by_the_first_release_keeps_its_plan(qubits, scheme):
+    config = PureStateTomography(ansatz(qubits), AerSimulator()).config()
+    del config.kwargs["conditional_circuit_clbits"]
+    loaded = config.experiment()
+    assert loaded.plan == loaded.config().experiment().plan == tomo.Plan(2**qubits, scheme=scheme)
+
+
+@pytest.mark.parametrize("parallel", [False, True])
+def test_each_outcome_of_the_conditional_bits_has_its_state(parallel):
+    prep = qiskit_case()[2]
+    experiment = PureStateTomography(
+        prep, measurement_indices=[0], conditional_circuit_clbits=[0, prep.clbits[1]], mitigate=True
+    )
+    if parallel:
+        other = PureStateTomography(ansatz(1), physical_qubits=[3], analysis="default")
+        experiment = ParallelExperiment([other, experiment])
+    data = finished(experiment, noiseless(FakeManilaV2()))
+    table = data.analysis_results(dataframe=True).dropna(subset="conditional_circuit_outcome")
+    rows = table.set_index(["name", "conditional_circuit_outcome"])
+    for outcome, state in {0: [1, 0], 2: HERALDED_STATE}.items():
+        assert infidelity(rows.value["state", outcome].data, state) < 0.01
+        assert rows.value["state_fidelity", outcome].n > 0.97
+        assert rows.conditional_probability["state", outcome] == pytest.approx(0.5, abs=0.03)
+
+
+def test_transpile_options_are_used():
+    def compiled(backend, **options):
+        prep = ansatz(3)
+        prep.cx([0, 0], [1, 1])
+        prep.swap(1, 2)
+        experiment = PureStateTomography(prep, backend, scheme="local", analysis=None)
+        experiment.set_transpile_options(**options)
+        counts = PureStateTomographyAnalysis.counts(finished(experiment, shots=1000))
+        assert_drawn_from(counts, Statevector(prep).data)
+        return experiment._transpiled_circuits()[1].count_ops()
+
+    aer, device = AerSimulator(), noiseless(FakeManilaV2())
+    assert compiled(aer, optimization_level=2)["cx"] == compiled(aer)["cx"] - 2
+    assert set(compiled(aer, basis_gates=["rx", "rz", "cz"])) == {
+        "rx",
+        "rz",
+        "cz",
+        "barrier",
+        "measure",
+    }
+    assert "delay" in compiled(device, scheduling_method="alap", optimization_level=1)
+    with pytest.warns(UserWarning, match="layout_method"):
+        compiled(aer, layout_method="dense")

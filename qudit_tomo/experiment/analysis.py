@@ -1,28 +1,35 @@
 """From a qiskit-experiments data container to its result table."""
 
-from collections import Counter, defaultdict
 from typing import Any
 
 from qiskit.quantum_info import Statevector
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 from uncertainties import ufloat
 
-from qudit_tomo.backends.qiskit.results import from_bit_strings
-from qudit_tomo.data.calibration import calibration_keys, measured_readout
+from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.tallies import counts_from
+from qudit_tomo.data.rounds import calibrated_counts
+from qudit_tomo.experiment.data import described, outcome_shares, tallies_of
 from qudit_tomo.files import count_records
 from qudit_tomo.results.estimate import estimate
-from qudit_tomo.results.result import FIGURES
+from qudit_tomo.results.result import FIGURES, Result
 
-METADATA_KEY = "qudit_tomo"
+# 16 MiB, in a table that the framework copies and saves whole.
+MAX_DENSITY_LEVELS = 2**10
 
 
 class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
     """Runs `estimate`, and reports its figures under their own names.
 
-    `state` is a `Statevector`, and `state_fidelity`, if there is a target, has its standard error.
-    `quality` is "bad" if the result has warnings, which are in the column of that name.
+    `state` is a `Statevector`, which holds no noise, and `density_matrix` the fitted noisy state.
+    `state_fidelity`, if there is a target, has its standard error. `quality` is "bad" if the result
+    has warnings, which are in the column of that name. With conditional bits each result comes once
+    for each `conditional_circuit_outcome`, beside its `conditional_probability`.
+
+    Args:
+        method, rank: As for `qudit_tomo.estimate`.
+        target: The state for `state_fidelity`.
     """
 
     def __init__(
@@ -34,53 +41,65 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
-        options.update_options(method="likelihood", rank=None, target=None, plot=True)
+        options.update_options(
+            method="likelihood", rank=None, target=None, conditional_targets=(), plot=True
+        )
         return options
 
     @staticmethod
-    def counts(data: ExperimentData) -> Counts:
-        """What the experiment measured, for `estimate` or `save`."""
-        if METADATA_KEY not in data.metadata:
+    def counts(data: ExperimentData, *, outcome: int | None = None) -> Counts:
+        """What the experiment measured, for `estimate` or `save`.
+
+        Args:
+            data: Of one `PureStateTomography`.
+            outcome: Keep the shots in which the conditional bits read this. None keeps all.
+        """
+        record = described(data)
+        if outcome is not None and outcome not in (seen := outcome_shares(data)):
             raise ValueError(
-                "These data are not those of one PureStateTomography. Give a composite experiment "
-                "flatten_results=False, and pass each item of data.child_data()."
+                f"No shot has the conditional outcome {outcome!r}; give one of {list(seen)}."
             )
-        described = data.metadata[METADATA_KEY]
-        plan = count_records.plan_from_json(described["plan"])
-        tallies: dict[str, Counter[int]] = defaultdict(Counter)
-        reads = {}
-        for entry in data.data():
-            metadata = entry["metadata"]
-            tally, label, fingerprint, *_ = from_bit_strings(entry["counts"], metadata)
-            if label is None or fingerprint not in ("", plan.fingerprint):
-                raise ValueError(f"The result labelled {label!r} is from another experiment.")
-            tallies[label].update(tally)
-            reads[label] = metadata["wires"]
-        shape = [2] * described["qubits"]
-        needed = list(plan.labels)
-        if described["mitigate"]:
-            read = [reads[label] for label in plan.labels if label in reads]
-            needed += [key for wires in read for key in calibration_keys(wires, shape)]
-        if missing := sorted(set(needed) - set(tallies)):
-            raise ValueError(f"There are no counts for {', '.join(missing)}; check the jobs.")
-        readout = measured_readout(read, shape, tallies) if described["mitigate"] else None
-        return counts_from(plan, [tallies[label] for label in plan.labels], readout)
+        plan, shape = count_records.plan_from_json(record["plan"]), [2] * record["qubits"]
+        tallies, reads = tallies_of(data, plan.fingerprint, outcome)
+        counts = calibrated_counts(plan, tallies, reads if record["mitigate"] else None, shape)
+        return counts.with_register(Register.of_wires(shape, True))
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         from qudit_tomo.results.plots.state import MAX_LEVELS
 
-        options = self.options
-        result = estimate(self.counts(experiment_data), method=options.method, rank=options.rank)
-        values = {"state": Statevector(result.state.copy())}
-        if options.target is not None:
-            values["state_fidelity"] = ufloat(*result.fidelity(options.target))
-        values |= {name: getattr(result, name) for name in FIGURES}
-        quality = "bad" if result.warnings else "good"
-        rows = [
-            AnalysisResultData(
-                name, value, quality=quality, extra={"warnings": list(result.warnings)}
-            )
-            for name, value in values.items()
-        ]
-        drawn = options.plot and len(result.state) <= MAX_LEVELS
-        return rows, [result.plot(options.target)] if drawn else []
+        options, rows, figures = self.options, [], []
+        targets: dict[int | None, Any] = dict(enumerate(options.conditional_targets))
+        # Faults of the data as a whole are raised here, and those of a rare outcome only warn.
+        pooled = self.counts(experiment_data)
+        for outcome, share in outcome_shares(experiment_data).items():
+            try:
+                counts = (
+                    pooled if outcome is None else self.counts(experiment_data, outcome=outcome)
+                )
+                result = estimate(counts, method=options.method, rank=options.rank)
+            except ValueError as error:
+                if outcome is None:
+                    raise
+                warn(Diagnostic("rare-outcome", f"Outcome {outcome} is left out: {error}"))
+                continue
+            target = targets.get(outcome) if options.target is None else options.target
+            extra: dict[str, Any] = {"warnings": list(result.warnings)}
+            if outcome is not None:
+                extra |= {"conditional_circuit_outcome": outcome, "conditional_probability": share}
+            quality = "bad" if result.warnings else "good"
+            rows += [
+                AnalysisResultData(name, value, quality=quality, extra=dict(extra))
+                for name, value in _values(result, target).items()
+            ]
+            if options.plot and len(result.state) <= MAX_LEVELS:
+                figures.append(result.plot(target))
+        return rows, figures
+
+
+def _values(result: Result, target: Any) -> dict[str, Any]:
+    values = {"state": Statevector(result.state.copy())}
+    if len(result.state) <= MAX_DENSITY_LEVELS:
+        values["density_matrix"] = result.to_density_matrix()
+    if target is not None:
+        values["state_fidelity"] = ufloat(*result.fidelity(target))
+    return values | {name: getattr(result, name) for name in FIGURES}

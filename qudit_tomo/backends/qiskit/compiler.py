@@ -42,7 +42,7 @@ class Compiler:
         self.feeds_forward = feeds_forward and (target is None or "if_else" in target)
         # Without a coupling map there is nothing to choose, so qubits and gates stay as written.
         self.places = target is not None and target.build_coupling_map() is not None
-        self._scheduler = self.options.pop("scheduling_method", None) or _stage(
+        self.scheduler = self.options.pop("scheduling_method", None) or _stage(
             backend, "scheduling"
         )
         self._translator: Any = None
@@ -84,7 +84,7 @@ class Compiler:
         so it must never see the preparation alone.
         """
         circuit = self.checked(circuit)
-        if self._scheduler is None:
+        if self.scheduler is None:
             return circuit
         body, final = split_final(circuit, ())
         # Or the stage may list a measurement before another qubit's last gate, and then refuse.
@@ -96,7 +96,7 @@ class Compiler:
             0,
             target=self.target,
             initial_layout=list(range(circuit.num_qubits)) if self.places else None,
-            scheduling_method=self._scheduler,
+            scheduling_method=self.scheduler,
             qubits_initially_zero=False,
         )
         return unfenced(self._passed(manager, fenced(body, self.target)))
@@ -115,7 +115,7 @@ class Compiler:
         `chosen` is a physical qubit for each of the preparation's.
         """
         if chosen is not None:
-            self._check_chosen(chosen)
+            self.check_chosen(chosen)
             prep = moved(prep, dict(enumerate(chosen)), 1 + max(chosen))
             measured, physical = [chosen[index] for index in measured], True
         pinned = self.pinned or chosen is not None
@@ -192,7 +192,7 @@ class Compiler:
             small = self._passed(self._translator, small.decompose([UNSAFE_NATIVE]))
         return moved(small, dict(enumerate(kept)), circuit.num_qubits)
 
-    def _check_chosen(self, chosen: Sequence[int]) -> None:
+    def check_chosen(self, chosen: Sequence[int]) -> None:
         width = None if self.target is None else self.target.num_qubits
         if width and max(chosen) >= width:
             raise ValueError(

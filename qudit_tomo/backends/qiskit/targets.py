@@ -65,3 +65,17 @@ def restricted(target: Target, qubits: Sequence[int], without: Collection[str] =
             if inside:
                 small.add_instruction(operation, inside, name=name)
     return small
+
+
+def with_gates(target: Target | None, names: Collection[str]) -> Target:
+    """The target with only these of its gates. With none, these gates on any qubits."""
+    if target is None:
+        others = ("measure", "reset", "delay", "if_else")
+        return Target.from_configuration(list(dict.fromkeys([*names, *others])))
+    fewer = Target(num_qubits=target.num_qubits, dt=target.dt)
+    for name in target.operation_names:
+        operation = target.operation_from_name(name)
+        is_class = isinstance(operation, type)
+        if name in names or not issubclass(operation if is_class else type(operation), Gate):
+            fewer.add_instruction(operation, None if is_class else dict(target[name]), name=name)
+    return fewer

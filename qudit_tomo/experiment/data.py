@@ -1,0 +1,57 @@
+"""Tallies from a qiskit-experiments data container."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+from qiskit_experiments.framework import ExperimentData
+
+from qudit_tomo.backends.qiskit.results import from_bit_strings
+from qudit_tomo.data.tallies import Tally
+
+METADATA_KEY = "qudit_tomo"
+
+
+def described(data: ExperimentData) -> dict[str, Any]:
+    """What the experiment recorded of itself."""
+    if METADATA_KEY not in data.metadata:
+        raise ValueError(
+            "These data are not those of one qudit_tomo experiment. Give a composite experiment "
+            "flatten_results=False, and pass each item of data.child_data()."
+        )
+    return dict(data.metadata[METADATA_KEY])
+
+
+def outcome_shares(data: ExperimentData) -> dict[int | None, float]:
+    """The share of the shots for each outcome of the conditional bits; {None: 1} with no bits."""
+    bits = described(data).get("conditional_clbits")
+    if not bits:
+        return {None: 1.0}
+    seen: Counter[int] = Counter()
+    for entry in data.data():
+        if entry["metadata"].get("plan"):
+            whole = from_bit_strings(entry["counts"], {"first_clbit": 0}).tally
+            for value, count in whole.items():
+                seen[sum((value >> bit & 1) << place for place, bit in enumerate(bits))] += count
+    return {outcome: seen[outcome] / seen.total() for outcome in sorted(seen)}
+
+
+def tallies_of(
+    data: ExperimentData, fingerprint: str, outcome: int | None = None
+) -> tuple[dict[str, Tally], dict[str, list[str]]]:
+    """By label or calibration key: the pooled tallies, and the physical wires that were read.
+
+    With an `outcome`, a setting keeps only the shots in which the conditional bits read that.
+    """
+    bits = () if outcome is None else described(data)["conditional_clbits"]
+    wanted = [[bit, "", 0, (outcome or 0) >> place & 1] for place, bit in enumerate(bits)]
+    tallies: dict[str, Counter[int]] = defaultdict(Counter)
+    reads = {}
+    for entry in data.data():
+        metadata = entry["metadata"]
+        selection = {"postselect": wanted} if metadata.get("plan") else {}
+        reading = from_bit_strings(entry["counts"], metadata | selection)
+        if reading.label is None or reading.plan not in ("", fingerprint):
+            raise ValueError(f"The result labelled {reading.label!r} is from another experiment.")
+        tallies[reading.label].update(reading.tally)
+        reads[reading.label] = metadata["wires"]
+    return {label: dict(tally) for label, tally in tallies.items()}, reads
