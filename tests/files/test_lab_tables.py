@@ -115,6 +115,10 @@ LONG = in_each_layout(PLAN.labels, "012", TABLE)["long"].partition(" / ")[2]
         (f"level,Z (10 s),B1 (5 s),B2 (5 s) / {BY_COLUMN} / Total,2000,2000,2000", ""),
         ("Z,B1,B2 / 1025,1259,283 / 461,30,501 / 514,711,1216", "in order"),
         (f"g,e,f / {BY_ROW}", "g, e, f"),
+        ("Z,B1,B2,name / 514,711,1216,f / 461,30,501,e / 1025,1259,283,g", "g, e, f"),
+        ("Z,B1,B2,notes / f,514,711,1216 / e,461,30,501 / g,1025,1259,283", "g, e, f"),
+        (f"setting,0,1,2 / {BY_ROW} / Total counts:,6000 / Mean,855.7,330.7,813.7", "Mean"),
+        (f"setting,outcome,shots / {LONG} / Total,6000 / Temperature (K),,4.2", "Temperature"),
         (f"0,1,2 / {BY_ROW} / ,2567,992,2441", ""),
         (f"Basis,ch0 (10 s),ch1 (10 s),ch2 (10 s) / {BY_ROW}", "ch0"),
         (f"Run,7 / ,Counts / Basis,0,1,2 / ,n,n,n / {BY_ROW} / T,4.2", "T 4.2"),
@@ -267,6 +271,19 @@ def test_pauli_labels_say_what_was_measured(read, names, layout):
     assert counts == tomo.Counts(tomo.Plan.from_labels(labels), table)
     with pytest.raises(ValueError, match="give --plan"):
         read(in_each_layout(PLAN.labels, names.split(), table)[layout], None)
+
+
+def test_a_repeated_projector_is_a_further_measurement(read):
+    counts, notes, _ = read("projector,count / HH,5 / HV,6 / hh,7", None)
+    assert counts == tomo.Counts(tomo.Plan.from_labels(["HH", "HV", "HH"]), [5, 6, 7])
+    assert "HH#2" in notes[0]
+
+
+def test_a_whole_outcome_of_gaps_is_a_bad_count(read):
+    gaps = [[row[0], "n/a", row[2]] for row in TABLE]
+    for text in in_each_layout(PLAN.labels, "gef", gaps).values():
+        with pytest.raises(ValueError, match=r"the count 'n/a' \(setting Z, outcome e\)"):
+            read(text)
 
 
 def test_a_register_takes_the_names_of_one_qudits_levels(read):

@@ -11,6 +11,7 @@ MAX_LENGTH = 40
 _NUMBER_LIKE = re.compile(
     r"'?[-+\u2212]?[.,]?\d[\d.,'_\s\u2019]*(?<![.,])\.?(e[-+]?\d+)? ?%?", re.I
 )
+_GAP = re.compile(r"#?n/?a|nan|null|none|#[a-z/0]+[!?]", re.I)
 _GROUPED = re.compile(
     r"(?P<whole>[1-9]\d{0,2}(?P<group>[,.'_\s\u2019])\d{3}((?P=group)\d{3})*)"
     r"((?!(?P=group))(?P<mark>[.,])(?P<rest>\d+))?"
@@ -30,6 +31,11 @@ class Cell(NamedTuple):
 def is_number(text: str) -> bool:
     """Whether a cell was meant as a number, be it a valid one or not."""
     return text.isdigit() or (len(text) <= MAX_LENGTH and bool(_NUMBER_LIKE.fullmatch(text)))
+
+
+def is_number_or_gap(text: str) -> bool:
+    """Also n/a and its like, which stand where a number should."""
+    return is_number(text) or bool(_GAP.fullmatch(text))
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

@@ -45,7 +45,7 @@ _PATTERNS = [
     (Role.OUTCOME, f"(photon|qubit|qutrit|qudit|ion|site)(?=.){_SITE}"),
     (Role.COUNT, f"{_RAW}(coincidences?|coincs?|cc)( {_COUNTS})?"),
     (Role.COUNT, f"{_RAW}{_COUNTS}"),
-    (Role.COUNT, f"{_RAW}(clicks|events|detections|hits|tally|occurrences)|n|rate"),
+    (Role.COUNT, f"{_RAW}(clicks|events|detections|hits|tally|occurrences)|n|rate|frequency"),
     (Role.EXPOSURE, f"(({_DURATION}|run|total) ?)?(time|duration)|exposures?|integration|dwell"),
     (Role.EXPOSURE, "t|seconds|secs"),
     (Role.EFFICIENCY, "((detector|detection|det|relative|rel) )?(efficienc(y|ies)|eff|eta|η|qe)"),
@@ -53,7 +53,7 @@ _PATTERNS = [
     (Role.TOTAL, f"(grand |sub ?|row |column )?(totals?|sum|all)( {_COUNTS}| shots)?|shots|\u03c3"),
     (Role.NOTE, r"|index|idx|no|row|id|run|unnamed \d+|(start|end|clock) time|time ?stamp"),
     (Role.NOTE, r"(.* )?(notes?|comments?|remarks?|date(time)?|operator|singles\w*)( .*)?"),
-    (Role.NOTE, "(.* )?(err|errors?|std|stderr|sigma|uncertainty)"),
+    (Role.NOTE, "(.* )?(err|errors?|std|stderr|sigma|uncertainty)|mean|average|avg|min|max"),
 ]
 _COMPILED = [(role, re.compile(pattern)) for role, pattern in _PATTERNS]
 _RATE = re.compile(r"(/ ?|\bper )(s|sec|second|ms|min)\b|\b(k?hz|k?cps|rate)\b|\bs\^? ?1\b")

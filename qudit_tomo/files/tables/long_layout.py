@@ -19,6 +19,9 @@ from qudit_tomo.files.tables.headings import DETECTOR_ROLES, Heading, Role, head
 # The columns of each role. Only settings and outcomes may have several: one for each site.
 Columns = dict[Role, list[int]]
 
+# Headings are sought this far along a row; a wider table has a column for each outcome.
+MAX_COLUMNS = 64
+
 _TOTAL = re.compile(r"\b((grand |sub-?)?totals?|sum)\b( of| for)?:?", re.I)
 _BLOCK_TITLE = re.compile(r"^(setting|basis)\b[\s:=]*|:$", re.I)
 
@@ -46,6 +49,10 @@ def long_layout(grid: Grid, settings: Settings) -> Findings | None:
             skipped.append(row)
         elif scopes := _total_scopes(row, setting, outcome, block, settings, has_count):
             found.totals.append(Total(grid.cell(row, count), scopes))
+        elif len(row.cells) == 2 and _TOTAL.fullmatch(row.cells[0]) and is_number(row.cells[1]):
+            found.totals.append(Total(grid.cell(row, 1), ((None, None), (block, None))))
+        elif setting and setting not in settings and columns[Role.OUTCOME] and not outcome:
+            skipped.append(row)
         elif has_count or setting in settings or (not setting and _is_outcome(outcome, named)):
             if not setting and (not block or not columns[Role.OUTCOME]):
                 raise ValueError(f"{grid.place(row)}: the setting is missing; fill it in.")
@@ -68,8 +75,17 @@ def long_layout(grid: Grid, settings: Settings) -> Findings | None:
     return found
 
 
+def _titles(cells: Sequence[str]) -> list[Heading]:
+    """Beside an outcome and with no other count, `shots` or `total counts` is the count."""
+    titles = [heading(cell) for cell in cells]
+    roles = {title.role for title in titles if not title.site}
+    if Role.OUTCOME in roles and Role.COUNT not in roles and len(cells) == 3:
+        return [t._replace(role=Role.COUNT) if t.role is Role.TOTAL else t for t in titles]
+    return titles
+
+
 def _is_header(row: Row, settings: Settings) -> bool:
-    roles = [heading(cell).role for cell in row.cells[:64] if not cell.isdigit()]
+    roles = [title.role for title in _titles(row.cells[:MAX_COLUMNS])]
     names = {Role.OUTCOME, Role.SETTING} if settings.may_be_projectors else {Role.OUTCOME}
     return Role.COUNT in roles and not names.isdisjoint(roles)
 
@@ -88,7 +104,7 @@ def _header_index(rows: Sequence[Row], settings: Settings) -> int | None:
 
 
 def _columns(grid: Grid, header: Row, body: Sequence[Row], settings: Settings) -> Columns:
-    titles = [heading(cell) for cell in header.cells]
+    titles = _titles(header.cells)
     columns: Columns = defaultdict(list)
     for role in (Role.SETTING, Role.OUTCOME, Role.COUNT, Role.TOTAL, *DETECTOR_ROLES):
         claims = [column for column, title in enumerate(titles) if title.role is role]

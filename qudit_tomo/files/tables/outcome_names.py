@@ -12,7 +12,7 @@ LADDER = ("g", "e", "f", "h")
 # The eigenvalues of a Pauli operator, that of outcome 0 first.
 EIGENVALUES = (("+", "-"), ("+1", "-1"), ("1", "-1"), ("p", "m"))
 
-_LEVEL_WORD = re.compile(r"^(outcome|level|counts?)[ _]?(?=.)", re.I)
+_LEVEL_WORD = re.compile(r"^(outcome|level|counts?)[ _]?(?=.)|(?<=.)[ _]counts?$", re.I)
 
 
 def named_levels(

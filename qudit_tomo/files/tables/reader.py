@@ -104,7 +104,8 @@ def _findings(
     if not filled and settings.plan is None:
         raise ValueError(
             f"{path} has no counts under Pauli or polarisation labels, such as XZ or HV, so it "
-            "must be read with the plan that was measured; give --plan."
+            "must be read with the plan that was measured; give --plan, or head its columns "
+            "projector,count or setting,outcome,count."
         )
     if not filled and settings.plan:
         raise ValueError(
@@ -123,7 +124,7 @@ def _plan_from_labels(found: Findings, settings: Settings, right_circular: str) 
         found.entries = [
             e._replace(setting=e.setting + e.outcome, outcome="") for e in found.entries
         ]
-    labels: dict[str, None] = {}
+    labels = []
     for entry in found.entries:
         if (label := settings.label(entry.setting)) is None:
             raise ValueError(
@@ -131,8 +132,20 @@ def _plan_from_labels(found: Findings, settings: Settings, right_circular: str) 
                 "polarisation label, such as XZ or HV, so the table must be read with the plan "
                 "that was measured; give --plan."
             )
-        labels[label] = None
-    plan = Plan.from_labels(labels, right_circular=right_circular)
+        labels.append(label)
+    distinct = list(dict.fromkeys(labels))
+    plan = Plan.from_labels(distinct, right_circular=right_circular)
+    if (
+        plan.outcomes == 1
+        and len(distinct) < len(labels)
+        and not any(e.outcome.strip("0x") for e in found.entries)
+    ):
+        # Added up, the counts of a repeated projector would stand for twice the exposure.
+        plan = Plan.from_labels(labels, right_circular=right_circular)
+        repeats = [label for label in plan.labels if label not in distinct]
+        found.note(f"each repeat of a projector is a further measurement: {listing(repeats)}.")
+        pairs = zip(found.entries, plan.labels, strict=True)
+        found.entries = [entry._replace(setting=label) for entry, label in pairs]
     if any(letter in label for label in labels for letter in "RL"):
         other = right_circular.translate(str.maketrans("+-", "-+"))
         found.note(
@@ -145,12 +158,12 @@ def _labels(found: Findings, settings: Settings, plan: Plan) -> dict[str, str]:
     """The label that each name of a setting stands for."""
     first = {entry.setting: entry.cell for entry in reversed(found.entries)}
     for name, cell in first.items():
-        if name not in settings:
+        if name not in settings and name not in plan.labels:
             raise ValueError(
                 f"{cell.place}: the setting {name[:40]!r} is not in the plan, whose settings are "
                 f"{listing(plan.labels)}. Rename or remove it, or give the right plan."
             )
-    labels = {name: settings.label(name) or "" for name in first}
+    labels = {name: settings.label(name) or name for name in first}
     present = set(labels.values())
     if absent := [label for label in plan.labels if label not in present]:
         raise ValueError(
@@ -183,10 +196,11 @@ def _tallies(
         shown = level if outcome.startswith("0x") else outcome
         name = f"setting {setting}" + f", outcome {shown}" * (plan.outcomes > 1)
         if level in tallies[row]:
+            remedy = "Add the two up" + " with their exposures" * (plan.outcomes == 1)
             first = found.entries[positions.index((row, level))].cell.place
             raise ValueError(
                 f"{cell.place}: {name} is repeated (first at "
-                f"{first.rpartition(', ')[2]}). Add the two up, or remove one."
+                f"{first.rpartition(', ')[2]}). {remedy}, or remove one."
             )
         tallies[row][level] = number_in(cell, "count", marks, f" ({name})")
     return tallies

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from qudit_tomo.data.outcomes import LEAKED_NAMES
-from qudit_tomo.files.tables.cells import decimal_marks, is_number, number_in
+from qudit_tomo.files.tables.cells import decimal_marks, is_number, is_number_or_gap, number_in
 from qudit_tomo.files.tables.entries import (
     Entry,
     Findings,
@@ -16,6 +16,7 @@ from qudit_tomo.files.tables.entries import (
 )
 from qudit_tomo.files.tables.grids import Grid, Row
 from qudit_tomo.files.tables.headings import DETECTOR_ROLES, Role, heading
+from qudit_tomo.files.tables.outcome_names import LADDER
 
 _MARGINS = (Role.TOTAL, *DETECTOR_ROLES)
 
@@ -42,6 +43,7 @@ class _WideTable:
                 corner = named[0]
                 body = [row for row in rows[start:] if row.at(corner) in self.settings]
                 header = self._header(rows[:start], _numbers_in(body))
+                self._check_not_long(header, body, corner)
                 if header is None:
                     return self._headless(body, corner)
                 below = [(row, row.at(corner)) for row in rows if row.line > header.line]
@@ -55,16 +57,8 @@ class _WideTable:
             body = [row for row in below if sum(is_number(row.at(i)) for i in named) > 1]
             if len(named) < 2 or not body:
                 continue
-            roles = [heading(cell).role for cell in header.cells]
-            if Role.OUTCOME in roles:
-                corner = roles.index(Role.OUTCOME)
-            elif not named[0] and _counts_up([row.at(len(roles)) for row in body]):
-                corner = len(roles)
-            elif named[0] or _width(body) > len(roles) or _counts_up([r.at(0) for r in body]):
-                corner = max(named[0] - 1, 0)
-                while corner and roles[corner] in _MARGINS:
-                    corner -= 1
-            else:
+            corner = _outcome_column(header, body, named[0])
+            if corner is None:
                 rows = list(zip(body, self._in_order(len(body), body[0]), strict=True))
                 return self._cross(header, dict(enumerate(header.cells)), rows, False)
             titles = _titles(header, corner, body, is_missing=corner in named)
@@ -100,12 +94,15 @@ class _WideTable:
         cornered = [row for row in fitting if heading(row.cells[0]).role is Role.SETTING]
         return (cornered or fitting)[-1] if fitting else None
 
-    def _headless(self, body: Sequence[Row], corner: int) -> Findings | None:
-        if len({row.at(corner) for row in body}) < len(body) and _width(body) - corner == 3:
+    def _check_not_long(self, header: Row | None, body: Sequence[Row], corner: int) -> None:
+        repeats = 2 * len({row.at(corner) for row in body}) <= len(body)
+        if repeats and _width(body) - corner == 3:
             raise ValueError(
-                f"{self.grid.place(body[0])}: the columns have no headings; add the line "
-                "setting,outcome,count."
+                f"{self.grid.place(header or body[0])}: the columns have no headings that say what "
+                "they are; head them setting,outcome,count."
             )
+
+    def _headless(self, body: Sequence[Row], corner: int) -> Findings | None:
         titles = dict.fromkeys(range(corner), "") | self._positions(body, corner + 1)
         below = [(row, row.at(corner)) for row in self.grid.rows if row.line >= body[0].line]
         return self._cross(None, titles, below, True, corner)
@@ -173,13 +170,15 @@ class _WideTable:
         last = [(row, None) for row, title in foot if title.role is Role.TOTAL]
         for row, down in (*data, *last):
             for column, over in (sums if down is not None else {**columns, **sums}).items():
-                found.totals.append(Total(grid.cell(row, column), (scope(down, over),)))
+                # A number by itself in the row of totals may be that of the whole table.
+                whole = [(None, None)] * (down is None and sum(map(is_number, row.cells)) == 1)
+                found.totals.append(Total(grid.cell(row, column), (scope(down, over), *whole)))
         return found
 
     def _holds_numbers(self, row: Row, name: str, titles: Mapping[int, str]) -> bool:
         if row.is_comment:
             return False
-        numbers = sum(is_number(row.at(column)) for column in titles)
+        numbers = sum(is_number_or_gap(row.at(column)) for column in titles)
         is_named = name in self.settings or name.isdigit() or name.lower() in self.names
         return is_named or numbers >= (1 if self._role(name) in _MARGINS else min(2, len(titles)))
 
@@ -192,7 +191,7 @@ class _WideTable:
         plan = self.settings.plan
         complete = plan and len(sure) >= (plan.outcomes if of_outcomes else len(plan.labels))
         for column in set(columns) - sure:
-            if complete or not any(is_number(row.at(column)) for row in data):
+            if complete or not any(is_number_or_gap(row.at(column)) for row in data):
                 del columns[column]
         width = max((len(row.cells) for row in data), default=0)
         for column in range(max(width, max(titles, default=0) + 1)):
@@ -212,7 +211,10 @@ class _WideTable:
 
     def _is_sure(self, title: str) -> bool:
         """Whether a column must be one of counts, whatever stands in it."""
-        known = title.lower() in (*LEAKED_NAMES, *self.names) or _unitless(title) in self.settings
+        known = (
+            title.lower() in (*LEAKED_NAMES, *LADDER, *self.names)
+            or _unitless(title) in self.settings
+        )
         return known or bool(re.search(r"\d", _unitless(title)))
 
 
@@ -249,6 +251,23 @@ def _counts_up(cells: Sequence[str]) -> bool:
     """Whether a row or a column is the outcomes' names: 0, 1, 2 or 1, 2, 3 or -1, 0, 1."""
     runs = (range(first, first + len(cells)) for first in (0, 1, -(len(cells) // 2)))
     return len(cells) > 1 and any(list(cells) == list(map(str, run)) for run in runs)
+
+
+def _outcome_column(header: Row, body: Sequence[Row], first_setting: int) -> int | None:
+    """Which column names the outcomes, in a table with a column for each setting."""
+    roles = [heading(cell).role for cell in header.cells]
+    if Role.OUTCOME in roles:
+        return roles.index(Role.OUTCOME)
+    if first_setting:
+        return max((c for c in range(first_setting) if roles[c] not in _MARGINS), default=0)
+    for column in range(max(len(row.cells) for row in body)):
+        cells = [row.at(column) for row in body]
+        words = {cell for cell in cells if cell and not is_number_or_gap(cell)}
+        is_note = header.at(column) and roles[column] is Role.NOTE
+        is_free = not column or not header.at(column) or len(words) == len(cells)
+        if is_free and not is_note and (len(words) == len(cells) or _counts_up(cells)):
+            return column
+    return 0 if _width(body) > len(roles) else None
 
 
 def _titles(
