@@ -16,6 +16,10 @@ from qudit_tomo.core.errors import TomographyError
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.files.checkpoints import is_job_log
 from qudit_tomo.files.saved import dumps, is_saved, load, save
+from qudit_tomo.results.text import CSV_HEADER
+
+PICTURES = ("plot", "bars", "heatmap")
+OUTPUTS = ("out", *PICTURES)
 
 
 def note(text: str) -> None:
@@ -42,38 +46,45 @@ def check_outputs(options: Namespace) -> None:
         "state",
         "readout",
         "checkpoint",
-        "out",
-        "plot",
+        *OUTPUTS,
     ):
         value = getattr(options, name, None)
         for path in [value] if isinstance(value, str) else value or []:
             place = disk.as_path(path).resolve()
-            if name in ("out", "plot", "checkpoint") and place in taken:
+            if name in (*OUTPUTS, "checkpoint") and place in taken:
                 raise ValueError(
                     f"--{name} would overwrite {path}, which is also the {taken[place]}; use "
                     "another name."
                 )
-            if name in ("out", "plot") and is_job_log(disk.check_writable(path)):
+            if name in OUTPUTS and is_job_log(disk.check_writable(path)):
                 raise ValueError(f"{path} is a checkpoint, which holds counts; use another name.")
-            if name == "out" and _holds_something(place) and _saved_result(place) is None:
+            if name == "out" and _holds_other_than_table(place) and _saved_result(place) is None:
                 raise ValueError(
                     f"{path} exists and is no saved result, so it may hold measured counts or "
                     "the plan that explains them; choose another --out."
                 )
-            if name in ("out", "plot"):
+            if name in OUTPUTS:
                 disk.try_creating(path)
             taken[place] = name
-    if getattr(options, "plot", None):
+    for name in PICTURES:
+        if not (path := getattr(options, name, None)):
+            continue
         from qudit_tomo.results.plots.canvas import picture_formats
 
-        if Path(options.plot).suffix[1:].lower() not in picture_formats():
-            raise ValueError(
-                f"--plot {options.plot} names no picture; end it in .png, .pdf or .svg."
-            )
+        if Path(path).suffix[1:].lower() not in picture_formats():
+            raise ValueError(f"--{name} {path} names no picture; end it in .png, .pdf or .svg.")
 
 
 def _holds_something(path: Path) -> bool:
     return path.exists() and not (path.is_file() and path.stat().st_size == 0)
+
+
+def _holds_other_than_table(path: Path) -> bool:
+    """A table of amplitudes holds no counts, so it may be replaced."""
+    if not (_holds_something(path) and path.is_file()):
+        return _holds_something(path)
+    with path.open("rb") as file:
+        return not file.read(200).startswith(CSV_HEADER.encode())
 
 
 def _saved_result(path: Path) -> Any:
@@ -87,18 +98,23 @@ def _saved_result(path: Path) -> Any:
 
 def _set_aside(path: Path, result: Any) -> None:
     """An earlier result may be the only copy of its counts."""
-    if not _holds_something(path):
+    if not _holds_other_than_table(path):
         return
     earlier = _saved_result(path)
     if isinstance(counts := getattr(earlier, "counts", None), Counts):
         if counts == getattr(result, "counts", None):
             return
-    elif earlier is not None and dumps(earlier) == dumps(result):
+    elif None not in (earlier, result) and dumps(earlier) == dumps(result):
         return
     names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
     kept = next(name for name in names if not name.exists())
     path.rename(kept)
     note(f"{path} held other counts, and is kept as {kept}.")
+
+
+def save_table(text: str, path: str) -> None:
+    _set_aside(disk.as_path(path), None)
+    disk.write_atomically(path, text)
 
 
 def save_result(result: Any, path: str) -> None:
@@ -109,8 +125,12 @@ def save_result(result: Any, path: str) -> None:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or str(error).rstrip(".")
         failure = TomographyError(f"Cannot write {path}: {cause}.")
-        failure.add_note(_kept("result", "The result, with its counts,", dumps(result)))
+        failure.add_note(keep_result(result))
         raise failure from error
+
+
+def keep_result(result: Any) -> str:
+    return _kept("result", "The result, with its counts,", dumps(result))
 
 
 def _kept(kind: str, what: str, text: str) -> str:

@@ -67,7 +67,8 @@ def measure(options: Namespace, prep: Any, **own: Any) -> Any:
         cost = runner.preview(prep, backend, **own)
         print(json.dumps(asdict(cost)) if options.json else cost)
         return None
-    later = [f"--{name}" for name in ("out", "plot") if getattr(options, name, None)]
+    asked = (*output.OUTPUTS, "observable", "entropy", "negativity")
+    later = [f"--{name}" for name in asked if getattr(options, name, None)]
     if options.detach and later:
         raise ValueError(f"--detach waits for no result; give {later[0]} to qudit-tomo fetch.")
     unnamed = not options.checkpoint and (options.detach or by_name.is_ibm_device(options.backend))
@@ -80,9 +81,8 @@ def measure(options: Namespace, prep: Any, **own: Any) -> Any:
         job = runner.Job(campaign)
         if not options.detach or campaign.log.failure is not None:
             outcome = job.result()
-            if campaign.log.failure is not None and not options.out:
-                options.out = str(output.fresh_name("result"))
-                output.note(f"The checkpoint lacks some counts, so they go to --out {options.out}")
+            if campaign.log.failure is not None:
+                output.note(f"The checkpoint lacks some counts. {output.keep_result(outcome)}")
             return outcome
     words = ["qudit-tomo", "fetch", own["checkpoint"]]
     words += ["--backend", options.backend] if options.backend else []

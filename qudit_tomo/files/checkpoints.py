@@ -8,6 +8,7 @@ import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 
@@ -78,7 +79,8 @@ class JobLog:
         stored, length = _replayed(data, path)
         if (stored or self.ledger.jobs) and (stored and stored.header) != self.ledger.header:
             raise ValueError(f"Another run has taken the checkpoint {path}; give a new path.")
-        self.ledger = stored or self.ledger
+        if stored is not None:
+            self.ledger = replace(stored, site_names=self.ledger.site_names)
         self._length, self._lines = length, data.count(b"\n")
 
     def record(self, event: str, **fields: object) -> None:

@@ -10,7 +10,7 @@ A circuit's key is "preparation/round/label", or its calibration key. The events
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -65,6 +65,8 @@ class Ledger:
     tallies: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
     rejected: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
     finished: str | None = None
+    # For a header of version 1, which lacks them, from a call that has the circuits.
+    site_names: Sequence[Sequence[str]] = ()
 
     def apply(self, event: Record) -> None:
         match event["event"]:
@@ -161,7 +163,9 @@ class Ledger:
         return Measured(sent.round, tallies, self._readout(sent), register, calibration)
 
     def register(self, prep: int) -> Register:
-        return Register.of_wires(self.header["shapes"][prep], self.header["sdk"] == "Qiskit")
+        sites = Register.of_wires(self.header["shapes"][prep], self.header["sdk"] == "Qiskit")
+        names = self.header.get("site_names", self.site_names)
+        return Register(sites.dims, sites.little_endian, tuple(names[prep]) if names else ())
 
     def _readout(self, sent: Sent) -> list[Readout] | None:
         mitigate, shape = self.header["mitigate"], self.header["shapes"][sent.prep]

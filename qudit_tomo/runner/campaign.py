@@ -77,6 +77,7 @@ class Campaign:
             self.policies = [
                 policy_from_json(one | request.revisions(one["kind"])) for one in stored
             ]
+            ledger.site_names = [program.names for program in programs]
             self.doubts = backend_doubts(executor, ledger, path)
         warn(*self.doubts)
         self.log = checkpoints.JobLog(ledger, path)
@@ -216,6 +217,7 @@ def _circumstances(programs: Sequence[Program], executor: Executor, mitigate: An
         "sdk": programs[0].sdk,
         "versions": versions,
         "shapes": [program.shape for program in programs],
+        "site_names": [program.names for program in programs],
         "calibrates": mitigate is True or (mitigate == "auto" and misreads),
     }
 

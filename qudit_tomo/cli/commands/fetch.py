@@ -44,10 +44,11 @@ def execute(options: Namespace) -> None:
         raise ValueError(f"{options.checkpoint} holds a sweep; use qudit_tomo.fetch in Python.")
     (policy,), revisions = ledger.header["policies"], inputs.given(options, "method", "rank")
     certifies = policy["kind"] == "certify"
-    if certifies and (given := inputs.given(options, "method", "rank", "target", "plot")):
+    if certifies and (given := inputs.given(options, "method", "rank", *report.QUESTIONS)):
         raise ValueError(f"--{next(iter(given))} does not apply to a certification; leave it out.")
     plan = None if certifies else plan_from_json(policy["plan"])
-    target = None if plan is None else report.checked_target(options, plan.dimension)
+    register = ledger.register(0)
+    target = None if plan is None else report.checked_target(options, plan.dimension, register)
     with running.warnings_left_in_result():
         found = job.fetched(options.checkpoint, backend, revisions)
     if certifies:

@@ -5,7 +5,7 @@ import math
 from argparse import Namespace
 
 from qudit_tomo import backends
-from qudit_tomo.backends import circuit_files
+from qudit_tomo.backends import circuit_files, conversions
 from qudit_tomo.cli import arguments, inputs, output, report, running
 from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan
 
@@ -28,10 +28,11 @@ def execute(options: Namespace) -> None:
     output.check_outputs(options)
     prep, shaping = circuit_files.read_circuit(options.file), inputs.plan_options(options)
     postselect = arguments.postselection(options.postselect, prep)
-    shape = backends.program_for(prep, None, options.qubits, postselect=postselect).shape
+    program = backends.program_for(prep, None, options.qubits, postselect=postselect)
+    shape = program.shape
     whole = options.dimension is None and options.plan is None
     dimension = math.prod(shape) if whole else first_plan(shape, **shaping).dimension
-    target = report.checked_target(options, dimension)
+    target = report.checked_target(options, dimension, conversions.register_of(program))
     names = ("method", "rank", "rounds", "precision", "shots")
     result = running.measure(options, prep, **shaping, **inputs.given(options, *names))
     if result is not None:
