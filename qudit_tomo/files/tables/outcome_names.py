@@ -36,8 +36,7 @@ def named_levels(
     if order:
         return leaks | _in_given_order(names, places, shape, outcomes, order)
     for words in _plain_orders(list(names.values()), shape, outcomes, is_pauli):
-        sites = (outcomes,) if len(words) == outcomes else shape
-        levels = {name: _spelt(text, words, sites) for name, text in names.items()}
+        levels = _levels(names, words, shape, outcomes)
         if len(words) in (outcomes, max(shape)) and min(levels.values(), default=-1) >= 0:
             found.note(
                 f"{listing(words)} are read as the levels 0 to {len(words) - 1}; --outcomes gives "
@@ -69,8 +68,7 @@ def _in_given_order(
             f"--outcomes must name each of the plan's {outcomes} outcomes once{each}; got "
             f"{listing(order)}."
         )
-    sites = (outcomes,) if len(words) == outcomes else shape
-    levels = {name: _spelt(text, words, sites) for name, text in names.items()}
+    levels = _levels(names, words, shape, outcomes)
     for name, level in levels.items():
         if level < 0:
             raise ValueError(
@@ -78,6 +76,16 @@ def _in_given_order(
                 f"{listing(order)}. Correct it; name shots outside the levels 'leaked'."
             )
     return levels
+
+
+def _levels(
+    names: Mapping[str, str], words: Sequence[str], shape: Sequence[int], outcomes: int
+) -> dict[str, int]:
+    """`words` name all the outcomes, or the levels of a site. A name that is neither gets -1."""
+    if len(words) != outcomes:
+        return {name: _spelt(text, words, shape) for name, text in names.items()}
+    index = {word: level for level, word in enumerate(words)}
+    return {name: index.get(text, -1) for name, text in names.items()}
 
 
 def _spelt(text: str, words: Sequence[str], shape: Sequence[int]) -> int:
