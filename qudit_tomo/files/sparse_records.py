@@ -11,9 +11,12 @@ from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.count_records import counts_from_json, counts_to_json
 from qudit_tomo.files.records import Record, complex_array, packed, pairs, unpacked
+from qudit_tomo.quantities.amplitudes import FIELDS
+from qudit_tomo.quantities.values import Estimate
 from qudit_tomo.sparse.counts import SparseCounts
 from qudit_tomo.sparse.findings import Findings
-from qudit_tomo.sparse.result import SparseResult, state_on
+from qudit_tomo.sparse.result import SparseResult
+from qudit_tomo.sparse.state import state_on
 from qudit_tomo.sparse.terms import checked_level
 
 
@@ -23,9 +26,8 @@ def result_to_json(result: SparseResult) -> Record:
         # Other programs read large integers as floats.
         "levels": [f"{level:0{qubits}b}" for level in found.levels],
         "amplitudes": pairs(found.amplitudes),
-        "matrix": packed(found.matrix),
-        "moduli_stderr": found.moduli_stderr.tolist(),
-        "phases_stderr": found.phases_stderr.tolist(),
+        "matrix": packed(np.ascontiguousarray(found.matrix).view(float)),
+        "table": {name: found.table[name].tolist() for name in FIELDS[1:]},
         "warnings": [{"code": w.code, "sentence": str(w)} for w in result.warnings],
         "provenance": result.provenance and result.provenance.to_json(),
         "counts": counts_to_json(result.counts),
@@ -36,12 +38,18 @@ def result_from_json(record: Record, version: int | None = None) -> SparseResult
     counts = counts_from_json(record["counts"])
     if not isinstance(counts, SparseCounts):
         raise ValueError("a sparse result needs sparse counts")
+    levels = [checked_level("The result", bits, counts.plan.qubits) for bits in record["levels"]]
+    columns = [np.array(levels, object if max(levels) >> 63 else None)]
+    columns += [np.array(record["table"][name], float) for name in FIELDS[1:]]
     found = Findings(*(record[name] for name in Findings._fields))._replace(
-        levels=[checked_level("The result", bits, counts.plan.qubits) for bits in record["levels"]],
+        levels=levels,
         amplitudes=complex_array(record["amplitudes"]),
-        matrix=unpacked(record["matrix"]),
-        moduli_stderr=np.array(record["moduli_stderr"], float),
-        phases_stderr=np.array(record["phases_stderr"], float),
+        matrix=unpacked(record["matrix"]).view(complex),
+        table=np.rec.fromarrays(
+            columns, dtype=[(name, c.dtype) for name, c in zip(FIELDS, columns, strict=True)]
+        ),
+        purity=Estimate(*record["purity"]),
+        white_noise=Estimate(*record["white_noise"]),
     )
     warnings = tuple(Diagnostic(**warning) for warning in record["warnings"])
     provenance = record["provenance"] and Provenance.from_json(record["provenance"])

@@ -24,6 +24,8 @@ from qudit_tomo.sparse.plan import SparsePlan
 from qudit_tomo.sparse.terms import checked_level
 
 MAX_TABLE_QUBITS = 20
+# Keeps the correction for a useless qubit finite. The error bars then say that nothing is known.
+LEAST_CONTRAST = 1e-3
 
 
 class SparseCounts(Counts):
@@ -86,9 +88,18 @@ class SparseCounts(Counts):
                 row[:] = [(wire.entries[1][0], wire.entries[0][1]) for wire in wires]
         return flips
 
+    @cached_property
+    def flip_errors(self) -> Array:
+        """The standard error of each of `flips[0]`, relative to what its qubit still tells."""
+        flips = self.flips[0]
+        shots = np.array([wire.column_shots for wire in self.readout[0]] or np.inf)
+        contrasts = abs(1 - flips.sum(axis=1, keepdims=True)).clip(LEAST_CONTRAST)
+        return np.asarray(np.sqrt((flips * (1 - flips) + 1 / shots) / shots) / contrasts)
+
     def with_readout(self, readout: Any) -> SparseCounts:
         counts = self._with(readout=_checked_readout(readout, self.plan))
-        vars(counts).pop("flips", None)
+        for name in ("flips", "flip_errors"):
+            vars(counts).pop(name, None)
         return counts
 
     def bit_strings(self) -> list[dict[str, int]]:

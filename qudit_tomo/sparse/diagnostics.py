@@ -71,7 +71,7 @@ def _imprecise(counts: SparseCounts, found: Findings, shared: bool) -> list[Diag
         return []
     size = f"infidelity may be as large as {found.infidelity_bound:.2g}"
     # Readout and lost coherence weaken the parities, which only more shots make up for.
-    contrast = (1 - counts.flips[-1].sum(axis=1)).prod() * (1 - found.leakage) * found.purity
+    contrast = (1 - counts.flips[-1].sum(axis=1)).prod() * (1 - found.leakage) * found.purity.value
     limit = len(found.levels) / counts.shots.sum() / max(contrast**2, 1e-300)
     if found.expected_infidelity > POOR_BASES * limit:
         sentence = (
@@ -97,10 +97,10 @@ def sparse_diagnostics(
             f"use {_more_bases(counts)}.{_calibration(counts)}"
         )
         doubts.append(Diagnostic("no-model-fits", sentence))
-    if found.purity < MIXED_PURITY:
+    if found.purity.value < MIXED_PURITY:
         doubted = f" If it should be pure, check with {_more_bases(counts)}." * shared
         sentence = (
-            f"The state is clearly mixed (purity {found.purity:.2f}), so `terms` is only its "
+            f"The state is clearly mixed (purity {found.purity.value:.2f}), so `terms` is only its "
             "largest part; fidelity() allows for that. Measure every qubit that it is entangled "
             f"with.{doubted}{_calibration(counts)}"
         )

@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, infidelity
+from qudit_tomo.quantities.amplitudes import amplitude_table
+from qudit_tomo.quantities.values import MAX_FRACTION_STDERR, Estimate
 from qudit_tomo.sparse.levels import Selection
 from qudit_tomo.sparse.state import SparseState
 
 # The errors are drawn to first order. The true infidelity is up to this much larger on average
 # (benchmarks/sparse.py, accuracy), which matters where many terms make it vary little.
 SECOND_ORDER = 1.2
+# A term that earns this many shots on average is missed in 5 % of runs.
+UNSEEN_TERM = 3
 
 
 class Findings(NamedTuple):
@@ -19,20 +23,20 @@ class Findings(NamedTuple):
     Attributes:
         amplitudes: The dominant eigenvector on `levels`, a unit vector.
         matrix: The nearest state to the estimate, on those levels. Its trace is 1 - leakage.
-        moduli_stderr, phases_stderr: For each amplitude, the phase in radians.
+        table: What `Result.amplitudes` gives.
+        white_noise: The weight of the maximally mixed state on the levels that gives this purity.
         rival: The infidelity to the farthest other state that fits about as well.
     """
 
     levels: list[int]
     amplitudes: Array
     matrix: Array
-    moduli_stderr: Array
-    phases_stderr: Array
+    table: np.recarray
     expected_infidelity: float
     infidelity_bound: float
     rival: float
-    purity: float
-    purity_stderr: float
+    purity: Estimate
+    white_noise: Estimate
     leakage: float
     p_value: float
 
@@ -47,21 +51,18 @@ def findings_of(state: SparseState, selection: Selection) -> Findings:
     rival = 0.0 if state.rival_state is None else infidelity(state.rival_state, vector)
     # Infidelities to a rival and from it add as angles do.
     bound = np.sin(min(np.pi / 2, np.arcsin(bound**0.5) + np.arcsin(rival**0.5))) ** 2
-    turned = state.shifts * np.exp(-1j * np.angle(vector))
-    phases = turned.imag / abs(vector).clip(1e-12)
-    phases -= phases[:, [np.argmax(abs(vector) >= abs(vector).max() / 2)]]
-    purity, purity_errors = state.purity
+    rivals = [] if state.rival_state is None else [state.rival_state]
+    purity = Estimate(state.purity[0], min(MAX_FRACTION_STDERR, float(state.purity[1].std())))
     return Findings(
         state.levels,
         vector,
-        _nearest_state(*state.spectrum, 1 - leakage),
-        turned.real.std(axis=0).clip(max=0.5),
-        phases.std(axis=0).clip(max=np.pi),
+        nearest_state(*state.spectrum, 1 - leakage),
+        amplitude_table(state.levels, vector, state.shifts / len(sizes) ** 0.5, rivals),
         min(1.0, expected + missed + rival / 2),
-        min(1.0, float(bound) + missed),
+        float(np.clip(bound + missed, min(1, UNSEEN_TERM / state.evidence.counts.shots[0]), 1)),
         rival,
         purity,
-        min(0.5, float(purity_errors.std())),
+        _white_noise(purity, len(vector)),
         leakage,
         state.p_value,
     )
@@ -77,7 +78,15 @@ def _upper_limit(sizes: Array) -> float:
     return float(scale * gammaincinv(sizes.mean() / scale, 0.95))
 
 
-def _nearest_state(values: Array, vectors: Array, trace: float) -> Array:
+def _white_noise(purity: Estimate, size: int) -> Estimate:
+    if size == 1:
+        return Estimate(0.0, 0.0)
+    purities = purity.value + np.array([0, -2, 2]) * purity.stderr
+    white = 1 - np.sqrt(((size * purities - 1) / (size - 1)).clip(0, 1))
+    return Estimate(float(white[0]), float(abs(white - white[0]).max() / 2))
+
+
+def nearest_state(values: Array, vectors: Array, trace: float) -> Array:
     """Lower all eigenvalues by one amount, but none below zero, until they sum to `trace`."""
     lowered = (np.cumsum(values[::-1]) - trace) / np.arange(1, len(values) + 1)
     return np.asarray((vectors * (values - lowered.max()).clip(0)) @ vectors.conj().T)

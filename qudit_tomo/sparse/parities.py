@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.sparse.counts import SparseCounts
+from qudit_tomo.sparse.counts import LEAST_CONTRAST, SparseCounts
 from qudit_tomo.sparse.pairs import Pairs, over_masks
 
 # Work on this many numbers at a time: they stay in the cache, and memory does not grow.
@@ -19,8 +19,6 @@ BLOCK = 2**20
 SHOTS_FOR_CORRELATIONS = 1024
 # A parity that was the same in all those shots still varies by itself this much, relatively.
 UNCORRELATED = 0.05
-# Keeps the correction for a useless qubit finite. The error bars then say that nothing is known.
-LEAST_CONTRAST = 1e-3
 
 
 class Parities(NamedTuple):

@@ -6,6 +6,7 @@ levels together with such strays, and not to that of the levels alone.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +56,15 @@ def populations_of(counts: SparseCounts, bits: Array) -> Array:
     return np.asarray(sum(parts) / shots.sum())
 
 
+class Outcomes(NamedTuple):
+    """All outcomes of the computational basis by rising key, with their weights in the state."""
+
+    bits: Array
+    keys: Array
+    weights: Array
+    stray: Array
+
+
 class Populations:
     """The computational basis, seen from the levels in the rows of `bits`.
 
@@ -76,6 +86,23 @@ class Populations:
     @property
     def leakage(self) -> float:
         return float(np.clip(1 - self.mean.sum(), 0, 1))
+
+    @cached_property
+    def real_share(self) -> float:
+        """The share of the strays that readout errors do not explain, with a standard error."""
+        error = np.sqrt(self.covariance[: len(self._bits), : len(self._bits)].sum())
+        return float(
+            min(1, (self.leakage + error) * self._total / max(1, self._shots[self._stray].sum()))
+        )
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        strays = self._shots[self._stray] * self.real_share / self._total
+        bits = np.concatenate([self._bits, self._outcomes[self._stray]])
+        keys = keys_of(bits)
+        order = np.argsort(keys)
+        weights = np.concatenate([self.floored, strays])
+        return Outcomes(bits[order], keys[order], weights[order], order >= len(self._bits))
 
     def _parents(self) -> Array:
         """The chance that each stray came from each level, shape (strays, levels).

@@ -1,14 +1,18 @@
 """The density matrix on a set of levels, and draws of its error."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core.threads import one_thread
+from qudit_tomo.quantities.amplitudes import reference_level
 from qudit_tomo.sparse.coherences import CORRELATION, CoherenceFit
-from qudit_tomo.sparse.evidence import Evidence
-from qudit_tomo.sparse.parities import offsets_and_contrasts, parity_noise
+from qudit_tomo.sparse.counts import SparseCounts
+from qudit_tomo.sparse.evidence import Evidence, Strings
+from qudit_tomo.sparse.parities import parity_noise
 from qudit_tomo.sparse.phases import mirror_rows
 
 # 400 draws fix an error bar to 4 %. With many pairs there are fewer, to save time and memory.
@@ -105,10 +109,7 @@ class SparseState:
         """Those of the weights, of the logarithms of the scales, and of the parities."""
         evidence, bits, masks = self.evidence, self.pairs.bits, self.pairs.masks()
         counts, weights = evidence.counts, evidence.populations.floored
-        flips = counts.flips[0]
-        shots = np.array([wire.column_shots for wire in counts.readout[0]] or np.inf)
-        spreads = np.sqrt((flips * (1 - flips) + 1 / shots) / shots)
-        errors = normals * spreads / offsets_and_contrasts(flips)[1][:, None]
+        errors = normals * counts.flip_errors
         # Undoing too many flips adds to a level, and takes from its neighbours.
         beside = np.append(weights, 0)[evidence.populations.neighbours]
         effects = [np.where(bits == bit, weights[:, None], -beside) for bit in (0, 1)]
@@ -156,7 +157,7 @@ class SparseState:
     def dominant(self) -> Array:
         """The first amplitude with at least half the largest modulus is real and positive."""
         vector = self.spectrum[1][:, -1]
-        reference = vector[np.argmax(abs(vector) >= abs(vector).max() / 2)]
+        reference = vector[reference_level(vector)]
         return np.asarray(vector * np.exp(-1j * np.angle(reference)))
 
     @cached_property
@@ -205,3 +206,8 @@ class SparseState:
         _, errors, _ = self.expectation(2 * (matrix - value * np.eye(len(matrix))) / trace)
         errors = errors + (squares - squares.mean()) / trace**2
         return float(np.clip(value, 1 / len(matrix), 1)), errors
+
+
+def state_on(counts: SparseCounts, levels: Sequence[int]) -> SparseState:
+    with one_thread():
+        return SparseState(Evidence(counts, Strings(counts), levels))

@@ -132,3 +132,16 @@ def _weight(terms: Terms) -> float:
 def overlap(bra: Mapping[int, complex], ket: Mapping[int, complex]) -> complex:
     """<bra|ket>."""
     return complex(sum(bra.get(level, 0).conjugate() * value for level, value in ket.items()))
+
+
+def schmidt_weights(terms: Terms, side: int) -> Array:
+    """The squared Schmidt coefficients between the qubits in the mask `side` and the others."""
+    rows: dict[int, int] = {}
+    columns: dict[int, int] = {}
+    places = [
+        (rows.setdefault(level & side, len(rows)), columns.setdefault(level & ~side, len(columns)))
+        for level in terms
+    ]
+    matrix = np.zeros((len(rows), len(columns)), complex)
+    matrix[tuple(zip(*places, strict=True))] = list(terms.values())
+    return np.asarray(np.linalg.svd(matrix, compute_uv=False) ** 2)

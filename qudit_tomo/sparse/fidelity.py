@@ -1,4 +1,4 @@
-"""A lower limit of the fidelity that holds for any density matrix on the whole register.
+"""The fidelity to a few terms, and its lower limit for any density matrix on the whole register.
 
 Let W be a sum of measured parities, P the projector on the levels, and L the weight outside them.
 If T - PWP >= diag(m) for the target's projector T, then
@@ -11,9 +11,13 @@ are, their coherence with the levels adds up to 2 sqrt(L <W^2>) + L |W|.
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.threads import one_thread
+from qudit_tomo.quantities.values import Fidelity
 from qudit_tomo.sparse.parities import blocks, offsets_and_contrasts, signs
-from qudit_tomo.sparse.state import SparseState
+from qudit_tomo.sparse.state import SparseState, state_on
+from qudit_tomo.sparse.terms import MAX_TERMS, Terms
 
 # The one-sided 95 % point of a normal distribution, raised since the best of several W is taken.
 MARGIN = 2.0
@@ -21,7 +25,29 @@ MARGIN = 2.0
 RIDGES = (1e-6, 0.03, 0.2, 1.0)
 
 
-def fidelity_floor(state: SparseState, vector: Array) -> float:
+def sparse_fidelity(state: SparseState, target: Terms) -> Fidelity:
+    """Levels of the target that were not found join the fit, for this question alone."""
+    found = set(state.levels)
+    if others := sorted(target.keys() - found, key=lambda level: -abs(target[level])):
+        state = state_on(state.evidence.counts, sorted(found.union(others[:MAX_TERMS])))
+    vector = np.array([target.get(level, 0) for level in state.levels], complex)
+    with one_thread():
+        value, errors, rival = state.expectation(np.outer(vector, vector.conj()))
+    value = float(np.clip(value, 0, state.populations[vector != 0].sum().clip(0, 1)))
+    # A target's levels beyond even those can meet only the strays.
+    outside = state.evidence.populations.leakage + 1 / state.evidence.counts.shots[0]
+    beyond = float(np.sqrt(max(0.0, 1 - abs2(vector).sum() - 1e-12) * outside))
+    unknown = max(rival, beyond * (beyond + 2 * value**0.5))
+    stderr = float(np.hypot(errors.std(), unknown / 2))
+    return Fidelity(value, stderr, floor=Lazy(_lower_limit, state, vector, beyond))
+
+
+def _lower_limit(state: SparseState, vector: Array, beyond: float) -> float:
+    with one_thread():
+        return float(max(0.0, _floor(state, vector) ** 0.5 - beyond) ** 2)
+
+
+def _floor(state: SparseState, vector: Array) -> float:
     """For the target whose amplitudes on the state's levels are `vector`, and zero elsewhere."""
     evidence, pairs, draws = state.evidence, state.pairs, state.draws
     shots = evidence.counts.shots
