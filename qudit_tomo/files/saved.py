@@ -15,9 +15,11 @@ from qudit_tomo.files import (
     count_records,
     records,
     result_records,
+    sparse_records,
 )
 from qudit_tomo.files.records import Record
 from qudit_tomo.results.result import Result
+from qudit_tomo.sparse.result import SparseResult
 
 FORMAT = "qudit-tomo"
 VERSION = 2
@@ -35,6 +37,9 @@ class _Kind(NamedTuple):
 _KINDS = {
     "plan": _Kind(Plan, count_records.plan_to_json, count_records.plan_from_json),
     "counts": _Kind(Counts, count_records.counts_to_json, count_records.counts_from_json),
+    "sparse result": _Kind(
+        SparseResult, sparse_records.result_to_json, sparse_records.result_from_json
+    ),
     "result": _Kind(
         Result,
         result_records.result_to_json,
