@@ -8,6 +8,13 @@ from pathlib import Path
 from typing import Any
 
 
+# The options that are flags of the command too.
+OPTIONS = (
+    "bases checkpoint dimension job_shots method mitigate phases physical_qubits plan postselect "
+    "precision qubits rank right_circular rounds scheme seed settings shots target weights"
+).split()
+
+
 class Diagnostic(str):
     """The sentence of a warning, with a `code` that stays the same in every release."""
 
@@ -53,7 +60,7 @@ def with_flags(sentence: str) -> str:
             value, f"--{name} {value}".strip()
         )
 
-    return re.sub(r'(?<![\w(.-])([a-z_]{4,})=("\w+"|[\w.+-]*\w|)', flag, sentence)
+    return re.sub(rf'(?<![\w(./-])({"|".join(OPTIONS)})=("\w+"|[\w.+-]*\w|)', flag, sentence)
 
 
 class TomographyError(RuntimeError):

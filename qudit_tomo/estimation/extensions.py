@@ -10,13 +10,20 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, haar_state
 from qudit_tomo.estimation.likelihood import Linearisation
-from qudit_tomo.models.noise import Dephasing
+from qudit_tomo.models.jumps import KINDS, Jumps, jump_count, site_groups
+from qudit_tomo.models.noise import Dephasing, StrayPopulations
 from qudit_tomo.models.state import NoisyState
 
 # A start need not be exact, so the power iteration is cut short.
 POWER_STEPS = 30
 # Near the far end of dephasing's range, yet with some coherence left to give the phases a slope.
 STRONG_DEPHASING = 0.9
+# Jumps start off their bound, where their shares have a slope.
+WEAK_JUMPS = 0.003
+# A budget of memory and time, which local bases reach past 12 qubits.
+MAX_JUMP_AMPLITUDES = 2**23
+# A random state fills half of the levels. One that fills under an eighth may have strays.
+CONCENTRATED = 8
 
 
 def with_dephasing(point: Linearisation) -> Linearisation:
@@ -29,6 +36,44 @@ def mostly_dephased(point: Linearisation) -> Linearisation:
     moduli = np.sqrt(abs2(state.factor).sum(axis=0) + state.white / state.levels)
     factor = moduli * np.exp(1j * np.angle(state.factor))
     return point.likelihood.at(NoisyState(factor, 0.0, (Dephasing(np.array([STRONG_DEPHASING])),)))
+
+
+def with_site_noise(point: Linearisation) -> Linearisation:
+    """Add every noise term, weakly, and move the faint levels into the stray populations.
+
+    A level of population p gives up the share (c / (p + c))^2, where c is an eighth of the typical
+    population sum p^2. A fit can make an amplitude of it again, but not easily the reverse.
+    """
+    state = point.state
+    populations = abs2(state.factor).sum(axis=0)
+    faint = populations @ populations / populations.sum() / 8
+    moved = (faint / (populations + state.white / state.levels + faint)) ** 2
+    # Half a count keeps a level that was never seen possible.
+    floor = state.white / state.levels + 0.5 / point.apparatus.totals.sum()
+    strays = StrayPopulations.of((populations + floor) * moved)
+    noise = (Dephasing(np.zeros(1)), strays, *_jumps(point, WEAK_JUMPS))
+    white = state.white * (1 - moved.mean())
+    return point.likelihood.at(NoisyState(state.factor * np.sqrt(1 - moved), white, noise))
+
+
+def hints_at_site_noise(point: Linearisation) -> bool:
+    """Whether a little of some noise term would fit better, or strays could pass for amplitudes."""
+    state = point.state
+    populations = abs2(state.factor).sum(axis=0)
+    if populations @ populations * state.levels > CONCENTRATED * populations.sum() ** 2:
+        return True
+    trial = replace(state, noise=(Dephasing(np.zeros(1)), *_jumps(point, 0.0)))
+    slopes = point.likelihood.at(trial).gradient()
+    return bool((slopes[trial.strength_places[1:]] < 0).any())
+
+
+def _jumps(point: Linearisation, strength: float) -> list[Jumps]:
+    """Every kind of jump that the sites have, if their amplitudes fit in memory."""
+    groups = site_groups(point.likelihood.counts.register, point.state.levels)
+    kinds = [(kind, sites) for sites in groups for kind in KINDS if jump_count(kind, sites)]
+    if sum(jump_count(*kind) for kind in kinds) * point.amplitudes.size > MAX_JUMP_AMPLITUDES:
+        return []
+    return [Jumps.even(strength, *kind) for kind in kinds]
 
 
 def with_lower_rank(point: Linearisation) -> Linearisation:

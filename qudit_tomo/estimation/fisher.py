@@ -41,6 +41,7 @@ class FisherInformation:
         self.weights = 1 / (point.expected + THIN_COUNTS)
         local = point.apparatus.well_conditioned
         self.dense = newton_work(point) <= (DENSE_WORK_LOCAL if local else DENSE_WORK)
+        self.prior = PRIOR + point.state.prior.precision
         self.converged = True
         # How many degrees of freedom the fit took from the counts.
         self.leverage = 0.0
@@ -52,6 +53,11 @@ class FisherInformation:
             return np.asarray((self.parameter_cov_root @ gradient) @ self.parameter_cov_root)
         return self._iterate(gradient, 2e-3)
 
+    def mimic(self, change: Array) -> tuple[Array, Array]:
+        """The step for which a fit would mistake a change of the mean counts, and what is left."""
+        step = self.solve(self.point.vjp(change * self.weights))
+        return step, change - self.point.jvp(step)[0]
+
     def _factorised(self) -> Array:
         from scipy.linalg import cholesky, solve_triangular
 
@@ -59,7 +65,7 @@ class FisherInformation:
         seen = scaled @ scaled.T
         total = seen + self.point.faint_matrix()
         total[np.diag_indices_from(total)] *= 1 + 1e-13
-        total[np.diag_indices_from(total)] += PRIOR
+        total[np.diag_indices_from(total)] += self.prior
         lower = cholesky(total, lower=True, check_finite=False)
         root = solve_triangular(lower, np.eye(len(total)), lower=True, check_finite=False)
         self.leverage = float(np.einsum("ij,ij->", root @ seen, root))
@@ -97,7 +103,7 @@ class FisherInformation:
             change, moved = point.jvp(step)
             change *= self.weights
             moved *= faint
-            return np.asarray((point.vjp(change, moved) + PRIOR * step) * scales)
+            return np.asarray((point.vjp(change, moved) + self.prior * step) * scales)
 
         operator = LinearOperator((len(force), len(force)), information, dtype=float)
         scaled, status = cg(operator, force * scales, rtol=tolerance, maxiter=step_limit(point))

@@ -11,7 +11,8 @@ from qudit_tomo.estimation import starts
 from qudit_tomo.estimation.goodness import REJECTED
 from qudit_tomo.estimation.likelihood import Likelihood
 from qudit_tomo.estimation.optimiser import maximise
-from qudit_tomo.estimation.selection import ModelFit, has_spare_dof, select_model, widened
+from qudit_tomo.estimation.rates import equalised
+from qudit_tomo.estimation.selection import ModelFit, has_spare_dof, select_model
 from qudit_tomo.estimation.tree.analytic import AnalyticFit, fit_analytic
 from qudit_tomo.estimation.tree.beam_search import Candidates
 from qudit_tomo.estimation.tree.frequencies import TREE_KINDS, occupied_levels
@@ -26,6 +27,7 @@ class LikelihoodFit:
 
     counts: Counts
     chosen: ModelFit
+    alternatives: tuple[ModelFit, ...]
     analytic: AnalyticFit | None
     search: Candidates | None
 
@@ -36,7 +38,7 @@ class LikelihoodFit:
         # Exact probabilities expose any noise that the model lacks, and so does a qubit.
         if self.counts.exact or state.levels == 2 or state.rank > 1:
             return None
-        if has_spare_dof(self.counts.plan, widened(state)):
+        if has_spare_dof(self.counts.plan, state.levels, rank=2):
             return None
         return 1 - state.ensemble.dominant_weight
 
@@ -61,11 +63,11 @@ def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
     """The generator has a fixed seed, so the same counts always give the same fit."""
     likelihood = Likelihood(counts, occupied_levels(counts))
     rng = np.random.default_rng(0)
-    analytic = fit_analytic(counts) if has_tree(counts.plan) else None
+    analytic = fit_analytic(equalised(counts)) if has_tree(counts.plan) else None
     search = None if analytic is None else starts.searched(analytic)
     pure = ModelFit.of(map(maximise, starts.first_starts(likelihood, analytic, search, rng)))
     pure = _restarted(pure, analytic is not None, rng)
-    return LikelihoodFit(counts, select_model(pure, rank, rng), analytic, search)
+    return LikelihoodFit(counts, *select_model(pure, rank, rng), analytic, search)
 
 
 def _restarted(fit: ModelFit, from_tree: bool, rng: np.random.Generator) -> ModelFit:
@@ -76,7 +78,7 @@ def _restarted(fit: ModelFit, from_tree: bool, rng: np.random.Generator) -> Mode
     likelihood, most = fit.point.likelihood, len(fit.optima) + restarts
     while len(fit.optima) < most:
         # Counts that no pure state explains still show one optimum again and again.
-        repeats = sum(point.deviance < 1.001 * fit.deviance + 0.5 for point, _ in fit.optima)
+        repeats = sum(point.cost < 1.001 * fit.cost + 0.5 for point, _ in fit.optima)
         if repeats >= CONFIRMATIONS or (from_tree and fit.goodness.p_value >= REJECTED):
             break
         more = [maximise(starts.random_start(likelihood, rng)) for _ in range(CONFIRMATIONS)]

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.estimation.likelihood import SOFTENING, Linearisation
+from qudit_tomo.estimation.fisher import FisherInformation
+from qudit_tomo.estimation.likelihood import Linearisation
+from qudit_tomo.estimation.rates import SOFTENING
 
 # Below this p-value the counts reject a model, by the usual convention.
 REJECTED = 0.01
@@ -50,8 +52,12 @@ def _moments() -> tuple[Array, Array]:
     return mean, (chances * deviance**2).sum(axis=1) - mean**2
 
 
-def goodness(point: Linearisation, leverage: float) -> Goodness:
-    """Compare the deviance with a chi-squared law scaled to its true mean and variance."""
+def goodness(point: Linearisation, leverage: float, excused: float = 0.0) -> Goodness:
+    """Compare the deviance with a chi-squared law scaled to its true mean and variance.
+
+    `leverage` is how many degrees of freedom the fit took, and `excused` is deviance that has
+    another known cause.
+    """
     from scipy.special import chdtrc
 
     totals = point.likelihood.apparatus.totals
@@ -71,5 +77,23 @@ def goodness(point: Linearisation, leverage: float) -> Goodness:
         thin = tally[TABLE_ROOTS < 2].sum() / tally.sum()
         variance = variance * mean / before_fit + (0.25 * thin * leverage) ** 2
     scale = variance / (2 * mean)
-    p_value = float(chdtrc(mean / scale, point.deviance / scale))
-    return Goodness(p_value, point.deviance / mean, mean)
+    deviance = max(0.0, point.deviance - excused)
+    return Goodness(float(chdtrc(mean / scale, deviance / scale)), deviance / mean, mean)
+
+
+def calibration_misfit(fisher: FisherInformation) -> float:
+    """The deviance that a refit of the measured readout, within its own errors, would remove.
+
+    With the rows of C as those errors, less what the state can mimic, and r as the residuals, both
+    in units of the shot noise, it is (C r) (1 + C C^T)^-1 (C r).
+    """
+    point, weights = fisher.point, fisher.weights
+    changes = [
+        fisher.mimic(change)[1] if fisher.dense else change
+        for change in point.response.calibration_errors()
+    ]
+    if not changes:
+        return 0.0
+    rows = np.array(changes)
+    pulls = rows @ ((point.likelihood.seen - point.expected) * weights)
+    return float(pulls @ np.linalg.solve(np.eye(len(rows)) + rows * weights @ rows.T, pulls))

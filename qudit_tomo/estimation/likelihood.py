@@ -18,13 +18,12 @@ import numpy as np
 from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.estimation.apparatus import Apparatus
+from qudit_tomo.estimation.rates import SOFTENING
 from qudit_tomo.models.ensemble import Ensemble
 from qudit_tomo.models.state import NoisyState
 
-# Added to both the seen and the expected count. The estimating equations stay unbiased, and an
-# amplitude can pass through zero, where a bare logarithm would wall the fit into a false optimum.
-# Any value well under one count serves.
-SOFTENING = 0.1
+# The Jacobian is built in pieces of this many complex numbers, which stay in the processor's cache.
+CACHED_ENTRIES = 2**16
 
 
 class Likelihood:
@@ -88,12 +87,14 @@ class Linearisation:
 
     @property
     def cost(self) -> float:
-        return self.deviance
+        """What a fit minimises: the deviance, less twice the logarithm of the noise's prior."""
+        return self.deviance + 2 * self.state.prior.cost if self.state.noise else self.deviance
 
     def gradient(self) -> Array:
-        """Of half the deviance: J^T (1 - n / mu)."""
+        """Of half the cost: J^T (1 - n / mu), plus that of the prior."""
         slopes = self.excess + 1
-        return self.vjp(np.divide(self.excess, slopes, out=slopes))
+        gradient = self.vjp(np.divide(self.excess, slopes, out=slopes))
+        return gradient + self.state.prior.gradient if self.state.noise else gradient
 
     def vjp(self, slopes: Array, on_amplitudes: Array | None = None) -> Array:
         """J^T `slopes`, plus the pull of a gradient by the factor's own amplitudes."""
@@ -116,14 +117,23 @@ class Linearisation:
         ideal += self.likelihood.probabilities(change, self.intensities)
         return self.response.jvp(ideal), moved[: self.state.rank]
 
-    def jacobian(self) -> Array:
-        """J^T, shape (parameters, outcomes), for small problems."""
+    def jacobian(self, exact: bool = True) -> Array:
+        """J^T, shape (parameters, outcomes), for small problems.
+
+        Unless `exact`, it leaves out how the noise's own rows follow the factor. That is most of
+        the work, and only a share as small as the noise of the result.
+        """
         rho, apparatus = self.state.ensemble, self.apparatus
-        pulls = (2 * rho.weights[:, None] * self.amplitudes).T
-        vectors = pulls[:, :, None] * apparatus.matrix.conj().T[:, None, :]
-        diagonal = None if rho.diagonal is None else apparatus.squared_matrix.T
-        by_outcome = Ensemble(vectors, self.intensities.T, diagonal, self.likelihood.flat)
-        return self.response.jvp(self.state.vjp(by_outcome).T)
+        rows = len(rho.weights) if exact else self.state.rank
+        pulls = (2 * rho.weights[:rows, None] * self.amplitudes[:rows]).T
+        count, pieces = max(1, CACHED_ENTRIES // (rows * rho.levels)), []
+        for start in range(0, len(pulls), count):
+            some = slice(start, start + count)
+            vectors = pulls[some, :, None] * apparatus.matrix.T[some, None].conj()
+            diagonal = None if rho.diagonal is None else apparatus.squared_matrix.T[some]
+            each = Ensemble(vectors, self.intensities.T[some], diagonal, self.likelihood.flat[some])
+            pieces.append(self.state.vjp(each))
+        return self.response.jvp(np.concatenate(pieces).T)
 
     def faint_information(self) -> Array:
         """Half the information on each amplitude that J misses because the amplitude is faint.
@@ -134,13 +144,15 @@ class Linearisation:
         seen. The exponential fades the term out once the signal s gives a slope of its own:
 
             N exp(-4 s / sqrt(1 + b)) / sqrt(1 + 4 b).
+
+        Where the background is fitted level by level, all of it could be signal, and 1 + b divides.
         """
         shots = self.state.coherence * self.response.exposure
         signal = shots * self.intensities[: self.state.rank].sum(axis=0)
         background = np.maximum(self.response.attributed - signal, 0)
-        return np.asarray(
-            shots * np.exp(-4 * signal / np.sqrt(1 + background)) / np.sqrt(1 + 4 * background)
-        )
+        free = any(term.free_diagonal for term in self.state.noise)
+        hidden = 1 + background if free else np.sqrt(1 + 4 * background)
+        return np.asarray(shots * np.exp(-4 * signal / np.sqrt(1 + background)) / hidden)
 
     def faint_matrix(self) -> Array:
         """`faint_information` as a matrix over the parameters, for small problems."""
@@ -160,7 +172,8 @@ class Linearisation:
     def scales(self) -> Array:
         """A typical standard deviation for each parameter, to put them on one footing."""
         state = self.state
-        information = np.full(state.size, 2 * self.apparatus.totals.sum())
+        information = state.prior.precision.copy()
+        information[: 2 * state.factor.size] = 2 * self.apparatus.totals.sum()
         for place in state.strength_places:
             change = state.jvp(np.eye(1, state.size, place)[0])
             slopes = self.response.jvp(self.likelihood.probabilities(change, self.intensities))

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.estimation.lbfgs import descend
 from qudit_tomo.estimation.likelihood import Linearisation
 
 # Work is outcomes x parameters^2, the cost of one Newton step: about a second for 1e10.
@@ -55,8 +56,8 @@ def maximise(start: Linearisation) -> Optimum:
 def _tolerance(point: Linearisation) -> float:
     """A gain of deviance that is negligible beside the noise, which is 1 per parameter."""
     if point.likelihood.counts.exact:
-        return 1e-3 + 1e-7 * point.deviance
-    return 2e-3 + 1e-3 * point.state.factor.size + 1e-5 * point.deviance
+        return 1e-3 + 1e-7 * point.cost
+    return 2e-3 + 1e-3 * point.state.factor.size + 1e-5 * point.cost
 
 
 def _newton(point: Linearisation, steps: int = MAX_NEWTON_STEPS) -> Optimum:
@@ -67,10 +68,11 @@ def _newton(point: Linearisation, steps: int = MAX_NEWTON_STEPS) -> Optimum:
     ridge = point.scales() ** -2
     damping = 1e-4
     for _ in range(steps):
-        jacobian = point.jacobian()
-        gradient = jacobian @ (point.excess / (1 + point.excess))
+        jacobian = point.jacobian(exact=False)
+        gradient = point.gradient()
         jacobian /= np.sqrt(point.variance)
         curvature = jacobian @ jacobian.T + point.faint_matrix()
+        curvature += np.diag(point.state.prior.precision)
         values = point.state.parameters()
         pinned = ((values <= low) & (gradient > 0)) | ((values >= high) & (gradient < 0))
         while True:
@@ -85,12 +87,12 @@ def _newton(point: Linearisation, steps: int = MAX_NEWTON_STEPS) -> Optimum:
             trial = point.likelihood.at(
                 point.state.with_parameters((values + step).clip(low, high))
             )
-            if trial.deviance <= point.deviance:
+            if trial.cost <= point.cost:
                 break
             damping *= 8
             if damping > 1e6:
                 return Optimum(point, True)
-        gain, point = point.deviance - trial.deviance, trial
+        gain, point = point.cost - trial.cost, trial
         if gain < _tolerance(point) / 4:
             return Optimum(point, True)
         damping = max(damping / 5, 1e-12)
@@ -98,36 +100,17 @@ def _newton(point: Linearisation, steps: int = MAX_NEWTON_STEPS) -> Optimum:
 
 
 def _quasi_newton(start: Linearisation) -> Optimum:
-    from scipy.optimize import Bounds, OptimizeResult, minimize
+    def evaluate(values: Array) -> Linearisation:
+        return start.likelihood.at(start.state.with_parameters(values))
 
-    scales = start.scales()
-    low, high = start.state.bounds()
-    best = start
-    history = [start.deviance]
-    settled = False
-
-    def cost(scaled: Array) -> tuple[float, Array]:
-        nonlocal best
-        point = start.likelihood.at(start.state.with_parameters(scaled * scales))
-        if point.deviance <= best.deviance:
-            best = point
-        return point.deviance / 2, point.gradient() * scales
-
-    def stop_when_settled(intermediate_result: OptimizeResult) -> None:
-        nonlocal settled
-        history.append(best.deviance)
-        settled = len(history) > WINDOW and history[-WINDOW - 1] - history[-1] < _tolerance(best)
-        if settled:
-            raise StopIteration
-
-    outcome = minimize(
-        cost,
-        start.state.parameters() / scales,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(low / scales, high / scales),
-        callback=stop_when_settled,
-        options={"maxiter": step_limit(start), "maxcor": 6, "ftol": 0, "gtol": 1e-6},
+    point, costs = start, [start.cost]
+    steps = descend(
+        evaluate, start.state.parameters(), start, start.scales() ** 2, start.state.bounds()
     )
-    # Status 1 is the step limit; the others mean that no step could lower the deviance.
-    return Optimum(best, settled or outcome.status != 1)
+    for point in steps:
+        costs.append(point.cost)
+        if len(costs) > WINDOW and costs[-WINDOW - 1] - costs[-1] < _tolerance(point):
+            break
+        if len(costs) > step_limit(start):
+            return Optimum(point, False)
+    return Optimum(point, True)

@@ -8,20 +8,21 @@ has further parameters. A model is tried only if the bases give more numbers tha
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from qudit_tomo.core.arrays import infidelity
+from qudit_tomo.core.arrays import Array, infidelity
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimation import extensions
 from qudit_tomo.estimation.fisher import FisherInformation
-from qudit_tomo.estimation.goodness import REJECTED, Goodness, goodness
+from qudit_tomo.estimation.goodness import REJECTED, Goodness, calibration_misfit, goodness
 from qudit_tomo.estimation.likelihood import Linearisation
 from qudit_tomo.estimation.optimiser import Optimum, maximise
 from qudit_tomo.estimation.starts import MAX_RESTART_LEVELS
-from qudit_tomo.models.noise import Dephasing
+from qudit_tomo.models.noise import E
 from qudit_tomo.models.state import NoisyState
 
 # Budgets of work: the search for a rank stops here, or where the factor would be this large.
@@ -29,8 +30,13 @@ MAX_RANK = 8
 MAX_FACTOR = 2**16
 # Under this p-value the next model is tried, since its likelihood ratio is the sharper test.
 WORTH_A_LARGER_MODEL = 0.3
+# The noise terms are kept if they gain this much deviance, after their priors. On the noiseless
+# states of benchmarks/noisy_states.py that is rare, and a lesser gain enters the error bars.
+NOISE_GAIN = 4.0
 # A needless component costs accuracy, so at most one pure state in a thousand may get one.
 SIGNIFICANT_GAIN = 1e-3
+# A gain this unlikely enters the error bars, and is enough where the smaller model is rejected.
+LIKELY_GAIN = 0.05
 # Optima nearer than this in infidelity lead to the same larger fit.
 SAME_BASIN = 0.01
 
@@ -43,7 +49,7 @@ class ModelFit:
 
     @classmethod
     def of(cls, optima: Iterable[Optimum]) -> ModelFit:
-        return cls(sorted(optima, key=lambda optimum: optimum.point.deviance))
+        return cls(sorted(optima, key=lambda optimum: optimum.point.cost))
 
     @property
     def point(self) -> Linearisation:
@@ -54,8 +60,8 @@ class ModelFit:
         return self.point.state
 
     @property
-    def deviance(self) -> float:
-        return self.point.deviance
+    def cost(self) -> float:
+        return self.point.cost
 
     @cached_property
     def fisher(self) -> FisherInformation:
@@ -63,9 +69,15 @@ class ModelFit:
 
     @cached_property
     def goodness(self) -> Goodness:
-        return goodness(
-            self.point, 0.0 if self.point.likelihood.counts.exact else self.fisher.leverage
-        )
+        if self.point.likelihood.counts.exact:
+            return goodness(self.point, 0.0)
+        return goodness(self.point, self.fisher.leverage, calibration_misfit(self.fisher))
+
+    @cached_property
+    def state_cov_root(self) -> Array:
+        """Rows whose outer products sum to the dominant vector's covariance, shape (any, d)."""
+        root = self.state.dominant_jvp(self.fisher.parameter_cov_root)
+        return np.asarray(root * self.goodness.inflation**0.5)
 
     def distinct(self, count: int) -> list[Linearisation]:
         """The best optima that are different states."""
@@ -76,62 +88,95 @@ class ModelFit:
         return kept[:count]
 
 
-def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> ModelFit:
+class Selection(NamedTuple):
+    """The chosen model, and the larger ones that fit somewhat better but were not needed."""
+
+    chosen: ModelFit
+    alternatives: tuple[ModelFit, ...] = ()
+
+
+def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> Selection:
     """The model that the counts ask for, of this `rank` if one is given."""
-    return _with_rank(_with_noise(pure), rank, rng)
+    plan = pure.point.likelihood.counts.plan
+    if pure.state.levels == 2:
+        noise = Selection(pure)
+    elif has_spare_dof(plan, pure.state.levels, rank=2):
+        noise = _with_site_noise(pure)
+    else:
+        noise = Selection(_with_dephasing(pure))
+    mixture = _with_rank(noise.chosen, rank, rng)
+    return Selection(
+        mixture.chosen, noise.alternatives * (mixture.chosen is pure) + mixture.alternatives
+    )
 
 
-def _with_noise(pure: ModelFit) -> ModelFit:
+def _with_site_noise(pure: ModelFit) -> Selection:
+    """All noise terms are taken or left together: one that the counts do not need stays at 0."""
+    small = pure.state.levels <= MAX_RESTART_LEVELS
+    if pure.point.likelihood.counts.exact:
+        wanted = pure.goodness.p_value < REJECTED
+    else:
+        wanted = small or extensions.hints_at_site_noise(pure.point)
+    if not wanted:
+        return Selection(pure)
+    points = pure.distinct(3 if small else 1)
+    noisy = ModelFit.of(maximise(extensions.with_site_noise(point)) for point in points)
+    gain = pure.cost - noisy.cost
+    return Selection(noisy) if gain > NOISE_GAIN else Selection(pure, (noisy,) * (gain > 0))
+
+
+def _with_dephasing(pure: ModelFit) -> ModelFit:
+    """The one term that bases too few for a mixture can carry."""
     counts, state = pure.point.likelihood.counts, pure.state
     small, rejected = state.levels <= MAX_RESTART_LEVELS, pure.goodness.p_value < REJECTED
     wanted = rejected or (small and not counts.exact)
-    dephased = replace(state, noise=(Dephasing(np.zeros(1)),))
-    if not (wanted and state.levels > 2 and has_spare_dof(counts.plan, dephased)):
+    if not (wanted and has_spare_dof(counts.plan, state.levels, rank=1, terms=1)):
         return pure
     starts = [extensions.with_dephasing(point) for point in pure.distinct(3 if small else 1)]
     if small and rejected:
         starts.append(extensions.mostly_dephased(pure.point))
     noisy = ModelFit.of(map(maximise, starts))
-    return noisy if is_better(noisy, pure) else pure
+    return noisy if chance_of_gain(noisy, pure) < SIGNIFICANT_GAIN else pure
 
 
-def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> ModelFit:
+def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> Selection:
     plan, levels = chosen.point.likelihood.counts.plan, chosen.state.levels
     small = levels <= MAX_RESTART_LEVELS
-    while chosen.state.rank < (rank or min(MAX_RANK, levels - 1)):
-        next_rank = widened(chosen.state)
-        doubted = chosen.goodness.p_value < (WORTH_A_LARGER_MODEL if small else REJECTED)
-        affordable = next_rank.factor.size <= MAX_FACTOR
-        if not rank and not (doubted and affordable and has_spare_dof(plan, next_rank)):
+    complete = plan.independent_outcomes >= levels**2 - 1
+    while chosen.state.rank < (rank or (levels if complete else MAX_RANK)):
+        next_rank, p_value = chosen.state.rank + 1, chosen.goodness.p_value
+        doubted = p_value < (WORTH_A_LARGER_MODEL if small else REJECTED)
+        affordable = next_rank * levels <= MAX_FACTOR
+        if not rank and not (doubted and affordable and has_spare_dof(plan, levels, next_rank)):
             break
         points = (chosen.distinct(3) * 2)[: 2 if small else 1]
         wider = ModelFit.of(maximise(extensions.with_higher_rank(p, rng)) for p in points)
-        if not rank and is_better(wider, chosen):
+        level = LIKELY_GAIN if p_value < REJECTED else SIGNIFICANT_GAIN
+        if not rank and chance_of_gain(wider, chosen) < LIKELY_GAIN:
             # The gain may only show that the smaller model had stopped at a false optimum.
             narrowed = maximise(extensions.with_lower_rank(wider.point))
-            if narrowed.point.deviance < chosen.deviance - 1:
+            if narrowed.point.cost < chosen.cost - 1:
                 chosen = ModelFit.of([narrowed, *chosen.optima])
-        if not rank and not is_better(wider, chosen):
-            break
+        if not rank and (chance := chance_of_gain(wider, chosen)) >= level:
+            return Selection(chosen, (wider,) * (chance < LIKELY_GAIN))
         chosen = wider
-    return chosen
+    return Selection(chosen)
 
 
-def widened(state: NoisyState) -> NoisyState:
-    """A model of the next rank, for counting its parameters."""
-    return replace(state, factor=np.empty((state.rank + 1, state.levels)))
+def free_parameters(levels: int, rank: int, terms: int = 0) -> int:
+    """Of a density matrix of this rank at unit trace, with white noise and `terms` strengths."""
+    return min(2 * levels * rank - rank**2 + terms, levels**2 - 1)
 
 
-def has_spare_dof(plan: Plan, state: NoisyState) -> bool:
-    """Whether a tenth of the plan's numbers are left to test the model, or it is every state."""
-    numbers, parameters = plan.independent_outcomes, state.free_parameters - 1
-    return parameters < 0.9 * numbers or parameters == state.levels**2 - 1 <= numbers
+def has_spare_dof(plan: Plan, levels: int, rank: int, terms: int = 0) -> bool:
+    """Whether a tenth of the plan's numbers are left to test the model, or they fix any state."""
+    numbers = plan.independent_outcomes
+    return free_parameters(levels, rank, terms) < 0.9 * numbers or numbers >= levels**2 - 1
 
 
-def is_better(larger: ModelFit, smaller: ModelFit) -> bool:
-    """The likelihood-ratio test."""
+def chance_of_gain(larger: ModelFit, smaller: ModelFit) -> float:
+    """The p-value of the likelihood-ratio test."""
     from scipy.special import chdtrc
 
-    extra = max(1, larger.state.free_parameters - smaller.state.free_parameters)
-    chance = chdtrc(extra, max(0.0, smaller.deviance - larger.deviance))
-    return bool(chance < SIGNIFICANT_GAIN)
+    most, fewest = (free_parameters(f.state.levels, f.state.rank) for f in (larger, smaller))
+    return float(chdtrc(max(1, most - fewest), max(0.0, smaller.cost - larger.cost)))

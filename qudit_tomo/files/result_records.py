@@ -4,13 +4,14 @@ The fit and its uncertainty are kept as numbers, so that a later estimator canno
 figure. Only a covariance too large to keep is solved for again, at the stored fit.
 """
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.register import Register
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.provenance import Provenance
@@ -19,7 +20,8 @@ from qudit_tomo.estimation.optimiser import Optimum
 from qudit_tomo.estimation.selection import ModelFit
 from qudit_tomo.files.count_records import counts_from_json, counts_to_json
 from qudit_tomo.files.records import Record, complex_array, packed, pairs, unpacked
-from qudit_tomo.models.noise import Dephasing
+from qudit_tomo.models.jumps import Jumps, Site, site_groups
+from qudit_tomo.models.noise import Dephasing, NoiseTerm, StrayPopulations
 from qudit_tomo.models.state import NoisyState
 from qudit_tomo.results.estimate import METHODS
 from qudit_tomo.results.result import Result
@@ -28,11 +30,12 @@ from qudit_tomo.uncertainty.laplace import (
     CovarianceRoot,
     GaussianNoise,
     InverseFisher,
-    laplace_uncertainty,
+    gaussian_noise,
 )
-from qudit_tomo.uncertainty.probes import NoiseProbe
+from qudit_tomo.uncertainty.probes import NoiseProbe, probe_noise
 from qudit_tomo.uncertainty.uncertainty import Figures, Rival, ShotNoise, Uncertainty
 
+TERMS: dict[str, type[NoiseTerm]] = {t.name: t for t in (Dephasing, StrayPopulations, Jumps)}
 # Version 1 kept no codes, so its warnings are known by how they begin.
 VERSION_1_CODES = {
     "The counts are ambiguous": "ambiguous",
@@ -58,7 +61,8 @@ def result_to_json(result: Result) -> Record:
         "rival_state": None if rival.state is None else pairs(rival.state),
         "model": _model_to_json(result._model),
         "shot_noise": _shot_noise_to_json(uncertainty.shot_noise),
-        "probes": [vars(p) | {"mimic": packed(p.mimic)} for p in uncertainty.probes.value],
+        "probes": list(map(_fields_to_json, uncertainty.probes.value)),
+        "alternatives": list(map(_model_to_json, uncertainty.alternatives)),
         "provenance": result.provenance and result.provenance.to_json(),
         "counts": counts_to_json(result.counts),
     }
@@ -70,10 +74,11 @@ def result_from_json(record: Record) -> Result:
     if "shot_noise" not in record:
         return _from_version_1(record, counts)
     model = _model_from_json(record["model"])
-    probes = tuple(NoiseProbe(**p | {"mimic": unpacked(p["mimic"])}) for p in record["probes"])
+    probes = tuple(NoiseProbe(**_fields_from_json(p)) for p in record["probes"])
     noise = _shot_noise_from_json(record["shot_noise"], counts, model)
     figures = Figures(**record["figures"])
-    uncertainty = Uncertainty(model, figures, noise, _rival(record), Lazy.of(probes))
+    others = tuple(map(_model_from_json, record["alternatives"]))
+    uncertainty = Uncertainty(model, figures, noise, _rival(record), Lazy.of(probes), others)
     warnings = tuple(Diagnostic(**warning) for warning in record["warnings"])
     provenance = record["provenance"] and Provenance.from_json(record["provenance"])
     return Result(counts, method, model, Lazy.of(uncertainty), warnings, provenance)
@@ -85,25 +90,39 @@ def _rival(record: Record) -> Rival:
 
 
 def _model_to_json(model: NoisyState) -> Record:
-    noise = [{"parameters": term.parameters.tolist()} for term in model.noise]
+    noise = [{"name": term.name} | _fields_to_json(term) for term in model.noise]
     return {"factor": pairs(model.factor), "white": model.white, "noise": noise}
 
 
 def _model_from_json(record: Record) -> NoisyState:
-    noise = tuple(Dephasing(np.array(term["parameters"], float)) for term in record["noise"])
+    noise = tuple(TERMS[term["name"]](**_fields_from_json(term)) for term in record["noise"])
     return NoisyState(complex_array(record["factor"]), record["white"], noise)
 
 
+def _fields_to_json(item: NoiseTerm | NoiseProbe) -> Record:
+    values = {field.name: getattr(item, field.name) for field in fields(item)}
+    return {k: packed(v) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+
+
+def _fields_from_json(record: Record) -> Record:
+    values = {
+        k: unpacked(v) if isinstance(v, dict) else v for k, v in record.items() if k != "name"
+    }
+    if "sites" in values:
+        values["sites"] = tuple(Site(*site) for site in values["sites"])
+    return values
+
+
 def _shot_noise_to_json(noise: ShotNoise) -> Record:
-    fields = dict(vars(noise))
+    values = dict(vars(noise))
     match noise:
         case BootstrapNoise(replicas):
-            fields["replicas"] = packed(np.array([replica.parameters() for replica in replicas]))
+            values["replicas"] = packed(np.array([replica.parameters() for replica in replicas]))
         case GaussianNoise(CovarianceRoot(rows)):
-            fields["covariance"] = {"root": packed(rows)}
+            values["covariance"] = {"root": packed(rows)}
         case GaussianNoise(InverseFisher(_, inflation)):
-            fields["covariance"] = {"inflation": inflation}
-    return fields
+            values["covariance"] = {"inflation": inflation}
+    return values
 
 
 def _shot_noise_from_json(record: Record, counts: Counts, model: NoisyState) -> ShotNoise:
@@ -126,9 +145,9 @@ def _point(counts: Counts, model: NoisyState) -> Linearisation:
 
 
 def _from_version_1(record: Record, counts: Counts) -> Result:
-    fields = record["model"]
-    noise = [] if fields["dephasing"] is None else [Dephasing(np.array([fields["dephasing"]]))]
-    model = NoisyState(complex_array(fields["factor"]), fields["white"], tuple(noise))
+    values = record["model"]
+    noise = [] if values["dephasing"] is None else [Dephasing(np.array([values["dephasing"]]))]
+    model = NoisyState(complex_array(values["factor"]), values["white"], tuple(noise))
     stored = record["method"], Figures(**record["figures"]), _rival(record), record["tree_error"]
     warnings = tuple(
         Diagnostic(next((c for s, c in VERSION_1_CODES.items() if text.startswith(s)), ""), text)
@@ -147,10 +166,12 @@ def _version_1_uncertainty(
     tree_error: float,
 ) -> Uncertainty:
     """Those files hold no covariance, so it is found at the stored fit, as their release did."""
+    # That release probed noise on qubits alone.
+    groups = site_groups(Register((model.levels,)), model.levels)[1:]
     with one_thread():
         if method == "analytic":
-            found = bootstrap_uncertainty(counts, model, rival, tree_error)
-        else:
-            fit = ModelFit([Optimum(_point(counts, model), True)])
-            found = laplace_uncertainty(fit, rival, tree_error)
-    return replace(found, figures=figures, rival=rival)
+            found = bootstrap_uncertainty(counts, model, rival, tree_error, groups)
+            return replace(found, figures=figures)
+        fit = ModelFit([Optimum(_point(counts, model), True)])
+        probes = () if counts.exact else probe_noise(fit.fisher, groups)
+        return Uncertainty(model, figures, gaussian_noise(fit, tree_error), rival, Lazy.of(probes))

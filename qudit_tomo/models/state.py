@@ -9,7 +9,7 @@ then those of each term in turn.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +17,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, squared_norm
 from qudit_tomo.models.ensemble import Ensemble
-from qudit_tomo.models.noise import NoiseTerm
+from qudit_tomo.models.noise import NoiseTerm, Prior
 from qudit_tomo.models.observable import Observable
 
 
@@ -54,12 +54,6 @@ class NoisyState:
         return np.array([self.white, *(term.strength for term in self.noise)])
 
     @property
-    def free_parameters(self) -> int:
-        """Those of a matrix of this rank, and a strength for each kind of noise."""
-        mixture = 2 * self.levels * self.rank - self.rank**2
-        return min(mixture + len(self.strengths), self.levels**2)
-
-    @property
     def dominant(self) -> Array:
         return self.ensemble.dominant
 
@@ -90,6 +84,14 @@ class NoisyState:
         return low, high
 
     @cached_property
+    def prior(self) -> Prior:
+        """Of all parameters. It is flat in the factor and in white noise."""
+        priors, flat = [term.prior() for term in self.noise], np.zeros(2 * self.factor.size + 1)
+        gradient = np.concatenate([flat, *(prior.gradient for prior in priors)])
+        precision = np.concatenate([flat, *(prior.precision for prior in priors)])
+        return Prior(sum(prior.cost for prior in priors), gradient, precision)
+
+    @cached_property
     def _parts(self) -> list[Ensemble]:
         return [term.part(self.factor) for term in self.noise]
 
@@ -109,16 +111,21 @@ class NoisyState:
         return _summed(Ensemble(factor, weights, None, white), parts)
 
     def vjp(self, gradient: Ensemble) -> Array:
-        """A gradient by the fields of `ensemble`, as one by the parameters."""
-        by_factor = gradient.vectors[..., : self.rank, :]
-        for term, share in self._shares(gradient):
-            by_factor = by_factor + term.factor_vjp(self.factor, share)
-        return self._flat(by_factor, gradient.white, self._term_gradients(gradient))
+        """A gradient by the fields of `ensemble`, as one by the parameters.
 
-    def noise_vjp(self, gradient: Ensemble) -> Array:
-        """The entries of `vjp` after the factor's. It does not read `gradient.vectors`."""
-        white = np.asarray(gradient.white)[..., None]
-        return np.concatenate([white, *self._term_gradients(gradient)], axis=-1)
+        If `gradient.vectors` has only the factor's own rows, the terms' rows are held fixed.
+        """
+        by_factor, by_terms, start = gradient.vectors[..., : self.rank, :], [], self.rank
+        for term, part in zip(self.noise, self._parts, strict=True):
+            rows = slice(start, start := start + len(part.weights))
+            vectors, weights = gradient.vectors[..., rows, :], gradient.weights[..., rows]
+            share = Ensemble(vectors, weights, gradient.diagonal)
+            if vectors.shape[-2] == len(part.weights):
+                by_factor = by_factor + term.factor_vjp(self.factor, share)
+            by_terms.append(term.parameter_vjp(self.factor, share))
+            if term.replaces:
+                by_terms[-1][..., 0] -= gradient.weights[..., : self.rank].sum(axis=-1)
+        return self._flat(by_factor, gradient.white, by_terms)
 
     def expectation_gradient(self, observable: Observable) -> Array:
         """Of tr(O rho) / tr(rho), by each parameter."""
@@ -127,22 +134,6 @@ class NoisyState:
     def dominant_jvp(self, steps: Array) -> Array:
         """How each row of `steps` moves the dominant eigenvector, to first order."""
         return self.ensemble.dominant_jvp(self.jvp(steps))
-
-    def _term_gradients(self, gradient: Ensemble) -> list[Array]:
-        found = []
-        for term, share in self._shares(gradient):
-            found.append(term.parameter_vjp(self.factor, share))
-            if term.replaces:
-                found[-1][..., 0] -= gradient.weights[..., : self.rank].sum(axis=-1)
-        return found
-
-    def _shares(self, gradient: Ensemble) -> Iterator[tuple[NoiseTerm, Ensemble]]:
-        """Each term, with the gradient by its own rows."""
-        start = self.rank
-        for term, part in zip(self.noise, self._parts, strict=True):
-            rows = slice(start, start := start + len(part.weights))
-            vectors, weights = gradient.vectors[..., rows, :], gradient.weights[..., rows]
-            yield term, Ensemble(vectors, weights, gradient.diagonal)
 
     def _split(self, values: Array) -> tuple[Array, Array, list[Array]]:
         factor, white, *own = np.split(values, self.strength_places, axis=-1)

@@ -16,11 +16,11 @@ from qudit_tomo.estimation.selection import MAX_FACTOR
 from qudit_tomo.estimation.tree.analytic import fit_analytic
 from qudit_tomo.estimation.tree.frequencies import TREE_KINDS, occupied_levels
 from qudit_tomo.measurements import Kind
+from qudit_tomo.models.jumps import site_groups
 from qudit_tomo.results.result import Result
 from qudit_tomo.uncertainty import diagnostics
 from qudit_tomo.uncertainty.bootstrap import analytic_model, bootstrap_uncertainty
 from qudit_tomo.uncertainty.laplace import laplace_uncertainty
-from qudit_tomo.uncertainty.rivals import farthest_rival
 from qudit_tomo.uncertainty.uncertainty import Rival
 
 METHODS = ("likelihood", "analytic")
@@ -85,12 +85,13 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
         fit = fit_analytic(counts)
         model = analytic_model(fit, occupied_levels(counts))
         # The bootstrap costs many passes, so it waits until an error bar is asked for.
-        lazy = Lazy(bootstrap_uncertainty, counts, model, Rival(fit.rival), fit.rough_error)
+        groups = site_groups(counts.register, model.levels)
+        lazy = Lazy(bootstrap_uncertainty, counts, model, Rival(fit.rival), fit.rough_error, groups)
         found = diagnostics.analytic_diagnostics(counts, fit)
     else:
         with one_thread():
             best = fit_likelihood(counts, rank)
-            uncertainty = laplace_uncertainty(best.chosen, farthest_rival(best), best.tree_error)
+            uncertainty = laplace_uncertainty(best)
             found = diagnostics.likelihood_diagnostics(best, uncertainty)
         model, lazy = best.chosen.state, Lazy.of(uncertainty)
     result = Result(counts, method, model, lazy)

@@ -5,6 +5,7 @@ With replicas rho_b of the estimate rho, the mean squared error of <O> is the me
 p-value is the share of them that fit their own counts worse than the estimate fits the real ones.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from qudit_tomo.estimation.fisher import FisherInformation
 from qudit_tomo.estimation.goodness import goodness
 from qudit_tomo.estimation.likelihood import Likelihood, Linearisation
 from qudit_tomo.estimation.tree.analytic import AnalyticFit, fit_analytic
+from qudit_tomo.models.jumps import Site
 from qudit_tomo.models.observable import Observable
 from qudit_tomo.models.state import NoisyState
 from qudit_tomo.uncertainty.probes import NoiseProbe, probe_noise
@@ -58,9 +60,16 @@ def analytic_model(fit: AnalyticFit, levels: int) -> NoisyState:
 
 
 def bootstrap_uncertainty(
-    counts: Counts, state: NoisyState, rival: Rival, tree_error: float
+    counts: Counts,
+    state: NoisyState,
+    rival: Rival,
+    tree_error: float,
+    groups: Sequence[tuple[Site, ...]],
 ) -> Uncertainty:
-    """`tree_error` is the infidelity that the analytic pass expects of itself."""
+    """`tree_error` is the infidelity that the analytic pass expects of itself.
+
+    `groups` are the sites on which noise is probed.
+    """
     point = Likelihood(counts, state.levels).at(state)
     replicas, deviances = _replicas(point)
     if counts.exact:
@@ -72,7 +81,7 @@ def bootstrap_uncertainty(
         alone = Figures(float(np.mean(errors)), bound, (worse + 1) / (len(errors) + 1))
     figures = with_rival(alone, rival)
     noise = BootstrapNoise(tuple(replicas), alone.expected_infidelity, figures.expected_infidelity)
-    return Uncertainty(state, figures, noise, rival, Lazy(_probes, point))
+    return Uncertainty(state, figures, noise, rival, Lazy(_probes, point, groups))
 
 
 def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
@@ -93,8 +102,8 @@ def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
     return replicas, deviances
 
 
-def _probes(point: Linearisation) -> tuple[NoiseProbe, ...]:
+def _probes(point: Linearisation, groups: Sequence[tuple[Site, ...]]) -> tuple[NoiseProbe, ...]:
     if point.likelihood.counts.exact or point.state.levels > MAX_PROBED_LEVELS:
         return ()
     with one_thread():
-        return probe_noise(FisherInformation(point))
+        return probe_noise(FisherInformation(point), groups)

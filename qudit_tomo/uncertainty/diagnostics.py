@@ -7,6 +7,7 @@ from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.estimation.fit import LikelihoodFit
 from qudit_tomo.estimation.goodness import REJECTED
+from qudit_tomo.estimation.selection import has_spare_dof
 from qudit_tomo.estimation.tree.analytic import AnalyticFit
 from qudit_tomo.models.observable import Projector
 from qudit_tomo.uncertainty.uncertainty import Uncertainty
@@ -105,11 +106,17 @@ def _misfit(fit: LikelihoodFit, p_value: float) -> list[Diagnostic]:
     # Where the model could not grow, a weaker misfit is the only sign of noise that it lacks.
     if p_value >= (UNEXPLAINED if fit.unchecked_noise is None else REJECTED):
         return []
-    calibrate = "" if any(fit.counts.readout) else "a readout calibration (mitigate=True), and "
+    counts = fit.counts
+    if any(counts.readout):
+        detectors = ""
+    elif counts._register is None:
+        detectors = ", and give any readout errors, efficiencies, exposures and background"
+    else:
+        detectors = ", and calibrate the readout (mitigate=True)"
     sentence = (
         f"No model fits the counts (p = {p_value:.1g}), so the state and its fidelity may be off "
-        f"by more than their error bars. Check that the counts belong to this plan; use "
-        f"{calibrate}{_another_basis(fit.counts)}."
+        f"by more than their error bars. Check that the counts belong to this plan{detectors}. "
+        f"Or use {_another_basis(counts)}."
     )
     return [Diagnostic("no-model-fits", sentence)]
 
@@ -117,7 +124,9 @@ def _misfit(fit: LikelihoodFit, p_value: float) -> list[Diagnostic]:
 def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list[Diagnostic]:
     counts, (expected, bound, p_value) = fit.counts, uncertainty.figures
     found = _rival(counts, uncertainty.rival.distance)
-    if not found or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR:
+    # A mixture's dominant eigenvector is loose with any number of shots, and has its own warning.
+    explained = found or uncertainty.state.ensemble.purity() < MIXED_PURITY
+    if not explained or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR:
         found += _imprecise(counts, expected, bound)
     # A misfit comes first, since it may be the cause of the others.
     found = _misfit(fit, p_value) + found or _unchecked_noise(fit, uncertainty)
@@ -133,10 +142,12 @@ def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list
 def state_diagnostics(counts: Counts, purity: float, leakage: float) -> list[Diagnostic]:
     found = []
     if purity < MIXED_PURITY:
+        enough = has_spare_dof(counts.plan, counts.plan.dimension, rank=2)
+        more = "" if enough else f" To find the mixture, use {_another_basis(counts, BASES_FOR_NOISE)}."
         sentence = (
             f"The state is clearly mixed (purity {purity:.2f}), so `state` is only its largest "
-            "part. Measure every qubit that it is entangled with, or read density_matrix() after "
-            f"using {_another_basis(counts)}."
+            "part, however many shots are taken. Measure everything that it is entangled with, or "
+            f"look for what destroys its coherence.{more}"
         )
         found.append(Diagnostic("mixed", sentence))
     if leakage > NOTABLE_LEAKAGE:

@@ -11,18 +11,22 @@ point of the scaled chi-squared law with those two moments.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, squared_norm
+from qudit_tomo.core.arrays import Array, abs2, infidelity, squared_norm
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.estimation.fisher import FisherInformation
+from qudit_tomo.estimation.fit import LikelihoodFit
 from qudit_tomo.estimation.likelihood import Linearisation
 from qudit_tomo.estimation.selection import ModelFit
+from qudit_tomo.models.ensemble import Ensemble
+from qudit_tomo.models.jumps import site_groups
 from qudit_tomo.models.observable import Observable
 from qudit_tomo.models.state import NoisyState
 from qudit_tomo.uncertainty.probes import NoiseProbe, probe_noise
+from qudit_tomo.uncertainty.rivals import farthest_rival
 from qudit_tomo.uncertainty.uncertainty import (
     Figures,
     Rival,
@@ -36,6 +40,9 @@ from qudit_tomo.uncertainty.uncertainty import (
 MAX_STORED_PARAMETERS = 512
 # Exact probabilities whose error is under this, as if from 10^12 shots, determine the state.
 NEGLIGIBLE_ERROR = 1e-4
+# Matched to the errors of noisy W states, and of a level with many faint others, in
+# benchmarks/noisy_states.py.
+LOW_SIGNAL = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,29 +105,89 @@ class GaussianNoise(ShotNoise):
         return state.dominant_jvp(self.covariance.rows)
 
 
-def laplace_uncertainty(fit: ModelFit, rival: Rival, tree_error: float) -> Uncertainty:
-    """`tree_error` shows weakly fixed phases, which a few draws by iteration can miss."""
-    from scipy.special import chdtri
+def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
+    """All the errors of a fit: of shot noise, calibration, rivals and noise that is not fitted."""
+    chosen, state = fit.chosen, fit.chosen.state
+    noise, rival = gaussian_noise(chosen, fit.tree_error), farthest_rival(fit)
+    # Optima that differ by less than the noise are one optimum.
+    if rival.distance <= noise.expected_infidelity + 1e-9:
+        rival = Rival()
+    alternatives = tuple(other.state for other in fit.alternatives)
+    probes: Lazy[tuple[NoiseProbe, ...]] = Lazy.of(())
+    shifts = []
+    if not fit.counts.exact:
+        noise = _scaled(noise, _low_signal_factor(chosen))
+        probes = Lazy(probe_noise, chosen.fisher, site_groups(fit.counts.register, state.levels))
+        unfitted = [infidelity(state.dominant, other.dominant) for other in alternatives]
+        if chosen.fisher.dense:
+            unfitted += [probe.infidelity(state) for probe in probes.value]
+        shifts = [_calibration_infidelity(chosen.fisher), max(unfitted, default=0.0)]
+    total, squares = noise.expected_infidelity + sum(shifts), noise.squares + np.dot(shifts, shifts)
+    alone = Figures(min(total, 1.0), _bound(total, squares), chosen.goodness.p_value)
+    # Where two eigenvalues nearly tie, their eigenvectors may be anywhere while rho is well known.
+    weight = _separation(state.ensemble) ** 2
+    noise, felt = _scaled(noise, weight), rival._replace(distance=weight * rival.distance)
+    return Uncertainty(state, with_rival(alone, rival), noise, felt, probes, alternatives)
 
+
+def _scaled(noise: GaussianNoise, factor: float) -> GaussianNoise:
+    total, squares = noise.expected_infidelity * factor, noise.squares * factor**2
+    return replace(noise, expected_infidelity=total, squares=squares)
+
+
+def _separation(rho: Ensemble) -> float:
+    """1 while the second eigenvalue is under half the first, and 0 where they tie.
+
+    The second is at most the root of the purity that the first leaves over.
+    """
+    if len(rho.vectors) == 1 and rho.diagonal is None:
+        return 1.0
+    first = rho.dominant_weight
+    second = max(0.0, rho.purity() - first**2) ** 0.5
+    return float(np.clip(2 * (1 - second / first), 0, 1))
+
+
+def _low_signal_factor(fit: ModelFit) -> float:
+    """How far first order understates the error, because of amplitudes as faint as their noise.
+
+    The phase of an amplitude a with the variance v has heavier tails than a Gaussian. That adds
+    about LOW_SIGNAL v^2 |a|^2 / (v + |a|^2)^2, which vanishes for strong and for empty levels.
+    """
+    variances = abs2(fit.state_cov_root).sum(axis=0) + 1e-300
+    signal = abs2(fit.state.dominant) / (abs2(fit.state.dominant) + variances)
+    return float(1 + LOW_SIGNAL * variances @ (signal * (1 - signal)) / variances.sum())
+
+
+def gaussian_noise(fit: ModelFit, tree_error: float) -> GaussianNoise:
+    """`tree_error` shows weakly fixed phases, which a few draws by iteration can miss."""
     state, exact = fit.state, fit.point.likelihood.counts.exact
     # For exact probabilities, a tree's own estimate spares a costly solve.
     if exact and state.levels > (256 if tree_error else 1024):
         implicit = InverseFisher.at(Lazy.of(fit.point), 1.0)
         noise = GaussianNoise(implicit, tree_error, tree_error**2, tree_error)
     else:
-        root = state.dominant_jvp(fit.fisher.parameter_cov_root) * fit.goodness.inflation**0.5
-        noise = GaussianNoise(_covariance(fit), *_moments(root, fit.fisher, tree_error))
-    # Optima that differ by less than the noise are one optimum.
-    if rival.distance <= noise.expected_infidelity + 1e-9:
-        rival = Rival()
+        noise = GaussianNoise(_covariance(fit), *_moments(fit.state_cov_root, fit.fisher, tree_error))
     if exact and noise.expected_infidelity < NEGLIGIBLE_ERROR:
-        noise = GaussianNoise(CovarianceRoot(np.zeros((1, state.size))), 0.0, 0.0)
-    total = noise.expected_infidelity
-    scale = noise.squares / max(total, 1e-300)
-    bound = scale * float(chdtri(total / scale, 0.05)) if scale else 0.0
-    figures = with_rival(Figures(min(total, 1.0), min(bound, 1.0), fit.goodness.p_value), rival)
-    probes: Lazy[tuple[NoiseProbe, ...]] = Lazy.of(()) if exact else Lazy(probe_noise, fit.fisher)
-    return Uncertainty(state, figures, noise, rival, probes)
+        return GaussianNoise(CovarianceRoot(np.zeros((1, state.size))), 0.0, 0.0)
+    return noise
+
+
+def _bound(total: float, squares: float) -> float:
+    from scipy.special import chdtri
+
+    scale = squares / max(total, 1e-300)
+    return min(1.0, scale * float(chdtri(total / scale, 0.05))) if scale else 0.0
+
+
+def _calibration_infidelity(fisher: FisherInformation) -> float:
+    """The mean infidelity from the readout's own error. A large fit takes one random draw of it."""
+    changes = list(fisher.point.response.calibration_errors())
+    if not changes:
+        return 0.0
+    if not fisher.dense:
+        changes = [np.random.default_rng(0).choice([-1.0, 1.0], len(changes)) @ np.array(changes)]
+    steps = np.array([fisher.mimic(change)[0] for change in changes])
+    return squared_norm(fisher.point.state.dominant_jvp(steps))
 
 
 def _fisher_at(point: Lazy[Linearisation]) -> FisherInformation:
@@ -132,7 +199,7 @@ def _covariance(fit: ModelFit) -> CovarianceRoot | InverseFisher:
     if not fisher.dense or fit.state.size > MAX_STORED_PARAMETERS:
         return InverseFisher(Lazy.of(fisher), inflation)
     changes = fit.point.response.calibration_errors()
-    calibration = [fisher.solve(fit.point.vjp(change * fisher.weights)) for change in changes]
+    calibration = [fisher.mimic(change)[0] for change in changes]
     return CovarianceRoot(np.vstack([fisher.parameter_cov_root * inflation**0.5, *calibration]))
 
 

@@ -10,14 +10,15 @@ Only the rest, t = c - J m, tells of the noise: its weight is w = t W (n - mu) /
 variance 1 / (t W t). A quantity with gradient g is then wrong by w (its true change - g . m).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, on_digit
+from qudit_tomo.core.arrays import Array, squared_norm
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.estimation.fisher import FisherInformation
+from qudit_tomo.models.jumps import Jumps, Site, first_jump
 from qudit_tomo.models.noise import Dephasing
 from qudit_tomo.models.observable import Observable
 from qudit_tomo.models.state import NoisyState
@@ -27,63 +28,63 @@ from qudit_tomo.models.state import NoisyState
 TYPICAL_WEIGHT = 0.1
 
 
-def _dephased(state: NoisyState) -> Iterator[NoisyState]:
-    yield replace(state, noise=(Dephasing(np.ones(1)),))
-
-
-def _on_one_qubit(flip: Array) -> Callable[[NoisyState], Iterator[NoisyState]]:
-    def channel(state: NoisyState) -> Iterator[NoisyState]:
-        for qubit in range(state.levels.bit_length() - 1):
-            yield replace(state, factor=on_digit(flip, state.factor, 1 << qubit))
-
-    return channel
-
-
-# Each yields the states of which the noise is the even mixture. Saved files hold these names.
-CHANNELS = {
-    "dephasing": _dephased,
-    "phase flips": _on_one_qubit(np.diag([1.0, -1.0])),
-    "bit flips": _on_one_qubit(np.array([[0.0, 1.0], [1.0, 0.0]])),
-}
-
-
 @dataclass(frozen=True, eq=False)
 class NoiseProbe:
-    """One of the `CHANNELS`, with its step m and the mean square of its weight."""
+    """Dephasing, or a kind of jump on `sites`, with its step m and its weight's mean square."""
 
-    channel: str
+    kind: str
+    sites: tuple[Site, ...]
     mimic: Array
     squared_weight: float
 
+    def noisy_states(self, state: NoisyState) -> Iterator[NoisyState]:
+        """Those of which a unit weight of this noise is the even mixture."""
+        if self.kind == Dephasing.name:
+            yield replace(state, noise=(Dephasing(np.ones(1)),))
+        for site in self.sites:
+            jumped = first_jump(self.kind, site, state.factor)
+            scale = (squared_norm(state.factor) / max(squared_norm(jumped), 1e-300)) ** 0.5
+            yield replace(state, factor=jumped * scale)
+
     def squared_error(self, state: NoisyState, observable: Observable) -> float:
-        noisy = [each.ensemble.expectation(observable) for each in CHANNELS[self.channel](state)]
+        noisy = [each.ensemble.expectation(observable) for each in self.noisy_states(state)]
         slope = np.mean(noisy) - state.ensemble.expectation(observable)
         slope -= state.expectation_gradient(observable) @ self.mimic
         return float(slope**2 * self.squared_weight)
 
+    def infidelity(self, state: NoisyState) -> float:
+        """The mean infidelity that this noise gives the dominant eigenvector."""
+        pushes = [each.ensemble.apply(state.dominant) for each in self.noisy_states(state)]
+        shift = state.ensemble.dominant_shift(np.mean(pushes, axis=0)[None])
+        return squared_norm(shift - state.dominant_jvp(self.mimic[None])) * self.squared_weight
 
-def probe_noise(fisher: FisherInformation) -> tuple[NoiseProbe, ...]:
+
+def probe_noise(
+    fisher: FisherInformation, groups: Sequence[tuple[Site, ...]]
+) -> tuple[NoiseProbe, ...]:
+    """Each kind that the model lacks, on each of the ways to divide the levels into sites."""
     state = fisher.point.state
-    if state.levels == 2:
+    if state.levels == 2 or any(term.name == Jumps.name for term in state.noise):
         return ()
-    channels = ["dephasing"] * (not state.noise)
-    if state.levels.bit_count() == 1:
-        channels += ["phase flips", "bit flips"]
+    kinds: list[tuple[str, tuple[Site, ...]]] = [(Dephasing.name, ())] * (not state.noise)
+    for sites in groups:
+        qubits = tuple(site for site in sites if site.size == 2)
+        kinds += [("phase jitter", sites)] + [("bit flips", qubits)] * bool(qubits)
     with one_thread():
-        return tuple(_probed(channel, fisher) for channel in channels)
+        return tuple(_probed(NoiseProbe(*kind, np.zeros(0), 0.0), fisher) for kind in kinds)
 
 
-def _probed(channel: str, fisher: FisherInformation) -> NoiseProbe:
+def _probed(probe: NoiseProbe, fisher: FisherInformation) -> NoiseProbe:
     point, weights = fisher.point, fisher.weights
     likelihood = point.likelihood
-    change, count = np.zeros(len(weights)), 0
-    for noisy in CHANNELS[channel](point.state):
-        change += likelihood.at(noisy).expected - point.expected
+    ideal, count = np.zeros(len(point.ideal)), 0
+    for noisy in probe.noisy_states(point.state):
+        ideal += likelihood.at(noisy).ideal
         count += 1
-    change /= count
-    mimic = fisher.solve(point.vjp(change * weights))
-    residual = change - point.jvp(mimic)[0]
+    mimic, residual = fisher.mimic(point.response.jvp(ideal / count - point.ideal))
     information = weights @ np.square(residual) + TYPICAL_WEIGHT**-2
     weight = (residual * weights) @ (likelihood.seen - point.expected) / information
     # A weight cannot be negative, which halves the variance where there is none.
-    return NoiseProbe(channel, mimic, float(max(0.0, weight) ** 2 + 0.5 / information))
+    return replace(
+        probe, mimic=mimic, squared_weight=float(max(0, weight) ** 2 + 0.5 / information)
+    )

@@ -23,7 +23,7 @@ UNMODELLED_SHARE = 0.2
 def farthest_rival(fit: LikelihoodFit) -> Rival:
     chosen, search = fit.chosen, fit.search
     # A rejected model's differences of deviance mean less, as do those of rounded probabilities.
-    margin = RIVAL_MARGIN * chosen.goodness.inflation + (chosen.deviance if fit.counts.exact else 0)
+    margin = RIVAL_MARGIN * chosen.goodness.inflation + (chosen.cost if fit.counts.exact else 0)
     if fit.unchecked_noise:
         margin = max(margin, _margin_under_noise(chosen, fit.unchecked_noise))
     near: list[Array] = []
@@ -35,7 +35,7 @@ def farthest_rival(fit: LikelihoodFit) -> Rival:
             tied = search.states[search.costs < search.costs[0] + margin]
             tied = resized(tied, chosen.state.levels)
             near += list(tied / np.linalg.norm(tied, axis=1, keepdims=True).clip(1e-150))
-    near += [p.state.dominant for p, _ in chosen.optima if p.deviance < chosen.deviance + margin]
+    near += [p.state.dominant for p, _ in chosen.optima if p.cost < chosen.cost + margin]
     found = chosen.state.dominant
     farthest = max(near, key=lambda vector: infidelity(found, vector), default=found)
     return Rival(infidelity(found, farthest), farthest)
@@ -47,7 +47,7 @@ def _margin_under_noise(fit: ModelFit, noise: float) -> float:
     So compare them as if the scale of the misfit were unknown, up to what that noise can explain.
     """
     freedom = fit.goodness.freedom
-    unscaled = max(fit.deviance, freedom) * np.exp(RIVAL_MARGIN / freedom) - fit.deviance
+    unscaled = max(fit.cost, freedom) * np.exp(RIVAL_MARGIN / freedom) - fit.cost
     shots = fit.point.apparatus.totals.sum()
     return float(min(unscaled, RIVAL_MARGIN + shots * (UNMODELLED_SHARE * noise) ** 2))
 

@@ -67,6 +67,7 @@ class Uncertainty:
     Attributes:
         figures: Of the dominant eigenvector, with the rival allowed for.
         probes: The kinds of noise that the model lacks, and how strong each could be.
+        alternatives: Fits of larger models, which the counts neither demand nor rule out.
     """
 
     state: NoisyState
@@ -74,6 +75,7 @@ class Uncertainty:
     shot_noise: ShotNoise
     rival: Rival
     probes: Lazy[tuple[NoiseProbe, ...]]
+    alternatives: tuple[NoisyState, ...] = ()
 
     @cached_property
     def state_cov_root(self) -> Array:
@@ -84,6 +86,8 @@ class Uncertainty:
         """The mean squared error of tr(O rho), for the fitted rho at unit trace."""
         with one_thread():
             unfitted = [probe.squared_error(self.state, observable) for probe in self.probes.value]
+        value = self.state.ensemble.expectation(observable)
+        unfitted += [(a.ensemble.expectation(observable) - value) ** 2 for a in self.alternatives]
         return self.model_variance(observable) + max(unfitted, default=0.0)
 
     def model_variance(self, observable: Observable) -> float:

@@ -42,5 +42,5 @@ def test_derivatives_match_finite_differences(noise, scheme, small_matrix, rng, 
     np.testing.assert_allclose(point.jvp(step)[0], change, atol=1e-5)
     np.testing.assert_allclose(step @ point.jacobian(), change, atol=1e-5)
     assert point.vjp(slopes) @ step == pytest.approx(slopes @ change)
-    slope = central_difference(lambda moved: likelihood.at(moved).deviance / 2, state, step)
+    slope = central_difference(lambda moved: likelihood.at(moved).cost / 2, state, step)
     assert point.gradient() @ step == pytest.approx(slope, rel=1e-5)

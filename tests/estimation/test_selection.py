@@ -9,7 +9,7 @@ from qudit_tomo.estimation.fisher import FisherInformation
 from qudit_tomo.estimation.goodness import goodness
 from qudit_tomo.estimation.likelihood import Likelihood
 from qudit_tomo.estimation.optimiser import maximise
-from qudit_tomo.estimation.selection import ModelFit, has_spare_dof, select_model, widened
+from qudit_tomo.estimation.selection import ModelFit, has_spare_dof, select_model
 from qudit_tomo.models.state import NoisyState
 from tests.support.draws import measured, measured_mixture
 from tests.support.reference import cramer_rao
@@ -70,17 +70,13 @@ def test_the_model_grows_to_the_noise_and_no_further(kind, rank, noisy, rng):
         tomo.Plan(16, scheme="local"), mixed(state, kind, 0.2, rng), 2**17, rng
     )
     pure = ModelFit.of([maximise(Likelihood(counts, 16).at(NoisyState.pure(state, 0.1)))])
-    chosen = select_model(pure, None, rng)
+    chosen = select_model(pure, None, rng).chosen
     assert chosen.state.rank == rank
     assert noisy in (None, bool(chosen.state.noise))
     assert chosen.goodness.p_value > 1e-3
-    assert select_model(pure, 3, rng).state.rank == 3
+    assert select_model(pure, 3, rng).chosen.state.rank == 3
 
 
-def test_three_trees_cannot_carry_a_mixture_and_five_can(rng):
-    mixture = widened(NoisyState.pure(haar(12, rng)))
-    assert [has_spare_dof(tomo.Plan(12, bases=b), mixture) for b in (3, 4, 5)] == [
-        False,
-        False,
-        True,
-    ]
+def test_three_trees_cannot_carry_a_mixture_and_five_can():
+    carried = [has_spare_dof(tomo.Plan(12, bases=bases), 12, rank=2) for bases in (3, 4, 5)]
+    assert carried == [False, False, True]

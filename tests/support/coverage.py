@@ -30,3 +30,12 @@ def flip_coverage(plan, draw, pauli, chance, runs, rng, method="likelihood"):
         miss = infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
         rows.append((gap <= 2 * error, miss <= result.infidelity_bound))
     return np.mean(rows, axis=0)
+
+
+def judged(plan, target, rho, shots, rng):
+    """One run: the fidelity's error and stderr, the state's error and bound, and any warning."""
+    result = tomo.estimate(measured_mixture(plan, rho, shots, rng))
+    value, stderr = result.fidelity(target)
+    miss = infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
+    error = value - np.vdot(target, rho @ target).real
+    return error, stderr, miss, result.infidelity_bound, bool(result.warnings)

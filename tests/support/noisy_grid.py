@@ -13,6 +13,9 @@ from qiskit.circuit.library import RZZGate
 from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_aer import noise as errors
 
+import qudit_tomo as tomo
+from tests.support.states import haar, unit
+
 
 def ghz(circuit, rng):
     circuit.h(0)
@@ -107,12 +110,13 @@ def _depolarising(chance):
     return lambda pair: errors.depolarizing_error(chance, 2)
 
 
-# The error after each CX, by its pair of qubits; and the errors at the end, by the number of qubits.
+# The error after each CX, by its pair of qubits; and those at the end, by the number of qubits.
 NOISES = {
     "none": (None, None),
     "depolarising": (_depolarising(0.0075), None),
     "amplitude damping": (_depolarising(0.0075), _each(errors.amplitude_damping_error(0.04))),
     "phase damping": (_depolarising(0.0075), _each(errors.phase_damping_error(0.06))),
+    "strong damping": (None, _each(errors.amplitude_damping_error(0.1))),
     "relaxation": (_relaxation, None),
     "crosstalk": (_crosstalk, None),
     "one bad qubit": (_depolarising(0.004), _one_bad_qubit),
@@ -123,7 +127,7 @@ FAMILIES = {
     for family in (ghz, w, cluster, plus, ansatz, staggered_ghz, ring, qaoa, hopping, product)
 }
 TUNED = list(itertools.product(list(FAMILIES)[:5], (4, 6), list(NOISES)[1:4]))
-HELD_OUT = list(itertools.product(list(FAMILIES)[5:], (3, 5), list(NOISES)[4:]))
+HELD_OUT = list(itertools.product(list(FAMILIES)[5:], (3, 5), list(NOISES)[5:]))
 
 
 def preparation(family, qubits, seed=0):
@@ -145,3 +149,41 @@ def noisy_case(family, qubits, noise, seed=0):
     for error, where in at_end(qubits) if at_end else ():
         rho = rho.evolve(error.to_quantumchannel(), where)
     return Statevector(circuit).data, rho.data
+
+
+def _local(family, qubits, noise, shots=8192):
+    plan = tomo.Plan(2**qubits, scheme="local")
+    return lambda rng: (plan, *noisy_case(family, qubits, noise), shots)
+
+
+def _jittered_qudit(rng):
+    state, gaps = haar(12, rng), np.subtract.outer(range(12), range(12))
+    rho = np.outer(state, state.conj()) * np.exp(-((0.06 * gaps) ** 2) / 2)
+    return tomo.Plan(12, bases=5), state, rho, 20_000
+
+
+def _classical_mixture(rng):
+    cat = unit([1, *[0] * 254, 1])
+    return tomo.Plan(256, scheme="local"), cat, np.diag(abs(cat) ** 2), 8192
+
+
+def _faint_levels(rng):
+    state = unit(np.eye(256)[0] + 0.2 * haar(256, rng))
+    return tomo.Plan(256, scheme="local"), state, np.outer(state, state.conj()), 8192
+
+
+def _bell(rng):
+    bell = unit([1, 0, 0, 1])
+    return tomo.Plan(4), bell, np.outer(bell, bell), 8192
+
+
+# Each draws a plan, a target, the true density matrix and the shots.
+HARD_CASES = {
+    "GHZ, 6 qubits, depolarising": _local("ghz", 6, "depolarising"),
+    "|+>^4, damping 0.1": _local("plus", 4, "strong damping"),
+    "the same, 2^17 shots": _local("plus", 4, "strong damping", 2**17),
+    "d = 12 with phase jitter": _jittered_qudit,
+    "50/50 mixture, 8 qubits": _classical_mixture,
+    "level 0 and faint others, 8 qubits": _faint_levels,
+    "noiseless Bell state, three trees": _bell,
+}

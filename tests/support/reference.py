@@ -44,7 +44,7 @@ def literal_estimate(frequencies, phases, weight=0.5**0.5):
 def probabilities(matrices, rho):
     """Born's rule for a density matrix or a vector, with basis vectors as columns."""
     rho = np.outer(rho, np.conj(rho)) if np.ndim(rho) == 1 else rho
-    return np.array([np.diag(m.conj().T @ rho @ m).real.clip(0, None) for m in matrices])
+    return np.array([np.vecdot(m, rho @ m, axis=0).real.clip(0, None) for m in matrices])
 
 
 def cramer_rao(matrices, state, shots):

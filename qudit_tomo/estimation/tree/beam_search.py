@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
-from qudit_tomo.estimation.apparatus import EXACT_SHOTS
+from qudit_tomo.estimation.rates import EXACT_SHOTS
 from qudit_tomo.estimation.tree import merge
 from qudit_tomo.estimation.tree.frequencies import Frequencies
 from qudit_tomo.estimation.tree.merge import Outcomes, Overlaps
