@@ -8,9 +8,9 @@ from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.simulation import simulate
 from qudit_tomo.files.saved import load, save
+from qudit_tomo.quantities.values import Estimate, Fidelity
 from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import Result
-from qudit_tomo.results.values import Estimate, Fidelity
 from qudit_tomo.runner import Job, circuits, collect, decode, fetch, preview, run, run_many, submit
 from qudit_tomo.runner.certification import certify
 from qudit_tomo.runner.cost import Preview

@@ -42,6 +42,7 @@ def test_example_finds_its_state(script, folder, capsys):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
 def test_code_on_a_page_runs_with_no_warning(page, folder, capsys):
     shutil.copytree(ROOT / "circuits", folder / "circuits")
+    shutil.copytree(ROOT / "docs" / "tutorials", folder / "docs" / "tutorials")
     names = {}
     for language, code in blocks(page):
         if language == "python":

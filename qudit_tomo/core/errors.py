@@ -7,12 +7,30 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-
 # The options that are flags of the command too.
-OPTIONS = (
-    "bases checkpoint dimension job_shots method mitigate phases physical_qubits plan postselect "
-    "precision qubits rank right_circular rounds scheme seed settings shots target weights"
-).split()
+OPTIONS = [
+    "bases",
+    "checkpoint",
+    "dimension",
+    "job_shots",
+    "method",
+    "mitigate",
+    "phases",
+    "physical_qubits",
+    "plan",
+    "postselect",
+    "precision",
+    "qubits",
+    "rank",
+    "right_circular",
+    "rounds",
+    "scheme",
+    "seed",
+    "settings",
+    "shots",
+    "target",
+    "weights",
+]
 
 
 class Diagnostic(str):

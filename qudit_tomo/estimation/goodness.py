@@ -66,8 +66,6 @@ def goodness(point: Linearisation, leverage: float, excused: float = 0.0) -> Goo
     rows = np.minimum(np.sqrt(point.expected) / TABLE_STEP + 0.5, len(TABLE_ROOTS) - 1).astype(int)
     tally = np.bincount(rows, minlength=len(TABLE_ROOTS))
     before_fit, variance = (float(tally @ moment) for moment in _moments())
-    # Noise that is held at zero has taken nothing from the counts.
-    leverage = max(0.0, leverage - float((point.state.strengths == 0).sum()))
     # The free trace is one of the parameters, and also one of the rows' fixed totals.
     mean = before_fit - leverage - (point.apparatus.fixed_totals - 1)
     if mean < 1:

@@ -22,7 +22,6 @@ from qudit_tomo.estimation.goodness import REJECTED, Goodness, calibration_misfi
 from qudit_tomo.estimation.likelihood import Linearisation
 from qudit_tomo.estimation.optimiser import Optimum, maximise
 from qudit_tomo.estimation.starts import MAX_RESTART_LEVELS
-from qudit_tomo.models.noise import E
 from qudit_tomo.models.state import NoisyState
 
 # Budgets of work: the search for a rank stops here, or where the factor would be this large.
@@ -30,12 +29,10 @@ MAX_RANK = 8
 MAX_FACTOR = 2**16
 # Under this p-value the next model is tried, since its likelihood ratio is the sharper test.
 WORTH_A_LARGER_MODEL = 0.3
-# The noise terms are kept if they gain this much deviance, after their priors. On the noiseless
-# states of benchmarks/noisy_states.py that is rare, and a lesser gain enters the error bars.
-NOISE_GAIN = 4.0
 # A needless component costs accuracy, so at most one pure state in a thousand may get one.
 SIGNIFICANT_GAIN = 1e-3
-# A gain this unlikely enters the error bars, and is enough where the smaller model is rejected.
+# A gain this unlikely enters the error bars, and is enough for the noise terms, which cost little
+# accuracy, and for a further component where the smaller model is rejected.
 LIKELY_GAIN = 0.05
 # Optima nearer than this in infidelity lead to the same larger fit.
 SAME_BASIN = 0.01
@@ -67,11 +64,16 @@ class ModelFit:
     def fisher(self) -> FisherInformation:
         return FisherInformation(self.point)
 
+    @property
+    def freedom_taken(self) -> float:
+        """The degrees of freedom that the fit took from the counts. Noise held at 0 took none."""
+        return max(0.0, self.fisher.leverage - float((self.state.strengths == 0).sum()))
+
     @cached_property
     def goodness(self) -> Goodness:
         if self.point.likelihood.counts.exact:
             return goodness(self.point, 0.0)
-        return goodness(self.point, self.fisher.leverage, calibration_misfit(self.fisher))
+        return goodness(self.point, self.freedom_taken, calibration_misfit(self.fisher))
 
     @cached_property
     def state_cov_root(self) -> Array:
@@ -112,6 +114,8 @@ def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> 
 
 def _with_site_noise(pure: ModelFit) -> Selection:
     """All noise terms are taken or left together: one that the counts do not need stays at 0."""
+    from scipy.special import chdtri
+
     small = pure.state.levels <= MAX_RESTART_LEVELS
     if pure.point.likelihood.counts.exact:
         wanted = pure.goodness.p_value < REJECTED
@@ -122,7 +126,12 @@ def _with_site_noise(pure: ModelFit) -> Selection:
     points = pure.distinct(3 if small else 1)
     noisy = ModelFit.of(maximise(extensions.with_site_noise(point)) for point in points)
     gain = pure.cost - noisy.cost
-    return Selection(noisy) if gain > NOISE_GAIN else Selection(pure, (noisy,) * (gain > 0))
+    # Priors and bounds leave the terms fewer degrees of freedom than parameters, and at least one.
+    if gain > chdtri(1, LIKELY_GAIN):
+        extra = max(1.0, noisy.freedom_taken - pure.freedom_taken)
+        if gain > chdtri(extra, LIKELY_GAIN):
+            return Selection(noisy)
+    return Selection(pure, (noisy,) * (gain > 0))
 
 
 def _with_dephasing(pure: ModelFit) -> ModelFit:

@@ -116,7 +116,11 @@ class Ensemble:
         return float(np.vdot(self.dominant, self.apply(self.dominant)).real) / self.trace
 
     def dominant_jvp(self, change: Ensemble) -> Array:
-        """How each of a batch of changes moves `dominant`, shape (batch, d)."""
+        """How each of a batch of changes moves `dominant`, shape (batch, d).
+
+        By first-order perturbation theory, d psi = (lambda - rho)^-1 Q d rho psi, where Q projects
+        psi out. The inverse comes from Woodbury's formula.
+        """
         top = self.dominant
         overlaps = self.vectors.conj() @ top
         pushed = (self.weights * overlaps) @ change.vectors
@@ -124,15 +128,7 @@ class Ensemble:
         pushed = pushed + by_rows @ self.vectors
         if change.diagonal is not None:
             pushed += change.diagonal * top
-        return self.dominant_shift(pushed)
-
-    def dominant_shift(self, pushed: Array) -> Array:
-        """The same, from each change applied to `dominant`: the rows of `pushed` are d rho psi.
-
-        By first-order perturbation theory, d psi = (lambda - rho)^-1 Q d rho psi, where Q projects
-        psi out. The inverse comes from Woodbury's formula.
-        """
-        rows = pushed - (pushed @ self.dominant.conj())[:, None] * self.dominant
+        rows = pushed - (pushed @ top.conj())[:, None] * top
         largest = max(self.dominant_weight * self.trace, 1e-12)
         # The margin keeps a degenerate eigenvalue, or a level that holds everything, invertible.
         inverse = 1 / ((1 + 1e-9) * largest - self.incoherent)

@@ -172,4 +172,3 @@ class StrayPopulations(SharedNoise):
 
     def parameter_vjp(self, factor: Array, gradient: Ensemble) -> Array:
         return self.weights_vjp(gradient.diagonal * self.profile)
-

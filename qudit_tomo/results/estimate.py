@@ -39,7 +39,7 @@ def check_estimator(plan: Plan, method: Any, rank: Any) -> None:
         not has_tree(plan) or plan.kinds - TREE_KINDS - {Kind.COMPUTATIONAL}
     ):
         raise ValueError(
-            'method="analytic" needs tree bases, or local ones on qubits; use '
+            'method="analytic" needs tree or local bases (local ones on qubits); use '
             'method="likelihood" for this plan.'
         )
 

@@ -143,7 +143,11 @@ def state_diagnostics(counts: Counts, purity: float, leakage: float) -> list[Dia
     found = []
     if purity < MIXED_PURITY:
         enough = has_spare_dof(counts.plan, counts.plan.dimension, rank=2)
-        more = "" if enough else f" To find the mixture, use {_another_basis(counts, BASES_FOR_NOISE)}."
+        more = (
+            ""
+            if enough
+            else f" To find the mixture, use {_another_basis(counts, BASES_FOR_NOISE)}."
+        )
         sentence = (
             f"The state is clearly mixed (purity {purity:.2f}), so `state` is only its largest "
             "part, however many shots are taken. Measure everything that it is entangled with, or "

@@ -44,10 +44,13 @@ def has_floor(counts: Counts) -> bool:
     return counts.plan.levels <= MAX_FLOOR_LEVELS and counts.table.size <= MAX_FLOOR_OUTCOMES
 
 
-def fidelity_floor(counts: Counts, state: NoisyState, observable: Observable) -> float:
+def fidelity_floor(
+    counts: Counts, state: NoisyState, observable: Observable, margin: float = DEVIANCE_MARGIN
+) -> float:
     """The 95 % lower limit of tr(O rho) for a positive O. `state` only starts the search.
 
-    Past the limits of size it is 0, which holds for any state.
+    Past the limits of size it is 0, which holds for any state. An O that was chosen by looking
+    at the counts needs a wider `margin` of deviance.
     """
     if not has_floor(counts):
         return 0.0
@@ -57,8 +60,9 @@ def fidelity_floor(counts: Counts, state: NoisyState, observable: Observable) ->
         shots = float(problem.likelihood.apparatus.totals.sum())
         # Counts that no density matrix explains are worth less than their shots.
         misfit = best.point.deviance / counts.plan.independent_outcomes
-        margin = DEVIANCE_MARGIN * max(1, shots / MAX_WEIGHED_SHOTS, misfit)
-        multiplier, found = (shots * margin) ** -0.5, []
+        margin *= max(1, shots / MAX_WEIGHED_SHOTS, misfit)
+        multiplier = (shots * margin) ** -0.5
+        found: list[tuple[float, _Lagrangian]] = []
         for _ in range(MAX_MULTIPLIERS):
             lowest = problem.minimum(_stirred((found[-1][1] if found else best).factor), multiplier)
             used = (lowest.point.deviance - best.point.deviance) / margin

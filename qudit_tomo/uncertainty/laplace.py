@@ -119,8 +119,6 @@ def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
         noise = _scaled(noise, _low_signal_factor(chosen))
         probes = Lazy(probe_noise, chosen.fisher, site_groups(fit.counts.register, state.levels))
         unfitted = [infidelity(state.dominant, other.dominant) for other in alternatives]
-        if chosen.fisher.dense:
-            unfitted += [probe.infidelity(state) for probe in probes.value]
         shifts = [_calibration_infidelity(chosen.fisher), max(unfitted, default=0.0)]
     total, squares = noise.expected_infidelity + sum(shifts), noise.squares + np.dot(shifts, shifts)
     alone = Figures(min(total, 1.0), _bound(total, squares), chosen.goodness.p_value)
@@ -166,7 +164,9 @@ def gaussian_noise(fit: ModelFit, tree_error: float) -> GaussianNoise:
         implicit = InverseFisher.at(Lazy.of(fit.point), 1.0)
         noise = GaussianNoise(implicit, tree_error, tree_error**2, tree_error)
     else:
-        noise = GaussianNoise(_covariance(fit), *_moments(fit.state_cov_root, fit.fisher, tree_error))
+        noise = GaussianNoise(
+            _covariance(fit), *_moments(fit.state_cov_root, fit.fisher, tree_error)
+        )
     if exact and noise.expected_infidelity < NEGLIGIBLE_ERROR:
         return GaussianNoise(CovarianceRoot(np.zeros((1, state.size))), 0.0, 0.0)
     return noise

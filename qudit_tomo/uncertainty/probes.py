@@ -52,12 +52,6 @@ class NoiseProbe:
         slope -= state.expectation_gradient(observable) @ self.mimic
         return float(slope**2 * self.squared_weight)
 
-    def infidelity(self, state: NoisyState) -> float:
-        """The mean infidelity that this noise gives the dominant eigenvector."""
-        pushes = [each.ensemble.apply(state.dominant) for each in self.noisy_states(state)]
-        shift = state.ensemble.dominant_shift(np.mean(pushes, axis=0)[None])
-        return squared_norm(shift - state.dominant_jvp(self.mimic[None])) * self.squared_weight
-
 
 def probe_noise(
     fisher: FisherInformation, groups: Sequence[tuple[Site, ...]]
@@ -86,5 +80,5 @@ def _probed(probe: NoiseProbe, fisher: FisherInformation) -> NoiseProbe:
     weight = (residual * weights) @ (likelihood.seen - point.expected) / information
     # A weight cannot be negative, which halves the variance where there is none.
     return replace(
-        probe, mimic=mimic, squared_weight=float(max(0, weight) ** 2 + 0.5 / information)
+        probe, mimic=mimic, squared_weight=float(max(0.0, float(weight)) ** 2 + 0.5 / information)
     )

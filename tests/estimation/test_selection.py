@@ -49,7 +49,7 @@ def test_iteration_agrees_with_the_dense_inverse(rng, monkeypatch):
 def test_p_values_of_the_true_state_are_uniform_for_thin_counts_too(shots, rng):
     plan, state = tomo.Plan(32, scheme="local"), haar(32, rng)
     # Nothing was fitted, but one total is taken to be the free trace.
-    found = [goodness(at_the_truth(plan, state, shots, rng), 2.0).p_value for _ in range(200)]
+    found = [goodness(at_the_truth(plan, state, shots, rng), 1.0).p_value for _ in range(200)]
     assert kstest(found, "uniform").statistic < 0.12
 
 
