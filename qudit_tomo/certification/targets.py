@@ -9,6 +9,7 @@ import numpy as np
 
 from qudit_tomo import backends
 from qudit_tomo.backends.interface import Program
+from qudit_tomo.backends.qiskit.stabiliser_states import stabiliser_circuit
 from qudit_tomo.certification.any_state import AnyState
 from qudit_tomo.certification.design import Design, register_name
 from qudit_tomo.certification.few_terms import Ghz, W
@@ -50,7 +51,7 @@ def recognised(target: Any, program: Program, qubits: Any, settings: int) -> Tar
         )
     if target is None:
         return _from_program("prep", program, settings)
-    if backends.is_circuit(target):
+    if backends.is_circuit(target := stabiliser_circuit(target)):
         return _from_program("target", _target_program(target, program, qubits), settings)
     if isinstance(target, Mapping):
         if set(shape) != {2}:
@@ -61,7 +62,7 @@ def recognised(target: Any, program: Program, qubits: Any, settings: int) -> Tar
 
 def target_digest(target: Any) -> str:
     """Tells a checkpoint whether a call repeats the same `target`."""
-    if backends.is_circuit(target):
+    if backends.is_circuit(target := stabiliser_circuit(target)):
         return backends.program_for(target, None, None).fingerprint()
     levels, amplitudes = [], backends.target_array(target)
     if isinstance(target, Mapping):

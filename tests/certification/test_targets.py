@@ -91,7 +91,8 @@ def test_post_selection_projects_a_stabiliser_state(seed, outcome):
 
 def test_the_settings_of_a_wide_clifford_state_are_its_stabilisers():
     circuit = random_clifford(14, seed=5).to_circuit()
-    design, state = design_of(circuit, settings=10), StabilizerState(circuit)
+    state = StabilizerState(circuit)
+    design = design_of(QuantumCircuit(14), state, settings=10)
     for index, score in enumerate(design.scores):
         factors = score.array[:, :, 0, 0]
         bras = np.array([wire[index] for wire in design.bases])
