@@ -1,14 +1,22 @@
-"""`certify` on each family and noise by itself: python -m benchmarks.certification."""
+"""`certify` on each family and noise by itself: python -m benchmarks.certification.
+
+The variable RUNS sets how many runs each row has.
+"""
 
 import math
 import os
+import time
+import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 from scipy.linalg import expm
 
 from benchmarks.common import main
+from qudit_tomo.certification.certificate import certificate_from
 from qudit_tomo.certification.targets import from_terms, from_vector
 from qudit_tomo.core.arrays import haar_state
+from qudit_tomo.measurements.readout import Confusion
 from tests.support import certification as lab
 
 RUNS = int(os.environ.get("RUNS", 200))
@@ -202,5 +210,67 @@ def small_budgets(rng):
             )
 
 
+def populations_and_parity(source, n, rng):
+    """The usual method, with its standard error: half of the shots in Z, and half at n angles."""
+    angles = np.pi * np.arange(n) / n
+    equator = [[[1, np.exp(-1j * t)], [1, -np.exp(-1j * t)]] for t in angles]
+    bases = np.vstack([np.eye(2)[None], np.array(equator) / np.sqrt(2)])
+    half, each = SHOTS // 2, SHOTS // 2 // n
+    z, *turned = source.tallies(SimpleNamespace(bases=[bases] * n), [half] + [each] * n, rng)
+    population = (z.get(0, 0) + z.get(2**n - 1, 0)) / half
+    parities = (
+        np.array([sum(c * (-1) ** x.bit_count() for x, c in t.items()) for t in turned]) / each
+    )
+    variance = population * (1 - population) / half + np.mean(1 - parities**2) / (n * each)
+    return (population + np.mean(parities * (-1) ** np.arange(n))) / 2, np.sqrt(variance) / 2
+
+
+def parity(rng):
+    """GHZ against populations plus parity, at equal shots. Means of ten runs."""
+    print("| qubits | noise | true | certify | populations plus parity |\n|---|---|---|---|---|")
+    for n, noise, strength in [
+        (6, "depolarising", 0.005),
+        (8, "depolarising", 0.028),
+        (50, "depolarising", 0.0045),
+        (50, "dephasing", 0.005),
+        (50, "coherent", 0.04),
+    ]:
+        source = chain_source(lab.chain_of("GHZ", n, np.zeros(n)), noise, strength, rng)
+        target = wide_target("GHZ", n, 100)
+        ours = [
+            (c.value, c.stderr) for c in (lab.certified(target, source, rng) for _ in range(10))
+        ]
+        usual = [populations_and_parity(source, n, rng) for _ in range(10)]
+        cells = ["{:.4f} ± {:.4f}".format(*np.mean(runs, axis=0)) for runs in (ours, usual)]
+        print(f"| {n} | {noise} | {source.fidelity:.4f} | {' | '.join(cells)} |", flush=True)
+
+
+def cost(rng):
+    """Our own work to draw the settings and read their corrected tallies, at ten times the size."""
+    import scipy.special  # noqa: F401 (or the first timing would include it)
+
+    for family in "GHZ", "cluster", "W":
+        costs = []
+        for n in 15, 150:
+            source = chain_source(
+                lab.chain_of(family, n, np.zeros(n)), "depolarising", 0.2 / n, rng
+            )
+            target = wide_target(family, n, 100)
+            design = target.design(rng)
+            tallies = source.tallies(design, design.shots(SHOTS), rng)
+            wires = tuple(Confusion.of(m, 4000) for m in lab.random_confusions([2] * n, 1e-3, rng))
+            tracemalloc.start()
+            start = time.process_time()
+            target.design(rng)
+            certificate_from(design, tallies, [wires] * 100)
+            costs.append([time.process_time() - start, tracemalloc.get_traced_memory()[1] / 1e6])
+            tracemalloc.stop()
+        (seconds, megabytes), ratios = costs[1], np.divide(costs[1], costs[0])
+        print(
+            f"{family}, 150 qubits: {seconds:.2f} s and {megabytes:.0f} MB, which is "
+            f"{ratios[0]:.1f} and {ratios[1]:.1f} times those of 15"
+        )
+
+
 if __name__ == "__main__":
-    main(qubits, generic, stabilisers, chains, small_budgets)
+    main(qubits, generic, stabilisers, chains, small_budgets, parity, cost)

@@ -6,6 +6,12 @@ if find_spec("qiskit_experiments") is None:
     raise ImportError("qudit_tomo.experiment needs: pip install qiskit-experiments")
 
 from qudit_tomo.experiment.analysis import PureStateTomographyAnalysis
+from qudit_tomo.experiment.certification import FidelityCertification, FidelityCertificationAnalysis
 from qudit_tomo.experiment.tomography import PureStateTomography
 
-__all__ = ["PureStateTomography", "PureStateTomographyAnalysis"]
+__all__ = [
+    "FidelityCertification",
+    "FidelityCertificationAnalysis",
+    "PureStateTomography",
+    "PureStateTomographyAnalysis",
+]
