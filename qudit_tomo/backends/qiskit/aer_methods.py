@@ -32,10 +32,17 @@ class Methods:
     def __init__(self, backend: Any) -> None:
         self.backend, self.chosen = backend, aer_method(backend)
         self._compilers: dict[str, Compiler] = {}
+        # By the id of a circuit, which is held so that no other can take that id.
+        self._known: dict[int, tuple[QuantumCircuit, tuple[QuantumCircuit, str | None]]] = {}
         self._fits: dict[Hashable, bool] = {}
 
     def runnable(self, compiled: Compiled) -> tuple[QuantumCircuit, str | None]:
         """The circuit, and the method that it needs if not Aer's own choice; or ValueError."""
+        if id(compiled.circuit) not in self._known:
+            self._known[id(compiled.circuit)] = compiled.circuit, self._runnable(compiled)
+        return self._known[id(compiled.circuit)][1]
+
+    def _runnable(self, compiled: Compiled) -> tuple[QuantumCircuit, str | None]:
         circuit, noise = compiled.circuit, self.backend.options.noise_model
         if self.chosen == "stabilizer" and not self._clifford_noise:
             raise ValueError(

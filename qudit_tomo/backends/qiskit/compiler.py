@@ -5,9 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit.circuit import ControlFlowOp, QuantumCircuit
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary as EQUIVALENCES
 from qiskit.circuit.library import RZGate
 from qiskit.exceptions import QiskitError
-from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
+from qiskit.transpiler.passes import BasisTranslator
 
 from qudit_tomo.backends.qiskit.fences import fenced, unfenced
 from qudit_tomo.backends.qiskit.heralds import split_final
@@ -16,6 +18,7 @@ from qudit_tomo.backends.qiskit.targets import aer_method, has_angle_bounds, tar
 
 # Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
 UNSAFE_NATIVE = "multiplexer"
+DIRECTIVES = ("barrier", "store")
 
 
 class Compiler:
@@ -51,6 +54,9 @@ class Compiler:
         """The first instruction that the target does not support, if any."""
         if self.target is None:
             return None
+        if not (self.places or circuit.has_control_flow_op()):
+            names = (name for name in circuit.count_ops() if name not in DIRECTIVES)
+            return next((n for n in names if n not in self.target or n == UNSAFE_NATIVE), None)
         for step in circuit.data:
             indices = [circuit.find_bit(qubit).index for qubit in step.qubits]
             qubits = tuple(indices if wires is None else [wires[index] for index in indices])
@@ -59,7 +65,7 @@ class Compiler:
                 known = step.name in self.target or step.name == "box"
                 if found := next(filter(None, inner), None if known else step.name):
                     return found
-            elif step.name not in ("barrier", "store") and not self._supports(step, qubits):
+            elif step.name not in DIRECTIVES and not self._supports(step, qubits):
                 return f"{step.name} on qubits {list(qubits)}"
         return None
 
@@ -178,6 +184,10 @@ class Compiler:
     def translated(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if not self.fault(circuit):
             return circuit
+        plain = all(s.is_standard_gate() or s.name in ("barrier", "measure") for s in circuit.data)
+        if plain and aer_method(self.backend):
+            # A preset pass manager takes seconds to load its plugins, and these gates need none.
+            return self._passed(PassManager(BasisTranslator(EQUIVALENCES, None, self.target)), circuit)
         if self._translator is None:
             self._translator = generate_preset_pass_manager(
                 0,
