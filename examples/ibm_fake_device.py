@@ -17,7 +17,7 @@ prep.cx(1, 2)
 prep.t(2)
 
 backend = FakeManilaV2()
-result = tomo.run(prep, backend, scheme="local", mitigate=True, checkpoint="ghz.jsonl", seed=1)
+result = tomo.run(prep, backend, checkpoint="ghz.jsonl", seed=1)
 print(result)
 print("fidelity:", result.fidelity(Statevector(prep)))
 tomo.save(result, "ghz-result.json")

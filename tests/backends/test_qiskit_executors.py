@@ -81,6 +81,7 @@ def test_totals_come_from_the_results():
     sampler = SamplerV2(noiseless(FakeManilaV2()), options)
     counts = tomo.collect(tomo.Plan(4), ansatz(2), sampler, shots=1000, seed=1)
     assert counts.shots.tolist() == [1002] * 3
+    assert tomo.backends.executor_for(sampler).shots_taken(1000) == 1002
     assert_drawn_from(counts, Statevector(ansatz(2)).data)
 
 

@@ -86,6 +86,15 @@ def test_a_noise_model_reaches_a_wide_register():
     assert set(levels) == {2 + 2**66 + 2**68, 2**70 - 1 - 2 - 2**68}
 
 
+def test_a_fake_device_runs_a_wide_register():
+    fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
+    prep = QuantumCircuit(22)
+    prep.x(prep.qubits)
+    prep.rz(0.3, 0)
+    tally = measure(prep, fakes.FakeAlgiers(), [Setting("Z", [])], 20)[0]
+    assert 18 < sum(level.bit_count() * shots for level, shots in tally.items()) / 20 < 22
+
+
 def lattice(side, angle):
     """A square cluster state, whose bonds are 2^side, in both SDKs."""
     pairs = [(k, k + 1) for k in range(side**2) if (k + 1) % side]
@@ -130,10 +139,13 @@ def test_other_simulators_that_would_fail_are_refused():
     for sdk, backend, message in [
         ("Qiskit", AerSimulator(method="stabilizer", noise_model=noise), "only Pauli"),
         ("Qiskit", AerSimulator(method="density_matrix"), "density_matrix method holds"),
+        ("Qiskit", AerSampler(), "matrix_product_state"),
         ("Cirq", cirq.DensityMatrixSimulator(), "cannot hold"),
     ]:
         with pytest.raises(ValueError, match=message):
-            measure(two_terms(sdk, 24, 0), backend, [Setting("Z", [])])
+            measure(
+                two_terms(sdk, 40, 0.3 * (message != "only Pauli")), backend, [Setting("Z", [])]
+            )
     with pytest.raises(ValueError, match="only Clifford"):
         tomo.run(cirq_ansatz(2), cirq.CliffordSimulator())
 

@@ -1,10 +1,21 @@
 """The vendors whose simulators come with the development install."""
 
 import pytest
+from qiskit.providers.fake_provider import GenericBackendV2
 
 from qudit_tomo.backends.by_name import backend_named
 from tests.helpers import noiseless
 from tests.vendors.conformance import assert_conforms, cirq_case, qiskit_case
+
+
+@pytest.mark.parametrize("case", [qiskit_case, cirq_case])
+def test_the_default_simulators_conform(case):
+    assert_conforms(case, None)
+
+
+def test_qiskits_own_fake_device_conforms():
+    line = [[0, 1], [1, 2], [2, 3]]
+    assert_conforms(qiskit_case, GenericBackendV2(4, coupling_map=line, seed=1), noisy=True)
 
 
 def test_ibm_conforms():

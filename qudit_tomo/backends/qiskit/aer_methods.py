@@ -76,6 +76,17 @@ class Methods:
             )
         return circuit, None
 
+    def check_unaided(self, compiled: Compiled) -> None:
+        """Refuse what would fail behind a sampler, which passes on no method."""
+        circuit, method = self.runnable(compiled)
+        # Aer finds the stabilizer method by itself for gates that it knows by name.
+        found = method is None or (method == "stabilizer" and circuit == compiled.circuit)
+        if not found and (width := simulated_qubits(circuit)) > self._most("statevector"):
+            raise ValueError(
+                f"This sampler would try a state vector of {width} qubits; give its AerSimulator "
+                f'method="{method}", or pass that simulator itself as the backend.'
+            )
+
     @cached_property
     def _clifford_noise(self) -> bool:
         return is_clifford(self.backend.options.noise_model)

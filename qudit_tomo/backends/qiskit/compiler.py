@@ -187,7 +187,9 @@ class Compiler:
         plain = all(s.is_standard_gate() or s.name in ("barrier", "measure") for s in circuit.data)
         if plain and aer_method(self.backend):
             # A preset pass manager takes seconds to load its plugins, and these gates need none.
-            return self._passed(PassManager(BasisTranslator(EQUIVALENCES, None, self.target)), circuit)
+            return self._passed(
+                PassManager(BasisTranslator(EQUIVALENCES, None, self.target)), circuit
+            )
         if self._translator is None:
             self._translator = generate_preset_pass_manager(
                 0,

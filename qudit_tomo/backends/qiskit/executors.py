@@ -28,6 +28,7 @@ from qudit_tomo.backends.qiskit.aer_noise import noise_digest, noise_for, noise_
 from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
 from qudit_tomo.backends.qiskit.ideal import random_step
 from qudit_tomo.backends.qiskit.results import readings
+from qudit_tomo.backends.qiskit.targets import aer_method
 
 
 class QiskitExecutor(Executor):
@@ -102,7 +103,7 @@ class BackendExecutor(QiskitExecutor):
 
     def __init__(self, backend: BackendV2) -> None:
         self.backend, self.simulated = backend, is_simulator(backend)
-        self.name = str(backend.name)
+        self.name, self.identifiable = str(backend.name), bool(backend.name)
         self.fetchable = not self.simulated and hasattr(backend, "retrieve_job")
         self.seed = _own_seed(getattr(backend.options, "seed_simulator", None))
 
@@ -174,6 +175,7 @@ class SamplerExecutor(QiskitExecutor):
         self.feeds_forward = not isinstance(sampler, StatevectorSampler)
         self.simulated = is_simulator(backend) if self.backend else hasattr(sampler, "_seed")
         self.name = str(self.backend.name) if self.backend else type(sampler).__name__
+        self._methods = Methods(self.backend) if aer_method(self.backend) else None
         self.identifiable = self.backend is not None or isinstance(sampler, StatevectorSampler)
         if self.simulated:
             run_options = getattr(getattr(sampler, "options", None), "run_options", None) or {}
@@ -203,6 +205,9 @@ class SamplerExecutor(QiskitExecutor):
                     f"StatevectorSampler would draw one outcome of the preparation's {step} for "
                     "all shots, and so hide its noise; leave backend out, to run on Aer."
                 )
+        if self._methods:
+            for compiled in circuits:
+                self._methods.check_unaided(compiled)
         return super().limits(circuits, seeded)
 
     def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:

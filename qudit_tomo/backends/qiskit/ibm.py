@@ -1,6 +1,7 @@
 """IBM Runtime. Real and fake devices take this one path, since only fake ones have `run()`."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from qiskit.circuit import ControlFlowOp
@@ -11,7 +12,8 @@ from qiskit_ibm_runtime import SamplerV2, Session
 from qudit_tomo.backends import jobs
 from qudit_tomo.backends.interface import Compiled, Decoding, Job, JobLimits
 from qudit_tomo.backends.objects import comes_from
-from qudit_tomo.backends.qiskit.executors import SamplerExecutor, job_from, unusable
+from qudit_tomo.backends.qiskit.aer_methods import QUICK_QUBITS, simulated_qubits
+from qudit_tomo.backends.qiskit.executors import AerExecutor, SamplerExecutor, job_from, unusable
 
 # IBM's caps on a job: circuits x shots, and transfers of a whole register to a condition.
 MAX_EXECUTIONS = 10_000_000
@@ -37,7 +39,33 @@ class RuntimeExecutor(SamplerExecutor):
         for compiled in circuits:
             if compiled.conditions:
                 self._check_dynamic(compiled)
-        return super().limits(circuits, seeded)
+            if self._is_wide_fake(compiled):
+                self._aer.limits([compiled], seeded)
+        wide = any(map(self._is_wide_fake, circuits))
+        return JobLimits(circuits=1) if wide else super().limits(circuits, seeded)
+
+    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
+        if self._is_wide_fake(circuits[0]):
+            return self._aer.submit(circuits, shots, seed)
+        return super().submit(circuits, shots, seed)
+
+    def _is_wide_fake(self, compiled: Compiled) -> bool:
+        """Runtime simulates a fake device with a state vector, whatever the width."""
+        fake = self.simulated and comes_from(self.backend, "qiskit_ibm_runtime.fake_provider")
+        return fake and simulated_qubits(compiled.circuit) > QUICK_QUBITS
+
+    @cached_property
+    def _aer(self) -> AerExecutor:
+        from qiskit_aer import AerSimulator
+
+        twirling = self.sampler.options.twirling
+        decoupled = self.sampler.options.dynamical_decoupling.enable
+        if twirling.enable_gates or twirling.enable_measure or decoupled:
+            raise ValueError(
+                f"Past {QUICK_QUBITS} qubits a fake device is simulated with no twirling or "
+                "dynamical decoupling; turn them off."
+            )
+        return AerExecutor(AerSimulator.from_backend(self.backend))
 
     def shots_taken(self, shots: int) -> int:
         """Twirling takes the same shots of each randomisation, as IBM's guide describes."""
