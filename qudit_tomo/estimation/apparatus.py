@@ -17,7 +17,6 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, resized
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.estimation.rates import EXACT_SHOTS as EXACT_SHOTS
 from qudit_tomo.estimation.rates import Detectors
 from qudit_tomo.measurements import Kind, LocalBasis, Measurement, TreeBasis
 from qudit_tomo.measurements.readout import Confusion, Readout, levels, on_wires
