@@ -80,10 +80,15 @@ def select_levels(counts: SparseCounts, strings: Strings) -> Selection:
 
 
 def _frequent(shots: Array) -> int:
-    """How many strings come before the drop in frequency that has the most shots above it."""
-    following = np.append(shots[1:], 0)
-    drops = np.cumsum(shots - 1) * np.log((shots + 1) / (following + 1))
-    return int(drops[:MAX_TERMS].argmax() if drops[:MAX_TERMS].any() else 0) + 1
+    """How many strings to start from. A stray among them could fit its own noise, and stay.
+
+    They come before the drop in frequency that has the most shots above it, and are not far below
+    the string that holds the median of those shots.
+    """
+    totals, following = np.cumsum(shots - 1), np.append(shots[1:], 0)
+    last = (totals * np.log((shots + 1) / (following + 1)))[:MAX_TERMS].argmax()
+    median = shots[np.searchsorted(totals, totals[last] / 2)]
+    return int(np.count_nonzero(shots[: last + 1] >= HEAVY * median))
 
 
 def _revised(evidence: Evidence, chosen: Array, chances: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core.arrays import Array, abs2, infidelity
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.quantities.amplitudes import reference_level
 from qudit_tomo.sparse.coherences import CORRELATION, CoherenceFit
@@ -172,7 +172,8 @@ class SparseState:
     def rival_state(self) -> Array | None:
         """The dominant eigenvector of the rival that is farthest from this one."""
         others = [np.linalg.eigh(self.matrix(other))[1][:, -1] for other in self.rivals]
-        return min(others, key=lambda other: abs(np.vdot(other, self.dominant)), default=None)
+        others = [other for other in others if infidelity(other, self.dominant) > 1e-6]
+        return max(others, key=lambda other: infidelity(other, self.dominant), default=None)
 
     @cached_property
     def p_value(self) -> float:
