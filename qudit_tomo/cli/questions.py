@@ -5,36 +5,22 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from qudit_tomo.backends.circuit_files import read_circuit
 from qudit_tomo.cli import inputs
 from qudit_tomo.core import checks, disk
-from qudit_tomo.files.saved import is_saved, load
+from qudit_tomo.files.saved import is_saved
 from qudit_tomo.files.tables.states import NPY_MAGIC, array_from_npy
-from qudit_tomo.results.result import Result
 
 
 def read_target(path: str) -> Any:
     """A circuit, terms, a density matrix or a vector, as `Result.fidelity` takes them."""
-    if is_saved(path):
-        found = load(path)
-        return found.terms if isinstance(found, Result) else inputs.read_state(path)
-    content = _content(path)
-    if isinstance(content, Mapping) and isinstance(content.get("terms"), Mapping):
-        terms = content["terms"].items()
-        numbers = _complex(f"The terms in {path}", [amplitude for _, amplitude in terms], 1)
-        if not all(level.isdecimal() for level, _ in terms):
-            raise ValueError(f'The terms in {path} must go by level, as in {{"0": 1, "7": 1}}.')
-        return {int(level): number for (level, _), number in zip(terms, numbers, strict=True)}
+    content = None if is_saved(path) else _content(path)
     if isinstance(content, Mapping) and "density_matrix" in content:
         return _complex(f"The matrix in {path}", content["density_matrix"], 2)
     shape: tuple[int, ...] = getattr(content, "shape", ())
     # Two rows of two real numbers are a qubit's amplitudes, as [re, im].
     if len(shape) == 2 and shape[0] == shape[1] and (shape[0] > 2 or content.dtype.kind == "c"):
         return content
-    try:
-        return read_circuit(path)
-    except ValueError:
-        return inputs.read_state(path)
+    return inputs.read_target(path)
 
 
 def read_operator(given: str) -> Any:

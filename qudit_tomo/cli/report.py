@@ -6,7 +6,8 @@ import re
 from argparse import Namespace
 from typing import Any
 
-from qudit_tomo.cli import arguments, output, questions
+from qudit_tomo import backends
+from qudit_tomo.cli import arguments, inputs, output, questions
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import with_flags
 from qudit_tomo.core.register import Register
@@ -18,6 +19,7 @@ from qudit_tomo.quantities.targets import checked_target as dense_target
 from qudit_tomo.results import text
 from qudit_tomo.results.estimate import METHODS
 from qudit_tomo.results.result import FIGURES, Result
+from qudit_tomo.sparse.targets import MAX_DENSE_QUBITS, target_terms
 
 SHOWN_LEVELS = 64
 # Each is a flag that names a file, and a style of `Result.plot_density_matrix`.
@@ -63,10 +65,13 @@ def _groups(options: Namespace, name: str) -> list[list[int]]:
     return [[site for part in group for site in part] for group in getattr(options, name) or []]
 
 
-def checked_target(options: Namespace, dimension: int, register: Register | None = None) -> Any:
+def checked_target(options: Namespace, dimension: int, register: Register) -> Any:
     """The target, once all that the flags ask has been checked, before any shot is spent."""
-    register = register or Register((dimension,))
-    _check_pictures(options, dimension)
+    # A sparse result draws only its few terms, and "auto" may choose one for a wide register.
+    scheme = getattr(options, "scheme", None) or "auto"
+    may_be_sparse = register.is_qubits and scheme in ("auto", "sparse")
+    if not (may_be_sparse and (scheme == "sparse" or register.sites >= FEWEST_SPARSE_QUBITS)):
+        _check_pictures(options, dimension)
     for given in options.observable or []:
         checked_operator(questions.read_operator(given), register, dimension)
     for sites in _groups(options, "entropy"):
@@ -76,16 +81,20 @@ def checked_target(options: Namespace, dimension: int, register: Register | None
     if options.target is None:
         return None
     target = questions.read_target(options.target)
-    if dimension > checks.MAX_DIMENSION:
-        return target
-    if getattr(options, "qubits", None) and not register.names:
-        target = questions.inputs.read_state(options.target, options.qubits)
+    if may_be_sparse and register.sites > MAX_DENSE_QUBITS:
+        try:
+            return target_terms(target, register)
+        except ValueError:
+            if dimension > checks.MAX_DIMENSION:
+                raise
+    if backends.is_circuit(target) and getattr(options, "postselect", None):
+        target = inputs.read_state(options.target, options.qubits, options.postselect)
     checked = dense_target(target, register, dimension)
     return checked if checked.ndim == 1 else target
 
 
 def _check_pictures(options: Namespace, dimension: int) -> None:
-    if options.plot and dimension <= checks.MAX_DIMENSION:
+    if options.plot:
         from qudit_tomo.results.plots.state import MAX_LEVELS
 
         checks.whole_number("The dimension of a plot", dimension, 2, MAX_LEVELS)

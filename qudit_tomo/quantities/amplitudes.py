@@ -67,7 +67,8 @@ def fitted_amplitudes(state: Array, uncertainty: Uncertainty) -> np.recarray:
     overlap = np.vdot(uncertainty.state.dominant[:size], state)
     root = uncertainty.state_cov_root[:, :size] / (overlap.conj() or 1)
     rivals = [] if rival.state is None else [rival.state[:size]]
-    return amplitude_table(np.arange(size), state, root, rivals)
+    larger = [other.dominant[:size] for other in uncertainty.alternatives]
+    return amplitude_table(np.arange(size), state, root, rivals + larger)
 
 
 def _summed_squares(rows: Array) -> Array:

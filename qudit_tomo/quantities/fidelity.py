@@ -50,7 +50,7 @@ def _floor(
     counts: Counts, state: NoisyState, overlap: Observable, recorded: float, margin: float
 ) -> float:
     least = max(0.0, recorded - 2 * _share_variance(counts, recorded) ** 0.5)
-    return float(least * fidelity_floor(counts, state, overlap))
+    return float(least * fidelity_floor(counts, state, overlap, margin))
 
 
 def schmidt_number(floor: float, weights: Array) -> int:

@@ -21,13 +21,14 @@ from qudit_tomo.quantities import neighbours, spectra
 from qudit_tomo.quantities.operators import Conditioned, Mixture, OnSites
 from qudit_tomo.quantities.reduction import Subsystem, on_levels
 from qudit_tomo.quantities.values import MAX_FRACTION_STDERR, Estimate
+from qudit_tomo.uncertainty.laplace import GaussianNoise
 from qudit_tomo.uncertainty.uncertainty import Uncertainty
 
 # An error bar takes the eigenvalues of some dozens of matrices: about half a minute at this size.
 MAX_MATRIX_LEVELS = 1024
 
 
-def _real_value(function: Callable[[Array], Any], rho: Array) -> float:
+def real_value(function: Callable[[Array], Any], rho: Array) -> float:
     returned = function(rho.copy())
     value = np.asarray(returned)
     is_number = value.size == 1 and value.dtype.kind in "biufc" and np.isfinite(value)
@@ -67,7 +68,20 @@ class FittedState:
         return min(stderr, MAX_FRACTION_STDERR)
 
     def white_noise_stderr(self, levels: int) -> float:
-        return 0.0
+        uncertainty, state = self.uncertainty, self.uncertainty.state
+        block = state.ensemble.restricted(levels)
+        # The weight is white / trace, and the trace is fixed by the shots.
+        gradient = np.zeros(state.size)
+        gradient[state.strength_places[0]] = levels / state.levels / block.trace
+        noise = uncertainty.shot_noise
+        if isinstance(noise, GaussianNoise):
+            with one_thread():
+                variance = noise.covariance.variance(gradient)
+        else:
+            variance = float(np.square(neighbours.parameter_cov_root(uncertainty) @ gradient).sum())
+        unfitted = [(p.mimic @ gradient) ** 2 * p.squared_weight for p in uncertainty.probes.value]
+        unfitted += [(other.white - state.white) ** 2 for other in uncertainty.alternatives]
+        return min(float(variance + max(unfitted, default=0.0)) ** 0.5, MAX_FRACTION_STDERR)
 
     def entropy(self, part: Subsystem) -> Estimate:
         check_size("entropy()", part.dimension)
@@ -86,7 +100,7 @@ class FittedState:
             raise TypeError(
                 f"function must be a function of a density matrix, got {function!r:.60}."
             )
-        return self.of_matrix(Subsystem.whole(Register((levels,))), partial(_real_value, function))
+        return self.of_matrix(Subsystem.whole(Register((levels,))), partial(real_value, function))
 
     def of_matrix(
         self,
@@ -96,9 +110,9 @@ class FittedState:
     ) -> Estimate:
         with one_thread():
             matrix = part.state(self.uncertainty.state.ensemble)
-            variance = neighbours.curvature_error(
-                self.uncertainty, lambda rho: function(part.state(rho))
-            )
-            if gradient is not None:
+            if gradient is None:
+                variance = neighbours.squared_error(self.uncertainty, part.state, function)
+            else:
+                variance = neighbours.squared_bias(self.uncertainty, part.state, function)
                 variance += self.expectation(OnSites(gradient(matrix), part)).stderr ** 2
             return Estimate(function(matrix), variance**0.5)

@@ -206,6 +206,8 @@ class Result(FitFigures):
     def plot(self, target: Any = None) -> Figure:
         """Amplitudes and phases, measured against fitted counts, and the tree's weak nodes.
 
+        A plan that has no tree gets a histogram of the residuals in their place.
+
         Args:
             target: A state to draw beside them, as `fidelity` takes it. Of a mixed one, the
                 dominant eigenvector is drawn.
@@ -292,7 +294,7 @@ class Result(FitFigures):
         """With the `shown` largest amplitudes, and the figures that were `asked` for first."""
         if asked is None:
             asked = [text.schmidt_row(self.schmidt_number())] if self._is_qudit_pair else []
-        rows, left_out = text.amplitude_rows(self.amplitudes(), shown)
+        rows, left_out = text.amplitude_rows(self.amplitudes(), self._register, shown)
         figures = [*asked, *self._figures()]
         return text.Summary(self._headline(), rows, left_out, figures, self.warnings)
 

@@ -16,6 +16,8 @@ from qudit_tomo.quantities.amplitudes import FIELDS, UNKNOWN_PHASE
 CSV_HEADER = ",".join([*FIELDS, "ket"])
 # A larger amplitude shows its phase, however little that is known.
 MAX_FAINT_MODULUS = 0.1
+# Longer kets would not fit on a line.
+MAX_KET_SITES = 24
 
 Row = tuple[str, ...]
 
@@ -72,7 +74,7 @@ def schmidt_row(number: int) -> Row:
     return "Schmidt number (95 %)", f"at least {number}"
 
 
-def amplitude_rows(table: np.recarray, shown: int) -> tuple[list[Row], str]:
+def amplitude_rows(table: np.recarray, register: Register, shown: int) -> tuple[list[Row], str]:
     """The `shown` largest records of `Result.amplitudes`, and a sentence on the rest."""
     weights = np.square(table.modulus)
     places = np.sort(np.argsort(-weights, kind="stable")[:shown])
@@ -83,6 +85,9 @@ def amplitude_rows(table: np.recarray, shown: int) -> tuple[list[Row], str]:
         rows.append(
             (str(level), with_error(size, size_error), turns if known else "-", f"{size**2:.4f}")
         )
+    if 1 < register.sites <= MAX_KET_SITES:
+        kets = ["ket", *(ket(level, register) for level in table.level[places].tolist())]
+        rows = [(*row, cell) for row, cell in zip(rows, kets, strict=True)]
     rest, weight = len(weights) - len(places), max(0, 1 - weights[places].sum())
     return rows, f"{rest:,} smaller levels hold {weight:.4f}" * (rest > 0)
 
@@ -100,10 +105,14 @@ def ket_digits(level: int, register: Register) -> str:
     return ("," if max(register.dims) > 10 else "").join(reversed(digits))
 
 
+def ket(level: int, register: Register) -> str:
+    return f"|{ket_digits(level, register)}>"
+
+
 def as_csv(table: np.recarray, register: Register) -> str:
     """`Result.amplitudes`. A ket keeps its brackets, so that a spreadsheet keeps its zeros."""
     file = io.StringIO()
     file.write(CSV_HEADER + "\n")
-    rows = ((*row, f"|{ket_digits(row[0], register)}>") for row in table.tolist())
+    rows = ((*row, ket(row[0], register)) for row in table.tolist())
     csv.writer(file, lineterminator="\n").writerows(rows)
     return file.getvalue()

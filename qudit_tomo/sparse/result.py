@@ -17,7 +17,7 @@ from qudit_tomo.core.register import Register
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.quantities import spectra
 from qudit_tomo.quantities.fidelity import schmidt_number
-from qudit_tomo.quantities.fitted import _real_value, check_size
+from qudit_tomo.quantities.fitted import check_size, real_value
 from qudit_tomo.quantities.operators import checked_operator
 from qudit_tomo.quantities.reduction import Subsystem
 from qudit_tomo.quantities.values import Estimate, Fidelity
@@ -146,7 +146,7 @@ class SparseResult(Result):
             raise TypeError(
                 f"function must be a function of a density matrix, got {function!r:.60}."
             )
-        return self._of_matrix("quantity()", partial(_real_value, function))
+        return self._of_matrix("quantity()", partial(real_value, function))
 
     def schmidt(self, sites: Sites) -> Array:
         return self._schmidt(self.terms, Subsystem.one_side(self._register, sites).sites)

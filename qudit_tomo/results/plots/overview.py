@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.estimation.likelihood import Likelihood
+from qudit_tomo.estimation.tree.frequencies import TREE_KINDS
 from qudit_tomo.results.figures import FitFigures
 from qudit_tomo.results.plots import state as plots
 from qudit_tomo.results.plots.canvas import label_kets
@@ -23,6 +24,11 @@ def overview(fit: FitFigures, title: str, target: Array | None) -> Figure:
     scale = point.apparatus.shots if counts.exact else 1.0
     seen, fitted = point.likelihood.seen / scale, point.expected / scale
     plots.draw_counts(axes["counts"], seen, fitted, counts.exact)
-    layout, errors = node_errors(counts, uncertainty)
-    plots.draw_tree(axes["tree"], layout, errors, weak_threshold(counts, errors))
+    if counts.plan.kinds & TREE_KINDS:
+        layout, errors = node_errors(counts, uncertainty)
+        plots.draw_tree(axes["tree"], layout, errors, weak_threshold(counts, errors))
+    elif counts.exact:
+        axes["tree"].remove()
+    else:
+        plots.draw_residuals(axes["tree"], seen, fitted)
     return figure

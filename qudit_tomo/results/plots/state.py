@@ -93,6 +93,18 @@ def draw_counts(axes: Axes, seen: Array, fitted: Array, exact: bool) -> None:
     axes.set(xlim=limits, ylim=limits)
 
 
+def draw_residuals(axes: Axes, seen: Array, fitted: Array) -> None:
+    """By Anscombe's transform, which gives a Poisson count unit variance. Thin ones have less."""
+    residuals = 2 * (np.sqrt(seen + 3 / 8) - np.sqrt(fitted + 3 / 8))[np.maximum(seen, fitted) >= 1]
+    reach = max(4.0, np.ceil(np.abs(residuals).max(initial=0)))
+    edges, places = np.linspace(-reach, reach, 17), np.linspace(-reach, reach, 200)
+    axes.hist(residuals, list(edges), color=BLUE)
+    normal = len(residuals) * (edges[1] - edges[0]) * np.exp(-(places**2) / 2) / np.sqrt(2 * np.pi)
+    axes.plot(places, normal, color=GREY, label="shot noise alone")
+    axes.set(xlabel="measured less fitted, in standard deviations", ylabel="outcomes")
+    axes.legend(loc="upper left", frameon=False)
+
+
 def _signed_root(values: Any) -> Any:
     """A function of the module, since a figure that holds a lambda cannot be pickled."""
     return np.sign(values) * np.sqrt(np.abs(values))
