@@ -19,6 +19,7 @@ from qudit_tomo.quantities.targets import checked_target as dense_target
 from qudit_tomo.results import text
 from qudit_tomo.results.estimate import METHODS
 from qudit_tomo.results.result import FIGURES, Result
+from qudit_tomo.runner.sparse import MIN_QUBITS as FEWEST_SPARSE_QUBITS
 from qudit_tomo.sparse.targets import MAX_DENSE_QUBITS, target_terms
 
 SHOWN_LEVELS = 64
