@@ -25,6 +25,23 @@ def squared_norm(values: Array) -> float:
     return float(np.einsum("i,i", parts, parts))
 
 
+def inner(values: Array, weights: Array) -> Array:
+    """`values @ weights` for real arrays, summed in double precision whatever theirs is."""
+    if values.dtype != np.float32:
+        return np.asarray(values @ weights)
+    # A few thousand terms lose nothing in single precision; millions would.
+    whole = len(weights) - len(weights) % 4096
+    runs = values[..., :whole].reshape(*values.shape[:-1], -1, 4096)
+    sums = np.vecdot(runs, weights[:whole].reshape(-1, 4096)).sum(axis=-1, dtype=float)
+    return np.asarray(sums + values[..., whole:] @ weights[whole:])
+
+
+def in_precision(values: Array, like: np.dtype[Any]) -> Array:
+    """Real or complex `values`, in single precision if `like` is, and else in double."""
+    real = np.float32 if like.char in "fF" else np.float64
+    return values.astype(np.result_type(real, 1j) if values.dtype.kind == "c" else real, copy=False)
+
+
 def frozen(values: Array) -> Array:
     """Make an array read-only, in place."""
     values.flags.writeable = False
@@ -42,12 +59,14 @@ def resized(values: Array, length: int) -> Array:
 
 def on_digit(matrix: Array, values: Array, stride: int) -> Array:
     """Apply `matrix` to the digit of the last index whose place value is `stride`."""
-    radix = len(matrix)
+    radix, single = len(matrix), values.dtype.char in "fF"
     if 1 < stride * radix <= 16 or stride == 1:
         # One wide product is much faster than thousands of tiny ones.
         wide = (matrix.T[:, None, :, None] * np.eye(stride)[:, None, :]).reshape(radix * stride, -1)
+        wide = in_precision(wide, values.dtype) if single else wide
         product: Array = values.reshape(-1, radix * stride) @ wide
     else:
+        matrix = in_precision(matrix, values.dtype) if single else matrix
         product = matrix @ values.reshape(-1, radix, stride)
     return product.reshape(values.shape)
 

@@ -78,7 +78,9 @@ def with_flags(sentence: str) -> str:
             value, f"--{name} {value}".strip()
         )
 
-    return re.sub(rf'(?<![\w./-])(?<!\w\()({"|".join(OPTIONS)})=("\w+"|[\w.+-]*\w|)', flag, sentence)
+    return re.sub(
+        rf'(?<![\w./-])(?<!\w\()({"|".join(OPTIONS)})=("\w+"|[\w.+-]*\w|)', flag, sentence
+    )
 
 
 class TomographyError(RuntimeError):

@@ -15,7 +15,7 @@ from typing import cast
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, resized
+from qudit_tomo.core.arrays import Array, abs2, in_precision, resized
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.estimation.rates import Detectors
 from qudit_tomo.measurements import Kind, LocalBasis, Measurement, TreeBasis
@@ -23,6 +23,10 @@ from qudit_tomo.measurements.readout import Confusion, Readout, levels, on_wires
 
 # Below this many entries, one product with the stacked bases beats a call per tree height.
 SMALL_MATRIX = 2**15
+# Single precision halves the time and the memory of a large fit. It blurs the deviance of N shots
+# by about 1e-6 sqrt(N), which within these limits is under a fifth of the optimiser's tolerance.
+MIN_SINGLE_LEVELS = 512
+MAX_SINGLE_SHOTS = 1e10
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Apparatus:
         shots: About the count that a probability of 1 would give in each outcome.
         well_conditioned: Whether every amplitude is seen about equally well, as in local bases.
             Iterative solvers then need few steps.
+        precision: The real type of arrays over outcomes. Those over levels are always double.
     """
 
     def __init__(self, counts: Counts, spanned: int) -> None:
@@ -71,7 +76,10 @@ class Apparatus:
         self.well_conditioned = any(
             b.basis.is_product and b.basis.kind is not Kind.COMPUTATIONAL for b in self.blocks
         )
-        self.detectors = detectors = Detectors(counts)
+        large = self.well_conditioned and spanned >= MIN_SINGLE_LEVELS
+        single = large and counts.shots.sum() <= MAX_SINGLE_SHOTS
+        self.detectors = detectors = Detectors(counts, np.float32 if single else np.float64)
+        self.precision = detectors.seen.dtype
         self.seen, self.totals, self.shots = detectors.seen, detectors.totals, detectors.shots
 
     @property
@@ -104,15 +112,19 @@ class Apparatus:
 
     def _transform(self, vectors: Array, squared: bool) -> Array:
         batch = vectors.shape[:-1]
-        pieces = [b.basis.forward(resized(vectors, b.basis.size), squared) for b in self.blocks]
-        return np.concatenate([piece.reshape(*batch, -1) for piece in pieces], axis=-1)
+        vectors = in_precision(vectors if squared else np.asarray(vectors, complex), self.precision)
+        outcomes = np.empty((*batch, self.ideal_outcomes), vectors.dtype)
+        for block in self.blocks:
+            rows = block.basis.forward(resized(vectors, block.basis.size), squared)
+            outcomes[..., block.ideal] = rows.reshape(*batch, -1)
+        return outcomes
 
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         if self._small:
             matrix = self.squared_matrix if squared else self.matrix
             return np.asarray(outcomes.conj() @ matrix.T).conj()
         batch = outcomes.shape[:-1]
-        total = np.zeros((*batch, self.levels), outcomes.dtype)
+        total = np.zeros((*batch, self.levels), np.result_type(outcomes.dtype, float))
         for block in self.blocks:
             rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.outcomes)
             total += resized(block.basis.adjoint(rows, squared), self.levels)
@@ -137,7 +149,8 @@ class Apparatus:
         for block in self.blocks:
             rows = read[..., block.read]
             if block.chosen is not None:
-                rows = np.zeros((*read.shape[:-1], block.ideal.stop - block.ideal.start))
+                width = block.ideal.stop - block.ideal.start
+                rows = np.zeros((*read.shape[:-1], width), read.dtype)
                 rows[..., block.chosen] = read[..., block.read]
             pieces.append(_confused(rows, block, matrices))
         return np.concatenate(pieces, axis=-1)
@@ -184,7 +197,7 @@ class Response:
                     changed = wire.matrix.copy()
                     changed[:, prepared] = np.arange(len(column)) == read
                     change = apparatus.detect(self.ideal, {wire: changed}) - self._recorded
-                    yield self._counting.jvp(change) * (share / shots) ** 0.5
+                    yield self._counting.jvp(change) * float(share / shots) ** 0.5
 
 
 def _confused(values: Array, block: _Block, matrices: dict[Confusion, Array]) -> Array:

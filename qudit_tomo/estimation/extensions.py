@@ -46,7 +46,7 @@ def with_site_noise(point: Linearisation) -> Linearisation:
     """
     state = point.state
     populations = abs2(state.factor).sum(axis=0)
-    faint = populations @ populations / populations.sum() / 8
+    faint = populations @ populations / (populations.sum() + 1e-300) / 8 + 1e-300
     moved = (faint / (populations + state.white / state.levels + faint)) ** 2
     # Half a count keeps a level that was never seen possible.
     floor = state.white / state.levels + 0.5 / point.apparatus.totals.sum()
@@ -71,7 +71,7 @@ def _jumps(point: Linearisation, strength: float) -> list[Jumps]:
     """Every kind of jump that the sites have, if their amplitudes fit in memory."""
     groups = site_groups(point.likelihood.counts.register, point.state.levels)
     kinds = [(kind, sites) for sites in groups for kind in KINDS if jump_count(kind, sites)]
-    if sum(jump_count(*kind) for kind in kinds) * point.amplitudes.size > MAX_JUMP_AMPLITUDES:
+    if sum(jump_count(*kind) for kind in kinds) * point.size > MAX_JUMP_AMPLITUDES:
         return []
     return [Jumps.even(strength, *kind) for kind in kinds]
 

@@ -9,10 +9,11 @@ the fit took from the counts. Large problems use conjugate gradients, with J app
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, inner
 from qudit_tomo.estimation.likelihood import Linearisation
 from qudit_tomo.estimation.optimiser import newton_work, step_limit
 
@@ -77,11 +78,13 @@ class FisherInformation:
         count = int(np.clip(2**14 // point.state.levels, 1, 8))
         draws = []
         for _ in range(count):
-            noise = rng.standard_normal(len(self.weights)) * np.sqrt(self.weights)
-            direct = rng.standard_normal((point.state.rank, 2 * len(self._faint))).view(complex)
-            force = point.vjp(noise, direct * np.sqrt(self._faint / 2) / self._coherence)
-            draws.append(self._iterate(force, 1e-2))
-            self.leverage += float(self.weights @ point.jvp(draws[-1])[0] ** 2) / count
+            noise = _signs(len(self.weights), rng, self.weights.dtype) * np.sqrt(self.weights)
+            direct = _signs(2 * point.state.rank * len(self._faint), rng, self._faint.dtype)
+            direct = direct.view(np.result_type(direct.dtype, 1j)).reshape(point.state.rank, -1)
+            direct *= np.sqrt(self._faint / 2) / self._coherence
+            draws.append(self._iterate(point.vjp(noise, direct), 1e-2))
+            del noise, direct
+            self.leverage += float(inner(point.jvp(draws[-1])[0] ** 2, self.weights)) / count
         return np.asarray(np.array(draws) / count**0.5)
 
     @cached_property
@@ -109,3 +112,12 @@ class FisherInformation:
         scaled, status = cg(operator, force * scales, rtol=tolerance, maxiter=step_limit(point))
         self.converged &= status == 0
         return np.asarray(scaled * scales)
+
+
+def _signs(count: int, rng: np.random.Generator, precision: np.dtype[Any]) -> Array:
+    """Random signs. They have the covariance of Gaussian draws, and are much cheaper."""
+    bits = np.unpackbits(rng.integers(256, size=-(-count // 8), dtype=np.uint8), count=count)
+    signs: Array = bits.astype(precision)
+    signs *= 2
+    signs -= 1
+    return signs

@@ -15,9 +15,9 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core.arrays import Array, abs2, in_precision, inner
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.estimation.apparatus import Apparatus
+from qudit_tomo.estimation.apparatus import Apparatus, Response
 from qudit_tomo.estimation.rates import SOFTENING
 from qudit_tomo.models.ensemble import Ensemble
 from qudit_tomo.models.state import NoisyState
@@ -42,48 +42,67 @@ class Likelihood:
 
     def probabilities(self, rho: Ensemble, intensities: Array) -> Array:
         """<u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho."""
-        single = len(intensities) == 1 and rho.weights[0] == 1
-        ideal: Array = intensities[0] if single else rho.weights @ intensities
+        ideal = _weighted(rho.weights, intensities)
         if rho.white:
-            ideal = ideal + rho.white * self.flat
+            ideal += float(rho.white) * self.flat
         if rho.diagonal is not None:
-            ideal = ideal + self.apparatus.forward(rho.diagonal, squared=True)
+            ideal += self.apparatus.forward(rho.diagonal, squared=True)
         return ideal
 
 
-class Linearisation:
-    """The likelihood at one state, with its first derivatives there.
+def _weighted(weights: Array, rows: Array) -> Array:
+    """The weighted sum of `rows`, as a new array of their precision."""
+    weights = in_precision(weights, rows.dtype)
+    return np.asarray(weights[0] * rows[0] if len(rows) == 1 else weights @ rows)
 
-    Attributes:
-        amplitudes: <u_m|v> for each row v of the state's ensemble, shape (rows, ideal outcomes).
-        ideal: The probabilities before the detector.
-        expected: mu.
-    """
+
+class Linearisation:
+    """The likelihood at one state, with its first derivatives there. It computes on first use."""
 
     def __init__(self, likelihood: Likelihood, state: NoisyState) -> None:
         self.likelihood, self.state, self.apparatus = likelihood, state, likelihood.apparatus
-        self.amplitudes = self.apparatus.forward(state.ensemble.vectors)
-        self.intensities = abs2(self.amplitudes)
-        self.ideal = likelihood.probabilities(state.ensemble, self.intensities)
-        self.response = self.apparatus.respond(self.ideal)
-        self.expected = self.response.expected
+
+    @property
+    def size(self) -> int:
+        """Of `amplitudes`, which sets the time and the memory of an evaluation."""
+        return len(self.state.ensemble.weights) * self.apparatus.ideal_outcomes
 
     @cached_property
+    def amplitudes(self) -> Array:
+        """<u_m|v> for each row v of the state's ensemble, shape (rows, ideal outcomes)."""
+        return self.apparatus.forward(self.state.ensemble.vectors)
+
+    @cached_property
+    def intensities(self) -> Array:
+        return abs2(self.amplitudes)
+
+    @cached_property
+    def response(self) -> Response:
+        ideal = self.likelihood.probabilities(self.state.ensemble, self.intensities)
+        return self.apparatus.respond(ideal)
+
+    @property
+    def ideal(self) -> Array:
+        """The probabilities before the detector."""
+        return self.response.ideal
+
+    @property
+    def expected(self) -> Array:
+        """mu."""
+        return self.response.expected
+
+    @property
     def variance(self) -> Array:
         return np.asarray(self.expected + SOFTENING)
 
     @cached_property
-    def excess(self) -> Array:
-        """Expected over seen, less one."""
-        excess: Array = self.expected - self.likelihood.seen
-        excess /= self.likelihood.softened
-        return excess
-
-    @cached_property
     def deviance(self) -> float:
-        terms = np.log1p(self.excess)
-        np.subtract(self.excess, terms, out=terms)
-        return float(2 * (self.likelihood.softened @ terms))
+        ratios = self.variance
+        ratios /= self.likelihood.softened
+        logarithms = np.log(ratios)
+        ratios -= 1
+        ratios -= logarithms
+        return float(2 * inner(ratios, self.likelihood.softened))
 
     @property
     def cost(self) -> float:
@@ -92,8 +111,9 @@ class Linearisation:
 
     def gradient(self) -> Array:
         """Of half the cost: J^T (1 - n / mu), plus that of the prior."""
-        slopes = self.excess + 1
-        gradient = self.vjp(np.divide(self.excess, slopes, out=slopes))
+        slopes = self.expected - self.likelihood.seen
+        slopes /= self.variance
+        gradient = self.vjp(slopes)
         return gradient + self.state.prior.gradient if self.state.noise else gradient
 
     def vjp(self, slopes: Array, on_amplitudes: Array | None = None) -> Array:
@@ -104,8 +124,8 @@ class Linearisation:
             pulled[: self.state.rank] += on_amplitudes
         vectors = 2 * rho.weights[:, None] * self.apparatus.adjoint(pulled)
         diagonal = None if rho.diagonal is None else self.apparatus.adjoint(ideal, squared=True)
-        white = ideal @ self.likelihood.flat
-        return self.state.vjp(Ensemble(vectors, self.intensities @ ideal, diagonal, white))
+        weights, white = inner(self.intensities, ideal), inner(self.likelihood.flat, ideal)
+        return self.state.vjp(Ensemble(vectors, weights, diagonal, white))
 
     def jvp(self, step: Array) -> tuple[Array, Array]:
         """J `step`, and the change of the factor's amplitudes."""
@@ -113,7 +133,7 @@ class Linearisation:
         moved = self.apparatus.forward(change.vectors)
         products = self.amplitudes.real * moved.real
         products += self.amplitudes.imag * moved.imag
-        ideal = (2 * self.state.ensemble.weights) @ products
+        ideal = _weighted(2 * self.state.ensemble.weights, products)
         ideal += self.likelihood.probabilities(change, self.intensities)
         return self.response.jvp(ideal), moved[: self.state.rank]
 
@@ -177,5 +197,5 @@ class Linearisation:
         for place in state.strength_places:
             change = state.jvp(np.eye(1, state.size, place)[0])
             slopes = self.response.jvp(self.likelihood.probabilities(change, self.intensities))
-            information[place] = slopes**2 @ (1 / (self.expected + 1))
+            information[place] = inner(slopes, slopes / (self.expected + 1))
         return np.asarray(1 / np.sqrt(information + 1))

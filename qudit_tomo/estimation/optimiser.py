@@ -24,7 +24,7 @@ MAX_GRADIENT_STEPS = 1000
 # Large problems get fewer steps, down to a floor, so that a hopeless fit ends and says so.
 MAX_OUTCOME_STEPS = 4e8
 MIN_GRADIENT_STEPS = 40
-# L-BFGS has settled when this many steps together gain less than the tolerance.
+# L-BFGS judges by this many steps whether it has settled.
 WINDOW = 5
 
 
@@ -38,7 +38,7 @@ def newton_work(point: Linearisation) -> float:
 
 
 def step_limit(point: Linearisation) -> int:
-    affordable = MAX_OUTCOME_STEPS / point.amplitudes.size
+    affordable = MAX_OUTCOME_STEPS / point.size
     return int(np.clip(affordable, MIN_GRADIENT_STEPS, MAX_GRADIENT_STEPS))
 
 
@@ -103,14 +103,28 @@ def _quasi_newton(start: Linearisation) -> Optimum:
     def evaluate(values: Array) -> Linearisation:
         return start.likelihood.at(start.state.with_parameters(values))
 
-    point, costs = start, [start.cost]
+    # A point of its own, whose arrays are freed once a step is taken: the caller holds `start`.
+    point = evaluate(start.state.parameters())
+    costs, limit = [point.cost], step_limit(start)
     steps = descend(
-        evaluate, start.state.parameters(), start, start.scales() ** 2, start.state.bounds()
+        evaluate, start.state.parameters(), point, point.scales() ** 2, start.state.bounds()
     )
     for point in steps:
         costs.append(point.cost)
-        if len(costs) > WINDOW and costs[-WINDOW - 1] - costs[-1] < _tolerance(point):
+        if _gain_to_come(costs, point.apparatus.well_conditioned) < _tolerance(point):
             break
-        if len(costs) > step_limit(start):
+        if len(costs) > limit:
             return Optimum(point, False)
     return Optimum(point, True)
+
+
+def _gain_to_come(costs: list[float], well_conditioned: bool) -> float:
+    """About what the last few steps gained. Gains that keep halving add up to less than the last.
+
+    Only with well-conditioned bases is that a sign of the end: others have a slow tail after it.
+    """
+    if len(costs) <= WINDOW:
+        return np.inf
+    gains = -np.diff(costs[-WINDOW - 1 :])
+    halving = well_conditioned and (gains[-2:] < gains[-3:-1] / 2).all()
+    return float(gains[-1] if halving else gains.sum())

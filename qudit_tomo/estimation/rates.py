@@ -51,10 +51,10 @@ class Detectors:
         background: b.
         totals: The counts of each group, less its background.
         shots: a, times the rate that would give those totals for the maximally mixed state.
-        ideal: Whether mu = shots q holds, with no rate to fit.
+        ideal: Whether mu = shots q holds, with no rate to fit. Only then is `precision` used.
     """
 
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self, counts: Counts, precision: type[np.floating] = np.float64) -> None:
         rows = list(counts.plan.rows())
 
         def flat(table: Array) -> Array:
@@ -66,7 +66,11 @@ class Detectors:
         if self.ideal:
             self.background: Array | float = 0.0
             self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)
-            self.shots = np.concatenate([self.totals[r].repeat(p.outcomes) for p, r in rows])
+            totals, self.seen = (
+                self.totals.astype(precision),
+                self.seen.astype(precision, copy=False),
+            )
+            self.shots = np.concatenate([totals[r].repeat(p.outcomes) for p, r in rows])
             return
         self.sizes = np.concatenate(
             [[p.outcomes] * p.settings if p.is_complete else [p.settings] for p, _ in rows]

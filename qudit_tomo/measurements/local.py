@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, on_digit
+from qudit_tomo.core.arrays import Array, abs2, in_precision, on_digit
 from qudit_tomo.measurements.measurement import (
     Kind,
     Measurement,
@@ -58,6 +58,7 @@ class LocalBasis(Measurement):
 
     def forward(self, vectors: Array, squared: bool = False) -> Array:
         top, below = (abs2(self.top), abs2(self.below)) if squared else (self.top, self.below)
+        top = in_precision(top, vectors.dtype)
         outcomes = np.empty((*vectors.shape[:-1], self.settings, self.size), top.dtype)
         for qubit in range(self.settings):
             if qubit:

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, squared_norm
+from qudit_tomo.core.arrays import Array, inner, squared_norm
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.estimation.fisher import FisherInformation
 from qudit_tomo.models.jumps import Jumps, Site, first_jump
@@ -71,13 +71,13 @@ def probe_noise(
 def _probed(probe: NoiseProbe, fisher: FisherInformation) -> NoiseProbe:
     point, weights = fisher.point, fisher.weights
     likelihood = point.likelihood
-    ideal, count = np.zeros(len(point.ideal)), 0
+    ideal, count = np.zeros_like(point.ideal), 0
     for noisy in probe.noisy_states(point.state):
         ideal += likelihood.at(noisy).ideal
         count += 1
     mimic, residual = fisher.mimic(point.response.jvp(ideal / count - point.ideal))
-    information = weights @ np.square(residual) + TYPICAL_WEIGHT**-2
-    weight = (residual * weights) @ (likelihood.seen - point.expected) / information
+    information = float(inner(np.square(residual), weights)) + TYPICAL_WEIGHT**-2
+    weight = inner(residual * weights, likelihood.seen - point.expected) / information
     # A weight cannot be negative, which halves the variance where there is none.
     return replace(
         probe, mimic=mimic, squared_weight=float(max(0.0, float(weight)) ** 2 + 0.5 / information)

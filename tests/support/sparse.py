@@ -198,4 +198,6 @@ def with_noise(circuit, after_cx, at_end):
         noisy.append(error, where)
     noisy.save_density_matrix()
     simulator = AerSimulator(method="density_matrix")
-    return np.asarray(simulator.run(noisy, max_parallel_threads=1).result().data()["density_matrix"])
+    return np.asarray(
+        simulator.run(noisy, max_parallel_threads=1).result().data()["density_matrix"]
+    )
