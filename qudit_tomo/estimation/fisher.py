@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, inner
+from qudit_tomo.core.progress import report_step
 from qudit_tomo.estimation.likelihood import Linearisation
 from qudit_tomo.estimation.optimiser import newton_work, step_limit
 
@@ -102,6 +103,7 @@ class FisherInformation:
         faint = self._faint / self._coherence
 
         def information(scaled: Array) -> Array:
+            report_step("Finding error bars")
             step = scaled.ravel() * scales
             change, moved = point.jvp(step)
             change *= self.weights

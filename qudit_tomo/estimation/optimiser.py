@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.progress import report_step
 from qudit_tomo.estimation.lbfgs import descend
 from qudit_tomo.estimation.likelihood import Linearisation
 
@@ -68,6 +69,7 @@ def _newton(point: Linearisation, steps: int = MAX_NEWTON_STEPS) -> Optimum:
     ridge = point.scales() ** -2
     damping = 1e-4
     for _ in range(steps):
+        report_step("Fitting")
         jacobian = point.jacobian(exact=False)
         gradient = point.gradient()
         jacobian /= np.sqrt(point.variance)
@@ -110,6 +112,7 @@ def _quasi_newton(start: Linearisation) -> Optimum:
         evaluate, start.state.parameters(), point, point.scales() ** 2, start.state.bounds()
     )
     for point in steps:
+        report_step("Fitting")
         costs.append(point.cost)
         if _gain_to_come(costs, point.apparatus.well_conditioned) < _tolerance(point):
             break

@@ -7,6 +7,7 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.errors import warn
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.overloads import overloadable
+from qudit_tomo.core.progress import computing
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.calibration import calibration_doubts
 from qudit_tomo.data.counts import Counts
@@ -89,7 +90,7 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
         lazy = Lazy(bootstrap_uncertainty, counts, model, Rival(fit.rival), fit.rough_error, groups)
         found = diagnostics.analytic_diagnostics(counts, fit)
     else:
-        with one_thread():
+        with one_thread(), computing():
             best = fit_likelihood(counts, rank)
             uncertainty = laplace_uncertainty(best)
             found = diagnostics.likelihood_diagnostics(best, uncertainty)

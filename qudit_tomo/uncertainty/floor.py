@@ -19,6 +19,7 @@ from itertools import islice
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, squared_norm
+from qudit_tomo.core.progress import computing, report_step
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.estimation.lbfgs import descend
@@ -54,7 +55,7 @@ def fidelity_floor(
     """
     if not has_floor(counts):
         return 0.0
-    with one_thread():
+    with one_thread(), computing():
         problem = _Problem(Likelihood(counts, state.levels), state.ensemble.trace, observable)
         best = problem.minimum(_full_rank(state), np.inf)
         shots = float(problem.likelihood.apparatus.totals.sum())
@@ -89,6 +90,7 @@ class _Problem:
         costs, tolerance = [lowest.cost], 0.01 * max(1, shots / MAX_WEIGHED_SHOTS)
         steps = descend(evaluate, values, lowest, 0.5 / shots, memory=10)
         for lowest in islice(steps, MAX_STEPS):
+            report_step("Finding the floor")
             costs.append(lowest.cost)
             if len(costs) > WINDOW and costs[-WINDOW - 1] - costs[-1] < tolerance:
                 break

@@ -19,6 +19,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, squared_norm
 from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.progress import computing
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.models.observable import Observable
 from qudit_tomo.models.state import NoisyState
@@ -79,12 +80,12 @@ class Uncertainty:
 
     @cached_property
     def state_cov_root(self) -> Array:
-        with one_thread():
+        with one_thread(), computing():
             return self.shot_noise.state_cov_root(self.state)
 
     def variance(self, observable: Observable) -> float:
         """The mean squared error of tr(O rho), for the fitted rho at unit trace."""
-        with one_thread():
+        with one_thread(), computing():
             unfitted = [probe.squared_error(self.state, observable) for probe in self.probes.value]
         value = self.state.ensemble.expectation(observable)
         unfitted += [(a.ensemble.expectation(observable) - value) ** 2 for a in self.alternatives]
@@ -95,7 +96,7 @@ class Uncertainty:
         span, reach = observable.span, _reach(self.shot_noise.expected_infidelity, self.rival)
         _, spread = moments_in(self.state.dominant, observable)
         gap = min(span * reach**0.5, span * reach + 2 * (reach * spread) ** 0.5)
-        with one_thread():
+        with one_thread(), computing():
             return min(span**2, self.shot_noise.squared_error(self.state, observable) + gap**2 / 4)
 
 
