@@ -21,11 +21,13 @@ from qudit_tomo.quantities import neighbours, spectra
 from qudit_tomo.quantities.operators import Conditioned, Mixture, OnSites
 from qudit_tomo.quantities.reduction import Subsystem, on_levels
 from qudit_tomo.quantities.values import MAX_FRACTION_STDERR, Estimate
-from qudit_tomo.uncertainty.laplace import GaussianNoise
 from qudit_tomo.uncertainty.uncertainty import Uncertainty
 
 # An error bar takes the eigenvalues of some dozens of matrices: about half a minute at this size.
 MAX_MATRIX_LEVELS = 1024
+# About one count at the default shots. The entropy's slope is taken no steeper than it is there;
+# what a smaller eigenvalue adds is in `neighbours.squared_bias`.
+SMALLEST_EIGENVALUE = 1e-4
 
 
 def real_value(function: Callable[[Array], Any], rho: Array) -> float:
@@ -67,25 +69,9 @@ class FittedState:
         stderr = 2 * self.expectation(Mixture(block)).stderr / block.trace
         return min(stderr, MAX_FRACTION_STDERR)
 
-    def white_noise_stderr(self, levels: int) -> float:
-        uncertainty, state = self.uncertainty, self.uncertainty.state
-        block = state.ensemble.restricted(levels)
-        # The weight is white / trace, and the trace is fixed by the shots.
-        gradient = np.zeros(state.size)
-        gradient[state.strength_places[0]] = levels / state.levels / block.trace
-        noise = uncertainty.shot_noise
-        if isinstance(noise, GaussianNoise):
-            with one_thread():
-                variance = noise.covariance.variance(gradient)
-        else:
-            variance = float(np.square(neighbours.parameter_cov_root(uncertainty) @ gradient).sum())
-        unfitted = [(p.mimic @ gradient) ** 2 * p.squared_weight for p in uncertainty.probes.value]
-        unfitted += [(other.white - state.white) ** 2 for other in uncertainty.alternatives]
-        return min(float(variance + max(unfitted, default=0.0)) ** 0.5, MAX_FRACTION_STDERR)
-
     def entropy(self, part: Subsystem) -> Estimate:
         check_size("entropy()", part.dimension)
-        gradient = partial(spectra.entropy_gradient, resolution=1e-4)
+        gradient = partial(spectra.entropy_gradient, resolution=SMALLEST_EIGENVALUE)
         return self.of_matrix(part, spectra.entropy, gradient)
 
     def negativity(self, part: Subsystem) -> Estimate:

@@ -18,6 +18,8 @@ from qudit_tomo.models.ensemble import Ensemble
 from qudit_tomo.models.state import NoisyState
 from qudit_tomo.quantities.amplitudes import fitted_amplitudes, reference_level
 from qudit_tomo.quantities.fitted import FittedState
+from qudit_tomo.quantities.values import Estimate
+from qudit_tomo.quantities.white_noise import white_weight, white_weight_stderr
 from qudit_tomo.uncertainty.uncertainty import Uncertainty
 
 # An amplitude under this is rounding.
@@ -111,12 +113,13 @@ class FitFigures:
     @property
     def white_noise(self) -> float:
         """The paper's lambda: the weight of the maximally mixed state."""
-        return float(self._inside.white) / max(self._inside.trace, 1e-300)
+        return white_weight(self._model, self.counts.plan.dimension)
 
     @cached_property
     def white_noise_stderr(self) -> float:
         """The root-mean-square error of `white_noise`."""
-        return self._fitted.white_noise_stderr(self.counts.plan.dimension)
+        purity = Estimate(self.purity, self.purity_stderr)
+        return white_weight_stderr(self._uncertainty, self.counts.plan.dimension, purity)
 
     @property
     def purity(self) -> float:

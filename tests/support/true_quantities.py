@@ -1,7 +1,41 @@
 """Quantities of a known density matrix by Qiskit's own functions, beside a result's estimates."""
 
+from functools import reduce
+
 import numpy as np
 from qiskit import quantum_info as qi
+
+import qudit_tomo as tomo
+from qudit_tomo.core.register import Register
+from tests.helpers import quietly
+from tests.support.draws import measured, measured_mixture
+from tests.support.noisy_grid import noisy_case
+from tests.support.states import haar
+
+
+def within_two_stderr(rows):
+    """The share of rows of (error, stderr) that are covered."""
+    errors, stderrs = np.transpose(rows)
+    return np.mean(abs(errors) <= 2 * stderrs)
+
+
+def grid_run(family, qubits, noise, rng):
+    """One run on a case of the noisy grid: its result, and `errors_and_stderrs`."""
+    ideal, rho = noisy_case(family, qubits, noise, seed=int(rng.integers(4)))
+    counts = measured_mixture(tomo.Plan((2,) * qubits, scheme="local"), rho, 8192, rng)
+    result = quietly(tomo.estimate, counts.with_register(Register.of_qubits(qubits, True)))
+    return result, errors_and_stderrs(result, ideal, rho)
+
+
+def entanglement_of_a_product(plan, shots, white, rng):
+    """For a random product state: the negativity, the entropy's error, and whether it warned."""
+    state = reduce(np.kron, [haar(size, rng) for size in plan.dims])
+    result = quietly(tomo.estimate, measured(plan, state, shots, rng, white_noise=white))
+    side = range(len(plan.dims) // 2)
+    levels = int(np.prod(plan.dims[: len(side)]))
+    true = qi.shannon_entropy(white / levels + (1 - white) * np.eye(levels)[0])
+    value, stderr = result.entropy(side)
+    return result.negativity(side), (value - true, stderr), bool(result.warnings)
 
 
 def energy(qubits):
