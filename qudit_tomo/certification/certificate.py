@@ -130,7 +130,7 @@ def certificate_from(
     """
     rows = tuple(readout or [()] * len(tallies))
     found = figures(design, tallies, rows)
-    doubts = _doubts(found, len(design.draws.controls), any(rows))
+    doubts = _doubts(found, len(design.draws.controls), rows)
     if calibration and set(design.shape) == {2}:
         doubts += _correlation_doubts(found, *readout_correlation(calibration, len(design.shape)))
     return Certificate(*found[:3], design, tuple(tallies), rows, tuple(doubts))
@@ -149,8 +149,24 @@ def _correlation_doubts(found: Figures, excess: float, error: float) -> list[Dia
     ]
 
 
-def _doubts(found: Figures, draws: int, mitigated: bool) -> list[Diagnostic]:
-    doubts = []
+def _worst_readout(readout: Sequence[Readout]) -> str:
+    """One poor qubit can magnify the shot noise past any budget, so it is named."""
+    rates = {
+        f"{'qubit' if len(wire.matrix) == 2 else 'qudit'} {wire.wire or place}": (
+            1 - wire.matrix.diagonal().mean()
+        )
+        for row in dict.fromkeys(readout)
+        for place, wire in enumerate(row)
+    }
+    worst = max(rates, key=lambda name: rates[name])
+    return (
+        f" Correcting the readout magnifies the shot noise, and {worst} is misread most, in "
+        f"{rates[worst]:.1%} of shots; physical_qubits= can avoid it."
+    )
+
+
+def _doubts(found: Figures, draws: int, readout: Sequence[Readout]) -> list[Diagnostic]:
+    doubts, mitigated = [], any(readout)
     if max(found.value - 1, -found.value) > SIGNIFICANT * found.stderr:
         cause = (
             "The readout correction does not fit the device; calibrate afresh with mitigate=True, "
@@ -166,12 +182,11 @@ def _doubts(found: Figures, draws: int, mitigated: bool) -> list[Diagnostic]:
             )
         )
     if found.stderr > MAX_USEFUL_STDERR:
-        readout = " Correcting poor readout on many qubits magnifies the shot noise." * mitigated
         doubts.append(
             Diagnostic(
                 "imprecise-certificate",
                 f"A standard error of {found.stderr:.2g} says little about the fidelity; raise "
-                f"shots= and settings=.{readout}",
+                f"shots= and settings=.{_worst_readout(readout) if mitigated else ''}",
             )
         )
     elif draws < ENOUGH_DRAWS and found.draw_share > 2 / 3:

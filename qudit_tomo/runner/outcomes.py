@@ -12,6 +12,11 @@ from qudit_tomo.files.ledger import Ledger
 from qudit_tomo.runner.policy import Policy
 
 LISTED = 8
+UNCALIBRATED = Diagnostic(
+    "uncalibrated",
+    "The shots were too few to share with a readout calibration, so readout errors are charged to "
+    "the state. Raise shots=, or give mitigate=False to accept that.",
+)
 
 
 class Stopped(Exception):
@@ -45,7 +50,10 @@ def check_kept(ledger: Ledger, prep: int) -> None:
 def run_doubts(log: JobLog, prep: int) -> list[Diagnostic]:
     """What went wrong in measuring, without stopping the run."""
     ledger = log.ledger
-    found = calibration_doubts(row for done in ledger.measured(prep) for row in done.readout or ())
+    measured = ledger.measured(prep)
+    found = calibration_doubts(row for done in measured for row in done.readout or ())
+    if ledger.header["calibrates"] and measured and not any(done.readout for done in measured):
+        found.append(UNCALIBRATED)
     missing = ledger.shortfall()
     short = [
         f"{ledger.served[key]:,} of {ledger.wanted[key]:,} for {ledger.name(key)}"

@@ -12,7 +12,7 @@ from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.campaign import Campaign
-from qudit_tomo.runner.certification import certification_campaign
+from qudit_tomo.runner.certification import CertificationRequest, certification_campaign
 from qudit_tomo.runner.cost import Preview, preview_of
 from qudit_tomo.runner.job import Job
 from qudit_tomo.runner.options import RunOptions
@@ -199,16 +199,17 @@ def preview(prep: Any, backend: Any = None, *, certify: bool = False, **options:
 
 
 def campaign_for(prep: Any, backend: Any, *, certify: bool = False, **options: Any) -> Campaign:
+    shared = [field.name for field in fields(RunOptions)]
+    kind = CertificationRequest if certify else TomographyRequest
+    own = [field.name for field in fields(kind) if field.name != "options"]
+    if unknown := [name for name in options if name not in shared + own]:
+        verb, other = ("certify", "run, leave out") if certify else ("run", "certify, add")
+        raise TypeError(
+            f"{verb} has no option {unknown[0]!r}; it has {', '.join(own + shared)}. For those of "
+            f"{other} certify=True."
+        )
     if certify:
         return certification_campaign(prep, backend, **options)
-    shared, own = (
-        [field.name for field in fields(kind)] for kind in (RunOptions, TomographyRequest)
-    )
-    if unknown := [name for name in options if name not in shared + own]:
-        raise TypeError(
-            f"run has no option {unknown[0]!r}; it has {', '.join(own + shared)}. For those of "
-            "certify, add certify=True."
-        )
     request = TomographyRequest(**{name: options[name] for name in own if name in options})
     run_options = RunOptions(**{name: options[name] for name in shared if name in options})
     return Campaign([prep], backend, request, run_options)

@@ -8,13 +8,14 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import random_unitary
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error
+from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 import qudit_tomo as tomo
 from qudit_tomo import backends
 from qudit_tomo.backends import matrix_product
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
+from qudit_tomo.backends.qiskit.aer_methods import Methods
 from qudit_tomo.backends.tallying import tally_of_digits
 from qudit_tomo.synthesis import QubitGate, Setting
 from tests.helpers import ansatz, cirq_ansatz
@@ -84,6 +85,16 @@ def test_a_noise_model_reaches_a_wide_register():
     prep = two_terms("Qiskit", 70, 0.3)
     levels = measure(prep, AerSimulator(noise_model=noise), [Setting("Z", [])], 20)[0]
     assert set(levels) == {2 + 2**66 + 2**68, 2**70 - 1 - 2 - 2**68}
+
+
+@pytest.mark.parametrize(("phase", "method"), [(np.pi / 2, "stabilizer"), (0.7, None)])
+def test_gate_noise_takes_the_stabiliser_method_before_a_vector_runs_out(phase, method):
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "cx")
+    backend = AerSimulator(noise_model=noise)
+    (program,), _ = backends.connect([two_terms("Qiskit", 12, phase)], backend, None)
+    (built,) = program.build([Setting("X", [QubitGate(0, HADAMARD)])], "abc")
+    assert Methods(backend).runnable(built)[1] == method
 
 
 def test_a_fake_device_runs_a_wide_register():

@@ -57,6 +57,18 @@ def test_qubits_that_are_misread_together_warn():
     assert said / 2 < found.value - np.cos(0.6) ** 2 < 2 * said
 
 
+def test_a_qubit_whose_readout_swamps_the_estimate_is_named():
+    noise = NoiseModel()
+    noise.add_readout_error(ReadoutError([[0.54, 0.46], [0.46, 0.54]]), [1])
+    with pytest.warns(tomo.TomographyWarning, match=r"qubit 1 is misread most, in 4\d"):
+        tomo.certify(ghz(3), AerSimulator(noise_model=noise), seed=1)
+
+
+def test_an_option_of_run_is_refused_by_name():
+    with pytest.raises(TypeError, match="certify has no option 'precision'; it has target, shots"):
+        tomo.preview(ghz(3), certify=True, precision=0.1)
+
+
 def test_cirq_with_noise_and_its_qubits_in_another_order():
     prep, (a, b, c) = cirq_ansatz(3), cirq.LineQubit.range(3)
     noisy = prep + cirq.Circuit(cirq.amplitude_damp(0.2).on(a), cirq.rx(0.4).on(c))

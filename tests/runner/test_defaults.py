@@ -88,6 +88,11 @@ def test_noisy_readout_is_calibrated_out_of_the_same_shots_and_in_the_same_job()
     assert tomo.preview(ansatz(3)).calibration_shots == 0
 
 
+def test_too_few_shots_to_calibrate_warn():
+    result = quietly(tomo.run, ansatz(2), Device(Service(flips=0.05)), shots=20)
+    assert result.provenance.calibration_shots == 0 and codes(result)[0] == "uncalibrated"
+
+
 @pytest.mark.parametrize("flips", [0.5, 0.9])
 def test_an_absurd_calibration_is_named_first(flips):
     backend = Device(Service(flips=[0, 0, flips + 0.03]))

@@ -8,13 +8,15 @@ from qiskit.circuit import QuantumCircuit
 
 from qudit_tomo.backends import matrix_product as mps
 from qudit_tomo.backends.interface import Compiled
-from qudit_tomo.backends.qiskit.aer_noise import is_clifford
+from qudit_tomo.backends.qiskit.aer_noise import is_clifford, noise_of
 from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
 from qudit_tomo.backends.qiskit.ideal import ideal_gates
 from qudit_tomo.backends.qiskit.preparation import IDLE, compacted
 from qudit_tomo.backends.qiskit.targets import aer_method
 
 QUICK_QUBITS = mps.QUICK_VECTOR_LEVELS.bit_length() - 1
+# Past this a density matrix is slow, and gate noise makes Aer evolve a vector anew for each shot.
+QUICK_NOISY_QUBITS = 10
 
 
 def simulated_qubits(circuit: QuantumCircuit) -> int:
@@ -57,10 +59,10 @@ class Methods:
                     f'memory, but the circuit needs {width}; use method="automatic".'
                 )
             return circuit, None
-        if width <= QUICK_QUBITS:
+        if width <= (QUICK_NOISY_QUBITS if noise_of(noise).gates else QUICK_QUBITS):
             return circuit, None
         # Translating a circuit would change the gates that a noise model acts on.
-        for method in ("stabilizer", "matrix_product_state"):
+        for method in ["stabilizer"] + ["matrix_product_state"] * (width > QUICK_QUBITS):
             compiler = self._compiler(method)
             try:
                 ready = compiler.checked(circuit if noise else compiler.translated(circuit))
