@@ -8,8 +8,8 @@ import numpy as np
 
 import qudit_tomo as tomo
 from benchmarks.common import main
-from tests.support.coverage import judged
-from tests.support.noisy_grid import HARD_CASES, HELD_OUT, TUNED, noisy_case
+from tests.support.coverage import floor_gap, judged
+from tests.support.noisy_grid import HARD_CASES, HELD_OUT, TUNED, UNEVEN, noisy_case
 
 RUNS = int(os.environ.get("RUNS", "20"))
 HEADINGS = "bias, median and 90 % error | within 2 stderr, stderr | bound covers, over error | warn"
@@ -45,8 +45,13 @@ def tuned(rng):
     grid(TUNED, rng)
 
 
+def uneven(rng):
+    """the same on other states and noises, of which one led to the probes of single sites"""
+    grid(UNEVEN, rng)
+
+
 def held_out(rng):
-    """the same on other states, sizes and noises"""
+    """the same on states and noises on which nothing was tuned"""
     grid(HELD_OUT, rng)
 
 
@@ -64,5 +69,18 @@ def hard_cases(rng):
         print(line(name, runs), f"| {(time.process_time() - start) / RUNS:.2f} s", flush=True)
 
 
+def floor(rng):
+    """fidelity(target).lower with local bases on 4 qubits: under the truth, and by how much"""
+    cases = [case for case in TUNED + HELD_OUT if case[1] == 4]
+    cases += [(family, 4, "none") for family in ("ghz", "w", "cluster", "plus", "ansatz")]
+    plan, found = tomo.Plan(16, scheme="local"), {}
+    for case in cases:
+        states = [noisy_case(*case, seed=run % 4) for run in range(RUNS)]
+        found[case] = gaps = np.array([floor_gap(plan, *state, 8192, rng) for state in states])
+        print(f"{' '.join(map(str, case)):<40} {(gaps >= 0).mean():4.0%} {np.median(gaps):.3f}")
+    gaps = np.concatenate(list(found.values()))
+    print(f"{'all':<40} {(gaps >= 0).mean():.1%} {np.median(gaps):.3f}")
+
+
 if __name__ == "__main__":
-    main(tuned, held_out, noiseless, hard_cases)
+    main(tuned, uneven, held_out, noiseless, hard_cases, floor)

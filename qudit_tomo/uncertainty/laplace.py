@@ -119,6 +119,9 @@ def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
         noise = _scaled(noise, _low_signal_factor(chosen))
         probes = Lazy(probe_noise, chosen.fisher, site_groups(fit.counts.register, state.levels))
         unfitted = [infidelity(state.dominant, other.dominant) for other in alternatives]
+        # Noise that was found may be unlike the model's. A large fit cannot afford to ask.
+        if state.noise and chosen.fisher.dense:
+            unfitted += [probe.infidelity(state) for probe in probes.value]
         shifts = [_calibration_infidelity(chosen.fisher), max(unfitted, default=0.0)]
     total, squares = noise.expected_infidelity + sum(shifts), noise.squares + np.dot(shifts, shifts)
     alone = Figures(min(total, 1.0), _bound(total, squares), chosen.goodness.p_value)

@@ -52,23 +52,40 @@ class NoiseProbe:
         slope -= state.expectation_gradient(observable) @ self.mimic
         return float(slope**2 * self.squared_weight)
 
+    def infidelity(self, state: NoisyState) -> float:
+        """The mean infidelity by which this noise could have misled the dominant eigenvector."""
+        rho, top = state.ensemble, state.dominant
+        pushed = np.mean([each.ensemble.apply(top) for each in self.noisy_states(state)], axis=0)
+        moved = (pushed - np.vdot(top, pushed) * top) / (rho.dominant_weight * rho.trace)
+        return squared_norm(moved - state.dominant_jvp(self.mimic[None])[0]) * self.squared_weight
+
 
 def probe_noise(
     fisher: FisherInformation, groups: Sequence[tuple[Site, ...]]
 ) -> tuple[NoiseProbe, ...]:
-    """Each kind that the model lacks, on each of the ways to divide the levels into sites."""
-    state = fisher.point.state
-    if state.levels == 2 or any(term.name == Jumps.name for term in state.noise):
+    """Each kind that the model lacks, on each of the ways to divide the levels into sites.
+
+    Fitted jumps are shared about evenly, so what they lack is one bad site that has all the noise.
+    That takes two probes a site, which only a dense solve can afford.
+    """
+    state, typical = fisher.point.state, TYPICAL_WEIGHT
+    if state.levels == 2:
         return ()
+    if any(term.name == Jumps.name for term in state.noise):
+        groups = [(site,) for sites in groups if len(sites) > 1 and fisher.dense for site in sites]
+        typical = max(1 - state.ensemble.dominant_weight, 1e-9)
     kinds: list[tuple[str, tuple[Site, ...]]] = [(Dephasing.name, ())] * (not state.noise)
     for sites in groups:
         qubits = tuple(site for site in sites if site.size == 2)
         kinds += [("phase jitter", sites)] + [("bit flips", qubits)] * bool(qubits)
     with one_thread():
-        return tuple(_probed(NoiseProbe(*kind, np.zeros(0), 0.0), fisher) for kind in kinds)
+        return tuple(_probed(*kind, typical, fisher) for kind in kinds)
 
 
-def _probed(probe: NoiseProbe, fisher: FisherInformation) -> NoiseProbe:
+def _probed(
+    kind: str, sites: tuple[Site, ...], typical: float, fisher: FisherInformation
+) -> NoiseProbe:
+    probe = NoiseProbe(kind, sites, np.zeros(0), 0.0)
     point, weights = fisher.point, fisher.weights
     likelihood = point.likelihood
     ideal, count = np.zeros_like(point.ideal), 0
@@ -76,7 +93,7 @@ def _probed(probe: NoiseProbe, fisher: FisherInformation) -> NoiseProbe:
         ideal += likelihood.at(noisy).ideal
         count += 1
     mimic, residual = fisher.mimic(point.response.jvp(ideal / count - point.ideal))
-    information = float(inner(np.square(residual), weights)) + TYPICAL_WEIGHT**-2
+    information = float(inner(np.square(residual), weights)) + typical**-2
     weight = inner(residual * weights, likelihood.seen - point.expected) / information
     # A weight cannot be negative, which halves the variance where there is none.
     return replace(

@@ -39,3 +39,9 @@ def judged(plan, target, rho, shots, rng):
     miss = infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
     error = value - np.vdot(target, rho @ target).real
     return error, stderr, miss, result.infidelity_bound, bool(result.warnings)
+
+
+def floor_gap(plan, target, rho, shots, rng):
+    """One run: the true fidelity less its floor."""
+    lower = tomo.estimate(measured_mixture(plan, rho, shots, rng)).fidelity(target).lower
+    return np.vdot(target, rho @ target).real - lower

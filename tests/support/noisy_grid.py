@@ -1,7 +1,8 @@
 """Published states under gate-level noise, as exact density matrices from Qiskit.
 
-The estimator's noise model was tuned on `TUNED`, and never on `HELD_OUT`. A case is
-(family, qubits, noise), and `noisy_case` gives its ideal vector and its true density matrix.
+The estimator's noise model was tuned on `TUNED`, its error bars also on `UNEVEN`, and nothing on
+`HELD_OUT`. A case is (family, qubits, noise), and `noisy_case` gives its ideal vector and its true
+density matrix.
 """
 
 import itertools
@@ -82,6 +83,36 @@ def hopping(circuit, rng):
         circuit.ryy(angle, qubit - 1, qubit)
 
 
+def star(circuit, rng):
+    plus(circuit, rng)
+    for qubit in range(1, circuit.num_qubits):
+        circuit.cz(0, qubit)
+
+
+def tilted_ghz(circuit, rng):
+    """Two terms of unequal weight, with every qubit then turned a little."""
+    circuit.u(rng.uniform(0.8, 1.3), rng.uniform(0, 2 * np.pi), 0, 0)
+    for qubit in range(1, circuit.num_qubits):
+        circuit.cx(0, qubit)
+    circuit.rx(0.4, circuit.qubits)
+
+
+def ising_quench(circuit, rng):
+    """Two Trotter steps of the transverse-field Ising chain."""
+    field = rng.uniform(0.5, 0.9)
+    for _ in range(2):
+        circuit.rx(field, circuit.qubits)
+        for qubit in range(1, circuit.num_qubits):
+            circuit.rzz(0.9, qubit - 1, qubit)
+
+
+def brickwork(circuit, rng):
+    for layer in range(4):
+        product(circuit, rng)
+        for qubit in range(1 + layer % 2, circuit.num_qubits, 2):
+            circuit.cx(qubit - 1, qubit)
+
+
 def _each(error):
     return lambda qubits: [(error, [qubit]) for qubit in range(qubits)]
 
@@ -99,11 +130,29 @@ def _one_bad_qubit(qubits):
     return [(errors.pauli_error([("X", 0.04), ("Z", 0.02), ("I", 0.94)]), [1])]
 
 
-def _collective_dephasing(qubits):
-    turns = [QuantumCircuit(qubits) for _ in range(2)]
-    for turn, angle in zip(turns, (0.13, -0.13), strict=True):
-        turn.rz(angle, turn.qubits)
-    return [(errors.QuantumError([(turn, 0.5) for turn in turns]), list(range(qubits)))]
+def _collective(gate, angle):
+    """All qubits turn together, one way or the other."""
+
+    def at_end(qubits):
+        turns = [QuantumCircuit(qubits) for _ in range(2)]
+        for turn, sign in zip(turns, (1, -1), strict=True):
+            getattr(turn, gate)(sign * angle, turn.qubits)
+        return [(errors.QuantumError([(turn, 0.5) for turn in turns]), list(range(qubits)))]
+
+    return at_end
+
+
+def _one_bad_target(pair):
+    return errors.depolarizing_error(0.02 if pair[1] == 2 else 0.003, 2)
+
+
+def _biased(pair):
+    return errors.pauli_error([("ZZ", 0.003), ("IZ", 0.004), ("XI", 0.001), ("II", 0.992)])
+
+
+def _heating(qubits):
+    rates = np.linspace(0.005, 0.05, qubits)
+    return [(errors.amplitude_damping_error(rate, 0.3), [q]) for q, rate in enumerate(rates)]
 
 
 def _depolarising(chance):
@@ -120,14 +169,23 @@ NOISES = {
     "relaxation": (_relaxation, None),
     "crosstalk": (_crosstalk, None),
     "one bad qubit": (_depolarising(0.004), _one_bad_qubit),
-    "collective dephasing": (_depolarising(0.004), _collective_dephasing),
+    "collective dephasing": (_depolarising(0.004), _collective("rz", 0.13)),
+    "one bad gate": (_one_bad_target, None),
+    "biased": (_biased, None),
+    "heating": (_depolarising(0.003), _heating),
+    "drifting pulses": (_depolarising(0.003), _collective("rx", 0.15)),
 }
 FAMILIES = {
     family.__name__: family
-    for family in (ghz, w, cluster, plus, ansatz, staggered_ghz, ring, qaoa, hopping, product)
+    for family in (
+        *(ghz, w, cluster, plus, ansatz),
+        *(staggered_ghz, ring, qaoa, hopping, product),
+        *(star, tilted_ghz, ising_quench, brickwork),
+    )
 }
 TUNED = list(itertools.product(list(FAMILIES)[:5], (4, 6), list(NOISES)[1:4]))
-HELD_OUT = list(itertools.product(list(FAMILIES)[5:], (3, 5), list(NOISES)[5:]))
+UNEVEN = list(itertools.product(list(FAMILIES)[5:10], (3, 5), list(NOISES)[5:9]))
+HELD_OUT = list(itertools.product(list(FAMILIES)[10:], (4, 5), list(NOISES)[9:]))
 
 
 def preparation(family, qubits, seed=0):
