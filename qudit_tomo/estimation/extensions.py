@@ -84,6 +84,17 @@ def with_lower_rank(point: Linearisation) -> Linearisation:
     return point.likelihood.at(replace(state, factor=factor, white=state.white + singular[-1] ** 2))
 
 
+def as_mixture(point: Linearisation, rank: int) -> Linearisation:
+    """The `rank` strongest eigenvectors, with white noise for the rest and no noise terms."""
+    values, vectors = np.linalg.eigh(point.state.ensemble.density_matrix())
+    values, rest = values * point.state.ensemble.trace / values.sum(), len(values) - rank
+    even = max(0.0, float(values[:rest].mean())) if rest else 0.0
+    # An empty component would have no slope, so each starts with at least one count.
+    weights = (values[rest:] - even).clip(1 / point.apparatus.totals.sum(), None)
+    factor = np.ascontiguousarray(np.sqrt(weights)[:, None] * vectors.T[rest:])
+    return point.likelihood.at(NoisyState(factor, even * len(values)))
+
+
 def with_higher_rank(point: Linearisation, rng: np.random.Generator) -> Linearisation:
     """Add a weak component, at the cost of the white noise."""
     likelihood, apparatus, state = point.likelihood, point.apparatus, point.state

@@ -27,6 +27,9 @@ from qudit_tomo.models.state import NoisyState
 # Budgets of work: the search for a rank stops here, or where the factor would be this large.
 MAX_RANK = 8
 MAX_FACTOR = 2**16
+# Up to here a fit of full rank takes seconds. Noise terms on several components take longer, and
+# often stop at a false optimum, so counts that fix any state get a plain mixture in their place.
+MAX_FULL_RANK_LEVELS = 32
 # Under this p-value the next model is tried, since its likelihood ratio is the sharper test.
 WORTH_A_LARGER_MODEL = 0.3
 # A needless component costs accuracy, so at most one pure state in a thousand may get one.
@@ -99,14 +102,17 @@ class Selection(NamedTuple):
 
 def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> Selection:
     """The model that the counts ask for, of this `rank` if one is given."""
-    plan = pure.point.likelihood.counts.plan
-    if pure.state.levels == 2:
+    plan, levels = pure.point.likelihood.counts.plan, pure.state.levels
+    if levels == 2:
         noise = Selection(pure)
-    elif has_spare_dof(plan, pure.state.levels, rank=2):
+    elif has_spare_dof(plan, levels, rank=2):
         noise = _with_site_noise(pure)
     else:
         noise = Selection(_with_dephasing(pure))
-    mixture = _with_rank(noise.chosen, rank, rng)
+    if not rank and levels <= MAX_FULL_RANK_LEVELS and fixes_any_state(plan, levels):
+        mixture = _or_plain_mixture(noise.chosen)
+    else:
+        mixture = _with_rank(noise.chosen, rank, rng)
     return Selection(
         mixture.chosen, noise.alternatives * (mixture.chosen is pure) + mixture.alternatives
     )
@@ -114,8 +120,6 @@ def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> 
 
 def _with_site_noise(pure: ModelFit) -> Selection:
     """All noise terms are taken or left together: one that the counts do not need stays at 0."""
-    from scipy.special import chdtri
-
     small = pure.state.levels <= MAX_RESTART_LEVELS
     if pure.point.likelihood.counts.exact:
         wanted = pure.goodness.p_value < REJECTED
@@ -125,13 +129,9 @@ def _with_site_noise(pure: ModelFit) -> Selection:
         return Selection(pure)
     points = pure.distinct(3 if small else 1)
     noisy = ModelFit.of(maximise(extensions.with_site_noise(point)) for point in points)
-    gain = pure.cost - noisy.cost
-    # Priors and bounds leave the terms fewer degrees of freedom than parameters, and at least one.
-    if gain > chdtri(1, LIKELY_GAIN):
-        extra = max(1.0, noisy.freedom_taken - pure.freedom_taken)
-        if gain > chdtri(extra, LIKELY_GAIN):
-            return Selection(noisy)
-    return Selection(pure, (noisy,) * (gain > 0))
+    if _chance_by_freedom(noisy, pure) < LIKELY_GAIN:
+        return Selection(noisy)
+    return Selection(pure, (noisy,) * (noisy.cost < pure.cost))
 
 
 def _with_dephasing(pure: ModelFit) -> ModelFit:
@@ -151,8 +151,8 @@ def _with_dephasing(pure: ModelFit) -> ModelFit:
 def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> Selection:
     plan, levels = chosen.point.likelihood.counts.plan, chosen.state.levels
     small = levels <= MAX_RESTART_LEVELS
-    complete = plan.independent_outcomes >= levels**2 - 1
-    while chosen.state.rank < (rank or (levels if complete else MAX_RANK)):
+    most = levels if fixes_any_state(plan, levels) else MAX_RANK
+    while chosen.state.rank < (rank or most):
         next_rank, p_value = chosen.state.rank + 1, chosen.goodness.p_value
         doubted = p_value < (WORTH_A_LARGER_MODEL if small else REJECTED)
         affordable = next_rank * levels <= MAX_FACTOR
@@ -172,6 +172,40 @@ def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> 
     return Selection(chosen)
 
 
+def _or_plain_mixture(chosen: ModelFit) -> Selection:
+    """Try a doubted model against the mixture of lowest rank that does as well as any state."""
+    if chosen.goodness.p_value >= WORTH_A_LARGER_MODEL:
+        return Selection(chosen)
+    full = plain = ModelFit([maximise(extensions.as_mixture(chosen.point, chosen.state.levels))])
+    too_low = 0
+    while plain.state.rank > too_low + 1:
+        rank = (plain.state.rank + too_low) // 2
+        lower = ModelFit([maximise(extensions.as_mixture(plain.point, rank))])
+        if chance_of_gain(full, lower) < LIKELY_GAIN:
+            too_low = rank
+        else:
+            plain = lower
+    chance = _chance_by_freedom(plain, chosen)
+    if chance < (LIKELY_GAIN if chosen.goodness.p_value < REJECTED else SIGNIFICANT_GAIN):
+        return Selection(plain)
+    return Selection(chosen, (plain,) * (chance < LIKELY_GAIN))
+
+
+def _chance_by_freedom(larger: ModelFit, smaller: ModelFit) -> float:
+    """`chance_of_gain` where priors and bounds leave fewer degrees of freedom than parameters."""
+    from scipy.special import chdtrc
+
+    gain = max(0.0, smaller.cost - larger.cost)
+    # There is at least one, and a gain too small even for that spares the Fisher information.
+    if (chance := float(chdtrc(1, gain))) >= LIKELY_GAIN:
+        return chance
+    return float(chdtrc(max(1.0, larger.freedom_taken - smaller.freedom_taken), gain))
+
+
+def fixes_any_state(plan: Plan, levels: int) -> bool:
+    return plan.independent_outcomes >= levels**2 - 1
+
+
 def free_parameters(levels: int, rank: int, terms: int = 0) -> int:
     """Of a density matrix of this rank at unit trace, with white noise and `terms` strengths."""
     return min(2 * levels * rank - rank**2 + terms, levels**2 - 1)
@@ -180,7 +214,7 @@ def free_parameters(levels: int, rank: int, terms: int = 0) -> int:
 def has_spare_dof(plan: Plan, levels: int, rank: int, terms: int = 0) -> bool:
     """Whether a tenth of the plan's numbers are left to test the model, or they fix any state."""
     numbers = plan.independent_outcomes
-    return free_parameters(levels, rank, terms) < 0.9 * numbers or numbers >= levels**2 - 1
+    return free_parameters(levels, rank, terms) < 0.9 * numbers or fixes_any_state(plan, levels)
 
 
 def chance_of_gain(larger: ModelFit, smaller: ModelFit) -> float:

@@ -7,7 +7,8 @@ from tests.support.states import haar
 
 
 @pytest.mark.parametrize(
-    ("terminal", "quiet_seconds", "shown"), [(True, 1e-3, True), (True, 600, False), (False, 0, False)]
+    ("terminal", "quiet_seconds", "shown"),
+    [(True, 1e-3, True), (True, 600, False), (False, 0, False)],
 )
 def test_only_a_long_estimate_on_a_terminal_shows_progress(
     terminal, quiet_seconds, shown, rng, monkeypatch, capsys

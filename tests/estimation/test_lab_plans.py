@@ -106,3 +106,17 @@ def test_published_photon_counts_agree_with_a_full_rank_fit(name, target, fideli
     assert quietly(tomo.estimate, counts).fidelity(target).value == pytest.approx(
         fidelity, abs=0.01
     )
+
+
+@pytest.mark.parametrize(("letters", "qubits", "runs"), [("HVDR", 2, 5), ("XYZ", 3, 1)])
+def test_complete_counts_of_any_mixture_are_explained(letters, qubits, runs):
+    rng, size = np.random.default_rng(13), 2**qubits
+    plan = tomo.Plan.from_labels(words(letters, qubits))
+    for _ in range(runs):
+        factor = rng.normal(size=(size, 4 * size)).view(complex)
+        rho, target = factor @ factor.conj().T / np.vdot(factor, factor).real, haar(size, rng)
+        result = quietly(tomo.estimate, detected(plan, rho, 1e7, rng))
+        assert [warning.code for warning in result.warnings] == ["mixed"]
+        assert result.purity == pytest.approx(np.vdot(rho, rho).real, abs=2e-3)
+        value, stderr = result.fidelity(target)
+        assert abs(value - np.vdot(target, rho @ target).real) < 4 * stderr < 4e-3
