@@ -87,12 +87,14 @@ def test_a_noise_model_reaches_a_wide_register():
     assert set(levels) == {2 + 2**66 + 2**68, 2**70 - 1 - 2 - 2**68}
 
 
-@pytest.mark.parametrize(("phase", "method"), [(np.pi / 2, "stabilizer"), (0.7, None)])
-def test_gate_noise_takes_the_stabiliser_method_before_a_vector_runs_out(phase, method):
+@pytest.mark.parametrize(
+    ("phase", "method"), [(np.pi / 2, "stabilizer"), (0.7, "matrix_product_state")]
+)
+def test_gate_noise_leaves_the_state_vector_long_before_memory_runs_out(phase, method):
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "cx")
     backend = AerSimulator(noise_model=noise)
-    (program,), _ = backends.connect([two_terms("Qiskit", 12, phase)], backend, None)
+    (program,), _ = backends.connect([two_terms("Qiskit", 13, phase)], backend, None)
     (built,) = program.build([Setting("X", [QubitGate(0, HADAMARD)])], "abc")
     assert Methods(backend).runnable(built)[1] == method
 
@@ -104,6 +106,16 @@ def test_a_fake_device_runs_a_wide_register():
     prep.rz(0.3, 0)
     tally = measure(prep, fakes.FakeAlgiers(), [Setting("Z", [])], 20)[0]
     assert 18 < sum(level.bit_count() * shots for level, shots in tally.items()) / 20 < 22
+
+
+def test_a_wide_fake_device_does_not_ignore_its_samplers_options():
+    fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
+    sampler = pytest.importorskip("qiskit_ibm_runtime").SamplerV2(fakes.FakeAlgiers())
+    sampler.options.twirling.enable_gates = True
+    prep = QuantumCircuit(22)
+    prep.x(prep.qubits)
+    with pytest.raises(ValueError, match="no twirling"):
+        measure(prep, sampler, [Setting("Z", [])])
 
 
 def lattice(side, angle):

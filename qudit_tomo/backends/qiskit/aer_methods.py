@@ -15,8 +15,9 @@ from qudit_tomo.backends.qiskit.preparation import IDLE, compacted
 from qudit_tomo.backends.qiskit.targets import aer_method
 
 QUICK_QUBITS = mps.QUICK_VECTOR_LEVELS.bit_length() - 1
-# Past this a density matrix is slow, and gate noise makes Aer evolve a vector anew for each shot.
-QUICK_NOISY_QUBITS = 10
+# With gate noise Aer evolves a vector anew for each shot. For GHZ on a fake device, a matrix
+# product state is as quick as that on 11 qubits, and ten times quicker on 16.
+QUICK_NOISY_QUBITS = 12
 
 
 def simulated_qubits(circuit: QuantumCircuit) -> int:
@@ -62,7 +63,7 @@ class Methods:
         if width <= (QUICK_NOISY_QUBITS if noise_of(noise).gates else QUICK_QUBITS):
             return circuit, None
         # Translating a circuit would change the gates that a noise model acts on.
-        for method in ["stabilizer"] + ["matrix_product_state"] * (width > QUICK_QUBITS):
+        for method in ("stabilizer", "matrix_product_state"):
             compiler = self._compiler(method)
             try:
                 ready = compiler.checked(circuit if noise else compiler.translated(circuit))
@@ -115,7 +116,9 @@ class Methods:
             ideal = ideal_gates(gates, range(gates.num_qubits), {})
             self._fits[key] = ideal is not None or not vector_fits
             if ideal is not None:
-                bond = mps.QUICK_BOND if vector_fits else mps.MAX_BOND
+                # A gate costs about 256 bond^3 operations, and 2^width on a vector.
+                quick = min(mps.QUICK_BOND, 2 ** ((width - 8) // 3))
+                bond = quick if vector_fits else mps.MAX_BOND
                 try:
                     mps.MatrixProductState(ideal.shape, bond).after(ideal.steps)
                 except mps.TooEntangled:

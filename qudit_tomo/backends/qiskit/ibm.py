@@ -12,7 +12,11 @@ from qiskit_ibm_runtime import SamplerV2, Session
 from qudit_tomo.backends import jobs
 from qudit_tomo.backends.interface import Compiled, Decoding, Job, JobLimits
 from qudit_tomo.backends.objects import comes_from
-from qudit_tomo.backends.qiskit.aer_methods import QUICK_QUBITS, simulated_qubits
+from qudit_tomo.backends.qiskit.aer_methods import (
+    QUICK_NOISY_QUBITS,
+    QUICK_QUBITS,
+    simulated_qubits,
+)
 from qudit_tomo.backends.qiskit.executors import AerExecutor, SamplerExecutor, job_from, unusable
 
 # IBM's caps on a job: circuits x shots, and transfers of a whole register to a condition.
@@ -52,18 +56,25 @@ class RuntimeExecutor(SamplerExecutor):
     def _is_wide_fake(self, compiled: Compiled) -> bool:
         """Runtime simulates a fake device with a state vector, whatever the width."""
         fake = self.simulated and comes_from(self.backend, "qiskit_ibm_runtime.fake_provider")
-        return fake and simulated_qubits(compiled.circuit) > QUICK_QUBITS
+        quick = QUICK_QUBITS if self._needs_runtime else QUICK_NOISY_QUBITS
+        return fake and simulated_qubits(compiled.circuit) > quick
+
+    @property
+    def _needs_runtime(self) -> bool:
+        """Whether the sampler has an option that Aer alone would ignore."""
+        options = self.sampler.options
+        twirled = options.twirling.enable_gates or options.twirling.enable_measure
+        own_noise = getattr(options.simulator, "layer_noise_model", None)
+        return bool(twirled or options.dynamical_decoupling.enable or own_noise)
 
     @cached_property
     def _aer(self) -> AerExecutor:
         from qiskit_aer import AerSimulator
 
-        twirling = self.sampler.options.twirling
-        decoupled = self.sampler.options.dynamical_decoupling.enable
-        if twirling.enable_gates or twirling.enable_measure or decoupled:
+        if self._needs_runtime:
             raise ValueError(
-                f"Past {QUICK_QUBITS} qubits a fake device is simulated with no twirling or "
-                "dynamical decoupling; turn them off."
+                f"Past {QUICK_QUBITS} qubits a fake device is simulated with no twirling, "
+                "dynamical decoupling or other noise model; turn them off, or give an AerSimulator."
             )
         return AerExecutor(AerSimulator.from_backend(self.backend))
 
