@@ -13,7 +13,7 @@ from qudit_tomo.files.tables.states import NPY_MAGIC, array_from_npy
 
 def read_target(path: str) -> Any:
     """A circuit, terms, a density matrix or a vector, as `Result.fidelity` takes them."""
-    content = None if is_saved(path) else _content(path)
+    content: Any = None if is_saved(path) else _content(path)
     if isinstance(content, Mapping) and "density_matrix" in content:
         return _complex(f"The matrix in {path}", content["density_matrix"], 2)
     shape: tuple[int, ...] = getattr(content, "shape", ())

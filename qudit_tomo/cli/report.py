@@ -7,6 +7,7 @@ from argparse import Namespace
 from typing import Any
 
 from qudit_tomo import backends
+from qudit_tomo.backends.interface import Program
 from qudit_tomo.cli import arguments, inputs, output, questions
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import with_flags
@@ -18,8 +19,8 @@ from qudit_tomo.quantities.reduction import Subsystem
 from qudit_tomo.quantities.targets import checked_target as dense_target
 from qudit_tomo.results import text
 from qudit_tomo.results.estimate import METHODS
-from qudit_tomo.results.result import FIGURES, Result
-from qudit_tomo.runner.sparse import MIN_QUBITS as FEWEST_SPARSE_QUBITS
+from qudit_tomo.results.result import FIGURES, STDERRS, Result
+from qudit_tomo.runner import sparse
 from qudit_tomo.sparse.targets import MAX_DENSE_QUBITS, target_terms
 
 SHOWN_LEVELS = 64
@@ -66,13 +67,20 @@ def _groups(options: Namespace, name: str) -> list[list[int]]:
     return [[site for part in group for site in part] for group in getattr(options, name) or []]
 
 
-def checked_target(options: Namespace, dimension: int, register: Register) -> Any:
+def checked_target(
+    options: Namespace, dimension: int, register: Register, program: Program | None = None
+) -> Any:
     """The target, once all that the flags ask has been checked, before any shot is spent."""
-    # A sparse result draws only its few terms, and "auto" may choose one for a wide register.
     scheme = getattr(options, "scheme", None) or "auto"
     may_be_sparse = register.is_qubits and scheme in ("auto", "sparse")
-    if not (may_be_sparse and (scheme == "sparse" or register.sites >= FEWEST_SPARSE_QUBITS)):
+    try:
         _check_pictures(options, dimension)
+    except ValueError:
+        # A sparse result draws only its few terms.
+        if not may_be_sparse:
+            raise
+        if scheme == "auto" and program and not sparse.automatic_plan(program, options.bases or 3):
+            raise
     for given in options.observable or []:
         checked_operator(questions.read_operator(given), register, dimension)
     for sites in _groups(options, "entropy"):
@@ -160,7 +168,7 @@ def _answers(
 
 
 def _fields(result: Result) -> dict[str, Any]:
-    names = (*FIGURES, "purity_stderr", "white_noise_stderr", "acceptance")
+    names = (*FIGURES, *STDERRS, "acceptance")
     table = result.amplitudes()
     return {
         **result._json_state(),

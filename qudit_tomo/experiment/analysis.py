@@ -13,7 +13,7 @@ from qudit_tomo.data.rounds import calibrated_counts
 from qudit_tomo.experiment.data import described, outcome_shares, tallies_of
 from qudit_tomo.files import count_records
 from qudit_tomo.results.estimate import estimate
-from qudit_tomo.results.result import FIGURES, Result
+from qudit_tomo.results.result import FIGURES, STDERRS, Result
 
 # 16 MiB, in a table that the framework copies and saves whole.
 MAX_DENSITY_LEVELS = 2**10
@@ -102,4 +102,4 @@ def _values(result: Result, target: Any) -> dict[str, Any]:
         values["density_matrix"] = result.to_density_matrix()
     if target is not None:
         values["state_fidelity"] = ufloat(*result.fidelity(target))
-    return values | {name: getattr(result, name) for name in FIGURES}
+    return values | {name: getattr(result, name) for name in (*FIGURES, *STDERRS)}

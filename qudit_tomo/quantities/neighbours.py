@@ -108,7 +108,7 @@ def with_dominant(state: NoisyState, vector: Array) -> NoisyState:
 def _change(state: NoisyState, view: View, rho: Array, step: Array) -> Array:
     """Of rho, to first order. Directions that leave rho alone may have any length."""
     moved = state.with_parameters(state.parameters() + LINEAR_STEP * step)
-    return (view(moved.ensemble) - rho) / LINEAR_STEP
+    return np.asarray((view(moved.ensemble) - rho) / LINEAR_STEP)
 
 
 def _with_unfitted_noise(uncertainty: Uncertainty, view: View, rho: Array) -> Iterator[Array]:

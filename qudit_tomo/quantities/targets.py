@@ -9,6 +9,7 @@ from qudit_tomo.backends.conversions import target_on
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.core.register import Register
+from qudit_tomo.quantities.fitted import check_size
 from qudit_tomo.quantities.operators import hermitian
 
 # Single precision, which Cirq simulates in, leaves eigenvalues about this far from zero.
@@ -54,6 +55,7 @@ def _root(matrix: Array) -> Array:
         )
     if values[:-1].max(initial=0) < NEGLIGIBLE_WEIGHT * values[-1]:
         return np.asarray(vectors[:, -1])
+    check_size("The fidelity to a mixed target", len(matrix))
     kept = values > len(values) * np.finfo(float).eps * values[-1]
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 

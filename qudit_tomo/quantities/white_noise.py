@@ -29,7 +29,7 @@ def white_weight_stderr(uncertainty: Uncertainty, levels: int, purity: Estimate)
     That weight is in uneven strays, and in the error of the dominant vector, whose faint
     amplitudes may be white noise that the fit has followed.
     """
-    state, noise = uncertainty.state, uncertainty.shot_noise
+    state, noise, probes = uncertainty.state, uncertainty.shot_noise, uncertainty.probes.value
     value, trace = white_weight(state, levels), state.ensemble.restricted(levels).trace
     gradient = _background_gradient(state, levels) / trace
     with one_thread():
@@ -38,7 +38,7 @@ def white_weight_stderr(uncertainty: Uncertainty, levels: int, purity: Estimate)
         else:
             variance = float(np.square(parameter_cov_root(uncertainty) @ gradient).sum())
     variance += (_strays(state, levels)[1] / trace / 2) ** 2 + noise.expected_infidelity**2
-    unfitted = [(p.mimic @ gradient) ** 2 * p.squared_weight for p in uncertainty.probes.value]
+    unfitted = [float(p.mimic @ gradient) ** 2 * p.squared_weight for p in probes]
     unfitted += [(white_weight(other, levels) - value) ** 2 for other in uncertainty.alternatives]
     # Where other terms can stand in for it, all that is known is the range that the purity leaves.
     # A value drawn evenly from a range errs by at most its length over sqrt(3).

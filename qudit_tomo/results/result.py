@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = ("expected_infidelity", "infidelity_bound", "purity", "white_noise", "leakage", "p_value")
+STDERRS = ("purity_stderr", "white_noise_stderr")
 SHOWN_LEVELS = 16
 # Up to here the floor takes well under a second, so printing two qudits can afford it.
 MAX_SHOWN_SCHMIDT_LEVELS = 64

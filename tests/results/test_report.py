@@ -104,3 +104,22 @@ def test_warnings_name_flags_and_a_large_state_still_prints(command, rng):
     np.save("state.npy", state := haar(512, rng))
     tomo.save(tomo.simulate(tomo.Plan(512, scheme="local"), state, shots=None), "large.json")
     assert "not computed" in command("estimate large.json --target state.npy --method analytic")
+
+
+def test_a_wide_circuit_answers_through_its_few_terms(command):
+    chain = "".join(f"cx q[{qubit}], q[{qubit + 1}];" for qubit in range(19))
+    Path("wide.qasm").write_text(f'OPENQASM 2.0; include "qelib1.inc"; qreg q[20]; h q[0]; {chain}')
+    flags = f"--observable '{'X' * 20} + Z0 Z19' --entropy 3 --target wide.qasm --out table.csv"
+    fields = command(f"run wide.qasm --seed 1 --shots 2000 {flags} --bars rho.png --json")
+    for (answer,), true in ((fields["expectation"], 2), (fields["entropy"], 1)):
+        assert abs(answer["value"] - true) < 4 * answer["stderr"] < 0.4
+    assert 0.9 < fields["fidelity"]["lower"] <= fields["fidelity"]["value"]
+    rows = list(csv.DictReader(Path("table.csv").read_text().splitlines()))
+    assert [row["ket"] for row in rows] == [f"|{bit * 20}>" for bit in "01"]
+    assert Path("rho.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_picture_of_too_many_levels_is_refused_before_any_shot(command):
+    Path("plus.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[8]; h q;')
+    said = command("run plus.qasm --checkpoint run.jsonl --bars rho.png", status=2)
+    assert "too large to draw" in said and not Path("run.jsonl").exists()

@@ -32,7 +32,7 @@ def execute(options: Namespace) -> None:
     shape = program.shape
     whole = options.dimension is None and options.plan is None
     dimension = math.prod(shape) if whole else first_plan(shape, **shaping).dimension
-    target = report.checked_target(options, dimension, conversions.register_of(program))
+    target = report.checked_target(options, dimension, conversions.register_of(program), program)
     names = ("method", "rank", "rounds", "precision", "shots")
     result = running.measure(options, prep, **shaping, **inputs.given(options, *names))
     if result is not None:

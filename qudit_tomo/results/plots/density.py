@@ -64,7 +64,7 @@ def _draw_bars(axes: Any, part: Array, colours: ScalarMappable, register: Regist
     heights = part.ravel()
     faces = colours.to_rgba(heights)
     # Empty entries are see-through, so that they hide no bar that points down.
-    faces[:, 3] = (12 * np.abs(colours.norm(heights) - 0.5)).clip(0.15, 1)
+    faces[:, 3] = (12 * np.abs(np.asarray(colours.norm(heights)) - 0.5)).clip(0.15, 1)
     axes.bar3d(
         *(rows, columns, heights.clip(max=0)),
         *(BAR_WIDTH, BAR_WIDTH, np.abs(heights).clip(1e-9)),
