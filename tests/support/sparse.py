@@ -194,10 +194,11 @@ def with_noise(circuit, after_cx, at_end):
         noisy.append(step)
         if step.name == "cx" and after_cx:
             noisy.append(after_cx([noisy.find_bit(q).index for q in step.qubits]), step.qubits)
-    for error, where in at_end(circuit.num_qubits) if at_end else ():
-        noisy.append(error, where)
     noisy.save_density_matrix()
     simulator = AerSimulator(method="density_matrix")
-    return np.asarray(
-        simulator.run(noisy, max_parallel_threads=1).result().data()["density_matrix"]
-    )
+    rho = simulator.run(noisy, max_parallel_threads=1).result().data()["density_matrix"]
+    # Aer would build the superoperator of an error on the whole register.
+    for error, where in at_end(circuit.num_qubits) if at_end else ():
+        parts = zip(error.probabilities, error.circuits, strict=True)
+        rho = type(rho)(sum(chance * rho.evolve(part, where).data for chance, part in parts))
+    return np.asarray(rho)
