@@ -1,5 +1,6 @@
 """The simulator for a Cirq circuit that comes with no backend."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
@@ -45,6 +46,9 @@ class DefaultSimulator(cirq.Sampler):
         pure, terminal = all(map(cirq.has_unitary, gates)), circuit.are_all_measurements_terminal()
         if not pure and terminal and math.prod(circuit.qid_shape()) <= MAX_DENSITY_LEVELS:
             return partial(self._simulate, cirq.DensityMatrixSimulator, circuit)
+        noisy = (op for op in gates if not cirq.has_unitary(op))
+        if not pure and terminal and all(map(cirq.has_mixture, noisy)):
+            return self._by_errors(circuit)
         once = pure and terminal
         levels = _largest_factor(gates if once else list(circuit.all_operations()))
         if levels > mps.QUICK_VECTOR_LEVELS:
@@ -64,6 +68,35 @@ class DefaultSimulator(cirq.Sampler):
     def _simulate(self, kind: Any, circuit: cirq.AbstractCircuit, shots: int) -> cirq.Result:
         result: cirq.Result = kind(seed=self._prng, dtype=np.complex128).run(circuit, None, shots)
         return result
+
+    def _by_errors(self, circuit: cirq.AbstractCircuit) -> Run:
+        """Draw every shot's errors first. Shots with the same errors then share one simulation."""
+        operations = list(circuit.all_operations())
+        mixtures = {
+            place: cirq.mixture(op)
+            for place, op in enumerate(operations)
+            if not (cirq.is_measurement(op) or cirq.has_unitary(op))
+        }
+
+        def method(errors: Sequence[int]) -> Run:
+            steps: list[cirq.OP_TREE] = list(operations)
+            for (place, mixture), error in zip(mixtures.items(), errors, strict=True):
+                steps[place] = _as_operations(mixture[error][1], operations[place].qubits)
+            return self.method_for(cirq.Circuit(steps))
+
+        def run(shots: int) -> cirq.Result:
+            chances = (np.array([chance for chance, _ in m]) for m in mixtures.values())
+            drawn = [self._prng.choice(len(p), shots, p=p / p.sum()) for p in chances]
+            patterns, counts = np.unique(np.transpose(drawn), axis=0, return_counts=True)
+            parts = [method(e)(int(n)).records for e, n in zip(patterns, counts, strict=True)]
+            order = self._prng.permutation(shots)
+            return cirq.ResultDict(
+                records={key: np.concatenate([p[key] for p in parts])[order] for key in parts[0]}
+            )
+
+        # Raises at once if even the circuit with its first errors cannot be run.
+        method([0] * len(mixtures))
+        return run
 
     def _simulate_stabilisers(self, circuit: cirq.AbstractCircuit, shots: int) -> cirq.Result:
         """Cirq goes through the whole circuit for each shot, so this is the last resort."""
@@ -119,6 +152,18 @@ def check_simulator(sampler: cirq.Sampler, circuit: cirq.Circuit) -> None:
                 f"{type(sampler).__name__} cannot hold the circuit's {len(circuit.all_qubits())} "
                 "qubits; leave backend out, and a method is chosen that can."
             )
+
+
+def _as_operations(unitary: Array, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
+    """Paulis go qubit by qubit, which keeps a Clifford circuit one, and joins no qubits."""
+    shape = cirq.qid_shape(qubits)
+    if np.array_equal(unitary, np.eye(len(unitary))):
+        return []
+    if set(shape) == {2} and len(shape) <= 2:
+        for paulis in itertools.product([cirq.I, cirq.X, cirq.Y, cirq.Z], repeat=len(shape)):
+            if np.array_equal(unitary, cirq.kron(*map(cirq.unitary, paulis))):
+                return [pauli.on(qubit) for pauli, qubit in zip(paulis, qubits, strict=True)]
+    return [cirq.MatrixGate(unitary, qid_shape=shape).on(*qubits)]
 
 
 def _largest_factor(operations: list[cirq.Operation]) -> int:
