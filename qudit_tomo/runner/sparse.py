@@ -1,9 +1,12 @@
 """When to measure with the sparse scheme, and at which angles. The intended state ends here."""
 
 from qudit_tomo.backends.interface import Program
+from qudit_tomo.data.bit_tallies import to_bits
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.sparse import estimate  # noqa: F401  (importing it overloads `estimate`)
 from qudit_tomo.sparse.angles import angles_for, state_cost
+from qudit_tomo.sparse.pairs import Pairs
+from qudit_tomo.sparse.phases import is_thin
 from qudit_tomo.sparse.plan import MAX_BASES, SparsePlan
 from qudit_tomo.sparse.terms import MAX_QUBITS, Terms, terms_of
 
@@ -29,10 +32,13 @@ def automatic_plan(program: Program, bases: int) -> Plan | None:
     terms = _intended(program) if fits else None
     if terms is None:
         return None
-    pairs = len(terms) * (len(terms) - 1) // 2
-    if qubits <= MAX_LOCAL_QUBITS and LEVELS_PER_PAIR * pairs > 2**qubits:
-        return None
-    return SparsePlan.from_angles(angles_for(terms, qubits, bases - 1))
+    angles = angles_for(terms, qubits, bases - 1)
+    if qubits <= MAX_LOCAL_QUBITS:
+        pairs = Pairs(to_bits(list(terms), qubits), angles)
+        # Few parities leave rivals, which the local scheme tells apart.
+        if LEVELS_PER_PAIR * len(pairs) > 2**qubits or is_thin(pairs):
+            return None
+    return SparsePlan.from_angles(angles)
 
 
 def safe_plan(fixed: Plan, program: Program) -> Plan:

@@ -50,7 +50,7 @@ class CoherenceFit:
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, self.pairs = evidence, evidence.pairs
-        pairs, size = self.pairs, self.pairs.size
+        pairs = self.pairs
         shares = evidence.inside**2 / max((evidence.inside**2).sum(), 1e-300)
         lengths = pairs.masks().sum(axis=1)[pairs.mask]
         self._distances = lengths / max(shares @ lengths, 1) - 1
@@ -63,22 +63,29 @@ class CoherenceFit:
 
         best = evidence.optima[0]
         hidden = float(shares @ (1 - evidence.inside / evidence.scales))
-        doubt = min(1.0, 2 * CORRELATION / max(self._gains.sum(), 1e-300))
-        lost = min(1.0, float(np.sqrt((1 - best.visibility) ** 2 + hidden**2 + doubt)))
-        # The weights' own shot noise looks like u, and the parities correct it.
-        self.level_spread = LEVEL_SPREAD * lost * best.visibility**0.5
-        counted = np.diag(evidence.populations.covariance)[size:] * best.visibility**2 / 4
-        self.spreads = np.concatenate(
-            [
-                [PHASE_SPREAD] * size,
-                np.sqrt(self.level_spread**2 + counted),
-                [VISIBILITY_SPREAD, lost],
-            ]
-        )
-        self.free_size = FREE_SPREAD * lost
-        self.free_size = self._likely_free_size(self._polished(best), lost)
+        # Noise that took weight out of the levels has seldom spared their coherences.
+        seen = (1 - best.visibility) ** 2 + max(hidden, evidence.populations.leakage) ** 2
+        doubt = 2 * CORRELATION / max(self._gains.sum(), 1e-300)
+        self._set_priors(seen + doubt, best.visibility)
+        first = self._polished(best)
+        # Where parities are few, the phases can make up for lost coherence, and so hide it.
+        hessian = self._linearised(first.parameters, self._whitener(self.free_size))[1]
+        doubt = max(doubt, 2 * CORRELATION * np.linalg.inv(hessian)[-2, -2])
+        lost = self._set_priors(seen + doubt, best.visibility)
+        self.free_size = self._likely_free_size(first, lost)
         polished = map(self._polished, evidence.optima[:POLISHED_OPTIMA])
         self.solutions = sorted(polished, key=lambda solution: solution.cost)
+
+    def _set_priors(self, squared_loss: float, visibility: float) -> float:
+        """From the mean square of the lost coherence, whose root it returns."""
+        size, lost = self.pairs.size, min(1.0, float(np.sqrt(squared_loss)))
+        # The weights' own shot noise looks like u, and the parities correct it.
+        self.level_spread = LEVEL_SPREAD * lost * visibility**0.5
+        counted = np.diag(self.evidence.populations.covariance)[size:] * visibility**2 / 4
+        levels = np.sqrt(self.level_spread**2 + counted)
+        self.spreads = np.concatenate([[PHASE_SPREAD] * size, levels, [VISIBILITY_SPREAD, lost]])
+        self.free_size = FREE_SPREAD * lost
+        return lost
 
     def _split(self, parameters: Array) -> tuple[Array, Array]:
         """Each pair's phase difference and visibility. Both are linear in the parameters."""

@@ -57,15 +57,17 @@ class Evidence:
         self.inside = np.sqrt(pairs.products(floored))
         self.scales = np.sqrt(reduced * reduced.T)[pairs.first, pairs.second]
         self.parities, self.shot_variance = mask_parities(counts, pairs, exact)
-        self.stray_variance = self._stray_variance()
+        self.stray_variance = self.variance_from_strays(np.ones(len(strings.levels)))
         self.variance = self.shot_variance + self.stray_variance
 
-    def _stray_variance(self) -> Array:
+    def variance_from_strays(self, chances: Array) -> Array:
+        """For each mask, given the chance that each string is coherent with the levels."""
         strings = self.strings
         stray = ~np.isin(strings.keys, keys_of(self.pairs.bits))
         masks = self.pairs.find(strings.keys[stray, None] ^ strings.keys)
         # A pair of two strays comes up twice.
-        products = np.outer(strings.weights[stray], strings.weights * (2 - stray))
+        products = np.outer(strings.weights[stray], strings.weights)
+        products *= np.where(stray, 1, 2 * chances[stray, None])
         variance = np.bincount(masks[masks >= 0], products[masks >= 0], len(self.pairs.keys))
         # Nothing is left of strays that the readout explains.
         listed = max(strings.weights[stray].sum(), 1e-300)

@@ -38,8 +38,18 @@ def sparse_fidelity(state: SparseState, target: Terms) -> Fidelity:
     outside = state.evidence.populations.leakage + 1 / state.evidence.counts.shots[0]
     beyond = float(np.sqrt(max(0.0, 1 - abs2(vector).sum() - 1e-12) * outside))
     unknown = max(rival, beyond * (beyond + 2 * value**0.5))
-    stderr = float(np.hypot(errors.std(), unknown / 2))
+    stderr = float(np.linalg.norm([errors.std(), unknown / 2, _phase_loss(state, vector) / 2]))
     return Fidelity(value, stderr, floor=Lazy(_lower_limit, state, vector, beyond))
+
+
+def _phase_loss(state: SparseState, vector: Array) -> float:
+    """What errors in the phases take from the fidelity: sum_jk |T_jk rho_jk| <dphi_jk^2> / 2.
+
+    The misfit gives that back, but not for a weak term whose parities suit two phases alike.
+    """
+    turns = np.exp(-1j * np.angle(state.coherences)) / state.evidence.inside
+    variances = ((state.draws.coherences * turns).imag ** 2).mean(axis=0)
+    return float(abs(state.pairs.products(vector) * state.coherences) @ variances.clip(max=2))
 
 
 def _lower_limit(state: SparseState, vector: Array, beyond: float) -> float:

@@ -47,7 +47,11 @@ def findings_of(state: SparseState, selection: Selection) -> Findings:
     expected, bound = (
         x / (1 + x) for x in (float(sizes.mean()), SECOND_ORDER * _upper_limit(sizes))
     )
-    missed = selection.missed / max(1 - leakage + selection.missed, 1e-300)
+    room = leakage + 2 * float(state.draws.populations.sum(axis=1).std())
+    missed, most_missed = (
+        weight / max(1 - leakage + weight, 1e-300)
+        for weight in (selection.missed, max(selection.missed, min(selection.faint, room)))
+    )
     rival = 0.0 if state.rival_state is None else infidelity(state.rival_state, vector)
     # Infidelities to a rival and from it add as angles do.
     bound = np.sin(min(np.pi / 2, np.arcsin(bound**0.5) + np.arcsin(rival**0.5))) ** 2
@@ -59,7 +63,9 @@ def findings_of(state: SparseState, selection: Selection) -> Findings:
         nearest_state(*state.spectrum, 1 - leakage),
         amplitude_table(state.levels, vector, state.shifts / len(sizes) ** 0.5, rivals),
         min(1.0, expected + missed + rival / 2),
-        float(np.clip(bound + missed, min(1, UNSEEN_TERM / state.evidence.counts.shots[0]), 1)),
+        float(
+            np.clip(bound + most_missed, min(1, UNSEEN_TERM / state.evidence.counts.shots[0]), 1)
+        ),
         rival,
         purity,
         _white_noise(purity, len(vector)),

@@ -20,6 +20,9 @@ from qudit_tomo.sparse.terms import MAX_TERMS
 MAX_ROUNDS = 6
 # A string with this share of the largest pure part's weight is part of a mixture, and no stray.
 HEAVY = 0.25
+# The first levels have this share of the typical term's count. One bad qubit makes a copy of the
+# state whose strings vouch for each other, so none of them may be among the first.
+FIRST_SHARE = 0.6
 # The test is blind to a string if other pairs have its masks with HIDDEN of the levels, as their
 # parities may cancel or absorb its own. It is then a level, and the fit tells if it is determined:
 # from a share of NOTABLE if those are pairs of levels, and of PROMINENT if they hold other strays.
@@ -39,6 +42,9 @@ CONTINUED = 0.7
 # A term's amplitude, as a share of what its count and the visibility suggest.
 AMPLITUDES = np.array([0.7, 1.0])
 DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
+# Among strays, a term is found from about 8 shots. With Haar-random amplitudes, those below that
+# hold a fifth as much as those up to 20 shots. Shot noise seldom takes equal terms to FAINT_SHARE.
+FAINT_SHOTS, FAINT_SHARE = 20, 0.4
 # A string that is seen once and is farther than this from all repeated ones is no simple error.
 NEAR_FLIPS = 3
 
@@ -48,11 +54,13 @@ class Selection(NamedTuple):
 
     Attributes:
         missed: The weight of strings outside the levels that are coherent with them, or unseen.
+        faint: The weight of the levels that were barely found. Fainter terms may hold as much.
         diffuse: The weight of strings that never repeat and are far from those that do.
     """
 
     levels: list[int]
     missed: float
+    faint: float
     diffuse: float
 
 
@@ -62,7 +70,7 @@ def select_levels(counts: SparseCounts, strings: Strings) -> Selection:
     for _ in range(MAX_ROUNDS):
         members = np.flatnonzero(chosen)
         evidence = Evidence(counts, strings, [strings.levels[k] for k in members], exact=False)
-        chances = _chances(_log_ratios(evidence, members), strings.weights * counts.shots[0])
+        chances = _tested(evidence, members)
         before, chosen = chosen, _revised(evidence, chosen, chances)
         if (before == chosen).all():
             break
@@ -76,7 +84,14 @@ def select_levels(counts: SparseCounts, strings: Strings) -> Selection:
     unseen = (strings.shots[chosen] == 1).sum() / total
     missed = min(outside, max(0, 1 - strings.weights[chosen].sum())) + unseen
     levels = sorted(strings.levels[k] for k in np.flatnonzero(chosen))
-    return Selection(levels, float(missed), _diffuse(counts, strings, chosen))
+    faint = chosen & (strings.shots <= FAINT_SHOTS)
+    faint &= strings.weights < FAINT_SHARE * strings.weights[chosen].mean()
+    return Selection(
+        levels,
+        float(missed),
+        float(strings.weights[faint].sum()),
+        _diffuse(counts, strings, chosen),
+    )
 
 
 def _frequent(shots: Array) -> int:
@@ -88,7 +103,7 @@ def _frequent(shots: Array) -> int:
     totals, following = np.cumsum(shots - 1), np.append(shots[1:], 0)
     last = (totals * np.log((shots + 1) / (following + 1)))[:MAX_TERMS].argmax()
     median = shots[np.searchsorted(totals, totals[last] / 2)]
-    return int(np.count_nonzero(shots[: last + 1] >= HEAVY * median))
+    return int(np.count_nonzero(shots[: last + 1] >= FIRST_SHARE * median))
 
 
 def _revised(evidence: Evidence, chosen: Array, chances: Array) -> Array:
@@ -117,7 +132,21 @@ def _hidden_shares(strings: Strings, doubted: Array, partners: Array, levels: Ar
     return np.asarray(shared @ weights / max(weights.sum(), 1e-300))
 
 
-def _log_ratios(evidence: Evidence, members: Array) -> Array:
+def _tested(evidence: Evidence, members: Array) -> Array:
+    """The chance that each string is a term.
+
+    Strays that share a mask with the levels blunt the test. Those that fail it add nothing to that
+    mask, so where they matter it is made again without them.
+    """
+    shots = evidence.strings.weights * evidence.counts.shots[0]
+    chances = _chances(_log_ratios(evidence, members, evidence.stray_variance), shots)
+    left = evidence.variance_from_strays(chances)
+    if (evidence.stray_variance - left > evidence.shot_variance + left).any():
+        return _chances(_log_ratios(evidence, members, left), shots)
+    return chances
+
+
+def _log_ratios(evidence: Evidence, members: Array, stray_variance: Array) -> Array:
     """For each string, the log likelihood of being coherent with the levels over that of not.
 
     A string x of amplitude c adds 2 Re(c g_bj) to the parity of its mask with level j, where
@@ -139,7 +168,7 @@ def _log_ratios(evidence: Evidence, members: Array) -> Array:
     misfit[:, members] += 2 * (pairs.matrix(coherences) * relative[:, members]).real
     # Where the levels have a mask themselves, noise of any kind leaves a misfit there.
     lost = max(1 - visibility, evidence.populations.leakage)
-    doubt = evidence.stray_variance + 2 * lost**2 * pairs.by_mask(evidence.scales**2)
+    doubt = stray_variance + 2 * lost**2 * pairs.by_mask(evidence.scales**2)
     noise = np.sqrt(variance + np.append(doubt, 0)[masks])
     effect = 2 * visibility * np.sqrt(evidence.populations.floored) * np.exp(-1j * phases)
     effect = effect * relative / noise
