@@ -42,6 +42,12 @@ def uneven(qubits, rng, count=32):
     return unit({k: a * rng.rayleigh() for k, a in scattered(qubits, rng, count).items()})
 
 
+def tailed(qubits, rng, head=1, count=30, weight=0.1):
+    """`head` strong terms, and `weight` in `count` weak ones, as in a molecule's ground state."""
+    strong, weak = scattered(qubits, rng, head), scattered(qubits, rng, count)
+    return unit(strong | {k: a * (weight / (1 - weight)) ** 0.5 for k, a in weak.items()})
+
+
 def infidelity(first, second):
     return 1 - abs(sum(np.conj(first.get(level, 0)) * a for level, a in second.items())) ** 2
 
@@ -202,3 +208,22 @@ def with_noise(circuit, after_cx, at_end):
         parts = zip(error.probabilities, error.circuits, strict=True)
         rho = type(rho)(sum(chance * rho.evolve(part, where).data for chance, part in parts))
     return np.asarray(rho)
+
+
+def noisy_ghz_in(sdk, qubits, error):
+    """The ideal circuit, and the arguments of `run` that give the state of `noisy_ghz`."""
+    if sdk == "Qiskit":
+        from qiskit_aer import AerSimulator, noise
+
+        model = noise.NoiseModel()
+        model.add_all_qubit_quantum_error(noise.depolarizing_error(error, 2), "cx")
+        return ghz_circuit(qubits), (ghz_circuit(qubits), AerSimulator(noise_model=model))
+    import cirq
+
+    line = cirq.LineQubit.range(qubits)
+    ideal = cirq.Circuit(cirq.H(line[0]), cirq.rz(0.7)(line[0]))
+    noisy = ideal.copy()
+    for pair in itertools.pairwise(line):
+        ideal.append(cirq.CNOT(*pair))
+        noisy.append([cirq.CNOT(*pair), cirq.depolarize(15 / 16 * error, 2)(*pair)])
+    return ideal, (noisy,)

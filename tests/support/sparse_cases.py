@@ -116,3 +116,29 @@ def of_circuit(circuit, noise, rng, shots=SHOTS):
     draw = lab.drawn(suited_plan(terms, circuit.num_qubits), rho, shots, rng)
     case = _of_matrix(None, terms, range(len(rho)), rho)
     return lambda: case._replace(counts=draw()), rho
+
+
+def quantity_errors(result, rho):
+    """By quantity, (error, stderr) against Qiskit's own functions. Site 0 is its last qubit."""
+    from qiskit import quantum_info as qi
+
+    from tests.support.true_quantities import energy
+
+    truth, levels = qi.DensityMatrix(rho), list(result.terms)
+    sites = list(range(truth.num_qubits))
+    chain, parity, inside = energy(len(sites)), qi.Pauli("X" * len(sites)), rho[levels][:, levels]
+    pairs = {
+        "energy": (result.expectation(chain), truth.expectation_value(chain)),
+        "parity": (result.expectation(parity), truth.expectation_value(parity)),
+        "entropy of 1": (result.entropy(0), qi.entropy(qi.partial_trace(truth, sites[:-1]))),
+        "entropy of 3": (
+            result.entropy([0, 1, 2]),
+            qi.entropy(qi.partial_trace(truth, sites[:-3])),
+        ),
+        "negativity": (result.negativity([0, 1, 2]), qi.negativity(truth, sites[-3:])),
+        "purity": (
+            (result.purity, result.purity_stderr),
+            np.linalg.norm(inside / np.trace(inside)) ** 2,
+        ),
+    }
+    return {name: (value - np.real(true), error) for name, ((value, error), true) in pairs.items()}
