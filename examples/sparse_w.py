@@ -1,4 +1,4 @@
-"""Find all the amplitudes of a W state of 40 qubits, from three circuits, on Aer with noisy readout.
+"""Find the amplitudes of a W state of 40 qubits from three bases, on Aer with noisy readout.
 
 For a real device, take `backend = QiskitRuntimeService().backend(name)`, and leave out `shots`: it
 is small here only so that the simulation is quick.
