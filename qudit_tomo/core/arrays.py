@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,8 +39,8 @@ def inner(values: Array, weights: Array) -> Array:
 
 def in_precision(values: Array, like: np.dtype[Any]) -> Array:
     """Real or complex `values`, in single precision if `like` is, and else in double."""
-    real = np.float32 if like.char in "fF" else np.float64
-    return values.astype(np.result_type(real, 1j) if values.dtype.kind == "c" else real, copy=False)
+    real, pair = "fF" if like.char in "fF" else "dD"
+    return values.astype(pair if values.dtype.kind == "c" else real, copy=False)
 
 
 def frozen(values: Array) -> Array:
@@ -59,16 +60,23 @@ def resized(values: Array, length: int) -> Array:
 
 def on_digit(matrix: Array, values: Array, stride: int) -> Array:
     """Apply `matrix` to the digit of the last index whose place value is `stride`."""
-    radix, single = len(matrix), values.dtype.char in "fF"
-    if 1 < stride * radix <= 16 or stride == 1:
+    radix, matrix = len(matrix), in_precision(matrix, values.dtype)
+    if stride == 1:
+        product: Array = values.reshape(-1, radix) @ matrix.T
+    elif stride * radix <= 16:
         # One wide product is much faster than thousands of tiny ones.
-        wide = (matrix.T[:, None, :, None] * np.eye(stride)[:, None, :]).reshape(radix * stride, -1)
-        wide = in_precision(wide, values.dtype) if single else wide
-        product: Array = values.reshape(-1, radix * stride) @ wide
+        wide = _widened(matrix.T.tobytes(), matrix.dtype, radix, stride)
+        product = values.reshape(-1, radix * stride) @ wide
     else:
-        matrix = in_precision(matrix, values.dtype) if single else matrix
         product = matrix @ values.reshape(-1, radix, stride)
     return product.reshape(values.shape)
+
+
+@lru_cache(maxsize=256)
+def _widened(entries: bytes, dtype: np.dtype[Any], radix: int, stride: int) -> Array:
+    """The matrix times the identity on `stride` levels. A fit asks for the same few throughout."""
+    matrix = np.frombuffer(entries, dtype).reshape(radix, 1, radix, 1)
+    return np.asarray(matrix * np.eye(stride, dtype=dtype)[:, None, :]).reshape(radix * stride, -1)
 
 
 def infidelity(first: Array, second: Array) -> float:

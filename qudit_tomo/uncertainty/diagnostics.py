@@ -60,11 +60,15 @@ def _rival(counts: Counts, distance: float) -> list[Diagnostic]:
     return [Diagnostic("ambiguous", sentence)]
 
 
+def _quantum_limit(counts: Counts) -> float:
+    """The least mean infidelity of any measurement of single copies (Gill and Massar)."""
+    return float((counts.plan.dimension - 1) / counts.shots.sum())
+
+
 def _imprecise(counts: Counts, expected: float, bound: float) -> list[Diagnostic]:
     if bound <= (1e-4 if counts.exact else LARGE_ERROR):
         return []
-    limit = (counts.plan.dimension - 1) / counts.shots.sum()
-    if expected > POOR_BASES * limit:
+    if expected > POOR_BASES * _quantum_limit(counts):
         more = "" if counts.exact else " More shots may help too."
         sentence = (
             f"These bases do not determine this state well: its infidelity may be as large as "
@@ -125,8 +129,12 @@ def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list
     counts, (expected, bound, p_value) = fit.counts, uncertainty.figures
     found = _rival(counts, uncertainty.rival.distance)
     # A mixture's dominant eigenvector is loose with any number of shots, and has its own warning.
-    explained = found or uncertainty.state.ensemble.purity() < MIXED_PURITY
-    if not explained or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR:
+    # But counts too thin for any state also make a pure one look mixed.
+    if uncertainty.state.ensemble.purity() < MIXED_PURITY:
+        wanted = 2 * _quantum_limit(counts) > LARGE_ERROR
+    else:
+        wanted = not found or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR
+    if wanted:
         found += _imprecise(counts, expected, bound)
     # A misfit comes first, since it may be the cause of the others.
     found = _misfit(fit, p_value) + found or _unchecked_noise(fit, uncertainty)

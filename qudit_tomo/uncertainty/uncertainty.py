@@ -84,12 +84,16 @@ class Uncertainty:
             return self.shot_noise.state_cov_root(self.state)
 
     def variance(self, observable: Observable) -> float:
-        """The mean squared error of tr(O rho), for the fitted rho at unit trace."""
+        """The mean squared error of tr(O rho), for the fitted rho at unit trace.
+
+        Its root is at most half the span, since two such bars already reach every value.
+        """
         with one_thread(), computing():
             unfitted = [probe.squared_error(self.state, observable) for probe in self.probes.value]
         value = self.state.ensemble.expectation(observable)
         unfitted += [(a.ensemble.expectation(observable) - value) ** 2 for a in self.alternatives]
-        return self.model_variance(observable) + max(unfitted, default=0.0)
+        total = self.model_variance(observable) + max(unfitted, default=0.0)
+        return min(total, observable.span**2 / 4)
 
     def model_variance(self, observable: Observable) -> float:
         """`variance`, if the fitted model lacks no kind of noise."""
@@ -97,7 +101,7 @@ class Uncertainty:
         _, spread = moments_in(self.state.dominant, observable)
         gap = min(span * reach**0.5, span * reach + 2 * (reach * spread) ** 0.5)
         with one_thread(), computing():
-            return min(span**2, self.shot_noise.squared_error(self.state, observable) + gap**2 / 4)
+            return self.shot_noise.squared_error(self.state, observable) + gap**2 / 4
 
 
 def moments_in(vector: Array, observable: Observable) -> tuple[float, float]:

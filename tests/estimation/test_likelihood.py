@@ -87,5 +87,5 @@ def test_counts_of_real_devices_give_the_fidelity_of_a_full_rank_fit(name, full_
     (path,) = Path(os.environ["QUDIT_TOMO_DATA"]).glob(f"*{name}*.json")
     counts, target = read_device_counts(path)
     result = quietly(tomo.estimate, counts)
-    assert result.fidelity(target).value == pytest.approx(full_rank, abs=0.015)
+    assert result.fidelity(target).value == pytest.approx(full_rank, abs=0.01)
     assert infidelity(result.state, target) < 0.015

@@ -52,7 +52,7 @@ def test_a_state_lost_in_its_noise_gives_no_precise_figure(size, scheme, shots, 
     state = haar(size, rng)
     result = tomo.estimate(measured(tomo.Plan(size, scheme=scheme), state, shots, rng))
     value, stderr = result.fidelity(state)
-    assert 1 - value < 2 * stderr
+    assert 1 - value < 2 * stderr <= 1
     assert result.infidelity_bound == 1
 
 
