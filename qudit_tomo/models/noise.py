@@ -154,7 +154,7 @@ class StrayPopulations(SharedNoise):
     @classmethod
     def of(cls, populations: Array) -> StrayPopulations:
         parameters = np.append(populations.sum(), np.zeros(len(populations)))
-        return cls(parameters, populations / populations.mean())
+        return cls(parameters, populations / max(populations.mean(), 1e-300))
 
     @property
     def evenness(self) -> float:
