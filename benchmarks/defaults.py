@@ -50,7 +50,7 @@ def auto(rng):
         states = [haar(dimension, rng) for _ in range(RUNS)]
         runs = [tomo.run(cirq_prep(s, (dimension,)), seed=seed_from(rng)) for s in states]
         row(f"d = {dimension}, auto", runs, states)
-        few = states[:10]
+        few = states[:5]
         blind = [tomo.estimate(measured(tomo.Plan(dimension), s, 8192, rng)) for s in few]
         row(f"d = {dimension}, tree", blind, few)
 
@@ -68,10 +68,10 @@ def qubits(rng):
         states = list(named_states(size, ghz_phases=4).values())
         runs = [tomo.run(qiskit_prep(state), seed=seed_from(rng)) for state in states]
         row(f"named states on {size} qubits, auto", runs, states)
-    for size in (6, 7, 8):
-        preps = [noisy.layered(size, rng) for _ in range(4)]
+    for size in (6, 8):
+        preps = [noisy.layered(size, rng) for _ in range(2)]
         states, seconds = [Statevector(prep).data for prep in preps], []
-        for plans in (map(tomo.Plan.for_state, states), [tomo.Plan(2**size, scheme="local")] * 4):
+        for plans in (map(tomo.Plan.for_state, states), [tomo.Plan(2**size, scheme="local")] * 2):
             start = time.process_time()
             runs = [tomo.run(p, plan=plan, seed=1) for p, plan in zip(preps, plans, strict=True)]
             seconds.append(time.process_time() - start)
@@ -85,7 +85,7 @@ def wrong_circuit(rng):
     for dimension in (8, 30):
         for overlap in (0.9, 0.5, 0):
             rows = []
-            for _ in range(30):
+            for _ in range(20):
                 meant, other = haar(dimension, rng), haar(dimension, rng)
                 other -= meant * np.vdot(meant, other)
                 made = overlap**0.5 * meant + (1 - overlap) ** 0.5 * other / np.linalg.norm(other)
@@ -96,7 +96,7 @@ def wrong_circuit(rng):
             print(
                 f"| {dimension} | {overlap} | {np.median(errors) * SHOTS / (dimension - 1):.1f} | "
                 f"{np.mean(errors <= bounds):.0%} | {warned.mean():.0%} | "
-                f"{np.sum((errors > 10 * bounds) & (warned == 0))} of 30 |",
+                f"{np.sum((errors > 10 * bounds) & (warned == 0))} of 20 |",
                 flush=True,
             )
 
@@ -106,7 +106,7 @@ def noisy_qubits(rng):
     for us, and beyond them for the mitigated peer"""
     backend = AerSimulator.from_backend(FakeAlgiers())
     line, rows = noisy.best_line(backend, 3), {}
-    for _ in range(16):
+    for _ in range(8):
         prep = noisy.layered(3, rng)
         ideal, placed = Statevector(prep).data, noisy.on_a_line(prep, backend, line)
         rho = noisy.true_density_matrix(placed, backend.options.noise_model)
@@ -164,14 +164,14 @@ def precision(rng):
     ]
     for name, draw, scheme, noise, wanted in cases:
         rows, ratios = [], []
-        for trial in range(50):
+        for trial in range(30):
             state = draw()
             rho = mixed(state, "white noise", noise, rng)
             plan = tomo.Plan(len(state), scheme=scheme) if scheme else tomo.Plan.for_state(state)
             policy = Tomography(plan, 10**7, precision=wanted, adapts=not scheme)
             result, spent, rounds = _in_rounds(policy, rho, rng)
             rows.append((rounds, infidelity(result.state, state) <= result.infidelity_bound))
-            if trial < 12:
+            if trial < 6:
                 ratios.append(spent / _hindsight(plan, rho, wanted, rng))
         rounds, covered = np.transpose(rows)
         print(
