@@ -57,7 +57,8 @@ def test_rounds_beat_fixed_bases_on_the_same_shots():
 def test_one_qudit_is_never_told_to_use_qubits():
     options = {"bases": 3, "shots": 2000, "trials": 3, "seed": 1, "infidelity": 0.5}
     assert [row.scheme for row in tomo.study(7, **options).rows] == ["tree"]
-    both = tomo.study(7, scheme=["tree", "local"], **options)
+    # A 90th percentile needs more than three trials to order the schemes.
+    both = tomo.study(7, scheme=["tree", "local"], **options | {"trials": 12})
     assert both.rows[1].percentile_90 < both.rows[0].percentile_90
     assert both.cheapest(0.5).scheme == "tree" and "is local" not in str(both)
     qubits, qudit = str(tomo.study(8, **options)).splitlines()[-3:-1]
