@@ -1,0 +1,61 @@
+"""Files of format version 2 keep loading whole. Never edit a file in a release's folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import qudit_tomo as tomo
+from qudit_tomo.files.records import unpacked
+from tests.helpers import quietly
+from tests.released.figures import figures_of
+from tests.released.freeze import RUNS
+
+RELEASE = Path(__file__).parent / "0.2.0"
+FIGURES = json.loads((RELEASE / "figures.json").read_text())
+
+
+def assert_holds(found, stored, tolerance, path=""):
+    """`found` has all of a JSON value. It may have further keys, as a later format would."""
+    if isinstance(stored, dict) and "doubles" in stored:
+        assert_holds(unpacked(found).tolist(), unpacked(stored).tolist(), tolerance, path)
+    elif isinstance(stored, dict):
+        for key, item in stored.items():
+            assert_holds(found[key], item, tolerance, f"{path}/{key}")
+    elif isinstance(stored, list):
+        for index, pair in enumerate(zip(found, stored, strict=True)):
+            assert_holds(*pair, tolerance, f"{path}/{index}")
+    elif isinstance(stored, float):
+        assert found == pytest.approx(stored, rel=tolerance, abs=tolerance / 1000), path
+    else:
+        assert found == stored, path
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_file_has_the_figures_that_it_had(name):
+    found = figures_of(tomo.load(RELEASE / f"{name}.json"))
+    assert_holds(found, FIGURES[name], 1e-6)
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_nothing_is_lost_when_a_file_is_loaded_and_saved_again(name, folder):
+    tomo.save(tomo.load(RELEASE / f"{name}.json"), "again.json")
+    files = RELEASE / f"{name}.json", folder / "again.json"
+    stored, again = (json.loads(file.read_text())["data"] for file in files)
+    assert_holds(again, stored, 1e-12)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_finished_checkpoint_answers_its_call_with_no_new_shot(name, folder):
+    shutil.copy(RELEASE / f"checkpoint-{name}.jsonl", "log")
+    # Another seed, so that any shot taken anew would change the counts.
+    found = quietly(RUNS[name], seed=2, checkpoint="log")
+    stored = tomo.load(
+        RELEASE / ("certificate.json" if name == "certify" else f"result-{name}.json")
+    )
+    assert found.provenance == stored.provenance
+    if name == "certify":
+        assert found.tallies == stored.tallies
+    else:
+        assert found.counts == stored.counts == tomo.load(RELEASE / f"checkpoint-{name}.jsonl")
