@@ -1,0 +1,57 @@
+site_name: qudit-tomo
+theme:
+  name: readthedocs
+  highlightjs: false
+exclude_docs: "*.py"
+hooks:
+  - docs/generated_pages.py
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_", "!^(count|index)$"]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+nav:
+  - Home: index.md
+  - Tutorials:
+      - tutorials/ibm-device.md
+      - tutorials/ghz-50.md
+      - tutorials/qutrit-pair.md
+  - Results:
+      - results.md
+      - quantities.md
+      - warnings.md
+  - Circuits:
+      - schemes.md
+      - certify.md
+      - sparse.md
+      - devices.md
+      - jobs.md
+      - pipelines.md
+      - experiments.md
+  - Labs:
+      - labs.md
+      - qudits.md
+      - tables.md
+  - Look up:
+      - interface.md
+      - reference.md
+      - files.md
+      - glossary.md
+      - upgrading.md
+  - Background:
+      - method.md
+      - benchmarks.md
+      - architecture.md
