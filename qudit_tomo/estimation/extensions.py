@@ -20,8 +20,8 @@ POWER_STEPS = 30
 STRONG_DEPHASING = 0.9
 # Jumps start off their bound, where their shares have a slope.
 WEAK_JUMPS = 0.003
-# A budget of memory and time, which local bases reach past 12 qubits.
-MAX_JUMP_AMPLITUDES = 2**23
+# A budget of memory and time, which local bases reach past 12 qubits, and Pauli settings past 6.
+MAX_JUMP_AMPLITUDES = 6_000_000
 # A random state fills half of the levels. One that fills under an eighth may have strays.
 CONCENTRATED = 8
 

@@ -21,7 +21,7 @@ from qudit_tomo.estimation.fisher import FisherInformation
 from qudit_tomo.estimation.goodness import REJECTED, Goodness, calibration_misfit, goodness
 from qudit_tomo.estimation.likelihood import Linearisation
 from qudit_tomo.estimation.optimiser import Optimum, maximise
-from qudit_tomo.estimation.starts import MAX_RESTART_LEVELS
+from qudit_tomo.estimation.starts import has_cheap_fits
 from qudit_tomo.models.state import NoisyState
 
 # Budgets of work: the search for a rank stops here, or where the factor would be this large.
@@ -120,7 +120,7 @@ def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> 
 
 def _with_site_noise(pure: ModelFit) -> Selection:
     """All noise terms are taken or left together: one that the counts do not need stays at 0."""
-    small = pure.state.levels <= MAX_RESTART_LEVELS
+    small = has_cheap_fits(pure.point.likelihood)
     if pure.point.likelihood.counts.exact:
         wanted = pure.goodness.p_value < REJECTED
     else:
@@ -137,7 +137,7 @@ def _with_site_noise(pure: ModelFit) -> Selection:
 def _with_dephasing(pure: ModelFit) -> ModelFit:
     """The one term that bases too few for a mixture can carry."""
     counts, state = pure.point.likelihood.counts, pure.state
-    small, rejected = state.levels <= MAX_RESTART_LEVELS, pure.goodness.p_value < REJECTED
+    small, rejected = has_cheap_fits(pure.point.likelihood), pure.goodness.p_value < REJECTED
     wanted = rejected or (small and not counts.exact)
     if not (wanted and has_spare_dof(counts.plan, state.levels, rank=1, terms=1)):
         return pure
@@ -150,7 +150,7 @@ def _with_dephasing(pure: ModelFit) -> ModelFit:
 
 def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> Selection:
     plan, levels = chosen.point.likelihood.counts.plan, chosen.state.levels
-    small = levels <= MAX_RESTART_LEVELS
+    small = has_cheap_fits(chosen.point.likelihood)
     most = levels if fixes_any_state(plan, levels) else MAX_RANK
     while chosen.state.rank < (rank or most):
         next_rank, p_value = chosen.state.rank + 1, chosen.goodness.p_value

@@ -23,7 +23,7 @@ MAX_FLIPS = 4
 START_WHITE = 0.05
 # Another optimum within this deviance of the best is a rival: the odds are under 20 to 1.
 RIVAL_MARGIN = 6.0
-# Budgets of work. Up to MAX_RESTART_LEVELS a fit takes hundredths of a second, so spare ones are
+# Budgets of work. Up to the MAX_RESTART sizes a fit takes hundredths of a second, so spare ones are
 # cheap enough to run as checks.
 RANDOM_STARTS = 6
 # Phase retrieval takes as many starts as have this many outcomes together, within these limits.
@@ -36,6 +36,13 @@ MAX_RANDOM_LEVELS = 1024
 AMPLE_NUMBERS = 100
 MAX_RESTARTS = 200
 MAX_RESTART_LEVELS = 128
+MAX_RESTART_OUTCOMES = 2**15
+
+
+def has_cheap_fits(likelihood: Likelihood) -> bool:
+    apparatus = likelihood.apparatus
+    few_outcomes = apparatus.ideal_outcomes <= MAX_RESTART_OUTCOMES
+    return apparatus.levels <= MAX_RESTART_LEVELS and few_outcomes
 
 
 def searched(analytic: AnalyticFit) -> Candidates | None:
