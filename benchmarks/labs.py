@@ -57,8 +57,8 @@ def registers(rng):
 
 def large_registers(rng):
     """Up to 2^16 levels, with 100 shots a level in each basis."""
-    for dims in [(32, 32), (256, 256), (16,) * 4, (3,) * 10]:
-        for family in ("haar", "product", "with phases"):
+    for dims in [(32, 32), (16,) * 4, (256, 256)]:
+        for family in ("haar", "with phases"):
             on_register(dims, family, 1, 100 * int(np.prod(dims)), rng)
 
 

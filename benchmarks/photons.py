@@ -6,6 +6,9 @@ python -m benchmarks.photons published simulated --seed 1
 Both packages get their default call on the same counts. The peer's gives a full-rank fit with no
 error bar. Its bar here is the spread of the fidelity over its own Monte Carlo refits, which is how
 it finds the errors of its other figures.
+
+The peer takes a second a fit. So the simulation times it on the first run of each source, and
+gives it a vectorised copy of its own objective for the rest, after checking that the two agree.
 """
 
 import csv
@@ -13,17 +16,19 @@ import os
 import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import QuantumTomography
+from QuantumTomography.TomoFunctions import t_matrix
 
 import qudit_tomo as tomo
 from benchmarks.common import main
 from tests.support.labs import words
 
-RUNS = int(os.environ.get("RUNS", "30"))
-# A refit takes a second, so only the first runs of a source get any. Their bar serves all its runs.
-RUNS_WITH_REFITS, REFITS = 2, 10
+RUNS = int(os.environ.get("RUNS", "40"))
+# Only the first runs of a source get any. The rms of their bars serves the other runs.
+RUNS_WITH_REFITS, REFITS = 4, 15
 # The mean count for a probability of 1: about that of the published 16-projector file.
 RATE = 7500
 
@@ -62,6 +67,21 @@ def peers(labels, counts, target, refits):
         stderr = np.std([overlap(target, state) for state in refitted], ddof=1)
         with_bar = time.process_time() - start
     return Answer(overlap(target, rho), stderr, np.vdot(rho, rho).real, seconds, with_bar)
+
+
+TRIANGLES = np.array([t_matrix(row).ravel() for row in np.eye(16)])
+
+
+def quick_objective(values, counts, accidentals, projectors, norms):
+    factor = (values @ TRIANGLES).reshape(4, 4)
+    means = (projectors.reshape(-1, 16) @ (factor.conj() @ factor.T).ravel()).real
+    means = np.maximum(norms * means + accidentals.ravel().real, 0.01)
+    return (means - counts) / np.sqrt(means)
+
+
+def quick_peers(*data):
+    with mock.patch("QuantumTomography.TomoClass.maxlike_fitness", quick_objective):
+        return peers(*data)
 
 
 def overlap(ket, rho):
@@ -110,15 +130,14 @@ def sources(rng):
 
 
 def report(name, answers, truth):
-    fidelity, stderr, _, seconds, with_bar, warned = np.transpose(answers)
+    fidelity, stderr, _, seconds, _, warned = np.transpose(answers)
     errors = fidelity - truth
     stderr = np.nan_to_num(stderr, nan=np.sqrt(np.nanmean(stderr**2)))
     print(
         f"{name:32} rms {np.sqrt(np.mean(errors**2)):.5f}  bias {errors.mean():+.5f}  "
         f"worst {np.abs(errors).max():.4f}  bar {np.median(stderr):.5f}  "
         f"covers {np.mean(np.abs(errors) <= 2 * stderr):4.0%}  warn {warned.mean():4.0%}  "
-        f"{np.median(seconds):.2f} s (worst {seconds.max():.2f}), "
-        f"{np.nanmedian(with_bar):.2f} s with the bar",
+        f"{np.median(seconds):.2f} s (worst {seconds.max():.2f})",
         flush=True,
     )
 
@@ -136,7 +155,11 @@ def simulated(rng):
             for run in range(RUNS):
                 data = labels, rng.poisson(means), target
                 mine.append(ours(*data))
-                theirs.append(peers(*data, REFITS * (run < RUNS_WITH_REFITS)))
+                theirs.append(quick_peers(*data, REFITS * (run < RUNS_WITH_REFITS)))
+                if not run:
+                    plain = peers(*data, 0)
+                    assert abs(plain.fidelity - theirs[0].fidelity) < theirs[0].stderr / 20
+            theirs = [answer._replace(seconds=plain.seconds) for answer in theirs]
             report(f"{len(labels)}, {source}: qudit_tomo", mine, overlap(target, rho))
             report(f"{len(labels)}, {source}: peer", theirs, overlap(target, rho))
 
