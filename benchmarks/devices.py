@@ -3,12 +3,15 @@
 import numpy as np
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider import FakeKingston
+from qiskit_ibm_runtime.fake_provider import FakeAlgiers, FakeKingston, FakeManilaV2
 
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
 from benchmarks.common import main
+from benchmarks.noisy_states import HEADINGS, RUNS, line
+from tests.support.coverage import verdict
 from tests.support.draws import seed_from
+from tests.support.noisy_grid import preparation
 from tests.support.reference import infidelity
 
 
@@ -18,33 +21,31 @@ def errors_of(result, ideal, rho):
     return gap, infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
 
 
-def mitigation(rng):
-    """local, 100,000 shots in all, 1.2 % CX and 1 to 3 % readout error, 3 to 5 qubits, 30 states"""
-    rows = {False: [], True: []}
-    for qubits in (3, 4, 5):
-        for make in [noisy.ghz] * 4 + [noisy.layered] * 6:
-            prep, backend = make(qubits, rng), noisy.noisy_aer(qubits, rng)
-            ideal = Statevector(prep).data
-            rho = noisy.true_density_matrix(prep, backend.options.noise_model)
-            for mitigate, found in rows.items():
-                options = {"shots": 100_000 // 3, "mitigate": mitigate, "seed": seed_from(rng)}
-                result = tomo.run(prep, backend, scheme="local", **options)
-                stderr = result.fidelity(ideal).stderr
-                found.append((*errors_of(result, ideal, rho), stderr, len(result.warnings)))
-    for mitigate, found in rows.items():
-        gaps, errors, stderrs, warned = np.abs(found).T
-        print(
-            f"mitigate={mitigate}: fidelity off by median {np.median(gaps):.4f}, worst "
-            f"{gaps.max():.4f}, within two stderr {(gaps <= 2 * stderrs).sum()}/30; state "
-            f"infidelity median {np.median(errors):.4f}; {(warned > 0).sum()} warn"
-        )
+def defaults(rng):
+    """run(prep, backend) on 4 qubits of two fake devices, and the same counts unmitigated"""
+    print(HEADINGS)
+    for device in (FakeManilaV2(), FakeAlgiers()):
+        backend, places = AerSimulator.from_backend(device), noisy.best_line(device, 4)
+        found = {"mitigated": [], "unmitigated": []}
+        for family in ("ghz", "w", "cluster", "plus", "ansatz"):
+            for run in range(RUNS):
+                prep = preparation(family, 4, run)
+                ideal, placed = Statevector(prep).data, noisy.on_a_line(prep, device, places)
+                rho = noisy.true_density_matrix(placed, backend.options.noise_model)
+                result = tomo.run(placed, backend, seed=seed_from(rng))
+                raw = tomo.estimate(result.counts.with_readout(None))
+                found["mitigated"].append(verdict(result, ideal, rho))
+                found["unmitigated"].append(verdict(raw, ideal, rho))
+            print(line(f"{device.name} {family}", found["mitigated"][-RUNS:]), flush=True)
+        for name, runs in found.items():
+            print(line(f"{device.name}, all, {name}", runs))
 
 
 def tree_under_noise(rng):
-    """the same noise, three tree bases, 8192 shots each, 100 random states"""
+    """1.2 % CX and 1 to 3 % readout error, three fixed trees, 8192 shots each, 40 random states"""
     for qubits in (2, 3, 4):
         rows = {False: [], True: []}
-        for _ in range(100):
+        for _ in range(40):
             prep, backend = noisy.layered(qubits, rng), noisy.noisy_aer(qubits, rng)
             ideal = Statevector(prep).data
             rho = noisy.true_density_matrix(prep, backend.options.noise_model)
@@ -58,7 +59,7 @@ def tree_under_noise(rng):
             gap, error = np.max([(0, 0), *found], axis=0)
             wrong = sum(row[1] > 0.05 for row in found)
             print(
-                f"{qubits} qubits, mitigate={mitigate}: {100 - len(found)} warn; of the rest, "
+                f"{qubits} qubits, mitigate={mitigate}: {40 - len(found)} warn; of the rest, "
                 f"{wrong} have an infidelity over 0.05 (worst {error:.3f}), and the fidelity is "
                 f"at most {gap:.3f} too high"
             )
@@ -71,12 +72,12 @@ def schemes(rng):
     device = FakeKingston()
     # The fake device's own sampler builds this same noise model anew for every job.
     backend = AerSimulator.from_backend(device)
-    line = noisy.best_line(device, 5)
+    places = noisy.best_line(device, 5)
     for qubits in (2, 3, 4, 5):
         rows = {"local": [], "tree": [], "dynamic": []}
         for make in [noisy.ghz] * 2 + [noisy.layered] * 4:
             prep = make(qubits, rng)
-            ideal, placed = Statevector(prep).data, noisy.on_a_line(prep, device, line)
+            ideal, placed = Statevector(prep).data, noisy.on_a_line(prep, device, places)
             rho = noisy.true_density_matrix(placed, backend.options.noise_model)
             for scheme, found in rows.items():
                 result = tomo.run(
@@ -93,4 +94,4 @@ def schemes(rng):
 
 
 if __name__ == "__main__":
-    main(mitigation, tree_under_noise, schemes)
+    main(defaults, tree_under_noise, schemes)

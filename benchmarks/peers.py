@@ -2,9 +2,11 @@
 
 Every tool meets the same random circuits, in a process of its own, after a small run that loads its
 libraries. Time is from circuit to state, and memory is the growth of the process's peak. A peer's
-state is the dominant eigenvector of its density matrix. Readout calibration takes further shots.
+state is the dominant eigenvector of its density matrix. Every call has its default options. Our
+readout calibration is within the shots, and that of MitigatedStateTomography beyond them.
 """
 
+import itertools
 import multiprocessing
 import resource
 import sys
@@ -27,20 +29,16 @@ from tests.support.reference import infidelity
 
 SHOTS = 100_000
 STATES = 5
-# A tool stops at the first size where one state takes longer; a slow size gets fewer states.
+SIZES = (2, 3, 5, 7, 10)
+# One state may take this long, and a slow size gets fewer states.
 SECONDS = 120
 
 
-def ours(prep, ideal, backend, line, seed, **options):
+def ours(prep, ideal, backend, line, seed):
     """Each tool returns its number of circuits, its state, and the fidelity that it reports."""
-    options |= {"shots": SHOTS // 3, "seed": seed, "mitigate": line is not None}
     placed = prep if line is None else noisy.on_a_line(prep, backend, line)
-    result = tomo.run(placed, None if line is None else backend, **options)
+    result = tomo.run(placed, None if line is None else backend, shots=SHOTS // 3, seed=seed)
     return len(result.counts.plan.labels), result.state, result.fidelity(ideal).value
-
-
-def ours_local(*case):
-    return ours(*case, scheme="local")
 
 
 def qiskit_experiments(prep, ideal, backend, line, seed):
@@ -147,41 +145,40 @@ def measured_rows(*case):
     return rows
 
 
-def compare(tools, sizes, on_device, seed):
-    print("| qubits | tool | circuits | seconds | MB | infidelity | fidelity error | states |")
-    for qubits in sizes:
-        for name, tool in list(tools.items()):
-            if tool is ours_local and qubits > 3:
-                continue
-            rows = measured_rows(tool, qubits, on_device, seed)
-            if not rows:
-                print(f"| {qubits} | {name} | did not finish in {SECONDS} s |", flush=True)
-                del tools[name]
-                continue
-            circuits, took, _, error, gap = np.median(rows, axis=0)
-            print(
-                f"| {qubits} | {name} | {circuits:.0f} | {took:.2f} | {rows[0][2]:.0f} | "
-                f"{error:.1e} | {gap:.1e} | {len(rows)} |",
-                flush=True,
-            )
+def compare(on_device, seed):
+    print("qubits, tool, circuits, seconds, MB, infidelity and fidelity error (worst), states")
+    for qubits, name in itertools.product(SIZES, TOOLS):
+        tool, most = TOOLS[name]
+        if qubits > most:
+            continue
+        rows = measured_rows(tool, qubits, on_device, seed)
+        if not rows:
+            print(f"| {qubits} | {name} | did not finish in {SECONDS} s |", flush=True)
+            continue
+        (circuits, took, _, error, gap), worst = np.median(rows, axis=0), np.max(rows, axis=0)
+        print(
+            f"| {qubits} | {name} | {circuits:.0f} | {took:.2f} | {rows[0][2]:.0f} | "
+            f"{error:.1e} ({worst[3]:.1e}) | {gap:.1e} ({worst[4]:.1e}) | {len(rows)} |",
+            flush=True,
+        )
 
 
+# Each with the most qubits that it is given. Past those, the peers take minutes for one state.
 TOOLS = {
-    "qudit_tomo": ours,
-    "qudit_tomo, local": ours_local,
-    "qiskit-experiments": qiskit_experiments,
-    "Cirq": cirq_tomography,
+    "qudit_tomo": (ours, 10),
+    "qiskit-experiments": (qiskit_experiments, 7),
+    "Cirq": (cirq_tomography, 5),
 }
 
 
 def noiseless(rng):
     """each SDK's own simulator; medians"""
-    compare(dict(TOOLS), (2, 3, 4, 5, 6, 7, 8, 10, 12), False, seed_from(rng))
+    compare(False, seed_from(rng))
 
 
 def fake_device(rng):
     """FakeAlgiers's target and noise, with readout mitigation where a tool has it; medians"""
-    compare(dict(TOOLS), (2, 3, 4, 5, 6, 7, 8), True, seed_from(rng))
+    compare(True, seed_from(rng))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Time and memory, as ratios within one run. Run: python -m benchmarks.speed"""
 
+from functools import partial
+
 import numpy as np
 
 import qudit_tomo as tomo
@@ -38,23 +40,46 @@ def against_the_fft(rng):
 
 def likelihood_at_scale(rng):
     """local scheme, 128 shots per basis and level, with error bars; median of 3 states"""
-    tomo.estimate(measured(tomo.Plan(4), haar(4, rng), 1000, rng))
-    took = {}
-    for qubits in (10, 12, 15):
-        plan, rows = tomo.Plan(2**qubits, scheme="local"), []
-        for state in (haar(2**qubits, rng) for _ in range(3)):
-            counts = measured(plan, state, 2 ** (qubits + 7), rng)
-            rows.append(seconds(lambda counts=counts: tomo.estimate(counts), 1))
-        took[qubits], fft = np.median(rows), seconds(lambda state=state: np.fft.fft(state), 50)
-        memory = peak_bytes(lambda counts=counts: tomo.estimate(counts))
+    print("| qubits | state | seconds | FFTs | MB | FFTs more for a fidelity's stderr |")
+    tomo.estimate(measured(tomo.Plan(2**9, scheme="local"), haar(2**9, rng), 2**16, rng))
+    for qubits, noise in ((10, 0), (10, 0.02), (12, 0), (12, 0.02), (15, 0), (15, 0.02), (18, 0)):
+        rows = [_timed(qubits, noise, rng) for _ in range(3)]
+        took, fft, more = np.median([row[1:] for row in rows], axis=0)
+        memory = peak_bytes(partial(tomo.estimate, rows[-1][0]))
         print(
-            f"{qubits} qubits: {took[qubits]:.2f} s = {took[qubits] / fft:.0f} x FFT, "
-            f"{memory / 1e6:.0f} MB"
+            f"| {qubits} | {'noisy' if noise else 'pure'} | {took:.2f} | {took / fft:.0f} | "
+            f"{memory / 1e6:.0f} | {more / fft:.0f} |",
+            flush=True,
         )
-    for small in (10, 12):
-        growth = (took[15] / took[small]) ** (np.log(10) / np.log(2 ** (15 - small)))
-        print(f"from {small} to 15 qubits, ten times the dimension costs {growth:.1f} times")
+
+
+def twenty_qubits(rng):
+    """the same for one state of 20 qubits"""
+    rows = []
+    memory = peak_bytes(lambda: rows.append(_timed(20, 0, rng)))
+    _, took, fft, _ = rows[0]
+    print(f"{took:.0f} s = {took / fft:.0f} FFTs; {memory / 1e6:.0f} MB with counts and fidelity")
+
+
+def _timed(qubits, noise, rng):
+    """Counts, and the seconds of their estimate, of an FFT, and of a fidelity.
+
+    With the chance `noise`, each of four qubits has its phase flipped.
+    """
+    plan, state = tomo.Plan(2**qubits, scheme="local"), haar(2**qubits, rng)
+    shots, levels = 2 ** (qubits + 7), np.arange(2**qubits)
+    if noise:
+        states = [state, *(state * (1 - 2 * (levels >> bit & 1)) for bit in range(4))]
+        tables = [measured(plan, each, None, rng).table for each in states]
+        chances = np.tensordot([1 - 4 * noise, *[noise] * 4], tables, 1)
+        counts = tomo.Counts(plan, rng.multinomial(plan.split_shots(shots), chances))
+    else:
+        counts = measured(plan, state, shots, rng)
+    results = []
+    took = seconds(lambda: results.append(tomo.estimate(counts)), 1)
+    more = seconds(lambda: results[0].fidelity(state), 1)
+    return counts, took, seconds(lambda: np.fft.fft(state), 20), more
 
 
 if __name__ == "__main__":
-    main(against_a_loop, against_the_fft, likelihood_at_scale)
+    main(against_a_loop, against_the_fft, likelihood_at_scale, twenty_qubits)

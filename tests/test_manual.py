@@ -21,7 +21,14 @@ def text_of(page):
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh|csv)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
+    """Each piece of code with its language, and the output that is shown right after it."""
+    pattern = r"^```(python|sh|csv)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    return re.findall(pattern, text_of(page), re.DOTALL | re.MULTILINE)
+
+
+def words_of(output):
+    """Without its numbers, which shot noise changes from one version of a simulator to the next."""
+    return re.findall(r"[A-Za-z]{3,}", output)
 
 
 def name_of(path):
@@ -40,11 +47,11 @@ def test_example_finds_its_state(script, folder, capsys):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
-def test_code_on_a_page_runs_with_no_warning(page, folder, capsys):
+def test_code_on_a_page_prints_what_the_page_shows(page, folder, capsys):
     shutil.copytree(ROOT / "circuits", folder / "circuits")
     shutil.copytree(ROOT / "docs" / "tutorials", folder / "docs" / "tutorials")
     names = {}
-    for language, code in blocks(page):
+    for language, code, shown in blocks(page):
         if language == "python":
             # Through a file, so that a failure shows its line.
             Path("block.py").write_text(code, encoding="utf-8")
@@ -55,8 +62,11 @@ def test_code_on_a_page_runs_with_no_warning(page, folder, capsys):
             for command, *arguments in map(shlex.split, code.splitlines()):
                 assert command == "qudit-tomo"
                 assert main(arguments) == 0
-    printed = capsys.readouterr().out
-    assert printed and "Warning" not in printed
+        printed = "".join(capsys.readouterr())
+        assert printed.count("Warning") == shown.count("Warning")
+        # A page may leave out lines, but what it shows must be printed, in that order.
+        remaining = iter(words_of(printed))
+        assert all(word in remaining for word in words_of(shown)), printed
 
 
 def test_the_first_command_of_the_readme(monkeypatch, capsys):
@@ -73,9 +83,16 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 def test_the_interface_page_names_all_that_is_public():
     page = text_of(ROOT / "docs" / "interface.md")
     assert [name for name in tomo.__all__ if f"`{name}" not in page] == []
+
+
+def test_every_warning_code_is_in_the_manual():
+    sources = "".join(map(text_of, (ROOT / "qudit_tomo").rglob("*.py")))
+    codes, manual = re.findall(r'Diagnostic\(\s*"([a-z-]+)"', sources), "".join(map(text_of, PAGES))
+    assert len(codes) > 20
+    assert [code for code in codes if f"| `{code}` |" not in manual] == []

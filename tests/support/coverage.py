@@ -33,8 +33,11 @@ def flip_coverage(plan, draw, pauli, chance, runs, rng, method="likelihood"):
 
 
 def judged(plan, target, rho, shots, rng):
-    """One run: the fidelity's error and stderr, the state's error and bound, and any warning."""
-    result = tomo.estimate(measured_mixture(plan, rho, shots, rng))
+    return verdict(tomo.estimate(measured_mixture(plan, rho, shots, rng)), target, rho)
+
+
+def verdict(result, target, rho):
+    """The fidelity's error and stderr, the state's error and bound, and any warning."""
     value, stderr = result.fidelity(target)
     miss = infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
     error = value - np.vdot(target, rho @ target).real
