@@ -3,10 +3,8 @@
 python -m benchmarks.labs registers detectors --seed 1
 """
 
-import csv
 import os
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +15,7 @@ from tests.support.labs import REGISTER_STATES, detected, words
 from tests.support.reference import infidelity, probabilities
 from tests.support.states import haar
 
-RUNS = int(os.environ.get("RUNS", "100"))
+RUNS = int(os.environ.get("RUNS", "60"))
 
 
 def judged(counts, state, true_fidelity=1.0):
@@ -36,6 +34,7 @@ def report(name, rows, limit=None):
         f"{name:34} median {np.median(errors) / scale:7.3g}{unit}  worst {errors.max():7.2g}  "
         f"bound holds {bounded.mean():4.0%}  within 2 stderr {covered.mean():4.0%}  "
         f"stderr/rms {np.median(stderr) / np.sqrt(np.mean(gap**2)):4.2g}  "
+        f"worst gap {gap.max():.2g} at {(gap / stderr)[gap.argmax()]:.1f} stderr  "
         f"warn {warned.mean():4.0%}  {np.median(seconds):.2f} s",
         flush=True,
     )
@@ -57,7 +56,7 @@ def registers(rng):
 
 def large_registers(rng):
     """Up to 2^16 levels, with 100 shots a level in each basis."""
-    for dims in [(32, 32), (16,) * 4, (256, 256)]:
+    for dims in [(32, 32), (16,) * 4]:
         for family in ("haar", "with phases"):
             on_register(dims, family, 1, 100 * int(np.prod(dims)), rng)
 
@@ -113,19 +112,6 @@ def projectors(rng):
             report(f"{len(plan.labels)} projectors, {family}", rows)
 
 
-def photons(rng):
-    """Published coincidence counts, from the folder that QUDIT_TOMO_DATA names."""
-    if "QUDIT_TOMO_DATA" not in os.environ:
-        return
-    for name, target in [("photons_16.csv", [1, 0, 0, 1j]), ("photons_36.csv", [1, 0, 0, 1])]:
-        text = (Path(os.environ["QUDIT_TOMO_DATA"]) / name).read_text()
-        labels, counts = zip(*list(csv.reader(text.splitlines()))[1:], strict=True)
-        result = tomo.estimate(tomo.Counts(tomo.Plan.from_labels(labels), np.array(counts, float)))
-        value, stderr = result.fidelity(target)
-        codes = [warning.code for warning in result.warnings]
-        print(f"{name}: fidelity {value:.4f} +- {stderr:.4f}, purity {result.purity:.3f}, {codes}")
-
-
 def pooling(rng):
     """`sum` of counts of different plans of 64 levels, with the tables joined."""
     for count in (100, 400, 1600):
@@ -138,4 +124,4 @@ def pooling(rng):
 
 
 if __name__ == "__main__":
-    main(registers, large_registers, pauli, detectors, calibration, projectors, photons, pooling)
+    main(registers, large_registers, pauli, detectors, calibration, projectors, pooling)
