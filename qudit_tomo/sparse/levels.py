@@ -42,9 +42,9 @@ CONTINUED = 0.7
 # A term's amplitude, as a share of what its count and the visibility suggest.
 AMPLITUDES = np.array([0.7, 1.0])
 DIRECTIONS = np.exp(2j * np.pi * np.arange(32) / 32)
-# Among strays, a term is found from about 8 shots. With Haar-random amplitudes, those below that
+# Among strays, a term is found from about FOUND_SHOTS. With Haar-random amplitudes, those below
 # hold a fifth as much as those up to 20 shots. Shot noise seldom takes equal terms to FAINT_SHARE.
-FAINT_SHOTS, FAINT_SHARE = 20, 0.4
+FOUND_SHOTS, FAINT_SHOTS, FAINT_SHARE = 8, 20, 0.4
 # A string that is seen once and is farther than this from all repeated ones is no simple error.
 NEAR_FLIPS = 3
 
@@ -54,7 +54,7 @@ class Selection(NamedTuple):
 
     Attributes:
         missed: The weight of strings outside the levels that are coherent with them, or unseen.
-        faint: The weight of the levels that were barely found. Fainter terms may hold as much.
+        faint: What terms too faint to find may hold: as much as those that were barely found.
         diffuse: The weight of strings that never repeat and are far from those that do.
     """
 
@@ -86,10 +86,11 @@ def select_levels(counts: SparseCounts, strings: Strings) -> Selection:
     levels = sorted(strings.levels[k] for k in np.flatnonzero(chosen))
     faint = chosen & (strings.shots <= FAINT_SHOTS)
     faint &= strings.weights < FAINT_SHARE * strings.weights[chosen].mean()
+    hidden = float(max(strings.weights[faint].sum(), FOUND_SHOTS / total))
     return Selection(
         levels,
         float(missed),
-        float(strings.weights[faint].sum()),
+        hidden,
         _diffuse(counts, strings, chosen),
     )
 

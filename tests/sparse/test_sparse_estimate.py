@@ -126,6 +126,11 @@ def test_weak_terms_are_found(rng):
     assert verdict.miss < 0.01 and abs(verdict.error) <= 3.3 * verdict.stderr
 
 
+def test_the_bound_allows_for_terms_that_hide_among_the_strays(rng):
+    draw = cases.of_circuit(lab.ghz_circuit(8), NOISES["drifting pulses"], rng)[0]
+    assert all(run.miss <= run.bound < 0.005 for run in (cases.judged(draw()) for _ in range(4)))
+
+
 def test_a_dicke_state_comes_out_right(rng):
     assert_right(cases.judged(cases.pure(cases.fixed_plan(8), lab.dicke(8, rng), rng)), 0.015)
 
