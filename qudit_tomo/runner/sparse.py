@@ -10,7 +10,7 @@ from qudit_tomo.sparse.phases import is_thin
 from qudit_tomo.sparse.plan import MAX_BASES, SparsePlan
 from qudit_tomo.sparse.terms import MAX_QUBITS, Terms, terms_of
 
-# On fewer qubits the local scheme does as well, and sees the strays' coherences too
+# On fewer qubits the local scheme does as well for W, and sees the strays' coherences too
 # (benchmarks/sparse.py, crossover).
 MIN_QUBITS = 8
 # Past this size the local scheme's 2^n amplitudes drown in shot noise, whatever the state.
