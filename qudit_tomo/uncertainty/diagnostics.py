@@ -129,9 +129,10 @@ def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list
     counts, (expected, bound, p_value) = fit.counts, uncertainty.figures
     found = _rival(counts, uncertainty.rival.distance)
     # A mixture's dominant eigenvector is loose with any number of shots, and has its own warning.
-    # But counts too thin for any state also make a pure one look mixed.
+    # But counts too thin, or settings too few, for any state also make a pure one look mixed.
     if uncertainty.state.ensemble.purity() < MIXED_PURITY:
-        wanted = 2 * _quantum_limit(counts) > LARGE_ERROR
+        too_few = not has_spare_dof(counts.plan, counts.plan.dimension, rank=1)
+        wanted = too_few or 2 * _quantum_limit(counts) > LARGE_ERROR
     else:
         wanted = not found or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR
     if wanted:
