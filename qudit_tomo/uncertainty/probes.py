@@ -12,6 +12,7 @@ variance 1 / (t W t). A quantity with gradient g is then wrong by w (its true ch
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -30,19 +31,23 @@ TYPICAL_WEIGHT = 0.1
 
 @dataclass(frozen=True, eq=False)
 class NoiseProbe:
-    """Dephasing, or a kind of jump on `sites`, with its step m and its weight's mean square."""
+    """Dephasing, or a kind of jump on `sites`, with its step m and its weight's mean square.
+
+    A `collective` jump is the sum of those of the sites, as from a field or a drive that all share.
+    """
 
     kind: str
     sites: tuple[Site, ...]
     mimic: Array
     squared_weight: float
+    collective: bool = False
 
     def noisy_states(self, state: NoisyState) -> Iterator[NoisyState]:
         """Those of which a unit weight of this noise is the even mixture."""
         if self.kind == Dephasing.name:
             yield replace(state, noise=(Dephasing(np.ones(1)),))
-        for site in self.sites:
-            jumped = first_jump(self.kind, site, state.factor)
+        jumps = (first_jump(self.kind, site, state.factor) for site in self.sites)
+        for jumped in [reduce(np.add, jumps)] if self.collective else jumps:
             scale = (squared_norm(state.factor) / max(squared_norm(jumped), 1e-300)) ** 0.5
             yield replace(state, factor=jumped * scale)
 
@@ -65,27 +70,30 @@ def probe_noise(
 ) -> tuple[NoiseProbe, ...]:
     """Each kind that the model lacks, on each of the ways to divide the levels into sites.
 
-    Fitted jumps are shared about evenly, so what they lack is one bad site that has all the noise.
-    That takes two probes a site, which only a dense solve can afford.
+    Fitted jumps are independent and shared about evenly, so what they lack is one bad site that
+    has all the noise, or all sites erring together. Only a dense solve affords so many probes.
     """
     state, typical = fisher.point.state, TYPICAL_WEIGHT
     if state.levels == 2:
         return ()
+    probes = [] if state.noise else [NoiseProbe(Dephasing.name, (), np.zeros(0), 0.0)]
     if any(term.name == Jumps.name for term in state.noise):
-        groups = [(site,) for sites in groups if len(sites) > 1 and fisher.dense for site in sites]
         typical = max(1 - state.ensemble.dominant_weight, 1e-9)
-    kinds: list[tuple[str, tuple[Site, ...]]] = [(Dephasing.name, ())] * (not state.noise)
-    for sites in groups:
-        qubits = tuple(site for site in sites if site.size == 2)
-        kinds += [("phase jitter", sites)] + [("bit flips", qubits)] * bool(qubits)
+        for sites in (sites for sites in groups if len(sites) > 1 and fisher.dense):
+            probes += _jump_probes(sites, collective=True)
+            probes += [probe for site in sites for probe in _jump_probes((site,))]
+    else:
+        probes += [probe for sites in groups for probe in _jump_probes(sites)]
     with one_thread():
-        return tuple(_probed(*kind, typical, fisher) for kind in kinds)
+        return tuple(_probed(probe, typical, fisher) for probe in probes)
 
 
-def _probed(
-    kind: str, sites: tuple[Site, ...], typical: float, fisher: FisherInformation
-) -> NoiseProbe:
-    probe = NoiseProbe(kind, sites, np.zeros(0), 0.0)
+def _jump_probes(sites: tuple[Site, ...], collective: bool = False) -> list[NoiseProbe]:
+    kinds = {"phase jitter": sites, "bit flips": tuple(site for site in sites if site.size == 2)}
+    return [NoiseProbe(k, on, np.zeros(0), 0.0, collective) for k, on in kinds.items() if on]
+
+
+def _probed(probe: NoiseProbe, typical: float, fisher: FisherInformation) -> NoiseProbe:
     point, weights = fisher.point, fisher.weights
     likelihood = point.likelihood
     ideal, count = np.zeros_like(point.ideal), 0

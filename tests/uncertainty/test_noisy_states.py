@@ -7,6 +7,7 @@ import qudit_tomo as tomo
 from tests.support.coverage import judged
 from tests.support.draws import measured_mixture
 from tests.support.noisy_grid import HARD_CASES, noisy_case
+from tests.support.true_quantities import energy
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 
@@ -62,3 +63,13 @@ def test_a_fit_with_noise_terms_loads_with_the_same_figures(rng, tmp_path):
     loaded = tomo.load(tmp_path / "result.json")
     assert np.linalg.matrix_rank(loaded.density_matrix() - result.white_noise / 8 * np.eye(8)) > 2
     assert tuple(loaded.fidelity(target)) == pytest.approx(tuple(result.fidelity(target)), 1e-9)
+
+
+def test_a_rotation_that_all_qubits_share_is_within_the_bar_of_an_energy(rng):
+    """Independent jumps lack its cross terms, which these bases hardly see in a star state."""
+    rho, chain = noisy_case("star", 4, "drifting pulses")[1], energy(4)
+    truth, plan = np.trace(chain.to_matrix() @ rho).real, tomo.Plan(16, scheme="local")
+    results = [tomo.estimate(measured_mixture(plan, rho, 8192, rng)) for _ in range(8)]
+    values, stderrs = np.transpose([tuple(result.expectation(chain)) for result in results])
+    assert (abs(values - truth) <= 2 * stderrs).mean() >= 0.75
+    assert np.median(stderrs) < 0.15
