@@ -48,6 +48,8 @@ class CoherenceFit:
         spreads: The prior standard deviation of each parameter.
     """
 
+    free_size: float
+
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, self.pairs = evidence, evidence.pairs
         pairs = self.pairs
