@@ -48,9 +48,9 @@ def solve_linear(equations: Equations) -> Solution:
         area = (gamma[0] * mirrored[1]).imag
         square = area * area
         determinant = square / (noise[0] * noise[1])
-        mirrored *= target[::-1] * (area / (square + TINY))
+        mirrored *= target[::-1]
         value = mirrored[0] - mirrored[1]
-        value *= 1j
+        value *= 1j * (area / (square + TINY))
     else:
         information = strength.sum(axis=0)
         # Along the principal axes the two components separate, and no large terms cancel.

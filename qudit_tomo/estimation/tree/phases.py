@@ -74,9 +74,8 @@ class _TreeOverlaps:
             turns = list(np.broadcast_arrays(*turns))
         self.turns = np.array(turns).transpose(1, 2, 0, 3)
         self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
-        self.left, self.right = self.overlaps[:, 0::2], self.overlaps[:, 1::2]
+        self.children, count = self.overlaps, self.overlaps.shape[1] // 2
         # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
-        count = self.left.shape[1]
         self.overlaps = (
             self.overlaps[:, :count] if height else np.empty((len(turns), count), complex)
         )
@@ -84,21 +83,26 @@ class _TreeOverlaps:
     def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
         turn = self.turns[..., nodes] if self.turns.shape[-1] > 1 else self.turns
         seen = np.array([row[nodes] for row in self.seen])
-        left, right = self.left[:, nodes].copy(), self.right[:, nodes].copy()
-        self.shares = turn[1, 0] * left, turn[1, 1], right
-        # The bras come last, as the leaves are real and the same for every basis.
-        gamma = (left.conj() * right) * (turn[0, 0].conj() * turn[0, 1])
-        squares = abs2(turn[0])
-        incoherent = squares[0] * abs2(left)
-        incoherent += squares[1] * abs2(right)
-        floor = self.data.floor
-        noise = _noise(np.abs(seen) + 0.25 * incoherent, self.inverse_shots + inherited, floor)
-        return Equations(gamma, 0.5 * (seen - incoherent), noise), incoherent
+        children = self.children[:, 2 * nodes.start : 2 * nodes.stop]
+        squares, sizes = abs2(turn[0]), abs2(children)
+        incoherent = squares[0] * sizes[:, 0::2]
+        incoherent += squares[1] * sizes[:, 1::2]
+        # The children's shares in the parent's s. As the turn is unitary, they give gamma too, but
+        # for its sign, which goes to the target.
+        self.shares = turn[1, 0] * children[:, 0::2], turn[1, 1] * children[:, 1::2]
+        gamma = self.shares[0].conj()
+        gamma *= self.shares[1]
+        target = incoherent - seen
+        target *= 0.5
+        np.abs(seen, out=seen)
+        seen += 0.25 * incoherent
+        noise = _noise(seen, self.inverse_shots + inherited, self.data.floor)
+        return Equations(gamma, target, noise), incoherent
 
     def join(self, nodes: slice, phasor: Array) -> None:
-        left, bra, right = self.shares
-        joined = np.multiply(bra, right * phasor, out=self.overlaps[:, nodes])
-        joined += left
+        left, right = self.shares
+        right *= phasor
+        np.add(left, right, out=self.overlaps[:, nodes])
 
 
 class _LocalOverlaps:
@@ -228,15 +232,16 @@ def _stacked(families: list[tuple[Equations, Array]]) -> tuple[Equations, Array]
 
 def _accumulated(phasors: list[Array], amplitudes: Array) -> Array:
     """Give each leaf the phases of all the right turns on its path from the root."""
-    above = np.ones(1, complex)
+    state = np.empty(len(amplitudes), complex)
+    state[-1] = 1
+    # Each height's nodes lie at the end of `state`, where their children overtake none unread.
     for phasor in reversed(phasors):
-        below = np.empty(2 * len(above), complex)
+        above, below = state[-len(phasor) :], state[-2 * len(phasor) :]
         for start in range(0, len(above), SLAB):
             nodes, slots = slice(start, start + SLAB), slice(2 * start, 2 * (start + SLAB))
-            leaves = below[slots]
-            leaves[0::2] = above[nodes]
-            np.multiply(above[nodes], phasor[nodes], out=leaves[1::2])
+            lefts, leaves = above[nodes].copy(), below[slots]
+            leaves[0::2] = lefts
+            np.multiply(lefts, phasor[nodes], out=leaves[1::2])
             if len(below) == len(amplitudes):
                 leaves *= amplitudes[slots]
-        above = below
-    return above
+    return state
