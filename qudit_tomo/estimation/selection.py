@@ -94,7 +94,7 @@ class ModelFit:
 
 
 class Selection(NamedTuple):
-    """The chosen model, and the larger ones that fit somewhat better but were not needed."""
+    """The chosen model, and those that the counts neither demand nor rule out."""
 
     chosen: ModelFit
     alternatives: tuple[ModelFit, ...] = ()
@@ -113,9 +113,8 @@ def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> 
         mixture = _or_plain_mixture(noise.chosen)
     else:
         mixture = _with_rank(noise.chosen, rank, rng)
-    return Selection(
-        mixture.chosen, noise.alternatives * (mixture.chosen is pure) + mixture.alternatives
-    )
+    unchanged = mixture.chosen is noise.chosen
+    return Selection(mixture.chosen, noise.alternatives * unchanged + mixture.alternatives)
 
 
 def _with_site_noise(pure: ModelFit) -> Selection:
@@ -129,8 +128,9 @@ def _with_site_noise(pure: ModelFit) -> Selection:
         return Selection(pure)
     points = pure.distinct(3 if small else 1)
     noisy = ModelFit.of(maximise(extensions.with_site_noise(point)) for point in points)
-    if _chance_by_freedom(noisy, pure) < LIKELY_GAIN:
-        return Selection(noisy)
+    if (chance := _chance_by_freedom(noisy, pure)) < LIKELY_GAIN:
+        # A weak gain is most of what chance gives a perfect state, so that stays possible.
+        return Selection(noisy, (pure,) * (chance >= REJECTED))
     return Selection(pure, (noisy,) * (noisy.cost < pure.cost))
 
 

@@ -68,7 +68,7 @@ class Uncertainty:
     Attributes:
         figures: Of the dominant eigenvector, with the rival allowed for.
         probes: The kinds of noise that the model lacks, and how strong each could be.
-        alternatives: Fits of larger models, which the counts neither demand nor rule out.
+        alternatives: Fits of other models, which the counts neither demand nor rule out.
     """
 
     state: NoisyState
@@ -101,7 +101,7 @@ class Uncertainty:
         _, spread = moments_in(self.state.dominant, observable)
         gap = min(span * reach**0.5, span * reach + 2 * (reach * spread) ** 0.5)
         with one_thread(), computing():
-            return self.shot_noise.squared_error(self.state, observable) + gap**2 / 4
+            return float(self.shot_noise.squared_error(self.state, observable) + gap**2 / 4)
 
 
 def moments_in(vector: Array, observable: Observable) -> tuple[float, float]:

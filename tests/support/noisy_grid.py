@@ -1,8 +1,8 @@
 """Published states under gate-level noise, as exact density matrices from Qiskit.
 
 The estimator's noise model was tuned on `TUNED`, its error bars also on `UNEVEN`. `HELD_OUT` shaped
-only the collective probes, through the energies that it showed. A case is (family, qubits, noise), and `noisy_case` gives its ideal vector and its true
-density matrix.
+only the collective probes, through the energies that it showed. A case is (family, qubits, noise),
+and `noisy_case` gives its ideal vector and its true density matrix.
 """
 
 import itertools

@@ -73,3 +73,13 @@ def test_a_rotation_that_all_qubits_share_is_within_the_bar_of_an_energy(rng):
     values, stderrs = np.transpose([tuple(result.expectation(chain)) for result in results])
     assert (abs(values - truth) <= 2 * stderrs).mean() >= 0.75
     assert np.median(stderrs) < 0.15
+
+
+def test_noise_terms_on_weak_evidence_leave_a_perfect_state_possible(rng, monkeypatch):
+    monkeypatch.setattr("qudit_tomo.estimation.selection._chance_by_freedom", lambda *fits: 0.03)
+    target, rho = noisy_case("plus", 4, "strong damping")
+    counts = measured_mixture(tomo.Plan(16, scheme="local"), rho, 8192, rng)
+    weak = tomo.estimate(counts, rank=1).fidelity(target)
+    monkeypatch.setattr("qudit_tomo.estimation.selection._chance_by_freedom", lambda *fits: 1.0)
+    without = tomo.estimate(counts, rank=1).fidelity(target)
+    assert 0.02 < abs(weak.value - without.value) < weak.stderr
