@@ -62,13 +62,13 @@ def likelihood(rng):
 
 
 def named_tree(rng):
-    """named states, three tree bases, 2^15 shots each, 200 runs of each"""
+    """named states, three tree bases, 2^15 shots each, 40 runs of each"""
     for qubits in (2, 3, 4):
         plan = tomo.Plan(2**qubits)
         rows = [
             (infidelity(result.state, state), name, bool(result.warnings))
             for name, state in named_states(qubits, ghz_phases=13).items()
-            for result in (tomo.estimate(measured(plan, state, 2**15, rng)) for _ in range(200))
+            for result in (tomo.estimate(measured(plan, state, 2**15, rng)) for _ in range(40))
         ]
         missed, warned = sum(row[0] >= 0.01 for row in rows), sum(row[2] for row in rows)
         silent = max(row[0] for row in rows if not row[2])

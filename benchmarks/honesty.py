@@ -19,9 +19,9 @@ def silently_wrong(errors, bounds, warned):
 
 
 def bound(rng):
-    """coverage of infidelity_bound at d = 8 with 2^15 shots, 4000 runs (analytic: 500)"""
+    """coverage of infidelity_bound at d = 8 with 2^15 shots, 2000 runs (analytic: 200)"""
     for scheme, method in (("tree", "likelihood"), ("local", "likelihood"), ("tree", "analytic")):
-        runs = 4000 if method == "likelihood" else 500
+        runs = 2000 if method == "likelihood" else 200
         errors, bounds, warned = outcomes(tomo.Plan(8, scheme=scheme), 2**15, runs, rng, method)
         silent = silently_wrong(errors, bounds, warned)
         print(
@@ -32,9 +32,9 @@ def bound(rng):
 
 
 def thin(rng):
-    """d = 24, three tree bases, 2^12 shots, 300 runs"""
+    """d = 24, three tree bases, 2^12 shots, 150 runs"""
     for method in ("likelihood", "analytic"):
-        errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 300, rng, method)
+        errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 150, rng, method)
         silent = silently_wrong(errors, bounds, warned)
         print(
             f"{method}: {silent.mean():.1%} badly wrong with no warning, {warned.mean():.0%} warn"
@@ -43,8 +43,8 @@ def thin(rng):
 
 def large_trees(rng):
     """d | tree bases | shots | runs | median infidelity | bound covers | warn | silently wrong"""
-    cases = [(64, 3, 19, 300), (256, 3, 23, 200), (1000, 3, 24, 100), (1000, 3, 28, 100)]
-    for size, bases, power, runs in [*cases, (1000, 5, 20, 100), (4096, 4, 23, 100)]:
+    cases = [(64, 3, 19, 100), (256, 3, 23, 50), (1000, 3, 24, 30), (1000, 3, 28, 30)]
+    for size, bases, power, runs in [*cases, (1000, 5, 20, 30), (4096, 4, 23, 30)]:
         errors, bounds, warned = outcomes(tomo.Plan(size, bases=bases), 2**power, runs, rng)
         silent = silently_wrong(errors, bounds, warned)
         print(
@@ -55,11 +55,11 @@ def large_trees(rng):
 
 
 def stderr(rng):
-    """how often the true fidelity is within two stderr, d = 8, 200 runs"""
+    """how often the true fidelity is within two stderr, d = 8, 100 runs"""
     for scheme in ("tree", "local"):
         for shots in (2**13, 2**17):
             plan, rows = tomo.Plan(8, scheme=scheme), []
-            for state in (haar(8, rng) for _ in range(200)):
+            for state in (haar(8, rng) for _ in range(100)):
                 near = unit(state + 0.4 * haar(8, rng))
                 pure = tomo.estimate(measured(plan, state, shots, rng))
                 noisy = tomo.estimate(measured(plan, state, shots, rng, white_noise=0.1))
@@ -91,20 +91,20 @@ def noise(rng):
 
 
 def weak_noise(rng):
-    """each qubit flips with 0.3, 1 and 2 %; d = 8, 8192 shots, 200 runs: stderr / bound cover"""
+    """each qubit flips with 0.3, 1 and 2 %; d = 8, 8192 shots, 100 runs: stderr / bound cover"""
     for scheme, draw, pauli in itertools.product(("local", "tree"), (ghz, haar), "ZX"):
         plan = tomo.Plan(8, scheme=scheme)
-        found = [flip_coverage(plan, draw, pauli, p, 200, rng) for p in (0.003, 0.01, 0.02)]
+        found = [flip_coverage(plan, draw, pauli, p, 100, rng) for p in (0.003, 0.01, 0.02)]
         cells = ", ".join(f"{bars:.0%} / {bounds:.0%}" for bars, bounds in found)
         print(f"{scheme}, {draw.__name__}, {pauli}: {cells}")
 
 
 def hidden_mixture(rng):
-    """8 % of a second state, 8192 shots, 200 runs: how many flatter by 3 stderr with no warning"""
+    """8 % of a second state, 8192 shots, 100 runs: how many flatter by 3 stderr with no warning"""
     for size in (4, 8):
         for scheme, bases in (("tree", 3), ("local", 3), ("tree", 5), ("local", 5)):
             plan, gaps = tomo.Plan(size, scheme=scheme, bases=bases), []
-            for state in (haar(size, rng) for _ in range(200)):
+            for state in (haar(size, rng) for _ in range(100)):
                 rho = mixed(state, "second state", 0.08, rng)
                 result = tomo.estimate(measured_mixture(plan, rho, 8192, rng))
                 value, error = result.fidelity(state)

@@ -51,7 +51,7 @@ def uneven(rng):
 
 
 def held_out(rng):
-    """the same on states and noises on which nothing was tuned"""
+    """the same on states and noises on which the fidelity was not tuned"""
     grid(HELD_OUT, rng)
 
 
