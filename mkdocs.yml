@@ -2,7 +2,9 @@ site_name: qudit-tomo
 theme:
   name: readthedocs
   highlightjs: false
-exclude_docs: "*.py"
+exclude_docs: |
+  *.py
+  __pycache__/
 hooks:
   - docs/generated_pages.py
 plugins:

@@ -28,7 +28,8 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
     for each `conditional_circuit_outcome`, beside its `conditional_probability`.
 
     Args:
-        method, rank: As for `qudit_tomo.estimate`.
+        method: "likelihood" or "analytic", as for `qudit_tomo.estimate`.
+        rank: How many pure states the model mixes. None lets the counts decide.
         target: The state for `state_fidelity`.
     """
 

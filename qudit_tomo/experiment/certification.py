@@ -34,12 +34,13 @@ class FidelityCertification(PreparationExperiment):
         physical_qubits: One for each qubit of `prep`. None takes the first ones, or those that a
             transpiled `prep` is on.
         measurement_indices: The qubits of `prep` that hold the state. None takes all.
-        target, settings: As for `qudit_tomo.certify`.
+        target: As for `qudit_tomo.certify`. None takes what `prep` is meant to make.
+        settings: The most circuits that it may take.
         mitigate: True adds readout calibration circuits, and corrects for what they show.
         postselect: Keep the shots in which these classical bits have these values, 0 or 1.
         seed: Makes the draw of the settings repeatable.
 
-    Example:
+    Examples:
         >>> from qiskit_aer import AerSimulator
         >>> bell = QuantumCircuit(2)
         >>> _ = bell.h(0), bell.cx(0, 1)

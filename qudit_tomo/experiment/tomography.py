@@ -37,8 +37,11 @@ class PureStateTomography(PreparationExperiment):
         physical_qubits: One for each qubit of `prep`. None takes the first ones, or those that a
             transpiled `prep` is on.
         measurement_indices: The qubits of `prep` that hold the state. None takes all.
-        dimension, bases, scheme, method, rank: As for `qudit_tomo.run`. "auto" chooses anew
-            for each backend.
+        dimension: None takes all the levels of the measured qubits.
+        bases: How many bases, the computational one included.
+        scheme: As for `qudit_tomo.run`. "auto" chooses anew for each backend.
+        method: "likelihood" or "analytic", as for `qudit_tomo.estimate`.
+        rank: How many pure states the model mixes. None lets the counts decide.
         mitigate: True adds readout calibration circuits.
         analysis: Another analysis, or None for none.
         target: The state for `state_fidelity`, or None. By default the ideal preparation, if
@@ -46,7 +49,7 @@ class PureStateTomography(PreparationExperiment):
         conditional_circuit_clbits: Classical bits of `prep`, or True for all. A state is found for
             each of their outcomes, in which the first bit is the least significant.
 
-    Example:
+    Examples:
         >>> from qiskit import QuantumCircuit
         >>> len(PureStateTomography(QuantumCircuit(3), scheme="tree").circuits())
         3

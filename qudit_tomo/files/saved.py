@@ -76,6 +76,17 @@ def load(path: PathLike) -> Any:
     """The `Plan`, `Counts`, `Result` or `Certificate` that `save` wrote.
 
     A checkpoint gives its `Counts`, or a list of them if it is from a sweep of `run_many`.
+
+    Args:
+        path: The file, from this release or an earlier one.
+
+    Examples:
+        >>> import tempfile
+        >>> import qudit_tomo as tomo
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     tomo.save(tomo.Plan(5), f"{folder}/plan.json")
+        ...     tomo.load(f"{folder}/plan.json").dimension
+        5
     """
     if checkpoints.is_job_log(path):
         return checkpoints.read_counts(path)

@@ -54,7 +54,7 @@ def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = N
             the counts.
         rank: How many pure states the model mixes. None takes the fewest that the counts accept.
 
-    Example:
+    Examples:
         >>> import qudit_tomo as tomo
         >>> counts = tomo.simulate(tomo.Plan(3, bases=4), [2, 1j, -2], shots=100_000, seed=1)
         >>> abs(tomo.estimate(counts).state).round(2).tolist()

@@ -143,7 +143,7 @@ class FitFigures:
         in radians, and relative to the level that `state` makes real, whose own error is zero. A
         phase that could be anything has the error pi / sqrt(3).
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan(3, bases=5), [2, 1j, 2], seed=1)
             >>> row = tomo.estimate(counts).amplitudes()[1]
@@ -155,7 +155,7 @@ class FitFigures:
     def density_matrix(self) -> Array:
         """The fitted rho on the plan's levels. Its trace is 1 - leakage.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan(2), [3, 4], shots=None)
             >>> tomo.estimate(counts).density_matrix().real.round(2).tolist()

@@ -55,7 +55,7 @@ class Result(FitFigures):
                 qubits that were measured; or a density matrix sigma, for which this is Uhlmann's
                 (tr sqrt(sqrt(sigma) rho sqrt(sigma)))^2.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan(2), [1, 1j], white_noise=0.2, shots=10**6, seed=1)
             >>> found = tomo.estimate(counts).fidelity({0: 1, 1: 1j})
@@ -72,7 +72,7 @@ class Result(FitFigures):
             operator: A Hermitian matrix; Qiskit's `SparsePauliOp`; Cirq's `PauliString` or
                 `PauliSum`; or Pauli strings as text, "ZZ - 0.5 X0", or as {"ZZ": 1, "X0": -0.5}.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> plan = tomo.Plan((2, 2), scheme="local")
             >>> counts = tomo.simulate(plan, [1, 0, 0, 1], white_noise=0.1, shots=10**6, seed=1)
@@ -88,7 +88,7 @@ class Result(FitFigures):
         Args:
             sites: A site or a list of them. `sites[i]` becomes site i of the matrix.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan((2, 2)), [3, 4, 0, 0], shots=None)
             >>> tomo.estimate(counts).reduced([1]).real.round(2).tolist()
@@ -104,7 +104,7 @@ class Result(FitFigures):
         Args:
             sites: A site or a list of them.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan((2, 2), scheme="local"), [1, 0, 0, 1], seed=1)
             >>> round(tomo.estimate(counts).entropy([0]).value, 2)
@@ -118,7 +118,7 @@ class Result(FitFigures):
         Args:
             sites: One side of the cut. All other sites are the other side.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan((2, 2), scheme="local"), [1, 0, 0, 1], seed=1)
             >>> round(tomo.estimate(counts).negativity([0]).value, 1)
@@ -132,7 +132,7 @@ class Result(FitFigures):
         Args:
             sites: One side of the cut. All other sites are the other side.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan((2, 2), scheme="local"), [3, 0, 0, 4], shots=None)
             >>> tomo.estimate(counts).schmidt([0]).round(2).tolist()
@@ -150,7 +150,7 @@ class Result(FitFigures):
             target: The pure state that was meant, as `fidelity` takes it. None takes the maximally
                 entangled state nearest to `state`, and allows for that choice with a lower floor.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> pair = [1, 0, 0, 0, 1, 0, 0, 0, 1]
             >>> counts = tomo.simulate(tomo.Plan((3, 3), scheme="local", bases=7), pair, seed=1)
@@ -174,7 +174,7 @@ class Result(FitFigures):
             function: Takes a d x d density matrix of unit trace, as a NumPy array, and returns a
                 number. It is called a few hundred times.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan(2), [3, 4j], shots=10**6, seed=1)
             >>> round(tomo.estimate(counts).quantity(lambda rho: abs(rho[0, 1])).value, 2)
@@ -185,7 +185,7 @@ class Result(FitFigures):
     def to_statevector(self) -> Any:
         """`state` as Qiskit's `Statevector`, on the whole register. It leaves the noise out.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan((2, 3)), [1, 2, 3, 4, 5, 6j], shots=None)
             >>> tomo.estimate(counts).to_statevector().dims()
@@ -196,7 +196,7 @@ class Result(FitFigures):
     def to_density_matrix(self) -> Any:
         """The fitted noisy state as Qiskit's `DensityMatrix`, on the whole register.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> counts = tomo.simulate(tomo.Plan(2), [1, 1j], shots=None)
             >>> tomo.estimate(counts).to_density_matrix().is_valid()
@@ -213,7 +213,7 @@ class Result(FitFigures):
             target: A state to draw beside them, as `fidelity` takes it. Of a mixed one, the
                 dominant eigenvector is drawn.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], seed=1))
             >>> result.plot([1, 1j]).axes[0].get_ylabel()
@@ -236,7 +236,7 @@ class Result(FitFigures):
             style: "bars", for up to 32 levels, or "heatmap", for up to 1024. None takes bars up to
                 16 levels.
 
-        Example:
+        Examples:
             >>> import qudit_tomo as tomo
             >>> result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], seed=1))
             >>> result.plot_density_matrix([1, 1j], style="heatmap").axes[0].get_title()

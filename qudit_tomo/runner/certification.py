@@ -160,7 +160,7 @@ def certify(
         ValueError: The target is of none of those kinds. No shot has been spent.
         TomographyError: A job failed. The error carries the job ids and what was measured.
 
-    Example:
+    Examples:
         >>> from qiskit import QuantumCircuit
         >>> ghz = QuantumCircuit(3)
         >>> _ = ghz.h(0), ghz.cx(0, 1), ghz.cx(1, 2)

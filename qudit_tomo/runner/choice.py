@@ -13,9 +13,9 @@ from qudit_tomo.runner import sparse
 from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
 
 RUN_SCHEMES = ("auto", *SCHEMES, "sparse")
-# An adapted tree takes about 2^n two-qubit gates. On 8 qubits they take 2.7 times as long as
-# the local scheme, to save under a third of the shots (benchmarks/defaults.py).
-MAX_ADAPTED_QUBITS = 7
+# An adapted tree takes about 2^n two-qubit gates. Past this they take longer to run than the local
+# scheme, and 2.7 times as long on 8 qubits (benchmarks/defaults.py).
+MAX_ADAPTED_QUBITS = 6
 # A state with less weight than this in the plan's levels says nothing about them.
 MIN_INTENDED_WEIGHT = 1e-3
 

@@ -119,7 +119,7 @@ def fetch(checkpoint: PathLike, backend: Any = None) -> Any:
     Raises:
         TomographyError: A job failed or is out of reach. The error carries what was measured.
 
-    Example:
+    Examples:
         >>> import cirq, tempfile, qudit_tomo as tomo
         >>> prep = cirq.Circuit(cirq.H(cirq.q(0)))
         >>> with tempfile.TemporaryDirectory() as folder:

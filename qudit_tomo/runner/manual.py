@@ -36,11 +36,12 @@ def circuits(
         plan: What to measure.
         prep: A Qiskit or Cirq circuit. It is not changed.
         backend: If given, the circuits are compiled for it and ready to submit.
-        qubits, physical_qubits: As for `run`.
+        qubits: The qubits that hold the state, as for `run`.
+        physical_qubits: Where the preparation's qubits go on the device.
         mitigate: True adds circuits that calibrate the readout, which `decode` then uses. They
             must read the same physical qubits as the others, so give a device as `backend`.
 
-    Example:
+    Examples:
         >>> from qiskit import QuantumCircuit
         >>> [c.name for c in circuits(Plan(2), QuantumCircuit(1), mitigate=True)]
         ['Z', 'B1', 'B2', 'calibration0', 'calibration1']
@@ -79,7 +80,7 @@ def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
             label. Those of calibration circuits become the counts' `readout`.
         readout: Confusion matrices, as for `Counts`, in place of calibration circuits.
 
-    Example:
+    Examples:
         >>> decode(Plan(2), [{"0": 90, "1": 10}, {"0": 30, "1": 70}, {"1": 100}]).table[0]
         array([90, 10])
     """

@@ -48,11 +48,14 @@ def run(
         prep: A Qiskit or Cirq circuit. It is not changed.
         backend: A backend or sampler of the same SDK. None takes its simulator.
         dimension: None takes all the levels of the measured register.
-        bases, phases, weights: As for `Plan`.
+        bases: How many bases, the computational one included.
+        phases: For the paper's own bases, as for `Plan`.
+        weights: The same.
         scheme: "auto" chooses bases for the backend and for the state that `prep` is meant to
             make, which never enters the fit. A named scheme has fixed bases.
         plan: A ready plan, in place of `dimension`, `bases`, `scheme`, `phases` and `weights`.
-        method, rank: As for `estimate`.
+        method: "likelihood" or "analytic", as for `estimate`.
+        rank: How many pure states the model mixes. None lets the counts decide.
         rounds: Divides the shots among this many rounds. Each after the first measures tree bases
             adapted to the estimate so far.
         precision: Measure in rounds until `infidelity_bound` is this small. `shots` is then the
@@ -73,7 +76,7 @@ def run(
     Raises:
         TomographyError: A job failed. The error carries the job ids and what was measured.
 
-    Example:
+    Examples:
         >>> from qiskit import QuantumCircuit
         >>> prep = QuantumCircuit(2)
         >>> _ = prep.h(0), prep.cx(0, 1)
@@ -117,7 +120,7 @@ def run_many(
 ) -> list[Result]:
     """`run` for each preparation, with its options, in as few jobs as the backend allows.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> preps = [cirq.Circuit(cirq.ry(angle).on(cirq.q(0))) for angle in (0.8, 2.3)]
         >>> [abs(result.state).round(1) for result in run_many(preps, seed=1)]
@@ -156,7 +159,7 @@ def collect(
     Raises:
         TomographyError: A job failed. The error carries the job ids and what was measured.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> collect(Plan(2), cirq.Circuit(cirq.X(cirq.q(0))), shots=100).table[0]
         array([  0, 100])
@@ -177,7 +180,7 @@ def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: 
     has no queue, runs the circuits before this returns. With `certify=True` the circuits and the
     options are those of `certify`.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> job = submit(cirq.Circuit(cirq.ry(0.8).on(cirq.q(0))), seed=1)
         >>> job.status(), abs(job.result().state).round(1)
@@ -189,7 +192,7 @@ def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: 
 def preview(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Preview:
     """What `submit` would send with these options. It spends no shot and writes no file.
 
-    Example:
+    Examples:
         >>> import cirq
         >>> cost = preview(cirq.Circuit(cirq.H(cirq.q(0))), shots=1000, mitigate=True)
         >>> cost.circuits, cost.shots

@@ -59,14 +59,17 @@ def study(
             `scheme` or `bases`.
         scheme: As for `run`. The default leaves out "local" where the dimension is no power of
             two, since it would take qubits, and "tree" on a register.
-        bases, shots, rounds, method: As for `run`. `shots` is per basis.
+        bases: The numbers of bases to try.
+        shots: The shots per basis to try.
+        rounds: The numbers of adaptive rounds to try.
+        method: "likelihood" or "analytic", as for `estimate`.
         white_noise: As for `simulate`.
         infidelity: The infidelity that you want; the study then names the cheapest way to it.
         seed: Makes the study repeatable, with any number of workers.
         jobs: How many local processes share the work.
         executor: A `concurrent.futures` executor or a Dask client, in place of `jobs`.
 
-    Example:
+    Examples:
         >>> found = study(3, bases=4, shots=[100, 10_000], trials=5, seed=1)
         >>> found.cheapest(0.001).scheme, found.cheapest(0.001).shots
         ('tree', 10000)
