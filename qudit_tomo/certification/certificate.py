@@ -130,13 +130,15 @@ def certificate_from(
     """
     rows = tuple(readout or [()] * len(tallies))
     found = figures(design, tallies, rows)
-    doubts = _doubts(found, len(design.draws.controls), rows)
+    diagnostics = _diagnostics(found, len(design.draws.controls), rows)
     if calibration and set(design.shape) == {2}:
-        doubts += _correlation_doubts(found, *readout_correlation(calibration, len(design.shape)))
-    return Certificate(*found[:3], design, tuple(tallies), rows, tuple(doubts))
+        diagnostics += _correlation_diagnostics(
+            found, *readout_correlation(calibration, len(design.shape))
+        )
+    return Certificate(*found[:3], design, tuple(tallies), rows, tuple(diagnostics))
 
 
-def _correlation_doubts(found: Figures, excess: float, error: float) -> list[Diagnostic]:
+def _correlation_diagnostics(found: Figures, excess: float, error: float) -> list[Diagnostic]:
     if excess <= max(SIGNIFICANT * error, found.stderr / 2):
         return []
     return [
@@ -165,8 +167,8 @@ def _worst_readout(readout: Sequence[Readout]) -> str:
     )
 
 
-def _doubts(found: Figures, draws: int, readout: Sequence[Readout]) -> list[Diagnostic]:
-    doubts, mitigated = [], any(readout)
+def _diagnostics(found: Figures, draws: int, readout: Sequence[Readout]) -> list[Diagnostic]:
+    diagnostics, mitigated = [], any(readout)
     if max(found.value - 1, -found.value) > SIGNIFICANT * found.stderr:
         cause = (
             "The readout correction does not fit the device; calibrate afresh with mitigate=True, "
@@ -174,7 +176,7 @@ def _doubts(found: Figures, draws: int, readout: Sequence[Readout]) -> list[Diag
             if mitigated
             else "The state or the measurement changed from one setting to the next; run it again."
         )
-        doubts.append(
+        diagnostics.append(
             Diagnostic(
                 "unphysical-fidelity",
                 f"No state has a fidelity of {found.value:.4f} +/- {found.stderr:.4f}, so do not "
@@ -182,7 +184,7 @@ def _doubts(found: Figures, draws: int, readout: Sequence[Readout]) -> list[Diag
             )
         )
     if found.stderr > MAX_USEFUL_STDERR:
-        doubts.append(
+        diagnostics.append(
             Diagnostic(
                 "imprecise-certificate",
                 f"A standard error of {found.stderr:.2g} says little about the fidelity; raise "
@@ -190,11 +192,11 @@ def _doubts(found: Figures, draws: int, readout: Sequence[Readout]) -> list[Diag
             )
         )
     elif draws < ENOUGH_DRAWS and found.draw_share > 2 / 3:
-        doubts.append(
+        diagnostics.append(
             Diagnostic(
                 "few-settings",
                 f"Most of the error comes from drawing only {draws} settings at random, which is "
                 "too few to be sure of its size; use settings=100, with 3200 shots or more.",
             )
         )
-    return doubts
+    return diagnostics

@@ -67,14 +67,17 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
     plan_of = dict(zip(tables, itertools.cycle(plans or [None]), strict=False))
     read = [read_table(p, plan_of[p], **reading) if p in plan_of else _saved(p) for p in paths]
     tell_notes(note for table in read for note in table.notes)
-    found, doubts = [t.counts for t in read], [doubt for t in read for doubt in t.warnings]
+    found, diagnostics = (
+        [t.counts for t in read],
+        [diagnostic for t in read for diagnostic in t.warnings],
+    )
     if plans and not tables and not {counts.plan for counts in found} <= set(plans):
         raise ValueError("The saved counts were measured with another plan; leave --plan out.")
     if options.readout:
         matrices = _confusions(options.readout, reading.get("outcomes", ()), found[0].plan)
         found = [counts.with_readout(matrices) for counts in found]
     check_poolable(dict(zip(paths, found, strict=True)))
-    return sum(found[1:], found[0]), doubts
+    return sum(found[1:], found[0]), diagnostics
 
 
 def _table_options(options: Namespace, has_tables: bool) -> dict[str, Any]:
@@ -111,7 +114,7 @@ def _confusions(paths: list[str], outcomes: list[str], plan: Plan) -> list[Any]:
 def _saved(path: str) -> Table:
     found = load(path)
     # A result keeps what was doubtful about the table behind it.
-    doubts = found.warnings if isinstance(found, Result) else ()
+    diagnostics = found.warnings if isinstance(found, Result) else ()
     found = found.counts if isinstance(found, Result) else found
     if isinstance(found, list):
         raise ValueError(
@@ -120,4 +123,8 @@ def _saved(path: str) -> Table:
         )
     if not isinstance(found, Counts):
         raise ValueError(f"{path} holds no counts to estimate from; pass a plan with --plan.")
-    return Table(found, (), tuple(doubt for doubt in doubts if doubt.code in WARNING_CODES))
+    return Table(
+        found,
+        (),
+        tuple(diagnostic for diagnostic in diagnostics if diagnostic.code in WARNING_CODES),
+    )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array, on_digit
+from qudit_tomo.core.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,6 @@ class Register:
     def level(self, digits: ArrayLike) -> Array:
         """The inverse of `digits`: (..., sites) to (...)."""
         return np.asarray(np.asarray(digits) @ np.array(self.strides))
-
-    def on_site(self, matrix: Array, values: Array, site: int) -> Array:
-        """Apply a square `matrix` to one site of the vectors `values`, shape (..., dimension)."""
-        return on_digit(matrix, values, self.strides[site])
 
     def checked_sites(self, sites: Any) -> tuple[int, ...]:
         """A user's site, or list of sites, as a tuple of distinct indices in the order given."""

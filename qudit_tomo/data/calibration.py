@@ -61,7 +61,7 @@ def _within(tally: Tally, levels: int) -> tuple[Array, Array]:
     return outcomes, np.array(list(kept.values()), float)
 
 
-def calibration_doubts(readout: Iterable[Readout]) -> list[Diagnostic]:
+def calibration_diagnostics(readout: Iterable[Readout]) -> list[Diagnostic]:
     """Names the wires on which some level is read as another at least as often as rightly."""
     absurd = {}
     for row in dict.fromkeys(readout):

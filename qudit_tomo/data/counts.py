@@ -55,9 +55,10 @@ class Counts:
         exposure: How long each count was gathered, in any unit.
         background: The mean number of dark or accidental counts in each count (not a rate).
 
-    >>> counts = Counts(Plan(2), [[90, 10], [52, 48], [20, 80]], efficiency=[1, 0.8])
-    >>> counts.shots.tolist()
-    [100, 100, 100]
+    Examples:
+        >>> counts = Counts(Plan(2), [[90, 10], [52, 48], [20, 80]], efficiency=[1, 0.8])
+        >>> counts.shots.tolist()
+        [100, 100, 100]
     """
 
     plan: Plan
@@ -111,8 +112,9 @@ class Counts:
 
         The arguments are those of `Counts`.
 
-        >>> Counts.from_probabilities(Plan(2), [[1, 0], [0.5, 0.5], [0.5, 0.5]]).exact
-        True
+        Examples:
+            >>> Counts.from_probabilities(Plan(2), [[1, 0], [0.5, 0.5], [0.5, 0.5]]).exact
+            True
         """
         rows = table_checks.checked_probabilities(plan, table)
         counts = cls.__new__(cls)

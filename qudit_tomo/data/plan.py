@@ -44,11 +44,12 @@ class Plan:
         dims: The levels of each site. Their product is `dimension`.
         parts: The measurements, in the order of their settings.
 
-    >>> Plan(5).labels
-    ('Z', 'B1', 'B2')
-    >>> plan = Plan((3, 5), scheme="local")
-    >>> plan.dimension, plan.labels
-    (15, ('Z', 'B1a', 'B1b', 'B2a', 'B2b'))
+    Examples:
+        >>> Plan(5).labels
+        ('Z', 'B1', 'B2')
+        >>> plan = Plan((3, 5), scheme="local")
+        >>> plan.dimension, plan.labels
+        (15, ('Z', 'B1a', 'B1b', 'B2a', 'B2b'))
     """
 
     dimension: int
@@ -95,8 +96,9 @@ class Plan:
 
         `dimension` and `bases` are as for `Plan`, and `seed` fixes the draw.
 
-        >>> Plan.random(5, seed=1) == Plan.random(5, seed=1)
-        True
+        Examples:
+            >>> Plan.random(5, seed=1) == Plan.random(5, seed=1)
+            True
         """
         levels, dims, bases = checked_size(dimension, bases)
         rng = np.random.default_rng(checks.check_seed(seed))
@@ -107,8 +109,9 @@ class Plan:
     def for_state(cls, guess: ArrayLike, *, bases: int = 3) -> Plan:
         """Tree bases that are most informative for states near the vector `guess`.
 
-        >>> Plan.for_state([1, 1j, 0], bases=4)
-        Plan(dimension=3, bases=4, scheme='tree')
+        Examples:
+            >>> Plan.for_state([1, 1j, 0], bases=4)
+            Plan(dimension=3, bases=4, scheme='tree')
         """
         vector = checks.unit_vector("guess", guess)
         levels, _, bases = checked_size(len(vector), bases)
@@ -131,8 +134,10 @@ class Plan:
             labels: Your own name for each basis.
             dims: The levels of each site, if the state has several.
 
-        >>> Plan.from_matrices([[[1, 0], [0, 1]], [[0.6, 0.8], [0.8, -0.6]]], labels=["in", "out"])
-        Plan(dimension=2, bases=2, scheme='matrices')
+        Examples:
+            >>> matrices = [[[1, 0], [0, 1]], [[0.6, 0.8], [0.8, -0.6]]]
+            >>> Plan.from_matrices(matrices, labels=["in", "out"])
+            Plan(dimension=2, bases=2, scheme='matrices')
         """
         parts = given.bases_from_matrices(matrices, labels)
         return cls._of(parts[0].size, parts, dims)
@@ -154,8 +159,9 @@ class Plan:
             labels: Your own name for each. The default is P1, P2, ...
             dims: The levels of each site, if the state has several.
 
-        >>> Plan.from_projectors([[1, 0], [0, 1], [1, 1], [1, 1j]]).labels
-        ('P1', 'P2', 'P3', 'P4')
+        Examples:
+            >>> Plan.from_projectors([[1, 0], [0, 1], [1, 1], [1, 1j]]).labels
+            ('P1', 'P2', 'P3', 'P4')
         """
         part = given.projectors_from_vectors(vectors, labels)
         return cls._of(part.size, [part], dims)
@@ -172,8 +178,11 @@ class Plan:
             right_circular: What R is, "H+iV" or "H-iV"; L is the other. Labs differ, and the
                 wrong choice gives the complex conjugate of the state.
 
-        >>> Plan.from_labels(["XX", "XY", "ZZ"]).outcomes, Plan.from_labels(["HV", "DR"]).outcomes
-        (4, 1)
+        Examples:
+            >>> Plan.from_labels(["XX", "XY", "ZZ"]).outcomes
+            4
+            >>> Plan.from_labels(["HV", "DR"]).outcomes
+            1
         """
         part = given.measurement_from_labels(labels, right_circular)
         return cls._of(part.size, [part], (2,) * (part.size.bit_length() - 1))
@@ -240,8 +249,9 @@ class Plan:
             coupling: The pairs of levels that can be driven: "ladder" (k and k + 1), "star"
                 (0 and k), a list of pairs, or None for all.
 
-        >>> [pulse[1:3] for pulse in Plan(4).pulses("ladder")[1]]
-        [(0, 1), (2, 3), (1, 2), (2, 3)]
+        Examples:
+            >>> [pulse[1:3] for pulse in Plan(4).pulses("ladder")[1]]
+            [(0, 1), (2, 3), (1, 2), (2, 3)]
         """
         return pulses_for(self.parts, self.dims, coupling)
 

@@ -13,7 +13,7 @@ from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.certification.certificate import Certificate, certificate_from
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import warn
-from qudit_tomo.data.calibration import calibration_doubts, calibration_keys, measured_readout
+from qudit_tomo.data.calibration import calibration_diagnostics, calibration_keys, measured_readout
 from qudit_tomo.experiment.base import PreparationExperiment
 from qudit_tomo.experiment.data import METADATA_KEY, described, outcome_shares, tallies_of
 from qudit_tomo.files.certificate_records import design_from_json, design_to_json
@@ -128,7 +128,7 @@ class FidelityCertificationAnalysis(BaseAnalysis):  # type: ignore[misc]
             readout,
             [tallies[key] for key in keys[:2]],
         )
-        found = replace(found, warnings=(*calibration_doubts(readout), *found.warnings))
+        found = replace(found, warnings=(*calibration_diagnostics(readout), *found.warnings))
         warn(*found.warnings)
         return found
 

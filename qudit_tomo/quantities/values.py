@@ -15,8 +15,9 @@ MAX_FRACTION_STDERR = 0.5
 class Estimate(NamedTuple):
     """A value, and its root-mean-square error.
 
-    >>> print(Estimate(-7.04512, 0.0213))
-    -7.045 +/- 0.021
+    Examples:
+        >>> print(Estimate(-7.04512, 0.0213))
+        -7.045 +/- 0.021
     """
 
     value: float
@@ -33,7 +34,8 @@ class Estimate(NamedTuple):
 class Fidelity(Estimate):
     """A fidelity, and its root-mean-square error. It unpacks to `value, stderr`.
 
-    >>> value, stderr = Fidelity(0.93, 0.01)
+    Examples:
+        >>> value, stderr = Fidelity(0.93, 0.01)
     """
 
     _floor: Lazy[float] = Lazy.of(0.0)

@@ -9,7 +9,7 @@ from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.overloads import overloadable
 from qudit_tomo.core.progress import computing
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.calibration import calibration_doubts
+from qudit_tomo.data.calibration import calibration_diagnostics
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimation.fit import fit_likelihood, has_tree
@@ -98,5 +98,5 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
     result = Result(counts, method, model, lazy)
     found += diagnostics.state_diagnostics(counts, result.purity, result.leakage)
     return replace(
-        result, warnings=(*calibration_doubts(counts.readout), *counts.diagnostics, *found)
+        result, warnings=(*calibration_diagnostics(counts.readout), *counts.diagnostics, *found)
     )

@@ -38,7 +38,7 @@ class Campaign:
 
     Attributes:
         many: The caller gave a list of preparations, and so gets lists.
-        doubts: Warnings that were issued as the run began.
+        diagnostics: Warnings that were issued as the run began.
     """
 
     def __init__(
@@ -64,7 +64,7 @@ class Campaign:
             "mitigate": _mitigation(options.mitigate, programs),
         }
         ledger = None if path is None else checkpoints.read_ledger(path)
-        self.many, self.doubts = many, []
+        self.many, self.diagnostics = many, []
         if ledger is None or path is None:
             self.policies = [request.policy(program) for program in programs]
             chosen = {"policies": [policy_to_json(policy) for policy in self.policies if path]}
@@ -78,8 +78,8 @@ class Campaign:
                 policy_from_json(one | request.revisions(one["kind"])) for one in stored
             ]
             ledger.site_names = [program.names for program in programs]
-            self.doubts = backend_doubts(executor, ledger, path)
-        warn(*self.doubts)
+            self.diagnostics = backend_diagnostics(executor, ledger, path)
+        warn(*self.diagnostics)
         self.log = checkpoints.JobLog(ledger, path)
         self.dispatcher = Dispatcher(executor, self.log, options.seed)
         seeded = self.dispatcher.seed is not None
@@ -176,7 +176,13 @@ class Campaign:
         with self.guarded():
             self._measure()
             ledger = self.log.ledger
-            warn(*(text for prep in ledger.preps for text in outcomes.run_doubts(self.log, prep)))
+            warn(
+                *(
+                    text
+                    for prep in ledger.preps
+                    for text in outcomes.run_diagnostics(self.log, prep)
+                )
+            )
             return [self.policies[prep].counts(ledger.measured(prep)) for prep in ledger.preps]
 
     def results(self) -> list[Any]:
@@ -185,10 +191,10 @@ class Campaign:
         with self.guarded():
             self._measure()
             found = [
-                outcomes.outcome(self.log, policy, prep, self.doubts)
+                outcomes.outcome(self.log, policy, prep, self.diagnostics)
                 for prep, policy in enumerate(self.policies)
             ]
-            warn(*(text for one in found for text in one.warnings if text not in self.doubts))
+            warn(*(text for one in found for text in one.warnings if text not in self.diagnostics))
             return found
 
 
@@ -233,7 +239,7 @@ def check_same_run(ledger: Ledger, wanted: Record, path: PathLike) -> None:
             )
 
 
-def backend_doubts(executor: Executor, ledger: Ledger, path: PathLike) -> list[Diagnostic]:
+def backend_diagnostics(executor: Executor, ledger: Ledger, path: PathLike) -> list[Diagnostic]:
     if executor.identifiable or not any(ledger.served.values()):
         return []
     return [

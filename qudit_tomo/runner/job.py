@@ -10,7 +10,7 @@ from qudit_tomo.files import checkpoints
 from qudit_tomo.files.ledger import Ledger
 from qudit_tomo.files.records import Record
 from qudit_tomo.runner import outcomes
-from qudit_tomo.runner.campaign import Campaign, backend_doubts, check_same_run
+from qudit_tomo.runner.campaign import Campaign, backend_diagnostics, check_same_run
 from qudit_tomo.runner.dispatch import Dispatcher
 from qudit_tomo.runner.policy import policy_from_json
 
@@ -132,14 +132,14 @@ def fetch(checkpoint: PathLike, backend: Any = None) -> Any:
 
 def fetched(checkpoint: PathLike, backend: Any, revisions: Record) -> Any:
     """`fetch`, with some fields of the stored policy set anew."""
-    ledger, doubts = stored_ledger(checkpoint), []
+    ledger, diagnostics = stored_ledger(checkpoint), []
     policies = [policy_from_json(record | revisions) for record in ledger.header["policies"]]
     log, many = checkpoints.JobLog(ledger, disk.as_path(checkpoint)), len(policies) > 1
     failures: dict[str, str] = {}
     if backend is not None or ledger.awaited():
         dispatcher = reattach(checkpoint, backend)
         log, failures = dispatcher.log, dispatcher.failures
-        doubts = backend_doubts(dispatcher.executor, ledger, checkpoint)
+        diagnostics = backend_diagnostics(dispatcher.executor, ledger, checkpoint)
         if dispatcher.awaited():
             with log.locked(), outcomes.attach_partial_results(log, policies, many):
                 dispatcher.gather()
@@ -150,6 +150,8 @@ def fetched(checkpoint: PathLike, backend: Any, revisions: Record) -> Any:
             outcomes.check_kept(log.ledger, prep)
             spent = sum(sent.budget for sent in log.ledger.parts(prep))
             ended = policy.next_round(log.ledger.measured(prep), spent) is None
-            found.append(outcomes.outcome(log, policy, prep, doubts + [LATER_ROUNDS] * (not ended)))
+            found.append(
+                outcomes.outcome(log, policy, prep, diagnostics + [LATER_ROUNDS] * (not ended))
+            )
         warn(*(text for one in found for text in one.warnings))
     return found if many else found[0]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from qudit_tomo.core.errors import Diagnostic, TomographyError
-from qudit_tomo.data.calibration import calibration_doubts
+from qudit_tomo.data.calibration import calibration_diagnostics
 from qudit_tomo.files.checkpoints import JobLog
 from qudit_tomo.files.ledger import Ledger
 from qudit_tomo.runner.policy import Policy
@@ -47,11 +47,11 @@ def check_kept(ledger: Ledger, prep: int) -> None:
         )
 
 
-def run_doubts(log: JobLog, prep: int) -> list[Diagnostic]:
+def run_diagnostics(log: JobLog, prep: int) -> list[Diagnostic]:
     """What went wrong in measuring, without stopping the run."""
     ledger = log.ledger
     measured = ledger.measured(prep)
-    found = calibration_doubts(row for done in measured for row in done.readout or ())
+    found = calibration_diagnostics(row for done in measured for row in done.readout or ())
     if ledger.header["calibrates"] and measured and not any(done.readout for done in measured):
         found.append(UNCALIBRATED)
     missing = ledger.shortfall()
@@ -69,10 +69,10 @@ def run_doubts(log: JobLog, prep: int) -> list[Diagnostic]:
                 "that has a checkpoint asks for the rest.",
             )
         )
-    return found + disk_doubts(log)
+    return found + disk_diagnostics(log)
 
 
-def disk_doubts(log: JobLog) -> list[Diagnostic]:
+def disk_diagnostics(log: JobLog) -> list[Diagnostic]:
     if log.failure is None:
         return []
     return [
@@ -84,13 +84,17 @@ def disk_doubts(log: JobLog) -> list[Diagnostic]:
     ]
 
 
-def outcome(log: JobLog, policy: Policy, prep: int, doubts: Sequence[Diagnostic]) -> Any:
+def outcome(log: JobLog, policy: Policy, prep: int, diagnostics: Sequence[Diagnostic]) -> Any:
     """A policy's outcome, with its provenance and the run's own warnings."""
     ledger = log.ledger
     check_kept(ledger, prep)
     found = policy.outcome(ledger.measured(prep), ledger.header["shapes"][prep])
     known = {getattr(warning, "code", None) for warning in found.warnings}
-    added = [doubt for doubt in (*run_doubts(log, prep), *doubts) if doubt.code not in known]
+    added = [
+        diagnostic
+        for diagnostic in (*run_diagnostics(log, prep), *diagnostics)
+        if diagnostic.code not in known
+    ]
     return replace(found, provenance=ledger.provenance(prep), warnings=(*added, *found.warnings))
 
 

@@ -61,7 +61,7 @@ def next_shots(spent: int, cap: int, bound: float | None, precision: float, leve
     return (cap if total * MARGIN >= cap else math.ceil(total)) - spent
 
 
-def precision_doubts(result: Result, precision: float | None) -> list[Diagnostic]:
+def precision_diagnostics(result: Result, precision: float | None) -> list[Diagnostic]:
     bound = result.infidelity_bound
     if precision is None or bound <= precision:
         return []

@@ -121,8 +121,8 @@ class Tomography(Policy):
         counts = self.counts(done)
         assert counts is not None
         result = self._estimate(counts)
-        doubts = rounding.precision_doubts(result, self.precision)
-        return replace(result, warnings=(*result.warnings, *doubts))
+        diagnostics = rounding.precision_diagnostics(result, self.precision)
+        return replace(result, warnings=(*result.warnings, *diagnostics))
 
     def _estimate(self, counts: Counts) -> Result:
         """The estimate that ends the rounds is the outcome too, so it is kept."""

@@ -67,13 +67,13 @@ class CoherenceFit:
         hidden = float(shares @ (1 - evidence.inside / evidence.scales))
         # Noise that took weight out of the levels has seldom spared their coherences.
         seen = (1 - best.visibility) ** 2 + max(hidden, evidence.populations.leakage) ** 2
-        doubt = 2 * CORRELATION / max(self._gains.sum(), 1e-300)
-        self._set_priors(seen + doubt, best.visibility)
+        diagnostic = 2 * CORRELATION / max(self._gains.sum(), 1e-300)
+        self._set_priors(seen + diagnostic, best.visibility)
         first = self._polished(best)
         # Where parities are few, the phases can make up for lost coherence, and so hide it.
         hessian = self._linearised(first.parameters, self._whitener(self.free_size))[1]
-        doubt = max(doubt, 2 * CORRELATION * np.linalg.inv(hessian)[-2, -2])
-        lost = self._set_priors(seen + doubt, best.visibility)
+        diagnostic = max(diagnostic, 2 * CORRELATION * np.linalg.inv(hessian)[-2, -2])
+        lost = self._set_priors(seen + diagnostic, best.visibility)
         self.free_size = self._likely_free_size(first, lost)
         polished = map(self._polished, evidence.optima[:POLISHED_OPTIMA])
         self.solutions = sorted(polished, key=lambda solution: solution.cost)

@@ -11,6 +11,7 @@ from qudit_tomo.uncertainty.diagnostics import (
     DISTINCT_RIVAL,
     LARGE_ERROR,
     MIXED_PURITY,
+    POOR_BASES,
     UNEXPLAINED,
 )
 
@@ -20,8 +21,6 @@ LARGE_LEAKAGE = 0.5
 # Simple errors leave under this much in far, unrepeated strings until the fidelity is near 1/2.
 LARGE_DIFFUSE = 0.15
 NOTABLE_MISSED = 0.02
-# An error this many times the quantum limit is the fault of the bases, not of the shots.
-POOR_BASES = 50.0
 # An optimum that fewer starts reached is no likelier to be found than a better one.
 CONFIRMING_STARTS = 2
 # The local scheme is still useful up to this size.
@@ -88,15 +87,15 @@ def sparse_diagnostics(
 ) -> list[Diagnostic]:
     shared = evidence.pairs.share_masks
     # The other doubts would only follow from this one.
-    if doubts := _not_sparse(counts, found, selection):
-        return doubts
+    if diagnostics := _not_sparse(counts, found, selection):
+        return diagnostics
     if found.p_value < UNEXPLAINED:
         sentence = (
             f"No model fits the counts (p = {found.p_value:.1g}), so the state and its fidelity "
             "may be off by more than their error bars. Check that the counts belong to this plan; "
             f"use {_more_bases(counts)}.{_calibration(counts)}"
         )
-        doubts.append(Diagnostic("no-model-fits", sentence))
+        diagnostics.append(Diagnostic("no-model-fits", sentence))
     if found.purity.value < MIXED_PURITY:
         doubted = f" If it should be pure, check with {_more_bases(counts)}." * shared
         sentence = (
@@ -104,12 +103,12 @@ def sparse_diagnostics(
             "largest part; fidelity() allows for that. Measure every qubit that it is entangled "
             f"with.{doubted}{_calibration(counts)}"
         )
-        return [*doubts, Diagnostic("mixed", sentence)]
-    doubts += _imprecise(counts, found, shared)
-    if not doubts and is_thin(evidence.pairs) and evidence.optima[0].finds < CONFIRMING_STARTS:
+        return [*diagnostics, Diagnostic("mixed", sentence)]
+    diagnostics += _imprecise(counts, found, shared)
+    if not diagnostics and is_thin(evidence.pairs) and evidence.optima[0].finds < CONFIRMING_STARTS:
         sentence = (
             "The search for the phases did not settle, so a better state may exist: many pairs of "
             f"levels differ in the same qubits. Use {_more_bases(counts)}."
         )
-        doubts.append(Diagnostic("not-converged", sentence))
-    return doubts
+        diagnostics.append(Diagnostic("not-converged", sentence))
+    return diagnostics

@@ -6,7 +6,7 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.overloads import overloads
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.calibration import calibration_doubts
+from qudit_tomo.data.calibration import calibration_diagnostics
 from qudit_tomo.results.estimate import METHODS, check_estimator, estimate_quietly
 from qudit_tomo.sparse.counts import SparseCounts
 from qudit_tomo.sparse.diagnostics import sparse_diagnostics
@@ -33,6 +33,6 @@ def _estimate(counts: SparseCounts, method: str, rank: int | None) -> SparseResu
         selection = select_levels(counts, strings)
         state = SparseState(Evidence(counts, strings, selection.levels))
         found = findings_of(state, selection)
-    doubts = sparse_diagnostics(counts, found, selection, state.evidence)
-    warnings = (*calibration_doubts(counts.readout), *counts.diagnostics, *doubts)
+    diagnostics = sparse_diagnostics(counts, found, selection, state.evidence)
+    warnings = (*calibration_diagnostics(counts.readout), *counts.diagnostics, *diagnostics)
     return SparseResult(counts, method, found, Lazy.of(state), warnings)

@@ -74,8 +74,8 @@ def _floor(state: SparseState, vector: Array) -> float:
         scale = np.vdot(wanted, wanted).real / max(float(np.vdot(wanted, made).real), 1e-300)
         weights, rest = scale * weights, pairs.matrix(wanted - scale * made)
         # Both bounds on the rest are valid: its least eigenvalue, and Gershgorin's discs.
-        for slack in (np.linalg.eigvalsh(rest)[0], -abs(rest).sum(axis=1)):
-            diagonal = abs(vector) ** 2 + slack
+        for shift in (np.linalg.eigvalsh(rest)[0], -abs(rest).sum(axis=1)):
+            diagonal = abs(vector) ** 2 + shift
             value = (weights * evidence.parities).sum() + diagonal @ state.populations
             errors = (draws.parities * weights).sum(axis=(1, 2)) + draws.populations @ diagonal
             floors.append(

@@ -169,8 +169,8 @@ def _log_ratios(evidence: Evidence, members: Array, stray_variance: Array) -> Ar
     misfit[:, members] += 2 * (pairs.matrix(coherences) * relative[:, members]).real
     # Where the levels have a mask themselves, noise of any kind leaves a misfit there.
     lost = max(1 - visibility, evidence.populations.leakage)
-    doubt = stray_variance + 2 * lost**2 * pairs.by_mask(evidence.scales**2)
-    noise = np.sqrt(variance + np.append(doubt, 0)[masks])
+    diagnostic = stray_variance + 2 * lost**2 * pairs.by_mask(evidence.scales**2)
+    noise = np.sqrt(variance + np.append(diagnostic, 0)[masks])
     effect = 2 * visibility * np.sqrt(evidence.populations.floored) * np.exp(-1j * phases)
     effect = effect * relative / noise
     effect[(angles == UNTURNED).any(axis=1)] = 0

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qudit_tomo.core.arrays import haar_state
+from qudit_tomo.core.arrays import haar_state, on_digit
 from qudit_tomo.core.register import Register
 
 
@@ -30,7 +30,7 @@ def test_sites_follow_the_kronecker_product(dims, little_endian, random):
 
     gate = rng.normal(size=(dims[sites[0]],) * 2)
     factors[sites[0]] = gate @ factors[sites[0]]
-    assert np.allclose(register.on_site(gate, state, sites[0]), product(factors))
+    assert np.allclose(on_digit(gate, state, register.strides[sites[0]]), product(factors))
 
 
 @pytest.mark.parametrize("sites", [[], [0, 0], [2], -1])

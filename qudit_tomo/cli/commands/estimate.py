@@ -24,7 +24,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     output.check_outputs(options)
-    counts, doubts = count_files.read_counts(options)
+    counts, diagnostics = count_files.read_counts(options)
     target = report.checked_target(options, counts.plan.dimension, counts.register)
     result = estimate_quietly(counts, options.method or "likelihood", options.rank)
-    report.show_result(replace(result, warnings=(*doubts, *result.warnings)), target, options)
+    report.show_result(replace(result, warnings=(*diagnostics, *result.warnings)), target, options)

@@ -85,8 +85,8 @@ def _adapted_plan(options: Namespace, bases: int) -> Plan:
         guess = inputs.read_state(options.guess)
         dimension = len(guess) if options.dimension is None else options.dimension
         return Plan.for_state(checks.target_vector(guess, dimension, "guess"), bases=bases)
-    counts, doubts = count_files.read_counts(options)
-    warn(*doubts)
+    counts, diagnostics = count_files.read_counts(options)
+    warn(*diagnostics)
     if options.dimension not in (None, counts.plan.dimension):
         raise ValueError(f"The counts have dimension {counts.plan.dimension}; drop --dimension.")
     if len(counts.plan.dims) > 1:

@@ -214,10 +214,10 @@ def _check_totals(found: Findings, counts: Sequence[float], marks: set[str]) -> 
         for scope in ((setting, None), (None, outcome), (None, None)):
             sums[scope] += count
     # Fractional counts and their total are rounded apart.
-    slack = sum(0.5 for count in counts if count % 1)
+    rounding = sum(0.5 for count in counts if count % 1)
     for cell, scopes in found.totals:
         total = number_in(cell, "total", marks) if cell.text else None
-        if total is not None and all(abs(total - sums[scope]) > slack for scope in scopes):
+        if total is not None and all(abs(total - sums[scope]) > rounding for scope in scopes):
             nearest = min((sums[scope] for scope in scopes), key=lambda s: abs(s - total))
             raise ValueError(
                 f"{cell.place}: the total is {cell.text}, but its counts add up to {nearest:.15g}. "
