@@ -49,7 +49,7 @@ def test_example_finds_its_state(script, folder, capsys):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
 def test_code_on_a_page_prints_what_the_page_shows(page, folder, capsys):
     shutil.copytree(ROOT / "circuits", folder / "circuits")
-    shutil.copytree(ROOT / "docs" / "tutorials", folder / "docs" / "tutorials")
+    shutil.copy(ROOT / "docs" / "tutorials" / "qutrit-pair.xlsx", folder)
     names = {}
     for language, code, shown in blocks(page):
         if language == "python":

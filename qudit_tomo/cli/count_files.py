@@ -6,18 +6,20 @@ import re
 from argparse import Namespace
 from typing import Any
 
+from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.cli.inputs import given, read_plan, tell_notes
 from qudit_tomo.cli.repeats import check_poolable
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.files.saved import is_saved, load
+from qudit_tomo.files.saved import is_saved, load, sdk_of_plan
 from qudit_tomo.files.tables import WARNING_CODES, Table, read_table
 from qudit_tomo.files.tables.confusions import confusions_from_table
 from qudit_tomo.files.tables.grids import is_workbook
 from qudit_tomo.measurements.given import RIGHT_CIRCULAR
 from qudit_tomo.results.result import Result
+from qudit_tomo.runner.manual import in_qiskit_order
 
 TABLE_OPTIONS = ("outcomes", "sheet", "right_circular")
 
@@ -67,17 +69,18 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
     plan_of = dict(zip(tables, itertools.cycle(plans or [None]), strict=False))
     read = [read_table(p, plan_of[p], **reading) if p in plan_of else _saved(p) for p in paths]
     tell_notes(note for table in read for note in table.notes)
-    found, diagnostics = (
-        [t.counts for t in read],
-        [diagnostic for t in read for diagnostic in t.warnings],
-    )
+    found = [table.counts for table in read]
+    if any(sdk_of_plan(path) == "Qiskit" for path in options.plan or ()):
+        found = [
+            in_qiskit_order(c) if p in plan_of else c for p, c in zip(paths, found, strict=True)
+        ]
     if plans and not tables and not {counts.plan for counts in found} <= set(plans):
         raise ValueError("The saved counts were measured with another plan; leave --plan out.")
     if options.readout:
         matrices = _confusions(options.readout, reading.get("outcomes", ()), found[0].plan)
         found = [counts.with_readout(matrices) for counts in found]
     check_poolable(dict(zip(paths, found, strict=True)))
-    return sum(found[1:], found[0]), diagnostics
+    return sum(found[1:], found[0]), [warning for table in read for warning in table.warnings]
 
 
 def _table_options(options: Namespace, has_tables: bool) -> dict[str, Any]:
@@ -120,6 +123,10 @@ def _saved(path: str) -> Table:
         raise ValueError(
             f"{path} holds a sweep of {len(found)} states; in Python, estimate each item of "
             "qudit_tomo.load(path)."
+        )
+    if isinstance(found, Certificate):
+        raise ValueError(
+            f"{path} is a certificate, which gives no state; print qudit_tomo.load(path)."
         )
     if not isinstance(found, Counts):
         raise ValueError(f"{path} holds no counts to estimate from; pass a plan with --plan.")

@@ -60,11 +60,12 @@ def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
         obj: What to save.
         path: The file, which is replaced unless it is a checkpoint.
 
-    >>> import os, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save(Plan(3), path := os.path.join(folder, "plan.json"))
-    ...     load(path)
-    Plan(dimension=3, bases=3, scheme='tree')
+    Examples:
+        >>> import os, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save(Plan(3), path := os.path.join(folder, "plan.json"))
+        ...     load(path)
+        Plan(dimension=3, bases=3, scheme='tree')
     """
     text = dumps(obj)
     if checkpoints.is_job_log(path):
@@ -90,7 +91,22 @@ def load(path: PathLike) -> Any:
     """
     if checkpoints.is_job_log(path):
         return checkpoints.read_counts(path)
-    return loads(disk.decoded(disk.read_bytes(path, disk.MAX_SAVED_BYTES), path), path)
+    content = disk.read_bytes(path, disk.MAX_SAVED_BYTES)
+    if disk.as_path(path).suffix.lower() in (".csv", ".xlsx") and not is_saved(path):
+        raise ValueError(
+            f"{path} is a table, which load does not read; run qudit-tomo estimate {path} --out "
+            "result.json, and load that."
+        )
+    return loads(disk.decoded(content, path), path)
+
+
+def sdk_of_plan(path: PathLike) -> str | None:
+    """The `sdk` that `dumps` recorded, for a file that `load` has accepted."""
+    if checkpoints.is_job_log(path):
+        return None
+    text = disk.decoded(disk.read_bytes(path, disk.MAX_SAVED_BYTES), path)
+    sdk: str | None = disk.parsed_json(text, path)["data"].get("sdk")
+    return sdk
 
 
 def is_saved(path: PathLike) -> bool:
@@ -103,10 +119,11 @@ def is_saved(path: PathLike) -> bool:
     return f'"{FORMAT}'.encode() in start.replace(b"\0", b"") and b"{" in start[:12]
 
 
-def dumps(obj: Plan | Counts | Result | Certificate) -> str:
+def dumps(obj: Plan | Counts | Result | Certificate, sdk: str | None = None) -> str:
+    """`sdk` goes with a plan whose circuits were written, and says how they number their qubits."""
     for kind, (noun, to_record, _) in _KINDS.items():
         if isinstance(obj, noun):
-            data = to_record(obj)
+            data = to_record(obj) | ({"sdk": sdk} if sdk else {})
             head = {"format": FORMAT, "version": VERSION, "kind": kind}
             return json.dumps(head | {"checksum": records.checksum(data), "data": data}) + "\n"
     raise TypeError(

@@ -18,6 +18,8 @@ class Estimate(NamedTuple):
     Examples:
         >>> print(Estimate(-7.04512, 0.0213))
         -7.045 +/- 0.021
+        >>> f"{Estimate(-7.04512, 0.0213):.2f}"
+        '-7.05 +/- 0.02'
     """
 
     value: float
@@ -25,6 +27,9 @@ class Estimate(NamedTuple):
 
     def __float__(self) -> float:
         return self.value
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.value:{spec}} +/- {self.stderr:{spec}}" if spec else str(self)
 
     def __str__(self) -> str:
         digits = int(np.clip(1 - np.floor(np.log10(max(self.stderr, 1e-9))), 2, 9))

@@ -1,6 +1,7 @@
 """`circuits` and `decode`, for users who submit the circuits themselves."""
 
 import numbers
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 from qudit_tomo import backends
 from qudit_tomo.backends.interface import Program, Reading
 from qudit_tomo.core import checks
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration_labels import calibration_labels, is_calibration, labelled_readout
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.outcomes import outcome_numbers
@@ -73,6 +75,9 @@ def labelled_circuits(plan: Plan, program: Program, mitigate: bool) -> dict[str,
 def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
     """`Counts` from what the SDK returned for `circuits(plan, ...)`.
 
+    Qiskit's results, and dictionaries of bit strings, get Qiskit's order of sites: qubit 0 is the
+    last bit. In any others it is the first, as in Cirq.
+
     Args:
         plan: The plan that the circuits were made from.
         results: A sampler's or a backend's result, or a list of those or of Cirq results, which
@@ -84,13 +89,36 @@ def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
         >>> decode(Plan(2), [{"0": 90, "1": 10}, {"0": 30, "1": 70}, {"1": 100}]).table[0]
         array([90, 10])
     """
-    tallies = _by_label(_readings(results, check_plan(plan)), plan)
+    labelled = isinstance(results, Mapping) and all(
+        isinstance(v, Mapping) for v in results.values()
+    )
+    items = list(results.values()) if labelled else _flattened(results)
+    readings = _readings(items, check_plan(plan))
+    if labelled:
+        readings = [r._replace(label=str(key)) for r, key in zip(readings, results, strict=True)]
+    tallies = _by_label(readings, plan)
     if missing := [label for label in plan.labels if label not in tallies]:
         raise ValueError(f"The result of setting {', '.join(missing)} is missing; run it too.")
     own = [tallies.pop(label) for label in plan.labels]
     if tallies and readout is not None:
         raise ValueError("The results hold calibration circuits; leave those out, or readout=.")
-    return counts_from(plan, own, labelled_readout(plan, tallies) if tallies else readout)
+    counts = counts_from(plan, own, labelled_readout(plan, tallies) if tallies else readout)
+    return in_qiskit_order(counts) if all(map(_is_qiskits, items)) else counts
+
+
+def in_qiskit_order(counts: Counts) -> Counts:
+    """With site 0 as the last bit, unless the plan is one of qudits, which Qiskit lacks."""
+    plan = counts.plan
+    if plan.register.sites > 1 and not plan.register.is_qubits:
+        return counts
+    return counts.with_register(Register.of_qubits((plan.dimension - 1).bit_length(), True))
+
+
+def _is_qiskits(result: Any) -> bool:
+    """Of the two SDKs, only Qiskit names its outcomes by bit strings."""
+    if isinstance(result, Mapping):
+        return all(isinstance(key, str) and re.fullmatch(r"[01 ]+|0x\w+", key) for key in result)
+    return backends.sdk_of(result) == "Qiskit"
 
 
 def _by_label(found: Sequence[Reading], plan: Plan) -> dict[str, Tally]:
@@ -131,11 +159,7 @@ def _implied_labels(plan: Plan, count: int) -> list[str]:
     )
 
 
-def _readings(results: Any, plan: Plan) -> list[Reading]:
-    if isinstance(results, Mapping) and all(isinstance(v, Mapping) for v in results.values()):
-        tallies = _from_dictionaries(list(results.values()), plan)
-        return [r._replace(label=str(label)) for r, label in zip(tallies, results, strict=True)]
-    items = _flattened(results)
+def _readings(items: Sequence[Any], plan: Plan) -> list[Reading]:
     if all(isinstance(item, Mapping) for item in items):
         return _from_dictionaries(items, plan)
     return [reading for item in items for reading in backends.readings(item)]

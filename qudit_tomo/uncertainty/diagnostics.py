@@ -117,10 +117,15 @@ def _misfit(fit: LikelihoodFit, p_value: float) -> list[Diagnostic]:
         detectors = ", and give any readout errors, efficiencies, exposures and background"
     else:
         detectors = ", and calibrate the readout (mitigate=True)"
+    check = f"that the counts belong to this plan{detectors}"
+    if fit.unchecked_noise is None:
+        remedy = f"Check {check}. Or use {_another_basis(counts)}."
+    else:
+        more = _another_basis(counts, BASES_FOR_NOISE)
+        remedy = f"These bases are too few to fit most noise, so use {more}. Also check {check}."
     sentence = (
         f"No model fits the counts (p = {p_value:.1g}), so the state and its fidelity may be off "
-        f"by more than their error bars. Check that the counts belong to this plan{detectors}. "
-        f"Or use {_another_basis(counts)}."
+        f"by more than their error bars. {remedy}"
     )
     return [Diagnostic("no-model-fits", sentence)]
 

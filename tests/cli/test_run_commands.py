@@ -94,6 +94,17 @@ def test_the_ready_circuits_are_current_and_recover_a_state(command, dimension, 
     )
 
 
+def test_counts_of_written_openqasm_circuits_keep_their_qubit_numbers(command):
+    Path("flip.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; x q[0]; h q[1];')
+    plan, *files = command("circuits flip.qasm --scheme local --out out --json")["files"]
+    counts = (
+        AerSimulator().run(list(map(qasm3.load, files)), seed_simulator=1).result().get_counts()
+    )
+    Path("counts.json").write_text(json.dumps(counts))
+    command(f"estimate counts.json --plan {plan} --out result.json")
+    assert tomo.load("result.json").expectation("Z0 - X1").value < -1.9
+
+
 @pytest.mark.parametrize("options", ["ghz.qasm --scheme dynamic", "ghz.qasm --backend fake_manila"])
 def test_written_openqasm_circuits_run(command, options):
     files = command(f"circuits {options} --out out --json")["files"]

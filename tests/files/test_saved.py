@@ -122,3 +122,9 @@ def test_a_failed_write_leaves_the_old_file(folder, monkeypatch):
         tomo.save(PLANS[1], "plan.json")
     assert tomo.load("plan.json") == PLANS[0]
     assert len(list(folder.iterdir())) == 1
+
+
+def test_load_sends_a_table_to_the_command(tmp_path):
+    (tmp_path / "counts.csv").write_text("setting,0,1\nZ,3,4\n")
+    with pytest.raises(ValueError, match="qudit-tomo estimate"):
+        tomo.load(tmp_path / "counts.csv")

@@ -3,6 +3,7 @@
 import cirq
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import generate_preset_pass_manager
@@ -11,7 +12,7 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
-from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, cirq_prep, noiseless
+from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, cirq_prep, noiseless, quietly
 from tests.runner.devices import misreading
 from tests.support.reference import infidelity
 from tests.support.states import haar
@@ -113,3 +114,27 @@ def test_calibration_circuits_serve_a_register_of_qudits(rng):
     assert [wire.matrix.tolist() for wire in counts.readout[-1]] == [
         np.eye(size).tolist() for size in (3, 2)
     ]
+
+
+@pytest.mark.parametrize("form", ["result", "dictionaries", "by label", "Cirq"])
+def test_decoded_counts_number_their_qubits_as_the_sdk_does(form):
+    plan = tomo.Plan(8, scheme="local")
+    if form == "Cirq":
+        first, second, third = cirq.LineQubit.range(3)
+        prep = cirq.Circuit(cirq.X(first), cirq.H(second), cirq.CNOT(second, third))
+        results = [
+            cirq.Simulator(seed=1).run(c, repetitions=2000) for c in tomo.circuits(plan, prep)
+        ]
+    else:
+        prep = QuantumCircuit(3)
+        prep.x(0)
+        prep.h(1)
+        prep.cx(1, 2)
+        results = AerSimulator().run(tomo.circuits(plan, prep), seed_simulator=1).result()
+        if form != "result":
+            results = [dict(counts) for counts in results.get_counts()]
+        if form == "by label":
+            results = dict(zip(plan.labels, results, strict=True))
+    result = quietly(tomo.estimate, tomo.decode(plan, results))
+    assert result.expectation("Z0").value < -0.97
+    assert result.reduced([2]).diagonal().real == pytest.approx([0.5, 0.5], abs=0.05)

@@ -46,7 +46,7 @@ def execute(options: Namespace) -> None:
     known = program if options.file and (options.backend or options.scheme == "sparse") else None
     made = first_plan(program.shape, program=known, **shaping)
     folder = disk.as_path(options.out)
-    files = {folder / "plan.json": saved.dumps(made)}
+    files = {folder / "plan.json": saved.dumps(made, program.sdk)}
     built = labelled_circuits(made, program, options.mitigate)
     for label, circuit in built.items():
         ending, text = circuit_files.circuit_text(circuit)
