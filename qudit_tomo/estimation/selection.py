@@ -152,6 +152,7 @@ def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> 
     plan, levels = chosen.point.likelihood.counts.plan, chosen.state.levels
     small = has_cheap_fits(chosen.point.likelihood)
     most = levels if fixes_any_state(plan, levels) else MAX_RANK
+    smaller: tuple[ModelFit, ...] = ()
     while chosen.state.rank < (rank or most):
         next_rank, p_value = chosen.state.rank + 1, chosen.goodness.p_value
         doubted = p_value < (WORTH_A_LARGER_MODEL if small else REJECTED)
@@ -166,10 +167,12 @@ def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> 
             narrowed = maximise(extensions.with_lower_rank(wider.point))
             if narrowed.point.cost < chosen.cost - 1:
                 chosen = ModelFit.of([narrowed, *chosen.optima])
-        if not rank and (chance := chance_of_gain(wider, chosen)) >= level:
-            return Selection(chosen, (wider,) * (chance < LIKELY_GAIN))
-        chosen = wider
-    return Selection(chosen)
+        chance = 0.0 if rank else chance_of_gain(wider, chosen)
+        if chance >= level:
+            return Selection(chosen, smaller + (wider,) * (chance < LIKELY_GAIN))
+        # Chance rejects one true model in a hundred, and a needless component then fits its noise.
+        chosen, smaller = wider, (chosen,) * (chance >= SIGNIFICANT_GAIN)
+    return Selection(chosen, smaller)
 
 
 def _or_plain_mixture(chosen: ModelFit) -> Selection:
@@ -187,7 +190,7 @@ def _or_plain_mixture(chosen: ModelFit) -> Selection:
             plain = lower
     chance = _chance_by_freedom(plain, chosen)
     if chance < (LIKELY_GAIN if chosen.goodness.p_value < REJECTED else SIGNIFICANT_GAIN):
-        return Selection(plain)
+        return Selection(plain, (chosen,) * (chance >= SIGNIFICANT_GAIN))
     return Selection(chosen, (plain,) * (chance < LIKELY_GAIN))
 
 

@@ -1,5 +1,7 @@
 """Published states under gate-level noise. benchmarks/noisy_states.py has the larger samples."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -83,3 +85,11 @@ def test_noise_terms_on_weak_evidence_leave_a_perfect_state_possible(rng, monkey
     monkeypatch.setattr("qudit_tomo.estimation.selection._chance_by_freedom", lambda *fits: 1.0)
     without = tomo.estimate(counts, rank=1).fidelity(target)
     assert 0.02 < abs(weak.value - without.value) < weak.stderr
+
+
+def test_a_second_component_that_chance_asked_for_widens_the_error_bar():
+    """Counts of a pure state, which reject its model at p = 0.006. Rank 2 has a fidelity of 0.91."""
+    result = tomo.estimate(tomo.load(Path(__file__).parent / "false_peaks" / "two-qudits.json"))
+    value, stderr = result.fidelity(tomo.estimate(result.counts, rank=1).state)
+    assert result.rank == 2
+    assert 0.05 < 1 - value < 2 * stderr
