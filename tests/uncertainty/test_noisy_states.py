@@ -88,7 +88,7 @@ def test_noise_terms_on_weak_evidence_leave_a_perfect_state_possible(rng, monkey
 
 
 def test_a_second_component_that_chance_asked_for_widens_the_error_bar():
-    """Counts of a pure state, which reject its model at p = 0.006. Rank 2 has a fidelity of 0.91."""
+    """These counts of a pure state reject its model at p = 0.006. Rank 2 gives 0.91."""
     result = tomo.estimate(tomo.load(Path(__file__).parent / "false_peaks" / "two-qudits.json"))
     value, stderr = result.fidelity(tomo.estimate(result.counts, rank=1).state)
     assert result.rank == 2
