@@ -36,6 +36,7 @@ def name_of(path):
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=name_of)
+@pytest.mark.slow
 def test_example_finds_its_state(script, folder, capsys):
     runpy.run_path(str(script), run_name="__main__")
     printed = capsys.readouterr().out
@@ -47,6 +48,7 @@ def test_example_finds_its_state(script, folder, capsys):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
+@pytest.mark.slow
 def test_code_on_a_page_prints_what_the_page_shows(page, folder, capsys):
     shutil.copytree(ROOT / "circuits", folder / "circuits")
     shutil.copy(ROOT / "docs" / "tutorials" / "qutrit-pair.xlsx", folder)

@@ -13,12 +13,14 @@ def alone():
     return tomo.study(**SMALL)
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_workers(alone):
     assert tomo.study(**SMALL, jobs=2) == alone != tomo.study(**SMALL | {"seed": 2})
     with ThreadPoolExecutor(3) as threads:
         assert tomo.study(**SMALL, executor=threads) == alone
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same(alone, capsys):
     from distributed import Client, LocalCluster
 
@@ -46,6 +48,7 @@ def test_it_names_the_cheapest_case_for_ones_own_state():
     assert line.get_ydata().tolist() == [row.median for row in found.rows]
 
 
+@pytest.mark.slow
 def test_rounds_beat_fixed_bases_on_the_same_shots():
     fixed, adaptive = tomo.study(
         16, scheme="tree", bases=3, shots=4000, rounds=[1, 3], trials=12, seed=1

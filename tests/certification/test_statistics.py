@@ -50,6 +50,7 @@ def overturned(n, rng):
     return vector, lab.Dense(np.outer(turned, turned.conj()), vector, [2] * n)
 
 
+@pytest.mark.slow
 def test_the_draw_of_the_settings_is_counted(rng):
     vector, source = overturned(5, rng)
     assert_honest(from_vector(vector, [2] * 5, 100), source, rng, 100, shots=10**7)

@@ -109,6 +109,7 @@ def test_published_photon_counts_agree_with_a_full_rank_fit(name, target, fideli
 
 
 @pytest.mark.parametrize(("letters", "qubits", "runs"), [("HVDR", 2, 5), ("XYZ", 3, 1)])
+@pytest.mark.slow
 def test_complete_counts_of_any_mixture_are_explained(letters, qubits, runs):
     rng, size = np.random.default_rng(13), 2**qubits
     plan = tomo.Plan.from_labels(words(letters, qubits))

@@ -19,6 +19,7 @@ def error_of(plan, state, shots, rng):
     return infidelity(tomo.estimate(measured(plan, state, shots, rng)).state, state)
 
 
+@pytest.mark.slow
 def test_three_tree_bases_reach_the_cramer_rao_bound(rng):
     plan, states = tomo.Plan(30), [haar(30, rng) for _ in range(50)]
     errors = [error_of(plan, state, 2**19, rng) for state in states]
@@ -35,6 +36,7 @@ def test_named_states_with_three_tree_bases(qubits, rng):
 
 
 @pytest.mark.parametrize("qubits", [4, 5, 6])
+@pytest.mark.slow
 def test_named_and_stabiliser_states_with_local_bases(qubits, rng):
     plan, limit = tomo.Plan(2**qubits, scheme="local"), (2**qubits - 1) / (3 * 2**15)
     states = list(named_states(qubits).values())[::3]
@@ -43,6 +45,7 @@ def test_named_and_stabiliser_states_with_local_bases(qubits, rng):
 
 
 @pytest.mark.parametrize(("qubits", "shots"), [(10, 57_344), (15, 2**22)])
+@pytest.mark.slow
 def test_large_haar_states_come_near_the_quantum_limit_with_error_bars(qubits, shots, rng):
     state, found = haar(2**qubits, rng), []
     counts = measured(tomo.Plan(2**qubits, scheme="local"), state, shots, rng)

@@ -49,6 +49,7 @@ def test_a_long_sum_in_single_precision_keeps_its_digits(rng):
 
 
 @pytest.mark.parametrize("shots", [2**17, 3 * 10**9])
+@pytest.mark.slow
 def test_single_precision_changes_no_figure(shots, rng, monkeypatch):
     # Jumps would take most of the time, and add only rows of the same kind.
     monkeypatch.setattr("qudit_tomo.estimation.extensions.MAX_JUMP_AMPLITUDES", 0)

@@ -21,6 +21,7 @@ from tests.support.true_quantities import entanglement_of_a_product, grid_run, w
 QUTRITS, PAIR = tomo.Plan((3, 3), scheme="local", bases=7), np.eye(3).ravel() / 3**0.5
 
 
+@pytest.mark.slow
 def test_error_bars_cover_under_gate_noise_and_are_not_idle(rng):
     found = defaultdict(list)
     for family in ("ghz", "w", "cluster", "plus", "ansatz"):

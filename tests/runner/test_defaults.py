@@ -200,6 +200,7 @@ def test_auto_takes_the_sparse_scheme_only_where_the_other_options_allow_it():
         tomo.preview(ansatz(30))
 
 
+@pytest.mark.slow
 def test_a_wide_run_is_mitigated_measured_to_a_precision_and_fetched(folder):
     options = {"precision": 2e-3, "mitigate": True, "shots": 10**5, "checkpoint": "log"}
     result = tomo.run(ghz(70), seed=1, **options)

@@ -71,6 +71,7 @@ def test_ones_own_confusion_matrices_need_no_calibration():
         tomo.run(ansatz(2), backend, mitigate=matrices[:1])
 
 
+@pytest.mark.slow
 def test_rounds_spend_the_same_shots_and_come_near_the_quantum_limit(rng):
     errors = []
     for seed in range(8):
@@ -82,6 +83,7 @@ def test_rounds_spend_the_same_shots_and_come_near_the_quantum_limit(rng):
 
 
 @pytest.mark.parametrize("scheme", ["tree", "auto"])
+@pytest.mark.slow
 def test_rounds_recover_the_pauli_products_of_five_qubits(scheme):
     for state in pauli_products(5).values():
         result = tomo.run(qiskit_prep(state), scheme=scheme, rounds=4, shots=2**15, seed=1)

@@ -19,6 +19,7 @@ def said(result):
     return " ".join(result.warnings)
 
 
+@pytest.mark.slow
 def test_the_bound_covers_the_error_and_is_not_loose(rng):
     errors, bounds, warned = outcomes(tomo.Plan(8), 2**15, 200, rng)
     assert (errors <= bounds).mean() >= 0.9
@@ -27,12 +28,14 @@ def test_the_bound_covers_the_error_and_is_not_loose(rng):
 
 
 @pytest.mark.parametrize("method", ["likelihood", "analytic"])
+@pytest.mark.slow
 def test_thin_counts_are_seldom_silently_wrong(method, rng):
     errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 50, rng, method)
     assert ((errors > 0.05) & (errors > 2 * bounds) & ~warned).mean() <= 0.04
 
 
 @pytest.mark.parametrize(("size", "bases", "shots"), [(500, 3, 2**26), (2048, 4, 2**24)])
+@pytest.mark.slow
 def test_large_trees_are_found_and_their_bound_holds(size, bases, shots, rng):
     errors, bounds, warned = outcomes(tomo.Plan(size, bases=bases), shots, 10, rng)
     assert np.median(errors) < 0.005
@@ -40,6 +43,7 @@ def test_large_trees_are_found_and_their_bound_holds(size, bases, shots, rng):
     assert not ((errors > 0.05) & ~warned).any()
 
 
+@pytest.mark.slow
 def test_a_tree_too_large_to_search_has_the_error_of_the_analytic_pass(rng, monkeypatch):
     monkeypatch.setattr("qudit_tomo.estimation.starts.MAX_LEVELS", 2**10)
     errors, bounds, warned = outcomes(tomo.Plan(2048, bases=4), 2**24, 3, rng)
@@ -56,6 +60,7 @@ def test_a_state_lost_in_its_noise_gives_no_precise_figure(size, scheme, shots, 
     assert result.infidelity_bound == 1
 
 
+@pytest.mark.slow
 def test_the_stderr_covers_the_fidelity_and_shrinks_with_shots(rng):
     plan, bars = tomo.Plan(8, scheme="local"), []
     for shots in (2**12, 2**16):
@@ -81,6 +86,7 @@ def test_the_stderr_covers_the_fidelity_and_shrinks_with_shots(rng):
         ("local", ghz, "X", 0.02, "likelihood"),
     ],
 )
+@pytest.mark.slow
 def test_the_stderr_allows_for_noise_too_weak_to_enter_the_model(
     scheme, draw, pauli, chance, method, rng
 ):
