@@ -66,3 +66,20 @@ def fingerprints():
     turn = np.array([[0.6, 0.8j], [0.8j, 0.6]])
     plans["matrices"] = tomo.Plan.from_matrices([np.eye(2), turn, [[0.6, 0.8], [0.8, -0.6]]])
     return {name: [plan.fingerprint, list(plan.labels)] for name, plan in plans.items()}
+
+
+def later_fingerprints():
+    """The same for the kinds of plan that came with 0.2.0."""
+    kets = [[1, 0], [0, 1], [0.6, 0.8], [0.6, 0.8j]]
+    plans = {
+        f"{scheme} {dims} {bases}": tomo.Plan(dims, bases=bases, scheme=scheme)
+        for scheme in ("tree", "local")
+        for dims in ((2, 2), (2, 3), (3, 3), (3, 3, 5))
+        for bases in (3, 5)
+    }
+    for qubits, bases in (3, 3), (9, 4), (40, 3), (150, 5):
+        plans[f"sparse {qubits} {bases}"] = tomo.Plan((2,) * qubits, bases=bases, scheme="sparse")
+    plans["pauli"] = tomo.Plan.from_labels(["ZZ", "XY", "YZ"])
+    plans["polarisations"] = tomo.Plan.from_labels(["H", "V", "D", "R"], right_circular="H-iV")
+    plans["projectors"] = tomo.Plan.from_projectors(kets, labels=["h", "v", "a b", "=c"])
+    return {name: [plan.fingerprint, list(plan.labels)] for name, plan in plans.items()}

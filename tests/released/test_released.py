@@ -16,15 +16,17 @@ from tests.released import interface
 RELEASE = Path(__file__).parent / "0.1.0"
 # The upgrade notes in the manual announce these.
 NEW_DEFAULTS = {(verb, "mitigate", "None") for verb in ("collect", "run", "run_many")}
+every_release = pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 
 
-def recorded(name):
-    return json.loads((RELEASE / name).read_text())
+def recorded(name, release="0.1.0"):
+    return json.loads((RELEASE.parent / release / name).read_text())
 
 
-def test_released_calls_still_bind_with_the_same_defaults():
+@every_release
+def test_released_calls_still_bind_with_the_same_defaults(release):
     today = interface.signatures()
-    for name, released in recorded("signatures.json").items():
+    for name, released in recorded("signatures.json", release).items():
         assert name in today
         # Only `estimate` and `load` make a result.
         if released is None or name == "Result":
@@ -38,15 +40,18 @@ def test_released_calls_still_bind_with_the_same_defaults():
         assert None not in defaults.values(), f"{name} has a new required argument"
 
 
-def test_released_flags_and_their_choices_remain():
+@every_release
+def test_released_flags_and_their_choices_remain(release):
     today = interface.flags()
-    for command, released in recorded("flags.json").items():
+    for command, released in recorded("flags.json", release).items():
         for flag, choices in released.items():
             assert set(choices) <= set(today[command][flag]), (command, flag)
 
 
 def test_plans_keep_their_fingerprints_and_labels():
-    assert interface.fingerprints() == recorded("fingerprints.json")
+    first = interface.fingerprints()
+    assert first == recorded("fingerprints.json")
+    assert first | interface.later_fingerprints() == recorded("fingerprints.json", "0.2.0")
 
 
 @pytest.mark.parametrize("name", recorded("figures.json"))
