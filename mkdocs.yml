@@ -40,7 +40,9 @@ nav:
       - certify.md
       - sparse.md
       - devices.md
+      - vendors.md
       - jobs.md
+      - sweeps.md
       - pipelines.md
       - experiments.md
   - Labs:

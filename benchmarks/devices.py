@@ -1,13 +1,15 @@
 """Reported against true fidelity on noisy simulators. Run: python -m benchmarks.devices"""
 
 import numpy as np
+from qiskit import transpile
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider import FakeAlgiers, FakeKingston, FakeManilaV2
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeAlgiers, FakeKingston, FakeManilaV2, FakeTorino
 
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
-from benchmarks.common import main
+from benchmarks.common import main, seconds
 from benchmarks.noisy_states import HEADINGS, RUNS, line
 from tests.support.coverage import verdict
 from tests.support.draws import seed_from
@@ -93,5 +95,22 @@ def schemes(rng):
             )
 
 
+def speed_of_a_fake(rng):
+    """a default run of 5 qubits on FakeTorino, against one bare job of one circuit on it"""
+    prep = noisy.layered(5, rng)
+    measured = transpile(prep.measure_all(inplace=False), FakeTorino())
+    # The first call of each kind loads the transpiler's plugins and the estimator.
+    tomo.run(prep, FakeManilaV2())
+    calls = {
+        "SamplerV2.run": lambda: SamplerV2(FakeTorino()).run([measured]).result(),
+        "backend.run": lambda: FakeTorino().run(measured).result(),
+        "tomo.run": lambda: tomo.run(prep, FakeTorino()),
+        "tomo.run, seeded": lambda: tomo.run(prep, FakeTorino(), seed=1),
+    }
+    times = {name: seconds(call, 2) for name, call in calls.items()}
+    for name, took in times.items():
+        print(f"{name}: {took:.1f} s = {took / times['SamplerV2.run']:.2f} bare jobs")
+
+
 if __name__ == "__main__":
-    main(defaults, tree_under_noise, schemes)
+    main(defaults, tree_under_noise, schemes, speed_of_a_fake)

@@ -6,6 +6,7 @@ import numpy as np
 
 import qudit_tomo as tomo
 from benchmarks.common import main, seconds
+from qudit_tomo.runner.memory import fit_bytes
 from tests.support.costs import peak_bytes
 from tests.support.draws import measured
 from tests.support.reference import literal_estimate
@@ -61,6 +62,23 @@ def twenty_qubits(rng):
     print(f"{took:.0f} s = {took / fft:.0f} FFTs; {memory / 1e6:.0f} MB with counts and fidelity")
 
 
+def memory_forecast(rng):
+    """the peak memory of counts and their fit, against what a run expects before its first shot"""
+    for scheme, bases, method in [
+        ("local", 3, "likelihood"),
+        ("local", 5, "likelihood"),
+        ("tree", 3, "likelihood"),
+        ("local", 3, "analytic"),
+    ]:
+        plan, state = tomo.Plan(2**17, scheme=scheme, bases=bases), haar(2**17, rng)
+
+        def fit(plan=plan, state=state, method=method):
+            return tomo.estimate(measured(plan, state, 2**24, rng), method=method)
+
+        ratio = peak_bytes(fit) / fit_bytes(plan, method)
+        print(f"{scheme}, {bases} bases, {method}: {ratio:.2f} of the forecast", flush=True)
+
+
 def _timed(qubits, noise, rng):
     """Counts, and the seconds of their estimate, of an FFT, and of a fidelity.
 
@@ -82,4 +100,4 @@ def _timed(qubits, noise, rng):
 
 
 if __name__ == "__main__":
-    main(against_a_loop, against_the_fft, likelihood_at_scale, twenty_qubits)
+    main(against_a_loop, against_the_fft, likelihood_at_scale, twenty_qubits, memory_forecast)

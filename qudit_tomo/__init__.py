@@ -11,8 +11,19 @@ from qudit_tomo.files.saved import load, save
 from qudit_tomo.quantities.values import Estimate, Fidelity
 from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import Result
-from qudit_tomo.runner import Job, circuits, collect, decode, fetch, preview, run, run_many, submit
-from qudit_tomo.runner.certification import certify
+from qudit_tomo.runner import (
+    Job,
+    certify,
+    certify_many,
+    circuits,
+    collect,
+    decode,
+    fetch,
+    preview,
+    run,
+    run_many,
+    submit,
+)
 from qudit_tomo.runner.cost import Preview
 from qudit_tomo.studies import Study, study
 
@@ -32,6 +43,7 @@ __all__ = [
     "TomographyError",
     "TomographyWarning",
     "certify",
+    "certify_many",
     "circuits",
     "collect",
     "decode",

@@ -80,6 +80,11 @@ def noiseless(fake):
     return AerSimulator.from_backend(fake, noise_model=None)
 
 
+def label_of(circuit):
+    """The setting's label, without the ending that tells the circuits of a run apart."""
+    return circuit.name.rpartition("_")[0]
+
+
 def recording_aer(fail_at=None, error=RuntimeError("the fridge warmed up")):  # noqa: B008
     """Aer, with a list of the circuits that it ran. Job number `fail_at` fails."""
     from qiskit_aer import AerSimulator
@@ -88,7 +93,7 @@ def recording_aer(fail_at=None, error=RuntimeError("the fridge warmed up")):  # 
         def run(self, circuits, **options):
             if len(self.ran) == self.fail_at:
                 raise error
-            self.ran.append([circuit.name for circuit in circuits])
+            self.ran.append(list(map(label_of, circuits)))
             return super().run(circuits, **options)
 
     backend = Recording()

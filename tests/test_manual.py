@@ -95,6 +95,9 @@ def test_the_interface_page_names_all_that_is_public():
 
 def test_every_warning_code_is_in_the_manual():
     sources = "".join(map(text_of, (ROOT / "qudit_tomo").rglob("*.py")))
-    codes, manual = re.findall(r'Diagnostic\(\s*"([a-z-]+)"', sources), "".join(map(text_of, PAGES))
+    codes, manual = (
+        re.findall(r'(?:Diagnostic|_warn)\(\s*"([a-z-]+)"', sources),
+        "".join(map(text_of, PAGES)),
+    )
     assert len(codes) > 20
     assert [code for code in codes if f"| `{code}` |" not in manual] == []

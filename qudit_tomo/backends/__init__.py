@@ -49,8 +49,8 @@ def _sdk_for_preps(preps: Sequence[Any], backend: Any) -> Sdk:
         if not is_circuit(prep):
             raise TypeError(
                 f"prep must be a Qiskit QuantumCircuit or a cirq.Circuit, got "
-                f"{type(prep).__name__}; for a list of circuits use run_many, and for a state "
-                "vector use simulate."
+                f"{type(prep).__name__}; for a list of circuits use run_many or certify_many, and "
+                "for a state vector use simulate."
             )
     first, *others = {str(sdk_of(prep)) for prep in preps}
     if others:
@@ -86,17 +86,12 @@ def program_for(
 
 
 def connect(
-    preps: Sequence[Any],
-    backend: Any,
-    qubits: Any,
-    *,
-    postselect: Any = None,
-    physical_qubits: Any = None,
+    preps: Sequence[Any], backend: Any, selection: Selection
 ) -> tuple[list[Program], Executor]:
-    """For circuits that we submit. With no backend they go to the SDK's own simulator."""
+    """Prepare circuits that we submit. With no backend they go to the SDK's own simulator."""
     sdk = _sdk_for_preps(preps, backend)
     executor = sdk.executor(backend)
-    programs = sdk.programs(preps, executor, Selection(qubits, postselect, physical_qubits))
+    programs = sdk.programs(preps, executor, selection)
     for index, program in enumerate(programs):
         program.index = index
     return programs, executor

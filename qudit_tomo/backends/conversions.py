@@ -2,11 +2,9 @@
 
 import importlib
 import math
-from dataclasses import replace
 from typing import Any
 
 from qudit_tomo import backends
-from qudit_tomo.backends.interface import Program
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
 
@@ -15,12 +13,6 @@ def own_operator(operator: Any, register: Register) -> Any:
     """An SDK's operator as a `PauliSum` or a matrix. Anything else is returned as it is."""
     name = None if isinstance(operator, tuple) else backends.sdk_of(operator)
     return operator if name is None else _operators(name).own_operator(operator, register)
-
-
-def register_of(program: Program) -> Register:
-    """The sites that a program reads."""
-    sites = Register.of_wires(program.shape, program.sdk == "Qiskit")
-    return replace(sites, names=program.names)
 
 
 def measured_qubits(circuit: Any, register: Register) -> list[Any] | None:

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration import calibration_keys, calibration_order
 from qudit_tomo.data.tallies import Tally
 from qudit_tomo.synthesis import Setting, calibration_settings
@@ -14,6 +16,9 @@ from qudit_tomo.synthesis import Setting, calibration_settings
 MAX_IDEAL_LEVELS = 2**24
 # Amplitudes times gates: about a second of either SDK's state vector.
 QUICK_WORK = 2**27
+# A simulator keeps every shot of a job in memory, at up to a few hundred bytes each.
+MAX_SIMULATED_SHOTS = 10**6
+MAX_SIMULATED_EXECUTIONS = 10**7
 NO_FEED_FORWARD = (
     'The dynamic scheme needs feed-forward, which {backend} does not support; use scheme="local", '
     'which also has no two-qubit gate, or scheme="tree".'
@@ -25,12 +30,19 @@ Status: TypeAlias = Literal["queued", "running", "done", "failed", "cancelled"]
 
 
 class Compiled(NamedTuple):
-    """A circuit, the names of the physical wires that it reads, and its number of conditions."""
+    """A circuit that is ready for its backend.
+
+    Attributes:
+        wires: The names of the physical wires that it reads.
+        conditions: How many of its steps depend on a measurement.
+        warnings: Reasons to doubt that the backend will run it well.
+    """
 
     circuit: Any
     wires: tuple[str, ...]
     conditions: int = 0
     decoding: Decoding = MappingProxyType({})
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 class Reading(NamedTuple):
@@ -65,8 +77,44 @@ class JobFailed(RuntimeError):
     """The job will never give a result. After any other error it still may."""
 
 
-class Job(NamedTuple):
-    """A submitted job.
+class Batch(NamedTuple):
+    """The circuits of one job, and the shots of each.
+
+    Attributes:
+        seed: The seed for a simulator, if the run has one.
+        tag: A name that no other job has. It goes with the job where the provider keeps names.
+    """
+
+    circuits: Sequence[Compiled]
+    shots: Sequence[int]
+    seed: int | None
+    tag: str
+
+    @property
+    def programs(self) -> list[Any]:
+        """The circuits as their SDK's objects."""
+        return [compiled.circuit for compiled in self.circuits]
+
+    @property
+    def decodings(self) -> list[Decoding]:
+        return [compiled.decoding for compiled in self.circuits]
+
+
+def recompiled(backend: str, remedy: str) -> Diagnostic:
+    """Warn of a service that compiles the circuits again, where we cannot see it."""
+    return Diagnostic(
+        "recompiled",
+        f"{backend} may place and optimise each circuit by itself, so the circuits may not prepare "
+        f"the same state, and the readout calibration may be of other qubits. {remedy}",
+    )
+
+
+class NoSearch(RuntimeError):
+    """The provider cannot be asked whether it has a job with some tag."""
+
+
+class ProviderJob(NamedTuple):
+    """A job that a backend has accepted.
 
     Attributes:
         wait: Blocks, and returns one reading for each circuit, in order. Raises `JobFailed`.
@@ -82,14 +130,27 @@ class Job(NamedTuple):
 
 @dataclass(frozen=True)
 class JobLimits:
-    """What one job may hold. With `queued`, all jobs are submitted before any is awaited."""
+    """What one job may hold.
+
+    Attributes:
+        equal_shots: Whether all its circuits must take the same number of shots.
+        shots: The most for one circuit, and `least_shots` the fewest.
+        executions: The most shots for all its circuits together.
+        queued: Whether jobs wait in a queue, so that all are submitted before any is awaited.
+    """
 
     equal_shots: bool = False
     circuits: float = float("inf")
     shots: float = float("inf")
+    least_shots: int = 1
     executions: float = float("inf")
     conditions: float = float("inf")
     queued: bool = False
+
+    def simulated(self) -> Self:
+        """Narrow the limits to the shots that a simulator on this computer can hold."""
+        executions = min(self.executions, MAX_SIMULATED_EXECUTIONS)
+        return replace(self, shots=min(self.shots, MAX_SIMULATED_SHOTS), executions=executions)
 
 
 class Noise(NamedTuple):
@@ -100,10 +161,17 @@ class Noise(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """Of one shot. `seconds` includes the pause between shots, and is None with no durations."""
+    """What one shot of a circuit takes. `seconds` is None if its gates have no durations."""
 
     two_qubit_gates: int
     seconds: float | None
+
+
+class Overhead(NamedTuple):
+    """The seconds that a device spends beside its gates, for each job and between shots."""
+
+    job: float
+    shot: float
 
 
 class Step(NamedTuple):
@@ -125,18 +193,21 @@ class Program(ABC):
 
     Attributes:
         sdk: The name of its SDK.
-        shape: The dimension of each measured wire.
-        names: Which of the preparation's qubits each site is, in the SDK's order of sites: a
-            logical index in Qiskit, and the qubit's `str` in Cirq.
+        register: The sites that it reads, in the SDK's order. Their names are logical indices in
+            Qiskit, and each qubit's `str` in Cirq.
         noise: Of the backend and the preparation together.
         index: Its place among the preparations of one call.
     """
 
     sdk: str
-    shape: tuple[int, ...]
-    names: tuple[str, ...]
+    register: Register
     noise: Noise
     index = 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The dimension of each measured wire."""
+        return self.register.wires
 
     @abstractmethod
     def fingerprint(self) -> str:
@@ -146,11 +217,19 @@ class Program(ABC):
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
         """The preparation followed by each setting, labelled with the plan's fingerprint."""
 
-    def calibrations(self, wires: Sequence[str]) -> dict[str, Compiled]:
-        """By key, the circuits that calibrate the readout of wires that `build` has named."""
+    def calibrations(
+        self, wires: Sequence[str], relabel: Callable[[Setting, str], Setting] | None = None
+    ) -> dict[str, Compiled]:
+        """Build the circuits that calibrate the readout of wires that `build` has named, by key.
+
+        `relabel` gives a setting another label, from its key.
+        """
         names, shape = calibration_order(wires, self.shape)
-        circuits = [self.calibration(setting, names) for setting in calibration_settings(shape)]
-        return dict(zip(calibration_keys(wires, shape), circuits, strict=True))
+        settings = zip(calibration_keys(wires, shape), calibration_settings(shape), strict=True)
+        return {
+            key: self.calibration(relabel(setting, key) if relabel else setting, names)
+            for key, setting in settings
+        }
 
     @abstractmethod
     def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
@@ -188,18 +267,28 @@ class Executor(ABC):
     Attributes:
         name: The backend's, for a reader.
         seed: The one that a simulator was given by its user, if any.
+        local: Whether it is known to simulate on this computer, so that its shots cost nothing.
         fetchable: Whether jobs outlive this process. If not, the work may be done in `wait`.
         identifiable: False if another backend may have the same `identity`.
     """
 
     name: str = "backend"
     seed: int | None = None
+    local: bool = False
     fetchable: bool = False
     identifiable: bool = True
 
     @abstractmethod
     def identity(self) -> str:
         """Tells this backend from others. It is written to disk, so it holds no credential."""
+
+    def former_identity(self) -> str:
+        """Give the `identity` that checkpoints before version 3 hold for this backend."""
+        return self.identity()
+
+    def overhead(self) -> Overhead | None:
+        """Give None unless the vendor says how to estimate a job's time."""
+        return None
 
     @abstractmethod
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
@@ -210,17 +299,20 @@ class Executor(ABC):
         return shots
 
     @abstractmethod
-    def submit(
-        self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None
-    ) -> Job: ...
+    def submit(self, batch: Batch) -> ProviderJob:
+        """Send one job. It has been accepted when this returns."""
 
-    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
-        """A job of an earlier process, or None if it is lost or failed and must run again.
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None) -> ProviderJob | None:
+        """Get a job of an earlier process, or None if it is lost or failed and must run again.
 
         `decodings` are those of its circuits. An error that leaves the job's fate open, such as a
         dropped connection, is raised.
         """
         return None
+
+    def find(self, tag: str) -> str | None:
+        """Give the id of the job that was sent with this tag, or None if the provider has none."""
+        raise NoSearch
 
 
 class Selection(NamedTuple):
@@ -229,6 +321,8 @@ class Selection(NamedTuple):
     qubits: Any = None
     postselect: Any = None
     physical_qubits: Any = None
+    # Whether the preparations of one call are placed together, on one set of physical qubits.
+    one_layout: bool = True
 
 
 class Sdk(ABC):
@@ -248,6 +342,18 @@ class Sdk(ABC):
     @abstractmethod
     def program(self, prep: Any, backend: Any, selection: Selection) -> Program:
         """For circuits that the user will submit. With no backend they are not compiled."""
+
+    @abstractmethod
+    def parameter_names(self, circuit: Any) -> list[str]:
+        """Name a circuit's unbound parameters, in the order in which a row gives their values."""
+
+    @abstractmethod
+    def bound(self, circuit: Any, values: Mapping[str, float]) -> Any:
+        """Copy a circuit with each parameter set to its value, which is given by name."""
+
+    def parameter_rows(self, parameters: Any) -> Any:
+        """Turn the SDK's own kind of sweep into a list of dictionaries. Others pass through."""
+        return parameters
 
     @abstractmethod
     def readings(self, result: Any) -> list[Reading]:

@@ -1,72 +1,26 @@
-"""A vendor's job as a `Job`: which result is whose, and a dead job against a passing fault."""
+"""A vendor's job as a `ProviderJob`, whose results are matched to their circuits."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from qudit_tomo.backends.interface import Decoding, Job, JobFailed, Reading, Status
+from qudit_tomo.backends.faults import is_dead
+from qudit_tomo.backends.interface import Decoding, JobFailed, ProviderJob, Reading, Status
 
 # The vendors' names for a job's state. Any other means that it still waits.
 STATES: dict[Status, tuple[str, ...]] = {
-    "running": ("running",),
+    # A job that is being cancelled may yet finish, and then it is paid for.
+    "running": ("running", "processing", "cancelling"),
     "done": ("done", "success", "completed"),
     "failed": ("error", "failure", "failed", "deleted", "expired"),
-    "cancelled": ("cancelled", "canceled", "cancelling", "aborted"),
+    "cancelled": ("cancelled", "canceled", "aborted"),
 }
-# Vendors share no error classes, so an error's name and words must tell. The line comes first:
-# "failed to fetch the job: timed out" says nothing of the job.
-LINE_FAULT = re.compile(
-    r"connect|time ?out|timed out|network|unreachable|unavailable|temporar|try again|gateway|"
-    r"throttl|rate limit|too many requests|\bdns\b|\bssl|token|credential|authori|authentic|"
-    r"session",
-    re.IGNORECASE,
-)
-DEAD_JOB = re.compile(
-    r"not ?found|no such (job|task)|unknown (job|task)|does not exist|no longer (exist|avail)|"
-    r"expired|purged|deleted|job ?fail|unsuccessful ?job|"
-    r"(?<!for )(?<!of )(?<!ing )\b(job|task)\b( \S+)?( has| was| is| been)* (failed|cancell?ed)|"
-    r"(failed|cancell?ed) job",
-    re.IGNORECASE,
-)
 
 
 def status_named(state: Any) -> Status:
     name = str(getattr(state, "name", state)).lower()
     return next((status for status, names in STATES.items() if name in names), "queued")
-
-
-def is_dead(error: BaseException, job_id: str) -> bool:
-    """Whether an error says that the job failed or is gone. In doubt it does not.
-
-    A wrong yes pays for the shots twice, and a wrong no only stops the call.
-    """
-    causes = list(_causes(error))
-    if codes := [code for cause in causes if (code := _http_status(cause))]:
-        return all(code in (404, 410) for code in codes)
-    if any(isinstance(cause, OSError) for cause in causes):
-        return False
-    if re.search("JobFail|JobNotFound", type(error).__name__):
-        return True
-    text = " ".join(f"{type(cause).__name__} {cause}" for cause in causes)
-    unlisted = isinstance(error, KeyError) and error.args == (job_id,)
-    return unlisted or bool(DEAD_JOB.search(text) and not LINE_FAULT.search(text))
-
-
-def _causes(error: BaseException | None) -> Iterator[BaseException]:
-    while error is not None:
-        yield error
-        error = error.__cause__
-
-
-def _http_status(error: BaseException) -> int | None:
-    for owner in (error, getattr(error, "response", None)):
-        for name in ("status_code", "code"):
-            code = getattr(owner, name, None)
-            if isinstance(code, int) and 400 <= code < 600:
-                return code
-    return None
 
 
 def vendor_job(
@@ -75,8 +29,8 @@ def vendor_job(
     state: Callable[[], Any],
     cancel: Callable[[], Any],
     decodings: Sequence[Decoding] | None,
-) -> Job:
-    """From the vendor's own three calls, any of which may raise for a job that failed."""
+) -> ProviderJob:
+    """Wrap the vendor's own three calls, any of which may raise for a job that failed."""
 
     def status() -> Status:
         try:
@@ -90,36 +44,45 @@ def vendor_job(
         try:
             found = results()
         except Exception as error:
-            dead = is_dead(error, job_id)
+            # Only the job's own state can tell. A 404, say, may be for a file that is on its way.
+            ended = None
             with suppress(Exception):
-                dead = dead or status() in ("failed", "cancelled")
-            if dead:
+                ended = status()
+            if ended in ("failed", "cancelled"):
                 raise JobFailed(f"{type(error).__name__}: {error}") from error
             raise
+        # Some providers answer for a failed job with an empty result, and raise nothing.
+        if not any(one.shots for one in found) and status() in ("failed", "cancelled"):
+            raise JobFailed(f"The job {job_id} ended with the status {status()!r}")
         return found if decodings is None else matched(found, decodings)
 
-    def cancelled() -> bool:
-        return status() in ("queued", "running") and cancel() is not False
+    def stop() -> bool:
+        try:
+            return status() in ("queued", "running") and cancel() is not False
+        except Exception:
+            # The request is turned down if the job has ended in the meantime.
+            if status() in ("queued", "running"):
+                raise
+            return False
 
-    return Job(job_id, wait, status, cancelled)
+    return ProviderJob(job_id, wait, status, stop)
 
 
-def fetched(job_id: str, retrieve: Callable[[], Job]) -> Job | None:
-    """The job, or None if it is gone or left nothing. One that failed may hold some circuits."""
+def fetched(job_id: str, retrieve: Callable[[], ProviderJob]) -> ProviderJob | None:
+    """Give the job, or None if it is gone or left nothing. A failed one may hold some circuits."""
     try:
         job = retrieve()
     except Exception as error:
         if is_dead(error, job_id):
             return None
         raise
-    status = job.status()
-    if status != "failed":
-        return None if status == "cancelled" else job
+    if job.status() not in ("failed", "cancelled"):
+        return job
     try:
         found = job.wait()
     except JobFailed:
         return None
-    return job._replace(wait=lambda: found) if any(reading.shots for reading in found) else None
+    return job._replace(wait=lambda: found)
 
 
 def failed(why: str, label: str | None = None, plan: str | None = None) -> Reading:
@@ -127,7 +90,7 @@ def failed(why: str, label: str | None = None, plan: str | None = None) -> Readi
 
 
 def matched(found: Sequence[Reading], decodings: Sequence[Decoding]) -> list[Reading]:
-    """One reading for each circuit. A result whose circuit is in doubt is not used."""
+    """Give one reading for each circuit, by its label. A result that is in doubt is not used."""
     labels = [decoding.get("label") for decoding in decodings]
     if len(found) == len(labels) and all(
         None in (reading.label, label) or reading.label == label
@@ -136,20 +99,14 @@ def matched(found: Sequence[Reading], decodings: Sequence[Decoding]) -> list[Rea
         return list(found)
     missing = f"it is missing from the {len(found)} results for {len(labels)} circuits"
     readings = [failed(missing, label) for label in labels]
-    places = defaultdict(list)
+    places, results = defaultdict(list), defaultdict(list)
     for place, label in enumerate(labels):
         places[label].append(place)
+    for reading in found:
+        results[reading.label].append(reading)
     for label, group in places.items():
-        own = [reading for reading in found if reading.label == label]
-        # Preparations share their labels, so only repeats of one circuit can stand for each other.
-        repeats = all(decodings[place] == decodings[group[0]] for place in group)
-        if label is not None and (repeats or (len(own) == len(group) and _in_order(found, labels))):
-            for place, reading in zip(group, own, strict=False):
+        # Only repeats of one circuit share a label, except in the sweeps that 0.2.0 sent.
+        if label is not None and all(decodings[place] == decodings[group[0]] for place in group):
+            for place, reading in zip(group, results[label], strict=False):
                 readings[place] = reading
     return readings
-
-
-def _in_order(found: Sequence[Reading], labels: Sequence[Any]) -> bool:
-    """Whether the results are those of `labels` with some left out."""
-    remaining = iter(labels)
-    return all(reading.label in remaining for reading in found if reading.label is not None)

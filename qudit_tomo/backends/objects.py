@@ -19,3 +19,8 @@ def temporarily(owner: Any, name: str, value: Any) -> Iterator[None]:
         yield
     finally:
         setattr(owner, name, before)
+
+
+def class_names(value: Any) -> set[tuple[str, str]]:
+    """Give the top package and the name of each class that `value` is an instance of."""
+    return {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(value).__mro__}

@@ -33,6 +33,19 @@ def dimension(text: str) -> int | tuple[int, ...]:
     return tuple(map(int, sites[0].split("x"))) if sites[1] else int(text)
 
 
+def preparations(command: argparse.ArgumentParser) -> None:
+    command.add_argument("file", metavar="FILE", nargs="+", help=f"{CIRCUIT}; several are a sweep")
+    parameters(command, "sweep the circuit's parameters")
+
+
+def parameters(command: argparse.ArgumentParser, purpose: str) -> None:
+    command.add_argument(
+        "--parameters",
+        metavar="TABLE",
+        help=f"{purpose}: CSV or .xlsx, with their names as headings and a row for each step",
+    )
+
+
 def shape_of_plan(command: argparse.ArgumentParser, schemes: tuple[str, ...]) -> None:
     add = command.add_argument
     add("--dimension", type=dimension, help="number of levels, or those of each qudit: 3x3x5")

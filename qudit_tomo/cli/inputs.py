@@ -65,13 +65,17 @@ def read_target(path: str) -> Any:
     return read_circuit(path)
 
 
-def read_state(path: str, qubits: Any = None, conditions: Any = None) -> Array:
-    """The vector of `read_target`.
+def read_state(path: str) -> Array:
+    """Read a target as a state vector."""
+    return state_of(read_target(path), path)
+
+
+def state_of(target: Any, path: str, qubits: Any = None, conditions: Any = None) -> Array:
+    """Turn what `read_target` found at `path` into a vector.
 
     `qubits` applies to a circuit that is wider than the state, and the `conditions` of
     --postselect to one that is random without them.
     """
-    target = read_target(path)
     if isinstance(target, np.ndarray):
         return target
     if isinstance(target, dict):

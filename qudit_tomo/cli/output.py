@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import secrets
 import sys
 import tempfile
 import time
@@ -14,7 +15,7 @@ from typing import Any
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import TomographyError
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.files.checkpoints import is_job_log
+from qudit_tomo.files.checkpoints.log import is_job_log
 from qudit_tomo.files.saved import dumps, is_saved, load, save
 from qudit_tomo.results.text import CSV_HEADER
 
@@ -40,6 +41,7 @@ def check_outputs(options: Namespace) -> None:
     taken: dict[Path, str] = {}
     for name in (
         "file",
+        "parameters",
         "counts",
         "plan",
         "target",
@@ -157,7 +159,7 @@ def write_new(files: Mapping[Path, str], options: Namespace, summary: str) -> No
 
 
 def fresh_name(kind: str) -> Path:
-    return Path(f"qudit-tomo-{kind}-{time.strftime('%Y%m%d-%H%M%S')}-{time.time_ns() % 1000}.json")
+    return Path(f"qudit-tomo-{kind}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}.json")
 
 
 def rescue(error: BaseException) -> list[str]:
@@ -168,4 +170,7 @@ def rescue(error: BaseException) -> list[str]:
     said = [_kept("tallies", "The tally of every finished circuit", json.dumps(partial))]
     if isinstance(counts, Counts):
         said.insert(0, _kept("counts", "The table for qudit-tomo estimate", dumps(counts)))
+    for step, one in enumerate(counts if isinstance(counts, list) else ()):
+        if one is not None:
+            said.append(_kept(f"counts-{step}", f"The table of step {step}", dumps(one)))
     return said

@@ -1,13 +1,13 @@
 """What `run`, `fetch` and `estimate` print of a result, and the arguments that choose it."""
 
 import argparse
-import json
 import re
 from argparse import Namespace
 from typing import Any
 
 from qudit_tomo import backends
 from qudit_tomo.backends.interface import Program
+from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.cli import arguments, inputs, output, questions
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import with_flags
@@ -21,6 +21,7 @@ from qudit_tomo.results import text
 from qudit_tomo.results.estimate import METHODS
 from qudit_tomo.results.result import FIGURES, STDERRS, Result
 from qudit_tomo.runner import sparse
+from qudit_tomo.runner.arguments import bound_target
 from qudit_tomo.sparse.targets import MAX_DENSE_QUBITS, target_terms
 
 SHOWN_LEVELS = 64
@@ -28,6 +29,10 @@ SHOWN_LEVELS = 64
 STYLES = ("bars", "heatmap")
 # The flags that ask something of a result, beside those that choose the estimator.
 QUESTIONS = ("target", "observable", "entropy", "negativity", "plot", *STYLES)
+CERTIFICATE_FIELDS = (
+    *("value", "stderr", "lower", "entangled", "separable_limit"),
+    *("shots", "settings", "mitigated", "acceptance"),
+)
 NO_FLOOR = "not computed at this size; qudit-tomo certify gives one"
 
 
@@ -68,9 +73,16 @@ def _groups(options: Namespace, name: str) -> list[list[int]]:
 
 
 def checked_target(
-    options: Namespace, dimension: int, register: Register, program: Program | None = None
+    options: Namespace,
+    dimension: int,
+    register: Register,
+    program: Program | None = None,
+    values: dict[str, float] | None = None,
 ) -> Any:
-    """The target, once all that the flags ask has been checked, before any shot is spent."""
+    """Read the target, and check all that the flags ask, before any shot is spent.
+
+    A target circuit with parameters takes the `values` of its step.
+    """
     scheme = getattr(options, "scheme", None) or "auto"
     may_be_sparse = register.is_qubits and scheme in ("auto", "sparse")
     try:
@@ -89,7 +101,7 @@ def checked_target(
         check_size("--negativity", Subsystem.one_side(register, sites).register.dimension)
     if options.target is None:
         return None
-    target = questions.read_target(options.target)
+    target = bound_target(questions.read_target(options.target), values)
     if may_be_sparse and register.sites > MAX_DENSE_QUBITS:
         try:
             return target_terms(target, register)
@@ -97,7 +109,7 @@ def checked_target(
             if dimension > checks.MAX_DIMENSION:
                 raise
     if backends.is_circuit(target) and getattr(options, "postselect", None):
-        target = inputs.read_state(options.target, options.qubits, options.postselect)
+        target = inputs.state_of(target, options.target, options.qubits, options.postselect)
     checked = dense_target(target, register, dimension)
     return checked if checked.ndim == 1 else target
 
@@ -114,22 +126,35 @@ def _check_pictures(options: Namespace, dimension: int) -> None:
             checked_style(style, dimension)
 
 
-def show_result(result: Result, target: Any, options: Namespace) -> None:
-    """The file comes first, since it holds the counts; the figures are printed even if it fails."""
-    try:
-        if options.out and options.out.lower().endswith(".csv"):
-            output.save_table(text.as_csv(result.amplitudes(), result._register), options.out)
-        elif options.out:
-            output.save_result(result, options.out)
-    finally:
-        rows, answers = _answers(result, target, options)
-        warnings = [with_flags(warning) for warning in result.warnings]
-        if options.json:
-            print(json.dumps(_fields(result) | {"warnings": warnings} | answers))
-            for warning in warnings:
-                output.note(f"Warning: {warning}")
-        else:
-            print(result._summary(SHOWN_LEVELS, rows)._replace(warnings=warnings).as_text())
+def save(outcome: Result | Certificate, options: Namespace) -> None:
+    if isinstance(outcome, Result) and options.out and options.out.lower().endswith(".csv"):
+        output.save_table(text.as_csv(outcome.amplitudes(), outcome._register), options.out)
+    elif options.out:
+        output.save_result(outcome, options.out)
+
+
+def described(outcome: Result | Certificate, target: Any, options: Namespace) -> Any:
+    """Give an outcome as text, or with --json as a dictionary whose warnings are printed apart."""
+    warnings = [with_flags(warning) for warning in outcome.warnings]
+    if isinstance(outcome, Certificate):
+        if not options.json:
+            return with_flags(str(outcome))
+        fields = {name: getattr(outcome, name) for name in CERTIFICATE_FIELDS}
+    else:
+        rows, answers = _answers(outcome, target, options)
+        if not options.json:
+            return outcome._summary(SHOWN_LEVELS, rows)._replace(warnings=warnings).as_text()
+        fields = _fields(outcome) | answers
+    for warning in warnings:
+        output.note(f"Warning: {warning}")
+    return fields | {
+        "warnings": warnings,
+        "warning_codes": [warning.code for warning in outcome.warnings],
+        "provenance": outcome.provenance and outcome.provenance.to_json(),
+    }
+
+
+def draw(result: Result, target: Any, options: Namespace) -> None:
     if options.plot:
         result.plot(target).savefig(options.plot, dpi=150)
     for style in STYLES:
@@ -174,6 +199,4 @@ def _fields(result: Result) -> dict[str, Any]:
         **result._json_state(),
         **{name: getattr(result, name) for name in (*names, "method", "scheme", "rank")},
         "amplitudes": [dict(zip(FIELDS, row, strict=True)) for row in table.tolist()],
-        "warning_codes": [warning.code for warning in result.warnings],
-        "provenance": result.provenance and result.provenance.to_json(),
     }

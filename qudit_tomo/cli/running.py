@@ -13,9 +13,10 @@ from typing import Any
 from qudit_tomo import backends, runner
 from qudit_tomo.backends import by_name
 from qudit_tomo.cli import arguments, inputs, output
+from qudit_tomo.cli.sweeps import Steps
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import TomographyWarning
-from qudit_tomo.runner.verbs import campaign_for
+from qudit_tomo.runner.arguments import campaign_for
 
 SHARED = ("qubits", "mitigate", "seed", "checkpoint", "physical_qubits", "job_shots")
 
@@ -57,14 +58,16 @@ def warnings_left_in_result() -> Iterator[None]:
         yield
 
 
-def measure(options: Namespace, prep: Any, **own: Any) -> Any:
-    """The outcome of `submit` with the command's `own` options, or None if none was waited for."""
+def measure(options: Namespace, steps: Steps, **own: Any) -> list[Any] | None:
+    """Submit with the command's `own` options, and give the outcomes if they were waited for."""
+    prep = steps.steps[0].circuit
+    preps = [step.circuit for step in steps.steps] if steps.is_sweep else prep
     backend = by_name.backend_named(options.backend, str(backends.sdk_of(prep)))
     own |= inputs.given(options, *SHARED) | {
         "postselect": arguments.postselection(options.postselect, prep)
     }
     if options.dry_run:
-        cost = runner.preview(prep, backend, **own)
+        cost = runner.preview(preps, backend, **own)
         print(json.dumps(asdict(cost)) if options.json else cost)
         return None
     asked = (*output.OUTPUTS, "observable", "entropy", "negativity")
@@ -74,20 +77,21 @@ def measure(options: Namespace, prep: Any, **own: Any) -> Any:
     unnamed = not options.checkpoint and (options.detach or by_name.is_ibm_device(options.backend))
     if unnamed:
         own["checkpoint"] = str(disk.check_writable(output.fresh_name("checkpoint")))
-    campaign = campaign_for(prep, backend, **own)
+    campaign = campaign_for(preps, backend, sweep=steps.is_sweep, **own)
     if unnamed:
         output.note(f"Shots are paid for, so they are recorded: --checkpoint {own['checkpoint']}")
-    with warnings_left_in_result():
-        job = runner.Job(campaign)
-        if not options.detach or campaign.log.failure is not None:
-            outcome = job.result()
-            if campaign.log.failure is not None:
-                output.note(f"The checkpoint lacks some counts. {output.keep_result(outcome)}")
-            return outcome
+    job: runner.Job[Any] = runner.Job(campaign)
+    if not options.detach or campaign.log.failure is not None:
+        with warnings_left_in_result():
+            outcomes = campaign.results()
+        for outcome in outcomes if campaign.log.failure is not None else ():
+            output.note(f"The checkpoint lacks some counts. {output.keep_result(outcome)}")
+        return outcomes
     words = ["qudit-tomo", "fetch", own["checkpoint"]]
     words += ["--backend", options.backend] if options.backend else []
     if options.target and not (own.get("certify") or options.postselect):
         words += ["--target", options.target]
+        words += ["--parameters", options.parameters] if options.parameters else []
         words += ["--qubits", *map(str, options.qubits)] if options.qubits else []
     if options.json:
         print(json.dumps({"checkpoint": own["checkpoint"], "job_ids": job.job_ids}))

@@ -74,6 +74,10 @@ class Register:
         """The axis of `shape` that holds this site."""
         return self.sites - 1 - site if self.little_endian else site
 
+    def wire(self, site: int) -> int:
+        """The place of this site's digit, counted from the least significant."""
+        return self.sites - 1 - self.axis(site)
+
     def digits(self, levels: ArrayLike) -> Array:
         """Each site's digit: (...) to (..., sites). Levels must be below 2^63."""
         return np.asarray(np.asarray(levels)[..., None] // self.strides % self.dims)

@@ -48,7 +48,9 @@ def outcome_numbers(
             text = "".join(parts)
         elif not of_qudits and re.fullmatch("[01]+( [01]+)+", text):
             single = re.fullmatch("[01]( [01])+", text)
-            text = text.replace(" ", "") if typed and single else text.split()[0]
+            # Qiskit puts its spaces too early if registers overlap, as in our dynamic circuits.
+            width = max(text.index(" "), (outcomes - 1).bit_length())
+            text = text.replace(" ", "")[: None if typed and single else width]
         text = re.sub(r"(?<=[0-9])[.,]0{1,2}$|(?<=[0-9])\.0{4,}$", "", _without_exponent(text))
         if text in LEAKED_NAMES:
             numbers[name] = LEAKED

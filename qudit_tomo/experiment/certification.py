@@ -75,7 +75,7 @@ class FidelityCertification(PreparationExperiment):
         values = [checks.whole_number("A value of postselect", v, 0, 1) for v in wanted.values()]
         self._outcome = sum(value << place for place, value in enumerate(values))
         options = RunOptions(qubits=measurement_indices, mitigate=mitigate, seed=seed)
-        request = CertificationRequest(target, SHOTS, settings, options)
+        request = CertificationRequest(targets=[target], settings=settings, options=options)
         self._design = design = request.policy(self.program(self._outcome)).design
         shots = np.array(design.shots(SHOTS))
         self._copies = np.ceil(shots / np.sort(shots)[(len(shots) - 1) // 2]).astype(int).tolist()

@@ -11,12 +11,13 @@ from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.files import (
     certificate_records,
-    checkpoints,
     count_records,
     records,
     result_records,
     sparse_records,
 )
+from qudit_tomo.files.checkpoints.counts import read_counts
+from qudit_tomo.files.checkpoints.log import is_job_log
 from qudit_tomo.files.records import Record
 from qudit_tomo.results.result import Result
 from qudit_tomo.sparse.result import SparseResult
@@ -68,7 +69,7 @@ def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
         Plan(dimension=3, bases=3, scheme='tree')
     """
     text = dumps(obj)
-    if checkpoints.is_job_log(path):
+    if is_job_log(path):
         raise ValueError(f"{path} is a checkpoint, which holds measured counts; use another name.")
     disk.write_atomically(path, text)
 
@@ -76,7 +77,7 @@ def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
 def load(path: PathLike) -> Any:
     """The `Plan`, `Counts`, `Result` or `Certificate` that `save` wrote.
 
-    A checkpoint gives its `Counts`, or a list of them if it is from a sweep of `run_many`.
+    A checkpoint gives its `Counts`, or a list of them if it is from a sweep.
 
     Args:
         path: The file, from this release or an earlier one.
@@ -89,8 +90,8 @@ def load(path: PathLike) -> Any:
         ...     tomo.load(f"{folder}/plan.json").dimension
         5
     """
-    if checkpoints.is_job_log(path):
-        return checkpoints.read_counts(path)
+    if is_job_log(path):
+        return read_counts(path)
     content = disk.read_bytes(path, disk.MAX_SAVED_BYTES)
     if disk.as_path(path).suffix.lower() in (".csv", ".xlsx") and not is_saved(path):
         raise ValueError(
@@ -102,7 +103,7 @@ def load(path: PathLike) -> Any:
 
 def sdk_of_plan(path: PathLike) -> str | None:
     """The `sdk` that `dumps` recorded, for a file that `load` has accepted."""
-    if checkpoints.is_job_log(path):
+    if is_job_log(path):
         return None
     text = disk.decoded(disk.read_bytes(path, disk.MAX_SAVED_BYTES), path)
     sdk: str | None = disk.parsed_json(text, path)["data"].get("sdk")

@@ -6,23 +6,25 @@ from contextlib import contextmanager, suppress
 from importlib import metadata
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from qudit_tomo import backends
-from qudit_tomo.backends.interface import Executor, Program
+from qudit_tomo.backends.interface import Executor, Program, Selection
 from qudit_tomo.core import disk
-from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.version import VERSION
 from qudit_tomo.data.calibration import given_readout
 from qudit_tomo.data.rounds import Round
-from qudit_tomo.files import checkpoints
-from qudit_tomo.files.ledger import Ledger
+from qudit_tomo.files.checkpoints import events
+from qudit_tomo.files.checkpoints.ledger import Ledger
+from qudit_tomo.files.checkpoints.log import JobLog, read_ledger
+from qudit_tomo.files.checkpoints.spec import Mitigation, Preparation, RunSpec
 from qudit_tomo.files.records import Record
-from qudit_tomo.runner import outcomes
-from qudit_tomo.runner.dispatch import Dispatcher
+from qudit_tomo.runner import outcomes, resuming
+from qudit_tomo.runner.dispatch import Dispatcher, Unconfirmed
 from qudit_tomo.runner.options import RunOptions
-from qudit_tomo.runner.policy import Request, policy_from_json, policy_to_json
+from qudit_tomo.runner.policy import Policy, Request, policy_from_json, policy_to_json
 from qudit_tomo.runner.schedule import Scheduler
 
 # How often one call sends a circuit that comes back failed or short. Each time may be paid for.
@@ -34,11 +36,11 @@ PACKAGES = {
 
 
 class Campaign:
-    """Making one checks everything, and neither spends a shot nor writes a file.
+    """A run that is ready to be sent. Making one checks everything, and spends and writes nothing.
 
     Attributes:
-        many: The caller gave a list of preparations, and so gets lists.
-        diagnostics: Warnings that were issued as the run began.
+        sweep: Whether the caller gave a list of preparations, and so gets lists.
+        first_round: The event that plans the first round, unless the checkpoint has it already.
     """
 
     def __init__(
@@ -47,85 +49,93 @@ class Campaign:
         backend: Any,
         request: Request,
         options: RunOptions,
-        many: bool = False,
+        sweep: bool = False,
     ) -> None:
-        programs, executor = backends.connect(
-            preps,
-            backend,
-            options.qubits,
-            postselect=options.postselect,
-            physical_qubits=options.physical_qubits,
-        )
         path = None if options.checkpoint is None else disk.as_path(options.checkpoint).absolute()
-        identity = {
-            "preparation": [program.fingerprint() if path else "" for program in programs],
-            "backend": executor.identity() if path else "",
-            **request.identity(programs),
-            "mitigate": _mitigation(options.mitigate, programs),
-        }
-        ledger = None if path is None else checkpoints.read_ledger(path)
-        self.many, self.diagnostics = many, []
+        ledger = None if path is None else read_ledger(path)
+        # Earlier releases placed each preparation by itself, and a resumed run must do the same.
+        one_layout = ledger is None or ledger.spec.version >= 3
+        selection = Selection(
+            options.qubits, options.postselect, options.physical_qubits, one_layout
+        )
+        programs, executor = backends.connect(preps, backend, selection)
+        identity, mitigate = request.identity(programs), _mitigation(options.mitigate, programs)
+        self.sweep = sweep
+        self._resume_warnings: list[Diagnostic] = []
         if ledger is None or path is None:
             self.policies = [request.policy(program) for program in programs]
-            chosen = {"policies": [policy_to_json(policy) for policy in self.policies if path]}
-            ledger = checkpoints.new_ledger(
-                identity | chosen | _circumstances(programs, executor, identity["mitigate"])
-            )
+            stored = self.policies if path else None
+            ledger = Ledger(_spec(programs, executor, identity, mitigate, stored, sweep))
         else:
-            check_same_run(ledger, json.loads(json.dumps(identity)), path)
-            stored = ledger.header["policies"]
-            self.policies = [
-                policy_from_json(one | request.revisions(one["kind"])) for one in stored
-            ]
-            ledger.site_names = [program.names for program in programs]
-            self.diagnostics = backend_diagnostics(executor, ledger, path)
-        warn(*self.diagnostics)
-        self.log = checkpoints.JobLog(ledger, path)
+            resuming.check_same_run(ledger.spec, programs, executor, identity, mitigate, path)
+            ledger.spec = resuming.with_site_names(ledger.spec, programs)
+            records = (prep.policy for prep in ledger.spec.preparations)
+            self.policies = [policy_from_json(r | request.revisions(r["kind"])) for r in records]
+            self._resume_warnings = resuming.backend_diagnostics(executor, ledger, path)
+        self.log = JobLog(ledger, path)
         self.dispatcher = Dispatcher(executor, self.log, options.seed)
+        self._issued: list[Diagnostic] = []
+        self._issue(self._resume_warnings)
         seeded = self.dispatcher.seed is not None
         self.scheduler = Scheduler(programs, self.policies, executor, seeded, options.job_shots)
         self._attempts, self._queued = 0, True
-        self._first = None if ledger.rounds else self.scheduler.planned(ledger, self.next_rounds())
+        self.first_round = None if ledger.rounds else self._planned(self._next_rounds())
         self.scheduler.recompile(ledger, list(ledger.shortfall()))
+
+    def _issue(self, diagnostics: Sequence[Diagnostic]) -> None:
+        """Issue the warnings that this call has not issued yet."""
+        issued = [*self._issued, *self.dispatcher.diagnostics]
+        fresh = [diagnostic for diagnostic in diagnostics if diagnostic not in issued]
+        self._issued += fresh
+        warn(*fresh)
+
+    def _planned(self, asked: dict[int, Round]) -> events.RoundPlanned:
+        """Plan a round, and warn of its circuits while nothing has been spent on them."""
+        planned = self.scheduler.planned(self.log.ledger, asked)
+        pairs = dict.fromkeys(pair for part in planned.parts for pair in part.warnings)
+        self._issue([Diagnostic(*pair) for pair in pairs])
+        return planned
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
         """Hold the checkpoint, and let every error carry what was measured."""
-        with self.log.locked(), outcomes.attach_partial_results(self.log, self.policies, self.many):
+        with (
+            self.log.locked(),
+            outcomes.attach_partial_results(self.log, self.policies, self.sweep),
+        ):
             try:
                 yield
             except BaseException:
                 self._attempts = 0
                 raise
 
-    def begin(self) -> None:
+    def _begin(self) -> None:
         """Record the first round, unless an earlier call has."""
         with self.log.locked():
-            if self._first is None or self.log.ledger.rounds:
+            if self.first_round is None or self.log.ledger.rounds:
                 return
             for prep, program in enumerate(self.scheduler.programs if self.log.path else ()):
                 if snapshot := program.snapshot():
-                    self.log.record("compiled", prep=prep, snapshot=snapshot)
-            self.log.record("planned", **self._first)
-        if (failure := self.log.failure) is not None and not self.log.ledger.jobs:
-            raise OSError(
-                failure.errno,
-                f"Cannot write the checkpoint {self.log.path}: {failure.strerror}. No shot is "
-                "spent; make room, or give another path.",
-            )
+                    self.log.record(events.PreparationCompiled(prep, snapshot))
+            self.log.record(self.first_round)
+        outcomes.check_recorded(self.log)
 
-    def submit(self) -> None:
-        """Send what is due. Jobs that could not be had later are awaited at once."""
-        self.begin()
+    def submit(self) -> list[Unconfirmed]:
+        """Send what is due, and give the earlier submissions that remain in doubt.
+
+        Jobs that could not be fetched later are awaited at once.
+        """
+        self._begin()
         with self.guarded():
-            self.dispatcher.find_dead_jobs()
+            doubts = self.dispatcher.look_up_jobs()
             if self.dispatcher.awaited():
                 self._send()
             else:
                 self._advance()
             recorded = self.dispatcher.executor.fetchable and self.log.failure is None
-            if not self._queued or not (recorded or self.log.path is None):
+            if not doubts and (not self._queued or not (recorded or self.log.path is None)):
                 self._measure()
+        return doubts
 
     def _measure(self) -> None:
         self.dispatcher.gather()
@@ -133,13 +143,13 @@ class Campaign:
             self.dispatcher.gather()
 
     def _advance(self) -> bool:
-        """With no job under way: send what came back failed or short, or else the next round."""
+        """With no job under way, send what came back failed or short, or else the next round."""
         if self._attempts < MAX_ATTEMPTS and self._send():
             return True
         outcomes.check_measured(self.log.ledger, self.dispatcher.failures)
-        if not (asked := self.next_rounds()):
+        if not (asked := self._next_rounds()):
             return False
-        self.log.record("planned", **self.scheduler.planned(self.log.ledger, asked))
+        self.log.record(self._planned(asked))
         self._attempts = 0
         return self._send()
 
@@ -158,48 +168,45 @@ class Campaign:
             raise
         return True
 
-    def next_rounds(self) -> dict[int, Round]:
-        """What each policy that is still measuring asks for."""
+    def _next_rounds(self) -> dict[int, Round]:
+        """Ask each policy that is still measuring for its next round."""
         ledger, asked = self.log.ledger, {}
-        for prep in [sent.prep for sent in ledger.rounds[-1]] if ledger.rounds else ledger.preps:
+        for prep in [part.prep for part in ledger.rounds[-1]] if ledger.rounds else ledger.preps:
             policy = self.policies[prep]
             if not policy.repeats:
                 outcomes.check_kept(ledger, prep)
-            spent = sum(sent.budget for sent in ledger.parts(prep))
-            if (round_ := policy.next_round(ledger.measured(prep), spent)) is not None:
+            round_ = policy.next_round(ledger.measured(prep), ledger.budget_spent(prep))
+            if round_ is not None:
                 asked[prep] = round_
         return asked
 
     def counts(self) -> list[Any]:
         """Measure all that is left, and give each preparation's counts."""
-        self.begin()
+        self._begin()
         with self.guarded():
             self._measure()
             ledger = self.log.ledger
-            warn(
-                *(
-                    text
-                    for prep in ledger.preps
-                    for text in outcomes.run_diagnostics(self.log, prep)
-                )
+            self._issue(
+                [one for p in ledger.preps for one in outcomes.run_diagnostics(self.log, p)]
             )
             return [self.policies[prep].counts(ledger.measured(prep)) for prep in ledger.preps]
 
     def results(self) -> list[Any]:
         """Measure all that is left, and give each preparation's outcome."""
-        self.begin()
+        self._begin()
         with self.guarded():
             self._measure()
+            of_run = [*self._resume_warnings, *self.dispatcher.diagnostics]
             found = [
-                outcomes.outcome(self.log, policy, prep, self.diagnostics)
+                outcomes.outcome(self.log, policy, prep, of_run)
                 for prep, policy in enumerate(self.policies)
             ]
-            warn(*(text for one in found for text in one.warnings if text not in self.diagnostics))
+            self._issue([warning for one in found for warning in one.warnings])
             return found
 
 
-def _mitigation(mitigate: Any, programs: Sequence[Program]) -> Any:
-    """The option as a checkpoint holds it."""
+def _mitigation(mitigate: Any, programs: Sequence[Program]) -> Mitigation:
+    """Check the option `mitigate`, and give it as a checkpoint holds it."""
     if mitigate is None or isinstance(mitigate, bool):
         return "auto" if mitigate is None else mitigate
     readouts = [given_readout(p.confusions(mitigate), p.shape) for p in programs]
@@ -212,40 +219,36 @@ def _mitigation(mitigate: Any, programs: Sequence[Program]) -> Any:
     ]
 
 
-def _circumstances(programs: Sequence[Program], executor: Executor, mitigate: Any) -> Record:
+def _spec(
+    programs: Sequence[Program],
+    executor: Executor,
+    request: Record,
+    mitigate: Mitigation,
+    policies: Sequence[Policy] | None,
+    sweep: bool,
+) -> RunSpec:
+    """Describe a new run. With no `policies` to store, what only a checkpoint needs is left out."""
     versions = {"qudit-tomo": VERSION}
     for package in ("numpy", *PACKAGES[programs[0].sdk]):
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
+    preparations = [Preparation("", program.register, {}) for program in programs]
+    if policies is not None:
+        preparations = [
+            Preparation(program.fingerprint(), program.register, policy_to_json(policy))
+            for program, policy in zip(programs, policies, strict=True)
+        ]
     misreads = any(program.noise.readout for program in programs)
-    return {
-        "backend_name": executor.name,
-        "sdk": programs[0].sdk,
-        "versions": versions,
-        "shapes": [program.shape for program in programs],
-        "site_names": [program.names for program in programs],
-        "calibrates": mitigate is True or (mitigate == "auto" and misreads),
-    }
-
-
-def check_same_run(ledger: Ledger, wanted: Record, path: PathLike) -> None:
-    for name, value in wanted.items():
-        stored = ledger.header.get(name)
-        # Version 1 holds what "auto" chose, not that it was asked for.
-        if stored != value and not (value == "auto" and ledger.header["version"] == 1):
-            raise ValueError(
-                f"The checkpoint {path} is from another run: its {name} is {str(stored)[:80]}, not "
-                f"{str(value)[:80]}. Repeat that call as it was, or give a new path."
-            )
-
-
-def backend_diagnostics(executor: Executor, ledger: Ledger, path: PathLike) -> list[Diagnostic]:
-    if executor.identifiable or not any(ledger.served.values()):
-        return []
-    return [
-        Diagnostic(
-            "unidentified-backend",
-            f"The counts in {path} are used, but {executor.name} does not say which device it "
-            "runs on, so they may be from another. If they are, give a new checkpoint.",
-        )
-    ]
+    spec = RunSpec(
+        preparations=preparations,
+        sweep=sweep,
+        sdk=programs[0].sdk,
+        backend="" if policies is None else executor.identity(),
+        backend_name=executor.name,
+        request=request,
+        mitigate=mitigate,
+        calibrates=mitigate is True or (mitigate == "auto" and misreads),
+        versions=versions,
+    )
+    # It must equal the one that will be read back from the file, where tuples have become lists.
+    return msgspec.convert(json.loads(json.dumps(msgspec.to_builtins(spec))), RunSpec)

@@ -1,6 +1,6 @@
-"""`certify`: the fidelity to a known target, through the runner that `run` uses."""
+"""Certification of a known target: its options, and the policy of its one round."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,13 +11,10 @@ from qudit_tomo.certification.certificate import Certificate, certificate_from
 from qudit_tomo.certification.design import Design
 from qudit_tomo.certification.targets import recognised, target_digest
 from qudit_tomo.core import checks
-from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.rounds import Measured, Round
 from qudit_tomo.files.certificate_records import design_from_json, design_to_json
 from qudit_tomo.files.records import Record
-from qudit_tomo.runner.campaign import Campaign
-from qudit_tomo.runner.job import Job
 from qudit_tomo.runner.options import RunOptions
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.synthesis import Setting
@@ -57,17 +54,19 @@ class CertificationPolicy(Policy):
     def settings(self, round_: Round, shape: Sequence[int]) -> list[Setting]:
         return self.design.settings()
 
-    def outcome(self, done: Sequence[Measured], shape: Sequence[int]) -> Certificate:
+    def outcome(self, done: Sequence[Measured]) -> Certificate:
         (seen,) = done
         with one_thread():
             return certificate_from(self.design, seen.tallies, seen.readout, seen.calibration)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CertificationRequest(Request):
-    target: Any
-    shots: int
-    settings: int
+    """The options of `certify`. `targets` has one for each preparation, or None for its own."""
+
+    targets: Sequence[Any]
+    shots: int = SHOTS
+    settings: int = SETTINGS
     options: RunOptions
 
     def __post_init__(self) -> None:
@@ -76,16 +75,17 @@ class CertificationRequest(Request):
             object.__setattr__(self, name, checked)
 
     def identity(self, programs: Sequence[Program]) -> Record:
-        stored = self.options.checkpoint is not None and self.target is not None
+        stored = self.targets if self.options.checkpoint is not None else [None]
+        digests = [None if target is None else target_digest(target) for target in stored]
         return {
             "verb": "certify",
             "shots": self.shots,
             "settings": self.settings,
-            "target": target_digest(self.target) if stored else None,
+            "target": digests[0] if len(set(digests)) == 1 else digests,
         }
 
     def policy(self, program: Program) -> CertificationPolicy:
-        mitigate = self.options.mitigate
+        mitigate, index = self.options.mitigate, program.index
         calibrates = mitigate is True or (mitigate is None and program.noise.readout)
         calibrations = max(program.shape) * calibrates
         if calibrations >= self.settings:
@@ -95,92 +95,7 @@ class CertificationRequest(Request):
             )
         most = min(self.settings - calibrations, self.shots // SHOTS_PER_SETTING)
         # A stream of its own, so that the draw shares nothing with a simulator's seed.
-        rng = np.random.default_rng(self.options.seed).spawn(1)[0]
+        rng = np.random.default_rng(np.random.SeedSequence(self.options.seed, spawn_key=[index]))
         with one_thread():
-            target = recognised(self.target, program, self.options.qubits, most)
+            target = recognised(self.targets[index], program, self.options.qubits, most)
             return CertificationPolicy(target.design(rng), self.shots)
-
-
-def certification_campaign(
-    prep: Any,
-    backend: Any = None,
-    *,
-    target: Any = None,
-    shots: int = SHOTS,
-    settings: int = SETTINGS,
-    **shared: Any,
-) -> Campaign:
-    """`certify`, checked and compiled, with nothing sent."""
-    options = RunOptions(**shared)
-    return Campaign(
-        [prep], backend, CertificationRequest(target, shots, settings, options), options
-    )
-
-
-def certify(
-    prep: Any,
-    backend: Any = None,
-    *,
-    target: Any = None,
-    shots: int = SHOTS,
-    settings: int = SETTINGS,
-    qubits: Sequence[Any] | None = None,
-    mitigate: Any = None,
-    seed: int | None = None,
-    checkpoint: PathLike | None = None,
-    postselect: Mapping[Any, int] | None = None,
-    physical_qubits: Sequence[Any] | None = None,
-    job_shots: int | None = None,
-) -> Certificate:
-    """Measure the fidelity to a known pure state, with one-qubit gates and no model of the state.
-
-    The target can be any state of up to 10 qubits, or of qudits with up to 256 levels in all. On up
-    to 150 qubits it can be the state of a Clifford circuit, GHZ with any phase, or W. `preview` and
-    `submit` take the same options, with `certify=True`.
-
-    Args:
-        prep: A Qiskit or Cirq circuit. It is not changed.
-        backend: A backend or sampler of the same SDK. None takes its simulator.
-        target: A circuit of the same SDK, a state vector or {level: amplitude}, for the measured
-            qubits. None takes the state that `prep` is meant to make.
-        shots: The most to spend in all, calibration included.
-        settings: The most circuits to use, calibration included.
-        qubits: The qubits that hold the state, in the SDK's own order. None takes all.
-        mitigate: True calibrates the readout and corrects for it, False does neither, and None
-            does so wherever readout may be noisy. Or give your own `matrix[read, prepared]` for
-            each qubit, the least significant first; those are taken as exact.
-        seed: Makes the draw of the settings, and a simulator's counts, repeatable.
-        checkpoint: A file that records the settings, jobs and results. Repeat the call to resume.
-        postselect: Keep the shots in which these classical bits, registers or keys have these
-            values.
-        physical_qubits: Where on the device the preparation's qubits go.
-        job_shots: The most shots for one circuit of a job.
-
-    Raises:
-        ValueError: The target is of none of those kinds. No shot has been spent.
-        TomographyError: A job failed. The error carries the job ids and what was measured.
-
-    Examples:
-        >>> from qiskit import QuantumCircuit
-        >>> ghz = QuantumCircuit(3)
-        >>> _ = ghz.h(0), ghz.cx(0, 1), ghz.cx(1, 2)
-        >>> certificate = certify(ghz, shots=3000)
-        >>> round(certificate.value, 3), certificate.entangled
-        (1.0, True)
-    """
-    campaign = certification_campaign(
-        prep,
-        backend,
-        target=target,
-        shots=shots,
-        settings=settings,
-        qubits=qubits,
-        mitigate=mitigate,
-        seed=seed,
-        checkpoint=checkpoint,
-        postselect=postselect,
-        physical_qubits=physical_qubits,
-        job_shots=job_shots,
-    )
-    certificate: Certificate = Job(campaign).result()
-    return certificate

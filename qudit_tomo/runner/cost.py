@@ -1,8 +1,15 @@
 """`Preview`: what a run would cost."""
 
+import copy
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from qudit_tomo.backends.interface import Cost, Overhead
+from qudit_tomo.files.checkpoints.ledger import Ledger
+from qudit_tomo.files.checkpoints.log import JobLog
 from qudit_tomo.runner.campaign import Campaign
+from qudit_tomo.runner.dispatch import Dispatcher
 
 
 @dataclass(frozen=True)
@@ -14,9 +21,12 @@ class Preview:
         jobs: How many jobs hold them.
         shots: All that they spend.
         two_qubit_gates: The most in one circuit, the preparation's included, once compiled.
-        seconds: The device's time for all shots, or None if its target has no durations.
-        scheme: The scheme that was asked for, or that "auto" chose.
+        seconds: The device's time for all jobs, without the queue. It is None unless the vendor
+            says how to estimate it.
+        scheme: The scheme that was asked for, or that "auto" chose. A sweep may have several.
         calibration_shots: Those of `shots` that calibrate the readout.
+        physical_qubits: The qubits that are read, as the backend names them. They are in the order
+            of the first preparation's sites, and then come any that only other circuits read.
     """
 
     circuits: int
@@ -26,14 +36,18 @@ class Preview:
     seconds: float | None
     scheme: str
     calibration_shots: int
+    physical_qubits: tuple[int | str, ...] = ()
 
     def __str__(self) -> str:
-        calibration = f" ({self.calibration_shots:,} to calibrate)" * bool(self.calibration_shots)
+        shots = f"{self.shots:,}"
+        if self.calibration_shots:
+            shots += f" ({self.calibration_shots:,} to calibrate)"
         rows = {
             "scheme": self.scheme,
             "circuits": f"{self.circuits:,}",
             "jobs": f"{self.jobs:,}",
-            "shots": f"{self.shots:,}{calibration}",
+            "shots": shots,
+            "physical qubits": ", ".join(map(str, self.physical_qubits)),
             "two-qubit gates": f"{self.two_qubit_gates:,} in the longest circuit",
             "device time": "unknown" if self.seconds is None else f"{self.seconds:.3g} s",
         }
@@ -41,28 +55,53 @@ class Preview:
 
 
 def preview_of(campaign: Campaign) -> Preview:
-    """Of a campaign with one preparation, which is of no use afterwards."""
-    log, scheduler, (policy,) = campaign.log, campaign.scheduler, campaign.policies
-    log.path = None
-    campaign.begin()
-    campaign.dispatcher.find_dead_jobs()
-    ledger, rounds = log.ledger, [campaign.dispatcher.unsent()]
-    for round_ in policy.likely_rounds(sum(sent.budget for sent in ledger.parts(0))):
-        before = ledger.wanted.copy()
-        log.record("planned", **scheduler.planned(ledger, {0: round_}))
-        rounds.append(ledger.wanted - before)
+    """Count the circuits, shots and jobs that a run would use."""
+    scheduler, executor = campaign.scheduler, campaign.dispatcher.executor
+    ledger = copy.deepcopy(campaign.log.ledger)
+    rounds = _shots_of_rounds(campaign, ledger)
     jobs = [job for shots in rounds if shots for job in scheduler.jobs(shots)[0]]
-    taken = campaign.dispatcher.executor.shots_taken
-    pieces = [(piece.key, taken(piece.shots)) for job in jobs for piece in job]
+    # A seed splits a fake device's jobs, but the time is that of the device that it stands for.
+    on_device = sum(len(scheduler.jobs(shots, seeded=False)[0]) for shots in rounds if shots)
+    pieces = [(piece.key, executor.shots_taken(piece.shots)) for job in jobs for piece in job]
     costs = {key: scheduler.programs[0].cost(scheduler.circuits[key]) for key in dict(pieces)}
-    timed = all(cost.seconds is not None for cost in costs.values())
-    own = {key for sent in ledger.parts(0) for key in sent.keys}
+    of_states = {key for parts in ledger.rounds for part in parts for key in part.keys}
     return Preview(
         circuits=len(costs),
         jobs=len(jobs),
         shots=sum(shots for _, shots in pieces),
         two_qubit_gates=max((cost.two_qubit_gates for cost in costs.values()), default=0),
-        seconds=sum(shots * (costs[key].seconds or 0) for key, shots in pieces) if timed else None,
-        scheme=policy.scheme,
-        calibration_shots=sum(shots for key, shots in pieces if key not in own),
+        seconds=_seconds(on_device, pieces, costs, executor.overhead()),
+        scheme=", ".join(dict.fromkeys(policy.scheme for policy in campaign.policies)),
+        calibration_shots=sum(shots for key, shots in pieces if key not in of_states),
+        physical_qubits=ledger.physical_qubits_of_run(),
     )
+
+
+def _shots_of_rounds(campaign: Campaign, ledger: Ledger) -> list[Mapping[str, int]]:
+    """Plan in `ledger` the rounds that are to come, and give the shots of each, by key."""
+    if campaign.first_round is not None and not ledger.rounds:
+        ledger.apply(campaign.first_round)
+    dispatcher = Dispatcher(campaign.dispatcher.executor, JobLog(ledger, None))
+    dispatcher.look_up_jobs()
+    rounds: list[Mapping[str, int]] = [dispatcher.unsent()]
+    measuring = [part.prep for part in ledger.rounds[-1]]
+    likely = [campaign.policies[p].likely_rounds(ledger.budget_spent(p)) for p in measuring]
+    for together in itertools.zip_longest(*likely):
+        asked = {prep: one for prep, one in zip(measuring, together, strict=True) if one}
+        before = ledger.wanted.copy()
+        ledger.apply(campaign.scheduler.planned(ledger, asked))
+        rounds.append(ledger.wanted - before)
+    return rounds
+
+
+def _seconds(
+    jobs: int,
+    pieces: Sequence[tuple[str, int]],
+    costs: Mapping[str, Cost],
+    overhead: Overhead | None,
+) -> float | None:
+    """Sum each job's overhead, and each shot's circuit and pause."""
+    lengths = {key: cost.seconds for key, cost in costs.items() if cost.seconds is not None}
+    if overhead is None or len(lengths) < len(costs):
+        return None
+    return jobs * overhead.job + sum(n * (lengths[key] + overhead.shot) for key, n in pieces)

@@ -1,18 +1,23 @@
 """`Job`, a run under way; and `fetch`, which finishes one in another process."""
 
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 from qudit_tomo import backends
+from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic, warn
-from qudit_tomo.files import checkpoints
-from qudit_tomo.files.ledger import Ledger
+from qudit_tomo.files.checkpoints.ledger import Ledger
+from qudit_tomo.files.checkpoints.log import JobLog, read_ledger
 from qudit_tomo.files.records import Record
-from qudit_tomo.runner import outcomes
-from qudit_tomo.runner.campaign import Campaign, backend_diagnostics, check_same_run
+from qudit_tomo.results.result import Result
+from qudit_tomo.runner import outcomes, resuming
+from qudit_tomo.runner.campaign import Campaign
 from qudit_tomo.runner.dispatch import Dispatcher
 from qudit_tomo.runner.policy import policy_from_json
+
+T = TypeVar("T")
+Outcome = Result | Certificate | list[Result] | list[Certificate]
 
 LATER_ROUNDS = Diagnostic(
     "unfinished",
@@ -21,25 +26,26 @@ LATER_ROUNDS = Diagnostic(
 )
 
 
-class Job:
+class Job(Generic[T]):
     """A run that `submit` has sent. It may be several jobs of the backend."""
 
     def __init__(self, campaign: Campaign) -> None:
         self._campaign, self._cancelled = campaign, False
-        self._outcome: Any = None
-        campaign.submit()
+        self._outcomes: list[Any] | None = None
+        for doubt in campaign.submit():
+            warn(Diagnostic("job-unconfirmed", f"{doubt}. If it is not, cancel this run."))
 
     @property
     def job_ids(self) -> tuple[str, ...]:
-        """Those of the backend's jobs so far."""
+        """The ids of the backend's jobs so far."""
         return self._campaign.log.ledger.job_ids
 
     def status(self) -> str:
-        """Of the jobs sent so far: "queued", "running", "done", "failed" or "cancelled"."""
+        """Give "queued", "running", "done", "failed" or "cancelled", for the jobs sent so far."""
         return "cancelled" if self._cancelled else self._campaign.dispatcher.status()
 
-    def result(self) -> Any:
-        """Wait, and give the `Result`, or the `Certificate` of a certification.
+    def result(self) -> T:
+        """Wait, and give the `Result` or `Certificate`, or a list of them for a sweep.
 
         It sends later rounds, and circuits that came back failed or short. After an error, call
         it again to go on with what is missing.
@@ -51,9 +57,9 @@ class Job:
         if self._cancelled:
             with campaign.guarded():
                 raise outcomes.Stopped("The run was cancelled")
-        if self._outcome is None:
-            (self._outcome,) = campaign.results()
-        return self._outcome
+        if self._outcomes is None:
+            self._outcomes = campaign.results()
+        return cast(T, list(self._outcomes) if campaign.sweep else self._outcomes[0])
 
     def cancel(self) -> None:
         """Stop the jobs that have not finished, and give up those that are out of reach.
@@ -61,60 +67,47 @@ class Job:
         What was measured stays in the checkpoint, from which the same call resumes.
         """
         with self._campaign.log.locked():
-            self._cancelled |= cancel(self._campaign.dispatcher)
+            self._cancelled |= self._campaign.dispatcher.cancel()
 
     def __repr__(self) -> str:
-        backend = self._campaign.log.ledger.header["backend_name"]
+        backend = self._campaign.log.ledger.spec.backend_name
         return f"Job(backend={backend!r}, job_ids={self.job_ids})"
-
-
-def cancel(dispatcher: Dispatcher) -> bool:
-    """Whether any job was stopped."""
-    before = dispatcher.awaited()
-    if unreached := dispatcher.cancel():
-        warn(
-            Diagnostic(
-                "job-abandoned",
-                f"These jobs could not be reached, and may still run: {', '.join(unreached)}. They "
-                "are given up, so repeating the call measures their circuits again.",
-            )
-        )
-    return dispatcher.awaited() != before
 
 
 def stored_ledger(checkpoint: PathLike) -> Ledger:
     if not disk.as_path(checkpoint).exists():
         raise FileNotFoundError(f"There is no checkpoint {checkpoint}; check the name.")
-    ledger = checkpoints.read_ledger(checkpoint)
-    if ledger is None or not ledger.jobs:
+    ledger = read_ledger(checkpoint)
+    if ledger is None or not (ledger.job_ids or ledger.pending):
         raise ValueError(f"{checkpoint} records no job; repeat the call that made it.")
     return ledger
 
 
 def reattach(checkpoint: PathLike, backend: Any) -> Dispatcher:
-    """To the jobs of a checkpoint. It has no circuit, so it cannot send one."""
+    """Get hold of the jobs of a checkpoint. With no circuit at hand, none can be sent."""
     ledger = stored_ledger(checkpoint)
-    executor = backends.executor_for(backend, ledger.header["sdk"])
+    executor = backends.executor_for(backend, ledger.spec.sdk)
     if backend is not None:
-        check_same_run(ledger, {"backend": executor.identity()}, checkpoint)
-    dispatcher = Dispatcher(executor, checkpoints.JobLog(ledger, disk.as_path(checkpoint)))
-    if dispatcher.awaited() and executor.identity() != ledger.header["backend"]:
-        name = ledger.header["backend_name"]
+        resuming.check_same_backend(ledger.spec, executor, checkpoint)
+    elif ledger.awaited() and not resuming.is_same_backend(ledger.spec, executor):
+        name = ledger.spec.backend_name
         raise ValueError(f"{checkpoint} has jobs under way on {name}; give that backend.")
-    return dispatcher
+    return Dispatcher(executor, JobLog(ledger, disk.as_path(checkpoint)))
 
 
-def fetch(checkpoint: PathLike, backend: Any = None) -> Any:
-    """The result of a submitted run, in any process and without its circuit. It never submits.
+def fetch(checkpoint: PathLike, backend: Any = None, *, job_id: str | None = None) -> Outcome:
+    """Get the result of a submitted run, in any process and without its circuit.
 
-    It waits for jobs that are still under way, and adds their counts to the checkpoint.
+    It waits for jobs that are still under way, and adds their counts to the checkpoint. It never
+    submits.
 
     Args:
         checkpoint: The file that `submit`, `run` or `certify` was given.
         backend: The one that has the jobs. It is not needed once they have all been fetched.
+        job_id: The provider's id for a job whose submission broke off before we learnt it.
 
     Returns:
-        A `Result`, or the `Certificate` of a certification. A list, for a sweep of `run_many`.
+        A `Result`, or the `Certificate` of a certification. A sweep gives a list of them.
 
     Raises:
         TomographyError: A job failed or is out of reach. The error carries what was measured.
@@ -127,31 +120,32 @@ def fetch(checkpoint: PathLike, backend: Any = None) -> Any:
         ...     fetch(f"{folder}/log").provenance.shots
         24576
     """
-    return fetched(checkpoint, backend, {})
+    return fetched(checkpoint, backend, {}, job_id)
 
 
-def fetched(checkpoint: PathLike, backend: Any, revisions: Record) -> Any:
-    """`fetch`, with some fields of the stored policy set anew."""
+def fetched(checkpoint: PathLike, backend: Any, revisions: Record, job_id: str | None) -> Outcome:
+    """Do what `fetch` does, with some fields of the stored policies set anew."""
     ledger, diagnostics = stored_ledger(checkpoint), []
-    policies = [policy_from_json(record | revisions) for record in ledger.header["policies"]]
-    log, many = checkpoints.JobLog(ledger, disk.as_path(checkpoint)), len(policies) > 1
+    policies = [policy_from_json(prep.policy | revisions) for prep in ledger.spec.preparations]
+    log, sweep = JobLog(ledger, disk.as_path(checkpoint)), ledger.spec.sweep
     failures: dict[str, str] = {}
-    if backend is not None or ledger.awaited():
+    if backend is not None or job_id is not None or ledger.awaited():
         dispatcher = reattach(checkpoint, backend)
         log, failures = dispatcher.log, dispatcher.failures
-        diagnostics = backend_diagnostics(dispatcher.executor, ledger, checkpoint)
+        diagnostics = resuming.backend_diagnostics(dispatcher.executor, ledger, checkpoint)
+        if job_id is not None:
+            with log.locked():
+                dispatcher.adopt(str(job_id))
         if dispatcher.awaited():
-            with log.locked(), outcomes.attach_partial_results(log, policies, many):
+            with log.locked(), outcomes.attach_partial_results(log, policies, sweep):
                 dispatcher.gather()
-    with outcomes.attach_partial_results(log, policies, many):
+    with outcomes.attach_partial_results(log, policies, sweep):
         outcomes.check_measured(log.ledger, failures)
         found = []
         for prep, policy in enumerate(policies):
             outcomes.check_kept(log.ledger, prep)
-            spent = sum(sent.budget for sent in log.ledger.parts(prep))
-            ended = policy.next_round(log.ledger.measured(prep), spent) is None
-            found.append(
-                outcomes.outcome(log, policy, prep, diagnostics + [LATER_ROUNDS] * (not ended))
-            )
+            later = policy.next_round(log.ledger.measured(prep), log.ledger.budget_spent(prep))
+            unfinished = [] if later is None else [LATER_ROUNDS]
+            found.append(outcomes.outcome(log, policy, prep, diagnostics + unfinished))
         warn(*(text for one in found for text in one.warnings))
-    return found if many else found[0]
+    return cast(Outcome, found if sweep else found[0])

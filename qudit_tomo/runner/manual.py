@@ -11,6 +11,7 @@ import numpy as np
 from qudit_tomo import backends
 from qudit_tomo.backends.interface import Program, Reading
 from qudit_tomo.core import checks
+from qudit_tomo.core.errors import warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration_labels import calibration_labels, is_calibration, labelled_readout
 from qudit_tomo.data.counts import Counts
@@ -69,6 +70,7 @@ def labelled_circuits(plan: Plan, program: Program, mitigate: bool) -> dict[str,
         labels = calibration_labels(shape, served)
         for label, setting in zip(labels, calibration_settings(shape), strict=True):
             found[label] = program.calibration(setting._replace(label=label), wires)
+    warn(*dict.fromkeys(warning for compiled in built for warning in compiled.warnings))
     return {label: compiled.circuit for label, compiled in found.items()}
 
 

@@ -1,5 +1,6 @@
 """From a run's ledger to its outcomes, or to an error that carries all that was measured."""
 
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -7,8 +8,8 @@ from typing import Any
 
 from qudit_tomo.core.errors import Diagnostic, TomographyError
 from qudit_tomo.data.calibration import calibration_diagnostics
-from qudit_tomo.files.checkpoints import JobLog
-from qudit_tomo.files.ledger import Ledger
+from qudit_tomo.files.checkpoints.ledger import Ledger
+from qudit_tomo.files.checkpoints.log import JobLog
 from qudit_tomo.runner.policy import Policy
 
 LISTED = 8
@@ -23,8 +24,23 @@ class Stopped(Exception):
     """The run cannot go on, for the reason that this sentence gives."""
 
 
+class NotRecorded(OSError):
+    """The checkpoint cannot be written, and no shot has been spent."""
+
+
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:LISTED]) + f" and {len(names) - LISTED} more" * (len(names) > LISTED)
+    more = f" and {len(names) - LISTED} more" if len(names) > LISTED else ""
+    return ", ".join(names[:LISTED]) + more
+
+
+def check_recorded(log: JobLog) -> None:
+    """Refuse to spend the first shot of a run whose checkpoint cannot be written."""
+    if log.failure is not None and not log.ledger.job_ids:
+        raise NotRecorded(
+            log.failure.errno,
+            f"Cannot write the checkpoint {log.path}: {log.failure.strerror}. No shot is spent; "
+            "make room, or give another path.",
+        )
 
 
 def check_measured(ledger: Ledger, failures: Mapping[str, str]) -> None:
@@ -38,7 +54,7 @@ def check_kept(ledger: Ledger, prep: int) -> None:
     """Every setting needs a shot that passed post-selection."""
     parts = ledger.parts(prep)
     whole = {done.round.fingerprint for done in ledger.measured(prep)}
-    keys = [key for sent in parts if sent.round.fingerprint not in whole for key in sent.keys]
+    keys = [key for part in parts if part.round.fingerprint not in whole for key in part.keys]
     if empty := [key for key in keys if key not in ledger.tallies]:
         shots, names = sum(ledger.served[key] for key in empty), list(map(ledger.name, empty))
         raise Stopped(
@@ -51,8 +67,9 @@ def run_diagnostics(log: JobLog, prep: int) -> list[Diagnostic]:
     """What went wrong in measuring, without stopping the run."""
     ledger = log.ledger
     measured = ledger.measured(prep)
-    found = calibration_diagnostics(row for done in measured for row in done.readout or ())
-    if ledger.header["calibrates"] and measured and not any(done.readout for done in measured):
+    found = ledger.circuit_warnings(prep)
+    found += calibration_diagnostics(row for done in measured for row in done.readout or ())
+    if ledger.spec.calibrates and measured and not any(done.readout for done in measured):
         found.append(UNCALIBRATED)
     missing = ledger.shortfall()
     short = [
@@ -88,7 +105,7 @@ def outcome(log: JobLog, policy: Policy, prep: int, diagnostics: Sequence[Diagno
     """A policy's outcome, with its provenance and the run's own warnings."""
     ledger = log.ledger
     check_kept(ledger, prep)
-    found = policy.outcome(ledger.measured(prep), ledger.header["shapes"][prep])
+    found = policy.outcome(ledger.measured(prep))
     known = {getattr(warning, "code", None) for warning in found.warnings}
     added = [
         diagnostic
@@ -99,7 +116,7 @@ def outcome(log: JobLog, policy: Policy, prep: int, diagnostics: Sequence[Diagno
 
 
 @contextmanager
-def attach_partial_results(log: JobLog, policies: Sequence[Policy], many: bool) -> Iterator[None]:
+def attach_partial_results(log: JobLog, policies: Sequence[Policy], sweep: bool) -> Iterator[None]:
     """Once a job may have been sent, whatever is raised carries all that was gathered.
 
     Its attribute `recorded` says whether a checkpoint holds that too.
@@ -108,13 +125,16 @@ def attach_partial_results(log: JobLog, policies: Sequence[Policy], many: bool) 
         yield
     except BaseException as error:
         ledger = log.ledger
-        if not ledger.rounds or hasattr(error, "partial"):
+        if not ledger.rounds or isinstance(error, NotRecorded) or hasattr(error, "partial"):
             raise
+        if isinstance(error, MemoryError):
+            # The frames of the failed fit still hold its arrays, and the counts need that room.
+            traceback.clear_frames(error.__traceback__)
         found: list[Any] = [None] * len(policies)
         for prep, policy in enumerate(policies):
             with suppress(ValueError, MemoryError):
                 found[prep] = policy.counts(ledger.measured(prep))
-        ids, counts, partial = ledger.job_ids, found if many else found[0], ledger.partial()
+        ids, counts, partial = ledger.job_ids, found if sweep else found[0], ledger.partial()
         recorded = log.path is not None and log.failure is None
         if isinstance(error, Exception) and not isinstance(error, Warning):
             kind = "" if isinstance(error, Stopped) else f"{type(error).__name__}: "
@@ -130,9 +150,11 @@ def attach_partial_results(log: JobLog, policies: Sequence[Policy], many: bool) 
 
 def _advice(log: JobLog) -> str:
     ids = log.ledger.job_ids
-    jobs = f"Jobs sent: {', '.join(ids[-12:]) or 'none'}{' and earlier ones' * (len(ids) > 12)}."
+    jobs = f"Jobs sent: {', '.join(ids[-12:]) or 'none'}{' and earlier ones' if ids[12:] else ''}."
     kept = "What was measured is kept (in Python: the error's counts and partial)."
     if log.path is None:
+        if tags := [tag for tag in log.ledger.awaited() if tag not in log.ledger.provider_ids]:
+            jobs += f" One more may exist, with the tag {tags[0]}."
         return f"{jobs} {kept}"
     if log.failure is not None:
         return f"{jobs} {log.path} could not be written ({log.failure.strerror}). {kept}"
@@ -140,5 +162,9 @@ def _advice(log: JobLog) -> str:
         return f"{jobs} What was measured is in {log.path}, from which the same call resumes."
     advice = f"{jobs} Repeat the call that made {log.path}, to run only what is missing."
     if log.ledger.awaited():
-        advice += " A job that is out of reach is waited for, until you cancel it."
+        advice += (
+            " A job that is out of reach or in doubt is never sent again until you give it up: "
+            "call cancel() on what submit gives for the same arguments, or run qudit-tomo fetch "
+            "--cancel."
+        )
     return advice

@@ -67,7 +67,7 @@ class Policy(ABC):
         """The gates of each label, in order, on wires of these sizes."""
 
     @abstractmethod
-    def outcome(self, done: Sequence[Measured], shape: Sequence[int]) -> Any:
+    def outcome(self, done: Sequence[Measured]) -> Any:
         """A dataclass with the fields `warnings` and `provenance`, which the runner adds to.
 
         It issues no warning itself. Every setting in `done` has at least one shot.

@@ -1,15 +1,20 @@
 """From the rounds that policies ask for to compiled circuits, their shots and their jobs."""
 
+import hashlib
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+
+from msgspec import structs
 
 from qudit_tomo.backends.interface import Compiled, Executor, JobLimits, Program
 from qudit_tomo.data.calibration import calibration_keys
 from qudit_tomo.data.rounds import Round
-from qudit_tomo.files.ledger import Ledger, Sent, setting_key
-from qudit_tomo.files.records import Record
+from qudit_tomo.files.checkpoints.events import RoundPart, RoundPlanned, setting_key
+from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.runner.budget import shared_out
 from qudit_tomo.runner.packing import Task, packed
 from qudit_tomo.runner.policy import Policy
@@ -36,31 +41,43 @@ class Scheduler:
         self._settings: dict[tuple[str, tuple[int, ...]], list[Setting]] = {}
         self._restored: set[int] = set()
 
-    def planned(self, ledger: Ledger, asked: Mapping[int, Round]) -> Record:
-        """The fields of the event that plans these rounds, given by preparation."""
+    def planned(self, ledger: Ledger, asked: Mapping[int, Round]) -> RoundPlanned:
+        """Compile the round that each preparation asks for, and share out their shots."""
         number = len(ledger.rounds)
         parts = [self._compile(ledger, prep, number, round_) for prep, round_ in asked.items()]
         shots = {
             key: count
-            for sent in parts
-            for key, count in zip(sent.keys, sent.round.shots.values(), strict=True)
+            for part in parts
+            for key, count in zip(part.keys, part.round.shots.values(), strict=True)
         }
-        shared, extra = (
-            self._calibration(ledger, parts) if ledger.header["calibrates"] else ({}, {})
-        )
-        shots = shared_out(shots, shared, self._limits([*shots, *shared]).equal_shots) | extra
+        shared, extra = self._calibration(ledger, parts) if ledger.spec.calibrates else ({}, {})
+        limits = self._limits([*shots, *shared])
+        shots = shared_out(shots, shared, limits.equal_shots) | extra
         # Rounding to equal shots happens once, so that a resumed run asks for the same totals.
         rounded: Counter[str] = Counter()
         for job in self.jobs(shots)[0]:
             for piece in job:
                 rounded[piece.key] += piece.shots
-        records = []
-        for sent in parts:
-            totals = dict(zip(sent.round.shots, map(rounded.pop, sent.keys), strict=True))
-            records.append(sent._replace(round=replace(sent.round, shots=totals)).to_json())
-        return {"parts": records, "calibration": dict(rounded)}
+        budget = sum(part.budget for part in parts) + sum(extra.values())
+        excess = self._excess_warnings(rounded.total(), budget, limits)
+        planned = []
+        for part in parts:
+            totals = dict(zip(part.round.shots, map(rounded.pop, part.keys), strict=True))
+            round_ = replace(part.round, shots=totals)
+            planned.append(structs.replace(part, round=round_, warnings=part.warnings + excess))
+        return RoundPlanned(planned, dict(rounded))
 
-    def _compile(self, ledger: Ledger, prep: int, number: int, round_: Round) -> Sent:
+    def _excess_warnings(self, spent: int, budget: int, limits: JobLimits) -> list[tuple[str, str]]:
+        if spent <= budget:
+            return []
+        sentence = (
+            f"{self._executor.name} takes at least {limits.least_shots:,} shots of a circuit, so "
+            f"this round spends {spent:,} shots in place of {budget:,}. Raise shots= to make the "
+            "best use of them."
+        )
+        return [("extra-shots", sentence)]
+
+    def _compile(self, ledger: Ledger, prep: int, number: int, round_: Round) -> RoundPart:
         program = self.programs[prep]
         if prep in ledger.snapshots and prep not in self._restored:
             program.restore(ledger.snapshots[prep])
@@ -68,51 +85,58 @@ class Scheduler:
         name = round_.fingerprint, program.shape
         if name not in self._settings:
             self._settings[name] = self._policies[prep].settings(round_, program.shape)
-        built = program.build(self._settings[name], round_.fingerprint)
-        for label, compiled in zip(round_.shots, built, strict=True):
-            self.circuits[setting_key(prep, number, label)] = compiled
+        keys = [setting_key(prep, number, label) for label in round_.shots]
+        relabel = partial(_relabelled, ledger.spec.preparations[prep].fingerprint + name[0])
+        built = program.build(list(map(relabel, self._settings[name], keys)), round_.fingerprint)
+        for key, compiled in zip(keys, built, strict=True):
+            self.circuits[key] = compiled
             first = calibration_keys(compiled.wires, program.shape)[0]
-            if ledger.header["calibrates"] and first not in self.circuits:
-                self.circuits |= program.calibrations(compiled.wires)
+            if ledger.spec.calibrates and first not in self.circuits:
+                self.circuits |= program.calibrations(compiled.wires, partial(_relabelled, ""))
         wires = [list(compiled.wires) for compiled in built]
-        return Sent(prep, number, round_, wires, sum(round_.shots.values()))
+        warnings = {one.code: str(one) for compiled in built for one in compiled.warnings}
+        budget = sum(round_.shots.values())
+        return RoundPart(prep, number, round_, wires, budget, list(warnings.items()))
 
     def _calibration(
-        self, ledger: Ledger, parts: Sequence[Sent]
+        self, ledger: Ledger, parts: Sequence[RoundPart]
     ) -> tuple[dict[str, float], dict[str, int]]:
-        """The shots of the calibration circuits that share the budget, and of those beyond it."""
+        """Give the shots of the calibration circuits that share the budget, and of the others."""
         shared: dict[str, float] = defaultdict(float)
         extra: dict[str, int] = {}
-        for sent in parts:
-            policy, shape = self._policies[sent.prep], self.programs[sent.prep].shape
-            keys = dict.fromkeys(k for wires in sent.wires for k in calibration_keys(wires, shape))
-            if ledger.header["mitigate"] is True and (each := policy.extra_calibration()):
+        for part in parts:
+            policy, shape = self._policies[part.prep], self.programs[part.prep].shape
+            keys = dict.fromkeys(k for wires in part.wires for k in calibration_keys(wires, shape))
+            if ledger.spec.mitigate is True and (each := policy.extra_calibration()):
                 extra |= {key: each for key in keys if key not in ledger.wanted}
                 continue
             odds = policy.calibration_share / (1 - policy.calibration_share)
             for key in keys:
                 # A calibration that k preparations share is worth sqrt(k) times the shots.
-                shared[key] = math.hypot(shared[key], odds * sent.budget / len(keys))
+                shared[key] = math.hypot(shared[key], odds * part.budget / len(keys))
         return shared, extra
 
     def recompile(self, ledger: Ledger, keys: Sequence[str]) -> None:
         """Get the circuits of keys that an earlier call planned."""
         absent = set(keys) - set(self.circuits)
-        for sent in (sent for parts in ledger.rounds[::-1] for sent in parts):
-            if absent.isdisjoint(sent.keys + ledger.calibration_keys(sent)):
+        for part in (part for parts in ledger.rounds[::-1] for part in parts):
+            if absent.isdisjoint(part.keys + ledger.calibration_keys(part)):
                 continue
-            wires = self._compile(ledger, sent.prep, sent.number, sent.round).wires
+            wires = self._compile(ledger, part.prep, part.number, part.round).wires
             absent -= set(self.circuits)
-            for label, then, now in zip(sent.round.shots, sent.wires, wires, strict=True):
-                if then != now and ledger.header["calibrates"]:
+            for label, then, now in zip(part.round.shots, part.wires, wires, strict=True):
+                if then != now and ledger.spec.calibrates:
                     raise ValueError(
                         f"{label} was sent to read wires {then}, but now compiles to {now}, which "
                         "its calibration would not cover. Give a new checkpoint."
                     )
 
-    def jobs(self, shots: Mapping[str, int]) -> tuple[list[list[Task]], bool]:
-        """The jobs that take these shots, and whether they wait in a queue."""
-        limits = self._limits(list(shots))
+    def jobs(self, shots: Mapping[str, int], seeded: bool = True) -> tuple[list[list[Task]], bool]:
+        """Pack these shots into jobs, and tell whether they wait in a queue.
+
+        With `seeded` False they are packed as if the run had no seed.
+        """
+        limits = self._limits(list(shots), seeded)
         if sum(shots.values()) > MAX_PIECES * limits.shots:
             raise ValueError(
                 f"{sum(shots.values()):,} shots, at most {limits.shots:,} at a time, pass the "
@@ -121,6 +145,23 @@ class Scheduler:
         tasks = [Task(key, self.circuits[key], count) for key, count in shots.items()]
         return packed(tasks, limits), limits.queued
 
-    def _limits(self, keys: Sequence[str]) -> JobLimits:
-        limits = self._executor.limits([self.circuits[key] for key in keys], self._seeded)
+    def _limits(self, keys: Sequence[str], seeded: bool = True) -> JobLimits:
+        limits = self._executor.limits(
+            [self.circuits[key] for key in keys], self._seeded and seeded
+        )
+        if self._job_shots < limits.least_shots:
+            raise ValueError(
+                f"job_shots={self._job_shots} is fewer than the {limits.least_shots} shots that "
+                f"{self._executor.name} takes of a circuit; raise it, or leave it out."
+            )
         return replace(limits, shots=min(limits.shots, self._job_shots))
+
+
+def _relabelled(fingerprints: str, setting: Setting, key: str) -> Setting:
+    """Give a circuit a label that no other in its run has, and that every vendor accepts.
+
+    Its result then finds it, even if the provider drops or reorders some of a job's results. With
+    the `fingerprints` of its preparation and plan, another run's job cannot pass for this one's.
+    """
+    digest = hashlib.sha256(f"{fingerprints}{key}".encode()).hexdigest()[:10]
+    return setting._replace(label=f"{re.sub('[^A-Za-z0-9]', '', setting.label)[:20]}_{digest}")

@@ -13,13 +13,14 @@ from qudit_tomo.core import checks
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.rounds import Measured, Round
-from qudit_tomo.files.checkpoints import pooled_counts
+from qudit_tomo.files.checkpoints.counts import pooled_counts
 from qudit_tomo.files.count_records import plan_from_json, plan_to_json
 from qudit_tomo.files.records import Record
 from qudit_tomo.results.estimate import METHODS, check_estimator, estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import rounds as rounding
 from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan, levels_of
+from qudit_tomo.runner.memory import check_memory
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.synthesis import Setting, check_synthesis, settings_for
 
@@ -117,7 +118,7 @@ class Tomography(Policy):
     def counts(self, done: Sequence[Measured]) -> Counts | None:
         return pooled_counts(done)
 
-    def outcome(self, done: Sequence[Measured], shape: Sequence[int]) -> Result:
+    def outcome(self, done: Sequence[Measured]) -> Result:
         counts = self.counts(done)
         assert counts is not None
         result = self._estimate(counts)
@@ -143,7 +144,7 @@ def _round(plan: Plan, shots: int) -> Round:
 
 @dataclass(frozen=True, kw_only=True)
 class TomographyRequest(Request):
-    """As `run` describes them."""
+    """The options of `run`. `fitted_steps` counts the preparations whose counts will be fitted."""
 
     dimension: int | None = None
     bases: int = 3
@@ -156,6 +157,7 @@ class TomographyRequest(Request):
     rounds: int = 1
     precision: float | None = None
     shots: int = 8192
+    fitted_steps: int = 1
 
     def __post_init__(self) -> None:
         checks.one_of("scheme", self.scheme, RUN_SCHEMES)
@@ -209,6 +211,8 @@ class TomographyRequest(Request):
         if self.rounds > 1:
             adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]
             check_synthesis(adapted, plan.dimension, program.shape)
+        if self.fitted_steps:
+            check_memory(plan, self.method, self.rounds, self.fitted_steps)
         adapts = self.precision is not None and self._automatic and plan.scheme == "tree"
         return Tomography(
             plan, self.shots, self.rounds, self.precision, adapts, self.method, self.rank

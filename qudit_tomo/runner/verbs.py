@@ -1,22 +1,22 @@
-"""`run`, `run_many`, `collect`, `submit` and `preview`."""
+"""The verbs that measure a preparation. Each hands its arguments, by name, to `campaign_for`."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields
-from typing import Any
+from typing import Any, Literal, cast, overload
 
 from numpy.typing import ArrayLike
 
-from qudit_tomo import backends
+from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.results.result import Result
+from qudit_tomo.runner.arguments import EmptySweep, campaign_for
 from qudit_tomo.runner.campaign import Campaign
-from qudit_tomo.runner.certification import CertificationRequest, certification_campaign
+from qudit_tomo.runner.certification import SETTINGS, SHOTS
 from qudit_tomo.runner.cost import Preview, preview_of
 from qudit_tomo.runner.job import Job
-from qudit_tomo.runner.options import RunOptions
-from qudit_tomo.runner.tomography import TomographyRequest
+
+Steps = list[Any] | tuple[Any, ...]
 
 
 def run(
@@ -83,22 +83,14 @@ def run(
         >>> abs(run(prep, seed=1).state).round(1)
         array([0.7, 0. , 0. , 0.7])
     """
-    request = TomographyRequest(
-        dimension=dimension, bases=bases, scheme=scheme, phases=phases, weights=weights, plan=plan,
-        method=method, rank=rank, rounds=rounds, precision=precision, shots=shots,
-    )  # fmt: skip
-    options = RunOptions(
-        qubits=qubits, mitigate=mitigate, seed=seed, checkpoint=checkpoint, postselect=postselect,
-        physical_qubits=physical_qubits, job_shots=job_shots,
-    )  # fmt: skip
-    result: Result = Job(Campaign([prep], backend, request, options)).result()
-    return result
+    return cast(Result, _finished(campaign_for(**locals()))[0])
 
 
 def run_many(
-    preps: Iterable[Any],
+    preps: Any,
     backend: Any = None,
     *,
+    parameters: Any = None,
     dimension: int | None = None,
     bases: int = 3,
     scheme: str = "auto",
@@ -118,7 +110,15 @@ def run_many(
     physical_qubits: Sequence[Any] | None = None,
     job_shots: int | None = None,
 ) -> list[Result]:
-    """`run` for each preparation, with its options, in as few jobs as the backend allows.
+    """Run each step of a sweep, on one set of physical qubits and in as few jobs as can be.
+
+    The other arguments are those of `run`, and `shots` holds for each step.
+
+    Args:
+        preps: A list of circuits, or one circuit with parameters.
+        parameters: Their values at each step: rows of numbers, a list of dictionaries, a dictionary
+            of columns or a `cirq.Sweep`. A row has the order of `prep.parameters` in Qiskit, and
+            that of the sorted names in Cirq.
 
     Examples:
         >>> import cirq
@@ -126,18 +126,7 @@ def run_many(
         >>> [abs(result.state).round(1) for result in run_many(preps, seed=1)]
         [array([0.9, 0.4]), array([0.4, 0.9])]
     """
-    if backends.is_circuit(preps) or not isinstance(preps, Iterable):
-        raise TypeError(f"preps must be a list of circuits, got {type(preps).__name__}; use run.")
-    request = TomographyRequest(
-        dimension=dimension, bases=bases, scheme=scheme, phases=phases, weights=weights, plan=plan,
-        method=method, rank=rank, rounds=rounds, precision=precision, shots=shots,
-    )  # fmt: skip
-    options = RunOptions(
-        qubits=qubits, mitigate=mitigate, seed=seed, checkpoint=checkpoint, postselect=postselect,
-        physical_qubits=physical_qubits, job_shots=job_shots,
-    )  # fmt: skip
-    circuits = list(preps)
-    return Campaign(circuits, backend, request, options, many=True).results() if circuits else []
+    return _sweep_results(**locals())
 
 
 def collect(
@@ -164,21 +153,137 @@ def collect(
         >>> collect(Plan(2), cirq.Circuit(cirq.X(cirq.q(0))), shots=100).table[0]
         array([  0, 100])
     """
-    request = TomographyRequest(plan=check_plan(plan), shots=shots)
-    options = RunOptions(
-        qubits=qubits, mitigate=mitigate, seed=seed, checkpoint=checkpoint, postselect=postselect,
-        physical_qubits=physical_qubits, job_shots=job_shots,
-    )  # fmt: skip
-    counts: Counts = Campaign([prep], backend, request, options).counts()[0]
-    return counts
+    check_plan(plan)
+    return cast(Counts, campaign_for(**locals(), fits=False).counts()[0])
 
 
-def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Job:
+def certify(
+    prep: Any,
+    backend: Any = None,
+    *,
+    target: Any = None,
+    shots: int = SHOTS,
+    settings: int = SETTINGS,
+    qubits: Sequence[Any] | None = None,
+    mitigate: Any = None,
+    seed: int | None = None,
+    checkpoint: PathLike | None = None,
+    postselect: Mapping[Any, int] | None = None,
+    physical_qubits: Sequence[Any] | None = None,
+    job_shots: int | None = None,
+) -> Certificate:
+    """Measure the fidelity to a known pure state, with one-qubit gates and no model of the state.
+
+    The target can be any state of up to 10 qubits, or of qudits with up to 256 levels in all. On up
+    to 150 qubits it can be the state of a Clifford circuit, GHZ with any phase, or W. `preview` and
+    `submit` take the same options, with `certify=True`.
+
+    Args:
+        prep: A Qiskit or Cirq circuit. It is not changed.
+        backend: A backend or sampler of the same SDK. None takes its simulator.
+        target: A circuit of the same SDK, a state vector or {level: amplitude}, for the measured
+            qubits. None takes the state that `prep` is meant to make.
+        shots: The most to spend in all, calibration included.
+        settings: The most circuits to use, calibration included.
+        qubits: The qubits that hold the state, in the SDK's own order. None takes all.
+        mitigate: True calibrates the readout and corrects for it, False does neither, and None
+            does so wherever readout may be noisy. Or give your own `matrix[read, prepared]` for
+            each qubit, the least significant first; those are taken as exact.
+        seed: Makes the draw of the settings, and a simulator's counts, repeatable.
+        checkpoint: A file that records the settings, jobs and results. Repeat the call to resume.
+        postselect: Keep the shots in which these classical bits, registers or keys have these
+            values.
+        physical_qubits: Where on the device the preparation's qubits go.
+        job_shots: The most shots for one circuit of a job.
+
+    Raises:
+        ValueError: The target is of none of those kinds. No shot has been spent.
+        TomographyError: A job failed. The error carries the job ids and what was measured.
+
+    Examples:
+        >>> from qiskit import QuantumCircuit
+        >>> ghz = QuantumCircuit(3)
+        >>> _ = ghz.h(0), ghz.cx(0, 1), ghz.cx(1, 2)
+        >>> certificate = certify(ghz, shots=3000)
+        >>> round(certificate.value, 3), certificate.entangled
+        (1.0, True)
+    """
+    return cast(Certificate, _finished(campaign_for(**locals(), certify=True))[0])
+
+
+def certify_many(
+    preps: Any,
+    backend: Any = None,
+    *,
+    parameters: Any = None,
+    target: Any = None,
+    shots: int = SHOTS,
+    settings: int = SETTINGS,
+    qubits: Sequence[Any] | None = None,
+    mitigate: Any = None,
+    seed: int | None = None,
+    checkpoint: PathLike | None = None,
+    postselect: Mapping[Any, int] | None = None,
+    physical_qubits: Sequence[Any] | None = None,
+    job_shots: int | None = None,
+) -> list[Certificate]:
+    """Certify each step of a sweep, on one set of physical qubits and in as few jobs as can be.
+
+    `preps` and `parameters` are as for `run_many`, and the other arguments as for `certify`, whose
+    `shots` and `settings` hold for each step. `target` is one for all steps, a list with one for
+    each, or a circuit that takes the same `parameters`.
+
+    Examples:
+        >>> import cirq, sympy
+        >>> prep = cirq.Circuit(cirq.ry(sympy.Symbol("angle")).on(cirq.q(0)))
+        >>> found = certify_many(prep, parameters=[0, 1.6, 3.1], target=[1, 0], seed=1)
+        >>> [round(certificate.value, 1) for certificate in found]
+        [1.0, 0.5, 0.0]
+    """
+    return _sweep_results(**locals(), certify=True)
+
+
+@overload
+def submit(
+    prep: Any,
+    backend: Any = ...,
+    *,
+    certify: Literal[True],
+    parameters: Iterable[Any],
+    **options: Any,
+) -> Job[list[Certificate]]: ...
+@overload
+def submit(
+    prep: Any,
+    backend: Any = ...,
+    *,
+    certify: Literal[False] = ...,
+    parameters: Iterable[Any],
+    **options: Any,
+) -> Job[list[Result]]: ...
+@overload
+def submit(
+    prep: Steps, backend: Any = ..., *, certify: Literal[True], **options: Any
+) -> Job[list[Certificate]]: ...
+@overload
+def submit(
+    prep: Steps, backend: Any = ..., *, certify: Literal[False] = ..., **options: Any
+) -> Job[list[Result]]: ...
+@overload
+def submit(
+    prep: Any, backend: Any = ..., *, certify: Literal[True], **options: Any
+) -> Job[Certificate]: ...
+@overload
+def submit(
+    prep: Any, backend: Any = ..., *, certify: Literal[False] = ..., **options: Any
+) -> Job[Result]: ...
+def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Job[Any]:
     """Send the circuits of `run`, with its options, and return without waiting for a queue.
 
     With a `checkpoint`, `fetch` gets the result in any process. A simulator, or a sampler that
     has no queue, runs the circuits before this returns. With `certify=True` the circuits and the
-    options are those of `certify`.
+    options are those of `certify`. A list of circuits, or one with `parameters`, is a sweep as in
+    `run_many`, and its job gives a list.
 
     Examples:
         >>> import cirq
@@ -186,11 +291,11 @@ def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: 
         >>> job.status(), abs(job.result().state).round(1)
         ('done', array([0.9, 0.4]))
     """
-    return Job(campaign_for(prep, backend, certify=certify, **options))
+    return Job(campaign_for(prep, backend, certify=certify, sweep=None, **options))
 
 
 def preview(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Preview:
-    """What `submit` would send with these options. It spends no shot and writes no file.
+    """Count what `submit` would send with these arguments. It spends no shot and writes no file.
 
     Examples:
         >>> import cirq
@@ -198,21 +303,16 @@ def preview(prep: Any, backend: Any = None, *, certify: bool = False, **options:
         >>> cost.circuits, cost.shots
         (5, 5000)
     """
-    return preview_of(campaign_for(prep, backend, certify=certify, **options))
+    return preview_of(campaign_for(prep, backend, certify=certify, sweep=None, **options))
 
 
-def campaign_for(prep: Any, backend: Any, *, certify: bool = False, **options: Any) -> Campaign:
-    shared = [field.name for field in fields(RunOptions)]
-    kind = CertificationRequest if certify else TomographyRequest
-    own = [field.name for field in fields(kind) if field.name != "options"]
-    if unknown := [name for name in options if name not in shared + own]:
-        verb, other = ("certify", "run, leave out") if certify else ("run", "certify, add")
-        raise TypeError(
-            f"{verb} has no option {unknown[0]!r}; it has {', '.join(own + shared)}. For those of "
-            f"{other} certify=True."
-        )
-    if certify:
-        return certification_campaign(prep, backend, **options)
-    request = TomographyRequest(**{name: options[name] for name in own if name in options})
-    run_options = RunOptions(**{name: options[name] for name in shared if name in options})
-    return Campaign([prep], backend, request, run_options)
+def _finished(campaign: Campaign) -> list[Any]:
+    campaign.submit()
+    return campaign.results()
+
+
+def _sweep_results(preps: Any, backend: Any, **options: Any) -> list[Any]:
+    try:
+        return _finished(campaign_for(preps, backend, sweep=True, **options))
+    except EmptySweep:
+        return []

@@ -14,6 +14,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qudit_tomo as tomo
 from qudit_tomo import backends
 from qudit_tomo.backends.by_name import backend_named
+from qudit_tomo.backends.interface import Selection
 from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, noiseless
 from tests.support.reference import infidelity
 from tests.vendors.conformance import HERALDED_STATE, cirq_case, qiskit_case
@@ -203,7 +204,7 @@ def test_what_may_be_noisy(willow):
         (cirq_ansatz(1), cirq.Simulator(noise=cirq.depolarize(0.1)), (True, False)),
         (cirq_ansatz(1), unknown, (True, True)),
     ]:
-        assert backends.connect([prep], backend, None)[0][0].noise == expected
+        assert backends.connect([prep], backend, Selection())[0][0].noise == expected
 
 
 def test_the_cost_of_a_shot_is_that_of_qiskits_own_estimate():

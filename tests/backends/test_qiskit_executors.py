@@ -1,6 +1,5 @@
 """Submitting to Qiskit backends, samplers and IBM Runtime."""
 
-import json
 import warnings
 
 import numpy as np
@@ -18,7 +17,6 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qudit_tomo as tomo
 from qudit_tomo.backends.qiskit import executors
 from tests.helpers import ansatz, assert_drawn_from, noiseless, quietly
-from tests.support.reference import infidelity
 
 BACKENDS = {
     "default": lambda: None,
@@ -83,104 +81,6 @@ def test_totals_come_from_the_results():
     assert counts.shots.tolist() == [1002] * 3
     assert tomo.backends.executor_for(sampler).shots_taken(1000) == 1002
     assert_drawn_from(counts, Statevector(ansatz(2)).data)
-
-
-class Cloud:
-    """Stands in for IBM's service: a device with no `run`, whose jobs can be fetched again."""
-
-    def __init__(self, monkeypatch):
-        self.jobs, self.pubs, self.interrupt, self.broken = {}, [], False, set()
-        self.backend = FakeManilaV2()
-        local, submit, cloud = SamplerV2(noiseless(self.backend)), SamplerV2.run, self
-
-        class Job:
-            def __init__(self, pubs):
-                self.inner, self.id = submit(local, pubs), f"job{len(cloud.jobs)}"
-                cloud.jobs[self.id] = self
-                cloud.pubs.append(pubs)
-
-            def job_id(self):
-                return self.id
-
-            def status(self):
-                return "ERROR" if self.id in cloud.broken else "QUEUED"
-
-            def result(self):
-                if cloud.interrupt:
-                    raise KeyboardInterrupt
-                if self.id in cloud.broken:
-                    raise RuntimeError("the job failed")
-                return self.inner.result()
-
-        self.backend.run, self.backend.service, self.job = None, self, self.jobs.__getitem__
-        monkeypatch.setattr(SamplerV2, "run", lambda _, pubs: Job(pubs))
-        monkeypatch.setattr(executors, "is_simulator", lambda _: False)
-
-
-@pytest.fixture
-def cloud(monkeypatch):
-    return Cloud(monkeypatch)
-
-
-def test_a_real_device_gets_one_job_of_equal_shots_with_plain_metadata(cloud):
-    from qiskit_ibm_runtime.utils.utils import is_isa_circuit
-
-    prep = ansatz(4)
-    result = tomo.run(prep, cloud.backend, shots=4000, mitigate=True, seed=1)
-    (pubs,) = cloud.pubs
-    assert len({shots for _, _, shots in pubs}) == 1
-    assert not any(is_isa_circuit(circuit, cloud.backend.target) for circuit, _, _ in pubs)
-    assert all(json.loads(json.dumps(c.metadata)) == c.metadata for c, _, _ in pubs)
-    assert result.counts.shots.tolist() == [4000] + [1000] * 8
-    assert_drawn_from(result.counts, Statevector(prep).data)
-
-
-def test_a_sweep_is_one_job_and_each_result_is_its_own(cloud):
-    preps = [ansatz(2, seed) for seed in range(4)]
-    results = quietly(tomo.run_many, preps, cloud.backend, bases=4, shots=2000)
-    assert len(cloud.jobs) == 1
-    for prep, result in zip(preps, results, strict=True):
-        assert infidelity(result.state, Statevector(prep).data) < 0.05
-
-
-def test_after_ctrl_c_the_submitted_job_is_fetched_and_not_sent_again(cloud, folder):
-    cloud.interrupt = True
-    with pytest.raises(KeyboardInterrupt) as stopped:
-        tomo.collect(
-            tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
-        )
-    assert stopped.value.job_ids == ("job0",)
-    assert "job0" in (folder / "log").read_text()
-    cloud.interrupt = False
-    counts = tomo.collect(
-        tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
-    )
-    assert list(cloud.jobs) == ["job0"]
-    assert_drawn_from(counts, Statevector(ansatz(2)).data)
-
-
-def test_one_failed_job_costs_no_other_and_alone_is_sent_again(cloud, folder, monkeypatch):
-    monkeypatch.setattr("qudit_tomo.backends.qiskit.ibm.MAX_EXECUTIONS", 500)
-    cloud.broken = {"job0"}
-    with pytest.raises(tomo.TomographyError, match="job0, job1, job2") as failed:
-        tomo.collect(
-            tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
-        )
-    assert set(failed.value.partial) == {"B1", "B2"}
-    counts = tomo.collect(
-        tomo.Plan(4), ansatz(2), cloud.backend, shots=500, mitigate=False, checkpoint="log"
-    )
-    assert [[circuit.name for circuit, _, _ in pubs] for pubs in cloud.pubs[3:]] == [["Z"]]
-    assert counts.shots.tolist() == [500] * 3
-
-
-@pytest.mark.parametrize(
-    "options", [{"dynamical_decoupling": {"enable": True}}, {"twirling": {"enable_gates": True}}]
-)
-def test_options_that_clash_with_feed_forward_are_refused_before_any_job(options, cloud):
-    with pytest.raises(ValueError, match="cannot combine"):
-        tomo.run(ansatz(2), SamplerV2(cloud.backend, options), scheme="dynamic")
-    assert not cloud.jobs
 
 
 def test_the_dynamic_scheme_runs_through_the_runtime_sampler():

@@ -15,6 +15,7 @@ import qudit_tomo as tomo
 from qudit_tomo import backends
 from qudit_tomo.backends import matrix_product
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
+from qudit_tomo.backends.interface import Selection
 from qudit_tomo.backends.qiskit.aer_methods import Methods
 from qudit_tomo.backends.tallying import tally_of_digits
 from qudit_tomo.synthesis import QubitGate, Setting
@@ -24,7 +25,7 @@ HADAMARD = np.array([[1, 1], [1, -1]], complex) / np.sqrt(2)
 
 
 def measure(prep, backend, listed, shots=200, **options):
-    (program,), executor = backends.connect([prep], backend, None, **options)
+    (program,), executor = backends.connect([prep], backend, Selection(**options))
     built = program.build(listed, "abc")
     built += program.calibrations(built[0].wires).values()
     executor.limits(built, seeded=True)
@@ -94,7 +95,7 @@ def test_gate_noise_leaves_the_state_vector_long_before_memory_runs_out(phase, m
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "cx")
     backend = AerSimulator(noise_model=noise)
-    (program,), _ = backends.connect([two_terms("Qiskit", 13, phase)], backend, None)
+    (program,), _ = backends.connect([two_terms("Qiskit", 13, phase)], backend, Selection())
     (built,) = program.build([Setting("X", [QubitGate(0, HADAMARD)])], "abc")
     assert Methods(backend).runnable(built)[1] == method
 

@@ -10,6 +10,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 
 import qudit_tomo as tomo
+from qudit_tomo.backends.qiskit.preparation import tested_bits as bits_tested
 from tests.helpers import SAMPLES, ansatz, cirq_ansatz, qiskit_prep, recording_aer
 from tests.support.reference import infidelity
 from tests.support.states import haar, unit
@@ -105,6 +106,15 @@ def test_counts_of_written_openqasm_circuits_keep_their_qubit_numbers(command):
     assert tomo.load("result.json").expectation("Z0 - X1").value < -1.9
 
 
+def test_written_openqasm_tests_only_bits_that_have_been_measured(command):
+    files = command("circuits --dimension 16 --scheme dynamic --out out --json")["files"]
+    circuit, written = qasm3.load(files[2]), set()
+    for step in circuit.data:
+        assert set(bits_tested(step.operation)) <= written
+        written.update(step.clbits if step.name == "measure" else ())
+    assert circuit.count_ops()["if_else"] == 3
+
+
 @pytest.mark.parametrize("options", ["ghz.qasm --scheme dynamic", "ghz.qasm --backend fake_manila"])
 def test_written_openqasm_circuits_run(command, options):
     files = command(f"circuits {options} --out out --json")["files"]
@@ -114,6 +124,7 @@ def test_written_openqasm_circuits_run(command, options):
         for k, name in enumerate(files[1:])
     ]
     counts = tomo.decode(plan, [job.result().get_counts() for job in runs])
+    assert counts == tomo.decode(plan, [job.result() for job in runs])
     assert tomo.estimate(counts).fidelity([1, 0, 0, 0, 0, 0, 0, 1j]).value > 0.97
 
 

@@ -7,6 +7,7 @@ import pytest
 import qudit_tomo as tomo
 from qudit_tomo.core.register import Register
 from qudit_tomo.results.result import FIGURES
+from tests.helpers import quietly
 from tests.support.states import haar, unit
 
 STORED = Path(__file__).parent / "stored"
@@ -92,6 +93,17 @@ def test_files_of_format_version_one_still_open():
     assert [wire.shots for wire in log.readout[0]] == [4000, 4000]
     for found in (result, tomo.estimate(counts), tomo.estimate(log)):
         assert found.fidelity(state).value > 0.97
+
+
+def test_a_stored_checkpoint_of_version_3_has_its_counts_and_jobs():
+    """It is a sweep of one step, with a cancelled job, and one that lacked a circuit."""
+    (counts,) = tomo.load(STORED / "checkpoint-3.jsonl")
+    assert counts.table.tolist() == [[52, 213, 119, 44], [202, 52, 82, 92], [98, 99, 140, 91]]
+    (result,) = quietly(tomo.fetch, STORED / "checkpoint-3.jsonl")
+    assert (result.provenance.job_ids, result.provenance.shots) == (
+        ("job-0", "job-1", "job-2"),
+        1498,
+    )
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+from qiskit.quantum_info import Statevector
 
 import qudit_tomo as tomo
 from qudit_tomo.files.records import unpacked
-from tests.helpers import quietly
+from tests.helpers import ansatz, assert_drawn_from, quietly
 from tests.released.figures import figures_of
 from tests.released.freeze import RUNS
+from tests.runner.devices import Device
 
 RELEASE = Path(__file__).parent / "0.2.0"
 FIGURES = json.loads((RELEASE / "figures.json").read_text())
@@ -59,3 +61,15 @@ def test_a_finished_checkpoint_answers_its_call_with_no_new_shot(name, folder):
         assert found.tallies == stored.tallies
     else:
         assert found.counts == stored.counts == tomo.load(RELEASE / f"checkpoint-{name}.jsonl")
+
+
+def test_a_sweep_that_was_still_queued_is_fetched_and_not_sent_again(folder):
+    shutil.copy(RELEASE / "checkpoint-sweep-queued.jsonl", "log")
+    device, plan, preps = Device(), tomo.Plan(4), [ansatz(2), ansatz(2, 1)]
+    # Release 0.2.0 sent the circuits of each step under the plain labels that these have.
+    device.run([circuit for prep in preps for circuit in tomo.circuits(plan, prep, device)], 500)
+    options = {"plan": plan, "shots": 500, "mitigate": False, "checkpoint": "log"}
+    for prep, result in zip(preps, quietly(tomo.run_many, preps, device, **options), strict=True):
+        assert_drawn_from(result.counts, Statevector(prep).data)
+    assert list(device.service.jobs) == ["job-0"]
+    assert len(tomo.load("log")) == 2

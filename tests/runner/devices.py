@@ -14,19 +14,29 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
 from qudit_tomo.core import disk
-from tests.helpers import noiseless
+from tests.helpers import label_of, noiseless
+
+SPOILT = {
+    "failed": lambda e: e | {"success": False, "status": "a qubit was lost", "data": {}},
+    "empty": lambda e: e | {"data": {"counts": {}}},
+    "missing": lambda e: None,
+    "short": lambda e: e | {"data": {"counts": {"0x0": 3}}},
+}
 
 
 class Service:
     """What outlives a process: the jobs, and the shots that they returned by circuit.
 
     `spoil(job number, circuit name, experiment)` may change or drop (None) a circuit's result.
+    A result's header has the circuit's attributes in `echoes`. `on_accept` is called once a job is
+    stored, before its id is returned.
     """
 
     def __init__(self, qubits=3, flips=0.0, spoil=None):
         self.qubits, self.flips = qubits, np.broadcast_to(flips, qubits)
         self.spoil = spoil or unspoilt
         self.jobs, self.billed, self.fault = {}, Counter(), None
+        self.on_accept, self.shuffles, self.echoes = None, False, ("name", "metadata")
         self.rng, self.numbers = np.random.default_rng(5), itertools.count()
 
     def reach(self):
@@ -49,6 +59,12 @@ class Service:
                 (levels >> qubit & 1) ^ (self.rng.random(shots) < self.flips[qubit])
             ) << bit
         return {hex(outcome): count for outcome, count in Counter(outcomes.tolist()).items()}
+
+
+class HttpError(Exception):
+    def __init__(self, status_code):
+        super().__init__(f"status {status_code}")
+        self.status_code = status_code
 
 
 def unspoilt(number, name, experiment):
@@ -82,20 +98,24 @@ class QueuedJob(JobV1):
         if self.experiments is None:
             self.state = JobStatus.DONE
             self.experiments = list(filter(None, map(self._experiment, self.circuits)))
+            if self.service.shuffles:
+                self.service.rng.shuffle(self.experiments)
         head = {"backend_name": "queued", "backend_version": "1", "job_id": self.job_id()}
         return Result.from_dict(head | {"success": True, "results": self.experiments})
 
     def _experiment(self, circuit):
-        header = {"name": circuit.name, "metadata": circuit.metadata}
+        header = {name: getattr(circuit, name) for name in self.service.echoes}
         whole = {
             "success": True,
             "shots": self.shots,
             "data": {"counts": self.service.sample(circuit, self.shots)},
             "header": header | {"memory_slots": circuit.num_clbits},
         }
-        experiment = self.service.spoil(self.number, circuit.name, whole)
+        experiment = self.service.spoil(self.number, label_of(circuit), whole)
         if experiment is not None:
-            self.service.billed[circuit.name] += sum(experiment["data"].get("counts", {}).values())
+            self.service.billed[label_of(circuit)] += sum(
+                experiment["data"].get("counts", {}).values()
+            )
         return experiment
 
 
@@ -121,12 +141,14 @@ class Device(BackendV2):
         self.service.reach()
         job = QueuedJob(self, circuits, shots)
         self.service.jobs[job.job_id()] = job
+        if self.service.on_accept is not None:
+            self.service.on_accept()
         return job
 
     def retrieve_job(self, job_id):
         self.service.reach()
         if job_id not in self.service.jobs:
-            raise LookupError(f"Job {job_id} not found: it has expired")
+            raise HttpError(404)
         return self.service.jobs[job_id]
 
 

@@ -83,7 +83,7 @@ def test_a_preview_is_what_the_run_then_spends(options, folder):
 def test_a_preview_knows_the_time_only_where_there_are_durations():
     assert tomo.preview(PREP).seconds is None
     fewer, more = (tomo.preview(PREP, FakeManilaV2(), shots=n).seconds for n in (4000, 8000))
-    assert more == pytest.approx(2 * fewer, rel=0.01)
+    assert more - 2 == pytest.approx(2 * (fewer - 2), rel=0.01)
     with pytest.raises(TypeError, match="no option 'shot'"):
         tomo.preview(PREP, shot=5)
 

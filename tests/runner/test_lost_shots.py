@@ -2,29 +2,18 @@
 
 import errno
 import sys
-import tempfile
 import types
-from contextlib import suppress
 from pathlib import Path
 
 import cirq
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from qiskit.providers import JobStatus
 
 import qudit_tomo as tomo
 from qudit_tomo.core import disk
-from tests.helpers import assert_drawn_from, cirq_ansatz, quietly
-from tests.runner.devices import Device, Service, filling_disk, unspoilt
+from tests.helpers import assert_drawn_from, cirq_ansatz, label_of, quietly
+from tests.runner.devices import SPOILT, Device, Service, filling_disk
 from tests.runner.queued_runs import EACH_ONCE, PLAN, STATE, collect, submit
-
-SPOILT = {
-    "failed": lambda e: e | {"success": False, "status": "a qubit was lost", "data": {}},
-    "empty": lambda e: e | {"data": {"counts": {}}},
-    "missing": lambda e: None,
-    "short": lambda e: e | {"data": {"counts": {"0x0": 3}}},
-}
 
 
 @pytest.mark.parametrize("how", SPOILT)
@@ -32,7 +21,7 @@ def test_only_what_a_finished_job_lacks_is_sent_again(how, folder):
     service = Service(spoil=lambda job, name, e: SPOILT[how](e) if (job, name) == (0, "B1") else e)
     assert_drawn_from(collect(service), STATE)
     assert service.billed == EACH_ONCE
-    assert [circuit.name for circuit in service.jobs["job-1"].circuits] == ["B1"]
+    assert list(map(label_of, service.jobs["job-1"].circuits)) == ["B1"]
 
 
 def test_a_circuit_that_keeps_failing_stops_the_run_which_can_then_resume(folder):
@@ -113,11 +102,14 @@ def test_cancel_stops_a_queued_job_keeps_a_finished_one_and_gives_up_an_unreacha
 
 def test_a_full_disk_stops_a_run_before_its_first_shot_and_never_after(folder, monkeypatch):
     room = filling_disk(monkeypatch)
-    room[0], service = 0, Service()
-    with pytest.raises(OSError, match="No shot is spent"):
-        collect(service)
-    assert not service.jobs
-    room[0] = 3
+    service = Service()
+    # With room for two writes, it is the intent to submit that cannot be recorded.
+    for room[0] in 2, 0:
+        Path("log").unlink(missing_ok=True)
+        with pytest.raises(OSError, match="No shot is spent"):
+            collect(service)
+        assert not service.jobs
+    room[0] = 4
     with pytest.warns(tomo.TomographyWarning, match="No space left"):
         counts = collect(service)
     room[0] = 100
@@ -129,7 +121,7 @@ def test_a_submission_that_cannot_be_recorded_waits_and_is_written_once_there_is
     folder, monkeypatch
 ):
     room = filling_disk(monkeypatch)
-    room[0], service = 2, Service()
+    room[0], service = 3, Service()
     job = submit(service)
     assert service.billed == EACH_ONCE
     room[0] = 100
@@ -147,7 +139,7 @@ def test_a_submission_that_broke_off_is_completed_and_not_repeated(folder, monke
     service, run = Service(), Device.run
 
     def once(self, circuits, shots):
-        service.fault = ConnectionError("the network is down") if service.jobs else None
+        service.fault = OSError(errno.ENETDOWN, "Network is down") if service.jobs else None
         return run(self, circuits, shots)
 
     monkeypatch.setattr(Device, "max_circuits", 3)
@@ -207,37 +199,3 @@ def test_a_checkpoint_serves_one_run_at_a_time(windows, folder, monkeypatch):
 
     assert collect(Service(spoil=meanwhile)) == collect(Service())
     assert len(refusals) == 3
-
-
-@settings(max_examples=10, deadline=None, derandomize=True)
-@given(
-    st.dictionaries(st.integers(0, 12), st.sampled_from(list(SPOILT)), max_size=6),
-    st.lists(
-        st.sampled_from(["submit", "fetch", "collect", "outage", "die", "cancel"]), max_size=7
-    ),
-)
-def test_any_history_of_faults_ends_with_every_shot_counted_once(spoilt, history):
-    results = iter(range(10**6))
-    service = Service(spoil=lambda job, name, e: SPOILT.get(spoilt.get(next(results)), dict)(e))
-    with tempfile.TemporaryDirectory() as place:
-        options = {"checkpoint": f"{place}/log", "job_shots": 250}
-        submit(service, **options)
-        steps = {
-            "submit": lambda: submit(service, **options),
-            "fetch": lambda: tomo.fetch(options["checkpoint"], Device(service)),
-            "collect": lambda: collect(service, **options),
-            "cancel": lambda: submit(service, **options).cancel(),
-        }
-        for step in history:
-            if step == "outage":
-                service.fault = None if service.fault else ConnectionError("the network is down")
-            elif step == "die":
-                for job in service.jobs.values():
-                    job.state = JobStatus.ERROR if job.state == JobStatus.QUEUED else job.state
-            else:
-                with suppress(tomo.TomographyError):
-                    quietly(steps[step])
-        service.fault, service.spoil = None, unspoilt
-        counts = collect(service, **options)
-    assert dict(zip(PLAN.labels, counts.shots.tolist(), strict=True)) == service.billed
-    assert all(495 <= shots <= 500 for shots in service.billed.values())

@@ -1,66 +1,67 @@
+import cirq
 import pytest
 
 import qudit_tomo as tomo
-from tests.helpers import assert_drawn_from
-from tests.vendors.conformance import assert_conforms, cirq_case
-from tests.vendors.ionq_service import Service
+from tests.helpers import assert_drawn_from, cirq_ansatz
+from tests.vendors.conformance import Conformance, assert_conforms, cirq_case
+from tests.vendors.services.ionq import IonQ
 
 cirq_ionq = pytest.importorskip("cirq_ionq")
 
 
+class CirqIonQ(IonQ):
+    def connect(self, target="qpu.forte-1", **options):
+        url = "https://ionq.invalid/v0.4"
+        # With retries, the client itself would repeat a submission whose answer was lost.
+        service = cirq_ionq.Service(url, "secret", max_retry_seconds=0, **options)
+        return service.sampler(target)
+
+
 @pytest.fixture
 def service(monkeypatch):
-    """In place of the client's `requests`, so that nothing leaves this process."""
-    service = Service()
-
-    class Reply:
-        reason = "not found"
-
-        def __init__(self, body):
-            self.json, self.ok, self.status_code = lambda: body, bool(body), 200 if body else 404
-
-    def get(url, **_):
-        name, *rest = url.split("/jobs/")[1].split("/")
-        if not rest:
-            return Reply(service.jobs.get(name))
-        batch = "measurements" in service.jobs[name]["metadata"]
-        return Reply(service.results[name] if batch == (rest[-1] == "aggregated") else None)
-
-    requests = cirq_ionq.ionq_client.requests
-    monkeypatch.setattr(requests, "post", lambda url, json, **_: Reply(service.submit(json)))
-    monkeypatch.setattr(requests, "get", get)
-    return service
+    return CirqIonQ(monkeypatch)
 
 
-def sampler(target):
-    return cirq_ionq.Service("http://ionq.invalid", "secret", default_target=target).sampler()
+class TestIonQ(Conformance):
+    case = cirq_case
 
 
-@pytest.mark.parametrize("target", ["qpu", "simulator"])
-def test_it_conforms(target, service):
-    assert_conforms(cirq_case, sampler(target))
+@pytest.mark.parametrize(("target", "gateset"), [("qpu.aria-1", "native"), ("simulator", "qis")])
+def test_a_named_device_gets_native_gates_and_no_debiasing(target, gateset, service):
+    settings = {"other": 1}
+    assert_conforms(cirq_case, service.connect(target, job_settings=settings))
+    for job in service.jobs.values():
+        assert job.payload["input"]["gateset"] == gateset
+        assert job.payload["settings"] == {"other": 1, "error_mitigation": {"debiasing": False}}
+    assert settings == {"other": 1}
 
 
-def test_circuits_are_batched_and_fetched_by_another_client(service, folder):
-    prep, state, *_ = cirq_case()
-    tomo.submit(prep, sampler("qpu"), scheme="tree", mitigate=False, checkpoint="log")
-    assert_drawn_from(tomo.fetch("log", sampler("qpu")).counts, state)
-    assert len(service.jobs) == 1
-    assert "secret" not in (folder / "log").read_text()
+def test_an_unnamed_device_warns_unless_the_preparation_is_native(service):
+    with pytest.warns(tomo.TomographyWarning, match="may place and optimise"):
+        counts = tomo.collect(tomo.Plan(8), cirq_ansatz(3), service.connect("qpu"))
+    assert_drawn_from(counts, cirq.final_state_vector(cirq_ansatz(3)))
+    first, second = cirq.LineQubit.range(2)
+    prep = cirq.Circuit(
+        [cirq_ionq.GPIGate(phi=0.1).on(first)] * 2,
+        cirq_ionq.GPI2Gate(phi=0.3).on(first),
+        cirq_ionq.MSGate(phi0=0.1, phi1=0.2, theta=0.15).on(first, second),
+    )
+    service.jobs.clear()
+    counts = tomo.collect(tomo.Plan(4), prep, service.connect("qpu"), mitigate=False)
+    assert_drawn_from(counts, cirq.final_state_vector(prep))
+    (job,) = service.jobs.values()
+    for circuit in job.payload["input"]["circuits"]:
+        assert [step["gate"] for step in circuit["circuit"][:4]] == ["gpi", "gpi", "gpi2", "ms"]
+
+
+def test_a_leading_reset_runs(service):
+    prep = cirq.Circuit(cirq.reset_each(*cirq.LineQubit.range(2))) + cirq_ansatz(2)
+    counts = tomo.collect(tomo.Plan(4), prep, service.connect())
+    assert_drawn_from(counts, cirq.final_state_vector(cirq_ansatz(2)))
 
 
 def test_a_simulators_checkpoint_is_not_the_devices(service, folder):
     prep = cirq_case()[0]
-    tomo.collect(tomo.Plan(8), prep, sampler("simulator"), checkpoint="log")
+    tomo.collect(tomo.Plan(8), prep, service.connect("simulator"), checkpoint="log")
     with pytest.raises(ValueError, match="backend"):
-        tomo.collect(tomo.Plan(8), prep, sampler("qpu"), checkpoint="log")
-
-
-def test_a_failed_job_is_sent_again(service, folder):
-    prep, state, *_ = cirq_case()
-    options = {"mitigate": False, "checkpoint": "log"}
-    service.fail_next = True
-    with pytest.raises(tomo.TomographyError, match="failed"):
-        tomo.collect(tomo.Plan(8), prep, sampler("qpu"), **options)
-    assert_drawn_from(tomo.collect(tomo.Plan(8), prep, sampler("qpu"), **options), state)
-    assert len(service.jobs) == 2
+        tomo.collect(tomo.Plan(8), prep, service.connect(), checkpoint="log")

@@ -1,65 +1,66 @@
 import cirq
 import pytest
+from qiskit import QuantumCircuit
 
-from tests.vendors.conformance import assert_conforms, cirq_case, qiskit_case
+import qudit_tomo as tomo
+from tests.helpers import ansatz
+from tests.vendors.conformance import Conformance, assert_conforms, cirq_case, qiskit_case
 
 qiskit_iqm = pytest.importorskip("iqm.qiskit_iqm")
 cirq_iqm = pytest.importorskip("iqm.cirq_iqm")
+from tests.vendors.services.iqm import FAKES, URL, Iqm  # noqa: E402
 
 
-def fake(name):
-    """Adonis is a star of qubits. Deneb's meet only through a resonator."""
-    from iqm.qiskit_iqm.fake_backends import fake_adonis, fake_deneb
-
-    return {"Adonis": fake_adonis.IQMFakeAdonis, "Deneb": fake_deneb.IQMFakeDeneb}[name]()
+class QiskitIqm(Iqm):
+    def connect(self):
+        return qiskit_iqm.IQMProvider(URL, token="secret").get_backend()
 
 
-@pytest.mark.parametrize("name", ["Adonis", "Deneb"])
-def test_a_fake_backend_conforms_and_the_serialiser_takes_every_job(name, monkeypatch):
-    from iqm.qiskit_iqm.qiskit_to_iqm import serialize_instructions
-    from qiskit_aer.noise import NoiseModel
+class CirqIqm(Iqm):
+    def connect(self):
+        from iqm.cirq_iqm.iqm_sampler import IQMSampler
 
-    backend = fake(name)
-    backend.noise_model, run = NoiseModel(backend.noise_model.basis_gates), backend.run
+        return IQMSampler(URL, token="secret")
 
-    def serialised_first(circuits, **options):
-        assert all(serialize_instructions(circuit, backend._idx_to_qb) for circuit in circuits)
-        return run(circuits, **options)
 
-    monkeypatch.setattr(backend, "run", serialised_first)
-    assert_conforms(qiskit_case, backend)
+class TestQiskit(Conformance):
+    case = qiskit_case
+
+    @pytest.fixture(params=FAKES)
+    def service(self, request, monkeypatch):
+        return QiskitIqm(monkeypatch, request.param)
+
+
+class TestCirq(Conformance):
+    case = cirq_case
+
+    @pytest.fixture(params=FAKES)
+    def service(self, request, monkeypatch):
+        return CirqIqm(monkeypatch, request.param)
+
+
+def test_conditions_that_the_device_cannot_test_are_refused_before_any_job(monkeypatch):
+    service = QiskitIqm(monkeypatch)
+    with pytest.raises(ValueError, match='use scheme="local"'):
+        tomo.preview(ansatz(3), service.connect(), scheme="dynamic")
+    prep = QuantumCircuit(2, 2)
+    prep.h(0)
+    prep.measure(0, 0)
+    with prep.if_test((prep.cregs[0], 1)):
+        prep.x(1)
+    with pytest.raises(ValueError, match="multiple bits"):
+        tomo.preview(prep, service.connect(), qubits=[1])
+
+
+def test_results_of_the_users_own_pipeline_are_decoded(monkeypatch):
+    backend, plan = QiskitIqm(monkeypatch).connect(), tomo.Plan(2)
+    circuits = tomo.circuits(plan, qiskit_case()[2], backend, qubits=[0])
+    counts = tomo.decode(plan, backend.run(circuits[::-1], shots=4000).result())
+    assert counts.table[0, 1] / 4000 == pytest.approx(0.5 * 0.932**2, abs=0.04)
 
 
 def test_a_noisy_fake_backend_conforms():
-    assert_conforms(qiskit_case, fake("Adonis"), noisy=True, shots=8000)
-
-
-@pytest.mark.parametrize("name", ["Adonis", "Deneb"])
-def test_the_cirq_sampler_conforms(name):
-    from iqm.cirq_iqm.iqm_sampler import IQMSampler
-    from iqm.cirq_iqm.serialize import deserialize_circuit, serialize_circuit
-
-    device = cirq_iqm.IQMDevice(
-        cirq_iqm.IQMDeviceMetadata.from_architecture(fake(name).architecture)
-    )
-
-    class Offline(IQMSampler):
-        def __init__(self):
-            self._device = device
-
-        def _send_circuits(self, circuits, repetitions=1):
-            found = []
-            for circuit in circuits:
-                device.validate_circuit(circuit)
-                assert (
-                    circuit.iqm_calibration_set_id
-                    == device.metadata.architecture.calibration_set_id
-                )
-                received = deserialize_circuit(serialize_circuit(circuit))
-                found.append(cirq.Simulator().run(received, repetitions=repetitions).measurements)
-            return found, None
-
-    assert_conforms(cirq_case, Offline())
+    assert_conforms(qiskit_case, FAKES["adonis"](), noisy=True, shots=8000)
 
 
 def test_a_cirq_device_conforms():

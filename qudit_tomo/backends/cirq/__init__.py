@@ -1,1 +1,1 @@
-"""Cirq and its vendors. The first qubit is the most significant digit of a level."""
+"""Cirq and its devices. The first qubit is the most significant digit of a level."""

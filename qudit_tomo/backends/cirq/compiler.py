@@ -7,14 +7,35 @@ from typing import Any
 import cirq
 import networkx as nx
 
+from qudit_tomo.backends.cirq.devices import IONQ
 from qudit_tomo.backends.cirq.preparation import is_idle
 from qudit_tomo.backends.cirq.target import Target, is_kept
-from qudit_tomo.backends.cirq.vendors import IONQ
 from qudit_tomo.backends.objects import comes_from
 
 Placement = dict[cirq.Qid, cirq.Qid]
 # Marks what the transformers must leave alone, while they run.
 AS_WRITTEN = "tomo as written"
+
+
+class SweepPlacement:
+    """One set of physical qubits for all the preparations of a sweep.
+
+    Each adds its probe to `probes`, and the first to be compiled places them all.
+    """
+
+    def __init__(self) -> None:
+        self.probes: list[cirq.Circuit] = []
+        self._places: Placement | None = None
+
+    def places(self, target: Target) -> Placement:
+        if self._places is None:
+            longest = max(self.probes, key=len)
+            # Of the other preparations, only the qubits and the pairs that they join matter.
+            others = {op.qubits: op for probe in self.probes for op in probe.all_operations()}
+            known = {op.qubits for op in longest.all_operations()}
+            extra = [op for qubits, op in others.items() if qubits not in known]
+            self._places = placement(target, longest + cirq.Circuit(extra), None)
+        return self._places
 
 
 def placement(target: Target, probe: cirq.Circuit, chosen: Placement | None) -> Placement:
@@ -47,12 +68,16 @@ def placement(target: Target, probe: cirq.Circuit, chosen: Placement | None) -> 
 
 
 def compiled(
-    target: Target, circuit: cirq.Circuit, placed: Collection[cirq.Qid], as_written: bool = False
+    target: Target,
+    circuit: cirq.Circuit,
+    placed: Collection[cirq.Qid],
+    as_written: bool = False,
+    confined: bool = False,
 ) -> tuple[cirq.Circuit, Placement]:
     """A circuit on physical qubits in the target's gates, and where routing takes each qubit.
 
     With `as_written`, the operations that the target takes are left alone, and no gate crosses a
-    moment that waits.
+    moment that waits. With `confined`, routing stays among the `placed` qubits if they connect.
     """
     if target.gateset is None:
         return circuit, {}
@@ -61,7 +86,7 @@ def compiled(
     try:
         for stretch in _between_waits(circuit):
             here = stretch.transform_qubits(moves) if moves else stretch
-            routed, swaps = _routed(target, here, {*placed, *moves})
+            routed, swaps = _routed(target, here, {*placed, *moves}, confined)
             moves = swaps | {start: swaps.get(end, end) for start, end in moves.items()}
             moments += _translated(target, routed, as_written)
     except (ValueError, TypeError, nx.NetworkXException) as error:
@@ -86,13 +111,15 @@ def _joins(op: cirq.Operation) -> bool:
 
 
 def _routed(
-    target: Target, circuit: cirq.Circuit, placed: Collection[cirq.Qid]
+    target: Target, circuit: cirq.Circuit, placed: Collection[cirq.Qid], confined: bool
 ) -> tuple[cirq.Circuit, Placement]:
     circuit, graph = _in_pairs(circuit, target), target.graph
     pairs = [op.qubits for op in circuit.all_operations() if _joins(op) and len(op.qubits) == 2]
     if graph is None or all(graph.has_edge(*pair) for pair in pairs):
         return circuit, {}
     # The router moves only among the qubits that it is given, so they must be connected.
+    if confined and nx.is_connected(graph.subgraph(placed)):
+        graph = graph.subgraph(placed)
     steps = itertools.pairwise(sorted(placed))
     region = {qubit for ends in steps for qubit in nx.shortest_path(graph, *ends)}
     mapper = cirq.HardCodedInitialMapper({qubit: qubit for qubit in sorted(region)})

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import cirq
@@ -28,7 +28,8 @@ def cleaned(
     if cirq.is_parameterized(prep):
         names = ", ".join(sorted(cirq.parameter_names(prep))[:8])
         raise ValueError(
-            f"The circuit has unbound parameters ({names}); bind them with cirq.resolve_parameters."
+            f"The circuit has unbound parameters ({names}). Give their values as parameters=, to "
+            "run_many or certify_many, or bind them with cirq.resolve_parameters."
         )
     flat = cirq.unroll_circuit_op(prep.unfreeze(), deep=True, tags_to_check=None)
     _check_finite(flat)
@@ -58,6 +59,22 @@ def cleaned(
     if removed and measured is not None:
         logger.info("Removed %d final measurements from the preparation.", removed)
     return cirq.Circuit.from_moments(*moments[::-1])
+
+
+def without_leading_resets(
+    circuit: cirq.Circuit, keep: Callable[[cirq.Operation], bool]
+) -> cirq.Circuit:
+    """Drop the resets of qubits that are still in level 0, unless `keep` accepts them."""
+    touched: set[cirq.Qid] = set()
+
+    def kept(op: cirq.Operation, _: int) -> cirq.OP_TREE:
+        if isinstance(op.gate, cirq.ResetChannel) and op.qubits[0] not in touched and not keep(op):
+            return []
+        touched.update(() if is_idle(op) else op.qubits)
+        return op
+
+    resets = any(circuit.findall_operations_with_gate_type(cirq.ResetChannel))
+    return cirq.map_operations_and_unroll(circuit, kept) if resets else circuit
 
 
 def is_idle(op: cirq.Operation) -> bool:

@@ -7,10 +7,11 @@ from typing import Any, cast
 import cirq
 import numpy as np
 
-from qudit_tomo.backends.cirq import compiler, ideal, preparation, vendors
+from qudit_tomo.backends.cirq import compiler, devices, ideal, preparation
 from qudit_tomo.backends.cirq.confusions import CALIBRATIONS, wire_confusions
 from qudit_tomo.backends.cirq.costs import cost_of
 from qudit_tomo.backends.cirq.deferral import deferred
+from qudit_tomo.backends.cirq.files import from_json
 from qudit_tomo.backends.cirq.results import key_for
 from qudit_tomo.backends.cirq.simulator import STABILISER_SIMULATORS, as_clifford
 from qudit_tomo.backends.cirq.target import Target
@@ -27,13 +28,20 @@ from qudit_tomo.backends.interface import (
 from qudit_tomo.backends.selection import places, with_options
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.register import Register
 from qudit_tomo.synthesis import CX, Gate, QubitGate, QuditGate, Setting, TwoLevel
 
 
 class CirqProgram(Program):
     sdk = "Cirq"
 
-    def __init__(self, prep: cirq.AbstractCircuit, target: Target, selection: Selection) -> None:
+    def __init__(
+        self,
+        prep: cirq.AbstractCircuit,
+        target: Target,
+        selection: Selection,
+        sweep: compiler.SweepPlacement | None = None,
+    ) -> None:
         self.target = target
         self.wires = preparation.measured_qubits(prep, selection.qubits)[::-1]
         self._wanted = preparation.wanted_digits(prep, selection.postselect)
@@ -41,14 +49,18 @@ class CirqProgram(Program):
             {*prep.all_qubits(), *self.wires}, selection.physical_qubits
         )
         self.prep = preparation.cleaned(prep, self.wires, self._wanted)
-        self.shape = tuple(wire.dimension for wire in self.wires)
-        self.names = tuple(map(str, self.wires[::-1]))
+        sites = self.wires[::-1]
+        self.register = Register(cirq.qid_shape(sites), names=tuple(map(str, sites)))
         channels = any(map(ideal.is_channel, self.prep.all_operations()))
         self.noise = Noise(target.noise.gates or channels, target.noise.readout)
         self._start: cirq.Circuit | None = None
         self._where: list[cirq.Qid] = []
         self._placed: set[cirq.Qid] = set()
         self._by_name: dict[str, cirq.Qid] = {}
+        self._places: compiler.Placement | None = None
+        self._sweep = sweep if self._chosen is None and target.graph is not None else None
+        if self._sweep is not None:
+            self._sweep.probes.append(self._probe())
 
     def fingerprint(self) -> str:
         # A herald that no shot is selected on changes no count.
@@ -64,7 +76,7 @@ class CirqProgram(Program):
         return ideal.ideal_gates(self.prep, self.wires, self._wanted)
 
     def cost(self, compiled: Compiled) -> Cost:
-        return cost_of(compiled.circuit, self.target.device)
+        return cost_of(compiled.circuit)
 
     def confusions(self, given: Any) -> Any:
         if not isinstance(given, CALIBRATIONS):
@@ -76,24 +88,45 @@ class CirqProgram(Program):
         start = self._compiled_start()
         return [self._joined(start, self._where, s, plan, self._wanted) for s in settings]
 
+    def _probe(self) -> cirq.Circuit:
+        """Follow the preparation by a line through the measured qubits, to keep them together."""
+        line = [cirq.IdentityGate(qid_shape=(w.dimension,)).on(w) for w in self.wires]
+        if set(self.shape) == {2}:
+            line += map(cirq.CZ, self.wires, self.wires[1:])
+        return cirq.Circuit.from_moments(*self.prep, *cirq.Circuit(line))
+
+    def snapshot(self) -> str | None:
+        # A device loses and regains qubits, and with them the placement that would be chosen.
+        if self._places is None or self.target.graph is None:
+            return None
+        return cirq.to_json(list(self._places.items()), indent=None)
+
+    def restore(self, snapshot: str) -> None:
+        self._places, self._start = dict(from_json(snapshot)), None
+
     def _compiled_start(self) -> cirq.Circuit:
         if self._start is None:
-            # A line through the measured qubits keeps them together for the rotations.
-            line = [cirq.IdentityGate(qid_shape=(w.dimension,)).on(w) for w in self.wires]
-            if set(self.shape) == {2}:
-                line += map(cirq.CZ, self.wires, self.wires[1:])
-            places = compiler.placement(self.target, self.prep + cirq.Circuit(line), self._chosen)
+            if self._places is None and self._sweep is not None:
+                self._places = self._sweep.places(self.target)
+            elif self._places is None:
+                self._places = compiler.placement(self.target, self._probe(), self._chosen)
+            places = self._places
             self._placed = set(places.values())
             if self.target.measures_by_itself:
                 # AQT counts the qubits that a circuit names, so none below them may be left out.
                 self._placed.update(cirq.LineQubit.range(1 + cast(Any, max(self._placed)).x))
             start = self.prep.transform_qubits(places)
-            self._start, moves = compiler.compiled(
-                self.target, start, self._placed, as_written=True
-            )
+            start = preparation.without_leading_resets(start, keep=self.target.takes)
+            self._start, moves = self._compiled(start, as_written=True)
             self._placed |= set(moves)
             self._where = [moves.get(places[wire], places[wire]) for wire in self.wires]
         return self._start
+
+    def _compiled(
+        self, circuit: cirq.Circuit, as_written: bool = False
+    ) -> tuple[cirq.Circuit, compiler.Placement]:
+        confined = self._sweep is not None
+        return compiler.compiled(self.target, circuit, self._placed, as_written, confined)
 
     def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         return self._joined(
@@ -117,14 +150,14 @@ class CirqProgram(Program):
                 raise ValueError(NO_FEED_FORWARD.format(backend=target.name))
         else:
             gates = cirq.Circuit(self._operations(gate, where) for gate in setting.gates)
-            ending, moves = compiler.compiled(target, gates, self._placed)
+            ending, moves = self._compiled(gates)
             where = [moves.get(wire, wire) for wire in where]
             if target.measures_by_itself:
                 ending += cirq.Moment(cirq.Z.on_each(sorted(self._placed - start.all_qubits())))
             else:
                 ending += cirq.Moment(cirq.measure(*where[::-1], key=key))
         circuit = cirq.Circuit.from_moments(*start.moments, *ending.moments)
-        circuit = vendors.finished(circuit, target.device, target.gateset)
+        circuit = devices.finished(circuit, target.device, target.gateset)
         if fault := target.fault(circuit):
             raise ValueError(
                 f"{target.name} cannot run the circuit: {fault}. Rewrite it, or change backend."
@@ -135,11 +168,11 @@ class CirqProgram(Program):
         wires = tuple(map(str, where))
         decoding = {"label": setting.label, "prep": self.index, "wires": " ".join(wires)}
         if target.measures_by_itself:
-            circuit, columns = vendors.without_measurements(circuit, where, wanted)
+            circuit, columns = devices.without_measurements(circuit, where, wanted)
             decoding |= columns
         circuit = circuit.with_tags(setting.label)
-        vendors.stamp(circuit, target.device)
-        return Compiled(circuit, wires, 0, decoding)
+        devices.stamp(circuit, target.device)
+        return Compiled(circuit, wires, 0, decoding, target.warnings)
 
     def _feed_forward(
         self, setting: Setting, where: list[cirq.Qid], key: str
@@ -149,7 +182,7 @@ class CirqProgram(Program):
         for wire, qubit in enumerate(where):
             for gate in setting.gates[wire : wire + 1]:
                 turn = cirq.Circuit(self._operations(gate, where))
-                for op in compiler.compiled(self.target, turn, self._placed)[0].all_operations():
+                for op in self._compiled(turn)[0].all_operations():
                     yield op.with_classical_controls(*keys[:wire])
             yield cirq.measure(qubit, key=keys[wire])
 

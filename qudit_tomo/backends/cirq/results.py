@@ -13,7 +13,7 @@ from qudit_tomo.backends.tallying import reading_of, tally_of_digits
 
 # A Cirq result keeps nothing of its circuit but the keys, so they hold all that decoding needs.
 KEY = re.compile(
-    r"tomo(?P<escape>_*)-(?P<plan>[0-9a-f]*)-(?P<label>\w+)"
+    r"tomo(?P<escape>_*)-(?P<plan>[0-9a-f]*)-(?P<label>.+?)"
     r"(?:-d(?P<shape>[\dx]+))?(?:-if(?P<wanted>[0-9a-f]+))?(?:-w(?P<wire>\d+))?"
 )
 

@@ -1,33 +1,64 @@
 """Cirq's `Sdk` object."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import cirq
 
-from qudit_tomo.backends.cirq import by_name, executors, results
+from qudit_tomo.backends.cirq import by_name, devices, executors, results
+from qudit_tomo.backends.cirq.compiler import SweepPlacement
 from qudit_tomo.backends.cirq.program import CirqProgram
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
 from qudit_tomo.backends.cirq.target import target_for
+from qudit_tomo.backends.cirq.vendors.google import EngineExecutor, VirtualExecutor
+from qudit_tomo.backends.cirq.vendors.ionq import IonQExecutor
+from qudit_tomo.backends.cirq.vendors.iqm import IqmExecutor
 from qudit_tomo.backends.interface import Executor, Program, Reading, Sdk, Selection
+from qudit_tomo.backends.objects import comes_from
 
 
 class CirqSdk(Sdk):
     name = "Cirq"
 
     def executor(self, backend: Any) -> Executor:
-        return executors.executor_for(
-            target_for(DefaultSimulator() if backend is None else backend)
-        )
+        target = target_for(DefaultSimulator() if backend is None else backend)
+        if target.sampler is None:
+            raise TypeError(
+                f"{target.name} cannot run circuits by itself; pass "
+                "backend=(sampler, device or gate set)."
+            )
+        if comes_from(target.sampler, devices.GOOGLE_SAMPLER):
+            virtual = comes_from(target.sampler.processor, devices.VIRTUAL_PROCESSORS)
+            return VirtualExecutor(target) if virtual else EngineExecutor(target)
+        if comes_from(target.sampler, devices.IONQ):
+            return IonQExecutor(target)
+        if comes_from(target.sampler, devices.IQM):
+            return IqmExecutor(target)
+        return executors.SamplerExecutor(target)
 
     def programs(
         self, preps: Sequence[Any], executor: Executor, selection: Selection
     ) -> list[Program]:
         assert isinstance(executor, executors.CirqExecutor)
-        return [CirqProgram(prep, executor.target, selection) for prep in preps]
+        target = executor.target_for(preps)
+        sweep = SweepPlacement() if selection.one_layout and len(preps) > 1 else None
+        return [CirqProgram(prep, target, selection, sweep) for prep in preps]
 
     def program(self, prep: Any, backend: Any, selection: Selection) -> Program:
         return CirqProgram(prep, target_for(backend), selection)
+
+    def parameter_names(self, circuit: Any) -> list[str]:
+        # Numbers in names count by their value, so that theta2 comes before theta10.
+        return sorted(cirq.parameter_names(circuit), key=cirq.NamedQubit)
+
+    def bound(self, circuit: Any, values: Mapping[str, float]) -> Any:
+        return cirq.resolve_parameters(circuit, dict(values))
+
+    def parameter_rows(self, parameters: Any) -> Any:
+        items = parameters if isinstance(parameters, list | tuple) else [parameters]
+        if items and all(isinstance(item, cirq.Sweep | cirq.ParamResolver) for item in items):
+            return [resolver.param_dict for resolver in cirq.to_resolvers(parameters)]
+        return parameters
 
     def readings(self, result: Any) -> list[Reading]:
         return results.readings(result)

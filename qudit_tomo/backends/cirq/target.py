@@ -7,13 +7,12 @@ from typing import Any
 
 import cirq
 
-from qudit_tomo.backends.cirq import vendors
+from qudit_tomo.backends.cirq import devices
 from qudit_tomo.backends.cirq.ideal import is_channel
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
 from qudit_tomo.backends.interface import Noise
 from qudit_tomo.backends.objects import comes_from
-
-VIRTUAL_PROCESSORS = "cirq_google.engine.abstract_local_processor"
+from qudit_tomo.core.errors import Diagnostic
 
 
 def is_kept(op: cirq.Operation) -> bool:
@@ -27,6 +26,8 @@ class Target:
     sampler: Any = None
     device: cirq.Device | None = None
     gateset: cirq.CompilationTargetGateset | None = None
+    # Those that hold for every circuit on this target.
+    warnings: tuple[Diagnostic, ...] = ()
 
     @property
     def name(self) -> str:
@@ -43,7 +44,7 @@ class Target:
     def noise(self) -> Noise:
         simulator = self.sampler
         # A virtual processor wraps its simulator in a validating sampler.
-        if comes_from(getattr(simulator, "processor", None), VIRTUAL_PROCESSORS):
+        if comes_from(getattr(simulator, "processor", None), devices.VIRTUAL_PROCESSORS):
             simulator = simulator.processor._sampler._sampler
         if isinstance(simulator, DefaultSimulator) or (simulator is None and self.device is None):
             return Noise(False, False)
@@ -58,11 +59,11 @@ class Target:
     @property
     def measures_by_itself(self) -> bool:
         """AQT takes no measurement gate, and returns all its qubits."""
-        return comes_from(self.sampler, vendors.AQT)
+        return comes_from(self.sampler, devices.AQT)
 
     @cached_property
     def graph(self) -> Any:
-        return vendors.graph_of(self.device)
+        return devices.graph_of(self.device)
 
     def takes(self, part: cirq.Operation | cirq.Moment) -> bool:
         return self.fault(cirq.Circuit(part)) is None
@@ -71,7 +72,7 @@ class Target:
         """Why the target would not take the circuit, if it would not."""
         simulated = self.sampler is None or isinstance(self.sampler, cirq.SimulatorBase)
         for op in circuit.all_operations():
-            if cirq.control_keys(op) and comes_from(self.sampler, *vendors.NO_CLASSICAL_CONTROL):
+            if cirq.control_keys(op) and comes_from(self.sampler, *devices.NO_CLASSICAL_CONTROL):
                 return f"{op} is classically controlled"
             foreign = self.device is None and self.gateset is not None and op not in self.gateset
             if foreign and not (simulated and (is_kept(op) or is_channel(op))):
@@ -90,6 +91,8 @@ def target_for(backend: Any) -> Target:
     for item in backend if isinstance(backend, tuple) else [] if backend is None else [backend]:
         if comes_from(item, "cirq_google.engine.abstract_processor"):
             item = item.get_sampler()
+        elif comes_from(item, "cirq_google.engine.processor_config"):
+            item = item.sampler()
         if isinstance(item, cirq.Sampler):
             sampler = item
         elif isinstance(item, cirq.Device):
@@ -101,5 +104,5 @@ def target_for(backend: Any) -> Target:
                 "backend must be a cirq.Sampler, a cirq_google processor, or a tuple of a sampler "
                 f"with a cirq.Device or a CompilationTargetGateset; got {type(item).__name__}."
             )
-    device = device or vendors.device_of(sampler)
-    return Target(sampler, device, gateset or vendors.gateset_of(sampler, device))
+    device = device or devices.device_of(sampler)
+    return Target(sampler, device, gateset or devices.gateset_of(sampler, device))

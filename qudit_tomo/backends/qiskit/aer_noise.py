@@ -8,6 +8,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qudit_tomo.backends.interface import Noise
 from qudit_tomo.backends.objects import comes_from
+from qudit_tomo.backends.qiskit.targets import used_qubits
 
 CLIFFORD_ERRORS = ("id", "x", "y", "z", "pauli", "reset", "h", "s", "sdg", "sx", "cx", "cz", "swap")
 
@@ -47,8 +48,7 @@ def noise_for(model: Any, circuit: QuantumCircuit) -> Any:
     # A noise model has no public way to list or drop errors; one that looks different is kept.
     if not all(hasattr(model, n) for n in ("_local_quantum_errors", "_local_readout_errors")):
         return model
-    steps = (step for step in circuit.data if step.name != "barrier")
-    used = {circuit.find_bit(qubit).index for step in steps for qubit in step.qubits}
+    used = used_qubits(circuit)
 
     def reachable(errors: dict[tuple[int, ...], Any]) -> dict[tuple[int, ...], Any]:
         return {qubits: error for qubits, error in errors.items() if used.intersection(qubits)}

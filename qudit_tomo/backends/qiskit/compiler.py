@@ -1,20 +1,31 @@
 """Compile the preparation and the rotations apart, and check both against the target."""
 
+import copy
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, Self
 
 from qiskit.circuit import ControlFlowOp, QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary as EQUIVALENCES
-from qiskit.circuit.library import RZGate
+from qiskit.circuit.library import RGate, RZGate
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import BasisTranslator
 
 from qudit_tomo.backends.qiskit.fences import fenced, unfenced
 from qudit_tomo.backends.qiskit.heralds import split_final
-from qudit_tomo.backends.qiskit.preparation import compacted, moved
-from qudit_tomo.backends.qiskit.targets import aer_method, has_angle_bounds, target_of
+from qudit_tomo.backends.qiskit.ion_pulses import as_pulses, takes_pulses
+from qudit_tomo.backends.qiskit.preparation import IDLE, compacted, moved, without_leading_resets
+from qudit_tomo.backends.qiskit.targets import (
+    aer_method,
+    dead_couplers,
+    has_angle_bounds,
+    pruned,
+    target_of,
+    used_couplers,
+)
+from qudit_tomo.core.errors import Diagnostic
 
 # Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
 UNSAFE_NATIVE = "multiplexer"
@@ -22,12 +33,16 @@ DIRECTIVES = ("barrier", "store")
 
 
 class Compiler:
-    """For one target. With none, circuits are left as they are.
+    """Compiles for one target. With none, circuits are left as they are.
 
     Args:
+        feeds_forward: False if the backend cannot run the dynamic scheme, whatever its target says.
+        resets: False if it cannot reset a qubit, whatever its target says.
+        touches_every_qubit: Whether each measured qubit must have a gate.
         pinned: Each qubit of a preparation stays on the physical qubit of its own number.
         backend: The target's owner, which may bring transpiler stages of its own.
         options: For the transpiler. They also lift the guard on native gates.
+        warnings: Those that hold for every circuit on this backend.
     """
 
     def __init__(
@@ -36,19 +51,59 @@ class Compiler:
         name: str,
         *,
         feeds_forward: bool = True,
+        resets: bool = True,
+        touches_every_qubit: bool = False,
         pinned: bool = False,
         backend: Any = None,
         options: Mapping[str, Any] | None = None,
+        warnings: Sequence[Diagnostic] = (),
     ) -> None:
         self.target, self.name, self.pinned = target, name, pinned
         self.backend, self.options = backend, dict(options or {})
         self.feeds_forward = feeds_forward and (target is None or "if_else" in target)
-        # Without a coupling map there is nothing to choose, so qubits and gates stay as written.
-        self.places = target is not None and target.build_coupling_map() is not None
+        self._resets = resets and (target is None or "reset" in target)
+        self._touches_every_qubit, self._warnings = touches_every_qubit, tuple(warnings)
+        # Where all qubits meet there is nothing to choose, so qubits and gates stay as written.
+        coupled = target is not None and target.build_coupling_map() is not None
+        self.places = coupled and not takes_pulses(target)
         self.scheduler = self.options.pop("scheduling_method", None) or _stage(
             backend, "scheduling"
         )
         self._translator: Any = None
+        self._dead = dead_couplers(target) if coupled else set()
+        # What routing keeps off: these couplers, and all qubits outside a region, if there is one.
+        self._avoided: set[frozenset[int]] = set()
+        self._region: set[int] | None = None
+
+    def avoiding_dead_couplers(self, region: Collection[int] | None = None) -> Self:
+        """Give a compiler that keeps off dead couplers, and within `region`, where it can."""
+        careful = copy.copy(self)
+        careful._avoided, careful._region = self._dead, None if region is None else set(region)
+        return careful
+
+    def _allows(self, qubits: Collection[int]) -> bool:
+        inside = self._region is None or len(qubits) < 2 or self._region.issuperset(qubits)
+        return inside and frozenset(qubits) not in self._avoided
+
+    def usable_target(self) -> Target:
+        """Build the target without the couplers that routing keeps off."""
+        assert self.target is not None
+        # A copy cannot keep a gate's bounds on its angles, so such gates are left out.
+        bounded = [name for name in self.target if has_angle_bounds(self.target, name)]
+        return pruned(self.target, self._allows, bounded)
+
+    def warnings(self, circuit: QuantumCircuit) -> tuple[Diagnostic, ...]:
+        """List the reasons to doubt that the backend will run a compiled circuit well."""
+        if not (dead := self._dead and self._dead & used_couplers(circuit)):
+            return self._warnings
+        pairs = ", ".join(str(pair) for pair in sorted(tuple(sorted(pair)) for pair in dead))
+        warning = Diagnostic(
+            "dead-coupler",
+            f"The circuits have gates on the qubits {pairs}, whose coupler {self.name} lists as "
+            "dead, so the state will be mostly noise. Choose others with physical_qubits=, or give "
+            "a circuit that is not transpiled and leave the choice to us.",
+        )
+        return (*self._warnings, warning)
 
     def fault(self, circuit: QuantumCircuit, wires: Sequence[int] | None = None) -> str | None:
         """The first instruction that the target does not support, if any."""
@@ -89,6 +144,8 @@ class Compiler:
         That stage may take the circuit to end in its measurements (IQM's drops the last phases),
         so it must never see the preparation alone.
         """
+        if self._touches_every_qubit:
+            circuit = self._with_every_qubit_touched(circuit)
         circuit = self.checked(circuit)
         if self.scheduler is None:
             return circuit
@@ -113,22 +170,23 @@ class Compiler:
         measured: Sequence[int],
         physical: bool,
         rotation: QuantumCircuit,
-        chosen: Sequence[int] | None = None,
+        chosen: Mapping[int, int] | None = None,
     ) -> tuple[QuantumCircuit, list[int]]:
-        """The compiled preparation, and where it leaves the measured qubits.
+        """Compile the preparation, and say where it leaves the measured qubits.
 
         `rotation` is a typical one to follow: the layout is chosen with it and its readout in view.
-        `chosen` is a physical qubit for each of the preparation's.
+        `chosen` gives a physical qubit for each index that the preparation needs.
         """
+        prep = self.runnable(prep)
         if chosen is not None:
-            self.check_chosen(chosen)
-            prep = moved(prep, dict(enumerate(chosen)), 1 + max(chosen))
+            self.check_chosen(list(chosen.values()))
+            own = {index: place for index, place in chosen.items() if index < prep.num_qubits}
+            prep = moved(prep, own, 1 + max(own.values()))
             measured, physical = [chosen[index] for index in measured], True
-        pinned = self.pinned or chosen is not None
         if not (self.places or self.options):
             return self.translated(prep), list(measured)
         if self.target is None or not self.places:
-            done = self._run(prep)
+            done = self.transpiled(prep)
             ends = done.layout.final_index_layout() if done.layout else range(prep.num_qubits)
             return done, [ends[index] for index in measured]
         width = self.target.num_qubits
@@ -140,50 +198,92 @@ class Compiler:
         ):
             kept = range(min(width, prep.num_qubits))
             return moved(prep, dict(zip(kept, kept, strict=True)), width), list(measured)
-        # Through a barrier, a qubit that only waits makes the others wait.
-        delays = (step for step in prep.data if step.name == "delay" and prep.num_qubits < width)
-        needed = [*measured, *(prep.find_bit(step.qubits[0]).index for step in delays)]
-        small, kept_indices = compacted(prep, range(prep.num_qubits) if self.pinned else needed)
-        if "optimization_level" not in self.options:
-            small = fenced(small, self.target)
-        wires = [kept_indices.index(index) for index in measured]
-        self._check_width(small)
-        layout = kept_indices
-        if not pinned:
-            probe = small.copy()
-            probe.add_register(*rotation.cregs)
-            probe.barrier()
-            probe.compose(rotation, wires, rotation.clbits, inplace=True)
-            layout = self._run(probe).layout.initial_index_layout(filter_ancillas=True)
-        compiled = self._run(small, layout)
+        small, layout = compacted(prep, self.needed(prep, measured))
+        wires = [layout.index(index) for index in measured]
+        if not self.pinned and chosen is None:
+            placed = self.transpiled(self.probe(small, wires, rotation))
+            layout = placed.layout.initial_index_layout(filter_ancillas=True)
+        compiled = self.transpiled(self._guarded(small), layout)
         ends = compiled.layout.final_index_layout()
         return unfenced(compiled), [ends[wire] for wire in wires]
 
+    def runnable(self, prep: QuantumCircuit) -> QuantumCircuit:
+        """Drop the resets of fresh qubits, if the backend has no reset. They change nothing."""
+        return prep if self._resets else without_leading_resets(prep)
+
+    def needed(self, prep: QuantumCircuit, measured: Sequence[int]) -> Sequence[int]:
+        """List the qubits of a preparation that need a place on the device."""
+        if self.pinned:
+            return range(prep.num_qubits)
+        assert self.target is not None
+        # Through a barrier, a qubit that only waits makes the others wait. A circuit as wide as
+        # the device has delays on every qubit, though, if it was scheduled.
+        ignored = ["barrier"] if prep.num_qubits < self.target.num_qubits else IDLE
+        steps = (step for step in prep.data if step.name not in ignored)
+        return sorted({*measured, *(prep.find_bit(q).index for step in steps for q in step.qubits)})
+
+    def probe(
+        self, prep: QuantumCircuit, wires: Sequence[int], rotation: QuantumCircuit
+    ) -> QuantumCircuit:
+        """Join a preparation and a rotation of its `wires`, for the transpiler to place."""
+        probe = self._guarded(prep).copy()
+        probe.add_register(*rotation.cregs)
+        probe.barrier()
+        return probe.compose(rotation, wires, rotation.clbits)
+
+    def _guarded(self, prep: QuantumCircuit) -> QuantumCircuit:
+        self._check_width(prep)
+        return prep if "optimization_level" in self.options else fenced(prep, self.target)
+
     def rotation(self, circuit: QuantumCircuit, where: Sequence[int], width: int) -> QuantumCircuit:
-        """`circuit` on a register of `width` qubits, starting from the physical qubits `where`."""
+        """Compile `circuit` for a register of `width` qubits, starting from the qubits `where`."""
         if self.places:
-            return self._run(circuit, list(where), fresh=False)
-        native = self._run(circuit, fresh=False) if self.options else self.translated(circuit)
+            return self.transpiled(circuit, list(where), fresh=False)
+        native = self.transpiled(circuit, fresh=False) if self.options else self.translated(circuit)
         return moved(native, dict(enumerate(where)), width)
 
-    def _run(
+    def _with_every_qubit_touched(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Put native gates that do nothing on each measured qubit that has no gate."""
+        assert self.target is not None
+        nothing = [RZGate(0)] if "rz" in self.target else [RGate(0, 0)]
+        if takes_pulses(self.target):
+            nothing = [self.target.operation_from_name("gpi").base_class(0)] * 2
+        gates = (step for step in circuit.data if step.name not in ("barrier", "measure"))
+        touched = {qubit for step in gates for qubit in step.qubits}
+        padded = circuit.copy_empty_like()
+        for step in circuit.get_instructions("measure"):
+            for gate in nothing if step.qubits[0] not in touched else ():
+                padded.append(gate, step.qubits)
+        for step in circuit.data:
+            padded._append(step)
+        return padded
+
+    def transpiled(
         self, circuit: QuantumCircuit, layout: Any = None, fresh: bool = True
     ) -> QuantumCircuit:
+        """Run Qiskit's transpiler. With `fresh`, it may take the qubits to start in level 0."""
         usual = {
             "optimization_level": 2,
             "seed_transpiler": 0,
             "translation_method": _stage(self.backend, "translation"),
         }
-        manager = generate_preset_pass_manager(
-            target=self.target,
-            initial_layout=layout,
-            **usual | self.options | {"qubits_initially_zero": fresh},
-        )
-        return self._passed(manager, circuit)
+        options = usual | self.options | {"qubits_initially_zero": fresh, "initial_layout": layout}
+        done = self._passed(generate_preset_pass_manager(target=self.target, **options), circuit)
+        if all(map(self._allows, used_couplers(done))):
+            return done
+        # Vendors' own stages may need their own target, so this is not tried first.
+        with suppress(ValueError):
+            manager = generate_preset_pass_manager(target=self.usable_target(), **options)
+            return self._passed(manager, circuit)
+        return done
 
     def translated(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if not self.fault(circuit):
             return circuit
+        if takes_pulses(self.target):
+            self._check_width(circuit)
+            with self._explained():
+                return as_pulses(circuit, self.target)
         plain = all(s.is_standard_gate() or s.name in ("barrier", "measure") for s in circuit.data)
         if plain and aer_method(self.backend):
             # A preset pass manager takes seconds to load its plugins, and these gates need none.
@@ -221,8 +321,13 @@ class Compiler:
             )
 
     def _passed(self, manager: Any, circuit: QuantumCircuit) -> QuantumCircuit:
-        try:
+        with self._explained():
             return manager.run(circuit)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
         except QiskitError as error:
             raise ValueError(
                 f"The circuit cannot be compiled for {self.name}: {error.message} Rewrite it, or "
@@ -258,4 +363,4 @@ def _quarter_turns(circuit: QuantumCircuit) -> QuantumCircuit:
 def compiler_for(backend: Any, feeds_forward: bool = True) -> Compiler:
     if backend is None:
         return Compiler(None, "this sampler", feeds_forward=feeds_forward)
-    return Compiler(target_of(backend), backend.name, backend=backend)
+    return Compiler(target_of(backend), backend.name, feeds_forward=feeds_forward, backend=backend)

@@ -9,12 +9,8 @@ from qudit_tomo.backends.interface import Cost
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
-def cost_of(circuit: QuantumCircuit, backend: Any) -> Cost:
-    seconds = None if backend is None else _seconds(circuit, backend.target)
-    if seconds is not None:
-        configuration = getattr(backend, "configuration", lambda: None)()
-        seconds += getattr(configuration, "default_rep_delay", None) or 0
-    return Cost(_two_qubit_gates(circuit), seconds)
+def cost_of(circuit: QuantumCircuit, target: Any) -> Cost:
+    return Cost(_two_qubit_gates(circuit), None if target is None else _seconds(circuit, target))
 
 
 def _two_qubit_gates(circuit: QuantumCircuit) -> int:

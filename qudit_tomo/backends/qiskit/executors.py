@@ -4,25 +4,28 @@ Simulators reuse one seed for all the circuits of a job, or give them overlappin
 seeded or dynamic run sends each circuit as its own job; a real device always gets the fewest jobs.
 """
 
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 
 from qudit_tomo.backends import jobs
 from qudit_tomo.backends.interface import (
+    Batch,
     Compiled,
     Decoding,
     Executor,
-    Job,
     JobLimits,
     Noise,
+    ProviderJob,
     Reading,
+    recompiled,
 )
-from qudit_tomo.backends.objects import comes_from, temporarily
+from qudit_tomo.backends.objects import class_names, comes_from, temporarily
 from qudit_tomo.backends.qiskit.aer_methods import Methods
 from qudit_tomo.backends.qiskit.aer_noise import noise_digest, noise_for, noise_of
 from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
@@ -30,15 +33,29 @@ from qudit_tomo.backends.qiskit.ideal import random_step
 from qudit_tomo.backends.qiskit.results import readings
 from qudit_tomo.backends.qiskit.targets import aer_method
 
+SEEDED_SIMULATORS = (
+    "qiskit_aer",
+    "qiskit.providers.basic_provider",
+    "qiskit.providers.fake_provider",
+    "qiskit_ibm_runtime.fake_provider",
+    "qiskit_aqt_provider._offline_sim",
+)
+
 
 class QiskitExecutor(Executor):
-    """`backend` is what to compile for, if anything."""
+    """Sends Qiskit's circuits.
+
+    Attributes:
+        backend: What to compile for, if anything.
+        simulated: Whether it draws its shots from a seed, and so has no queue.
+    """
 
     backend: Any = None
     feeds_forward = True
     simulated = False
 
-    def compiler(self) -> Compiler:
+    def compiler(self, preps: Sequence[QuantumCircuit] | None) -> Compiler:
+        """Give the compiler for these preparations, or with None for the user's own pipeline."""
         return compiler_for(self.backend, self.feeds_forward)
 
     def _noise_model(self) -> Any:
@@ -55,10 +72,13 @@ class QiskitExecutor(Executor):
 
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         dynamic = any(compiled.conditions for compiled in circuits)
-        limits = self._job_limits()
-        return replace(limits, circuits=1) if self.simulated and (seeded or dynamic) else limits
+        limits = self.job_limits()
+        if self.simulated and (seeded or dynamic):
+            limits = replace(limits, circuits=1)
+        return limits.simulated() if self.local else limits
 
-    def _job_limits(self) -> JobLimits:
+    def job_limits(self) -> JobLimits:
+        """Give the limits of the backend itself, which hold for any circuits."""
         most = getattr(self.backend, "max_circuits", None) or float("inf")
         return JobLimits(
             equal_shots=self.backend is not None,
@@ -70,28 +90,41 @@ class QiskitExecutor(Executor):
 
 def _most_shots(backend: Any) -> float:
     """Qiskit has one place for this cap, and each vendor has another."""
-    service = getattr(
-        getattr(getattr(backend, "_device", None), "properties", None), "service", None
-    )
-    ranges = (
-        getattr(getattr(backend, "options", None), "validator", {}).get("shots"),
-        getattr(service, "shotsRange", None),  # Braket
-    )
-    caps = [bounds[1] for bounds in ranges if isinstance(bounds, tuple)]
+    bounds = getattr(getattr(backend, "options", None), "validator", {}).get("shots")
+    caps = [bounds[1]] if isinstance(bounds, tuple) else []
     caps += [getattr(backend, name, None) for name in ("MAX_SHOTS", "max_shots", "_max_shots")]
     # IonQ's simulator declares one shot, since it draws all from one set of probabilities.
     return min((cap for cap in caps if isinstance(cap, int) and cap > 1), default=float("inf"))
 
 
 def is_simulator(backend: Any) -> bool:
-    """Whether it runs here, and takes `seed_simulator`."""
-    packages = (
-        "qiskit_aer",
-        "qiskit.providers.fake_provider",
-        "qiskit_ibm_runtime.fake_provider",
-        "qiskit_aqt_provider._offline_sim",
-    )
-    return comes_from(backend, *packages) or hasattr(backend.options, "seed_simulator")
+    """Tell whether a backend takes `seed_simulator`, and has no service behind it.
+
+    The option alone says nothing, since IBM's real devices have it too.
+    """
+    remote = any(hasattr(type(backend), name) for name in ("retrieve_job", "service"))
+    has_seed = hasattr(getattr(backend, "options", None), "seed_simulator")
+    return comes_from(backend, *SEEDED_SIMULATORS) or (has_seed and not remote)
+
+
+def is_local(backend: Any) -> bool:
+    """Tell whether a backend is known to run on this computer."""
+    unseeded = {("iqm", "IQMFakeBackend"), ("qiskit_braket_provider", "BraketLocalBackend")}
+    return comes_from(backend, *SEEDED_SIMULATORS) or bool(class_names(backend) & unseeded)
+
+
+def check_serialisable(
+    name: str, circuits: Sequence[Compiled], serialise: Callable[[QuantumCircuit], Any]
+) -> None:
+    """Refuse now what a vendor's serialiser would refuse after other jobs have been sent."""
+    for compiled in circuits:
+        try:
+            serialise(compiled.circuit)
+        except Exception as error:
+            cause = str(getattr(error, "message", error)).rstrip(".")
+            raise ValueError(
+                f"{name} cannot take the circuit: {cause}. Rewrite it, or change backend."
+            ) from error
 
 
 def _own_seed(*candidates: Any) -> int | None:
@@ -99,50 +132,26 @@ def _own_seed(*candidates: Any) -> int | None:
 
 
 class BackendExecutor(QiskitExecutor):
-    """Through `backend.run`, which returns counts and so spares a list of every shot."""
+    """Uses `backend.run`, which returns counts and so spares a list of every shot."""
 
     def __init__(self, backend: BackendV2) -> None:
-        self.backend, self.simulated = backend, is_simulator(backend)
+        self.backend, self.simulated, self.local = backend, is_simulator(backend), is_local(backend)
         self.name, self.identifiable = str(backend.name), bool(backend.name)
-        self.fetchable = not self.simulated and hasattr(backend, "retrieve_job")
+        self.fetchable = not self.local and hasattr(backend, "retrieve_job")
         self.seed = _own_seed(getattr(backend.options, "seed_simulator", None))
 
-    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
-        options = {"seed_simulator": seed} if self.simulated and seed is not None else {}
-        job = self._run([c.circuit for c in circuits], shots=shots[0], **options)
-        return job_from(job, [compiled.decoding for compiled in circuits])
+    def submit(self, batch: Batch) -> ProviderJob:
+        seeded = self.simulated and batch.seed is not None
+        options = {"seed_simulator": batch.seed} if seeded else {}
+        job = self.backend.run(batch.programs, shots=batch.shots[0], **options)
+        return job_from(job, batch.decodings)
 
-    def _run(self, circuits: list[Any], **options: Any) -> Any:
-        return self.backend.run(circuits, **options)
-
-    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
-        if not self.fetchable:
-            return None
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None) -> ProviderJob | None:
         return jobs.fetched(job_id, lambda: job_from(self.backend.retrieve_job(job_id), decodings))
 
 
-class AqtCloudExecutor(BackendExecutor):
-    """AQT finds a job again only from a snapshot, which it keeps in the user's cache folder."""
-
-    def __init__(self, backend: BackendV2) -> None:
-        super().__init__(backend)
-        self.fetchable = True
-
-    def _run(self, circuits: list[Any], **options: Any) -> Any:
-        job = self.backend.run(circuits, **options)
-        # The job is paid for, so it must be awaited even if its snapshot cannot be written.
-        with suppress(OSError):
-            job.persist()
-        return job
-
-    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
-        # A missing snapshot says nothing of the job, so that error is raised.
-        job = self.backend.restore_job(job_id)
-        return jobs.fetched(job_id, lambda: job_from(job, decodings))
-
-
 class AerExecutor(BackendExecutor):
-    """A job for each circuit, each with the method and the part of the noise that it needs."""
+    """Sends a job for each circuit, with the method and the part of the noise that it needs."""
 
     def __init__(self, backend: BackendV2) -> None:
         super().__init__(backend)
@@ -151,17 +160,18 @@ class AerExecutor(BackendExecutor):
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         for compiled in circuits:
             self._methods.runnable(compiled)
-        return JobLimits(circuits=1)
+        return JobLimits(circuits=1).simulated()
 
-    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
-        (compiled,) = circuits
+    def submit(self, batch: Batch) -> ProviderJob:
+        (compiled,) = batch.circuits
         circuit, method = self._methods.runnable(compiled)
         noise = self._noise_model()
-        wanted = {"seed_simulator": seed, "method": method}
+        wanted = {"seed_simulator": batch.seed, "method": method}
         options = {name: value for name, value in wanted.items() if value is not None}
         if noise:
             options["noise_model"] = noise_for(noise, circuit)
-        return job_from(self.backend.run([circuit], shots=shots[0], **options), [compiled.decoding])
+        job = self.backend.run([circuit], shots=batch.shots[0], **options)
+        return job_from(job, batch.decodings)
 
 
 class SamplerExecutor(QiskitExecutor):
@@ -174,6 +184,8 @@ class SamplerExecutor(QiskitExecutor):
         self.backend = backend if isinstance(backend, BackendV2) else None
         self.feeds_forward = not isinstance(sampler, StatevectorSampler)
         self.simulated = is_simulator(backend) if self.backend else hasattr(sampler, "_seed")
+        self.local = is_local(backend) or comes_from(sampler, *SEEDED_SIMULATORS)
+        self.local |= isinstance(sampler, StatevectorSampler)
         self.name = str(self.backend.name) if self.backend else type(sampler).__name__
         self._methods = Methods(self.backend) if aer_method(self.backend) else None
         self.identifiable = self.backend is not None or isinstance(sampler, StatevectorSampler)
@@ -184,6 +196,12 @@ class SamplerExecutor(QiskitExecutor):
                 run_options.get("seed_simulator"),
                 getattr(getattr(self.backend, "options", None), "seed_simulator", None),
             )
+
+    def compiler(self, preps: Sequence[QuantumCircuit] | None) -> Compiler:
+        if self.local or not comes_from(self.backend, "qiskit_ionq", "qiskit_braket_provider"):
+            return super().compiler(preps)
+        warning = recompiled(self.name, "Give the backend itself, in place of its sampler.")
+        return Compiler(self.backend.target, self.name, resets=False, warnings=[warning])
 
     def _seed_slot(self) -> tuple[Any, str]:
         if isinstance(self.sampler, BackendSamplerV2):
@@ -210,12 +228,12 @@ class SamplerExecutor(QiskitExecutor):
                 self._methods.check_unaided(compiled)
         return super().limits(circuits, seeded)
 
-    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
-        pubs = [(c.circuit, None, count) for c, count in zip(circuits, shots, strict=True)]
+    def submit(self, batch: Batch) -> ProviderJob:
+        pubs = [(one, None, shots) for one, shots in zip(batch.programs, batch.shots, strict=True)]
         with ExitStack() as stack:
-            if self.simulated and seed is not None and hasattr(*self._seed_slot()):
-                stack.enter_context(temporarily(*self._seed_slot(), seed))
-            job = job_from(self.sampler.run(pubs), [c.decoding for c in circuits])
+            if self.simulated and batch.seed is not None and hasattr(*self._seed_slot()):
+                stack.enter_context(temporarily(*self._seed_slot(), batch.seed))
+            job = job_from(self.sampler.run(pubs), batch.decodings)
             # A simulator reads its seed in the job's own thread, so it stays until the job ends.
             reseeded = stack.pop_all()
 
@@ -226,7 +244,7 @@ class SamplerExecutor(QiskitExecutor):
         return job._replace(wait=wait)
 
 
-def job_from(job: Any, decodings: Sequence[Decoding] | None) -> Job:
+def job_from(job: Any, decodings: Sequence[Decoding] | None) -> ProviderJob:
     return jobs.vendor_job(
         str(job.job_id()),
         lambda: readings(job.result(), decodings),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import (
+    CircuitInstruction,
     ClassicalRegister,
     Clbit,
     ControlFlowOp,
@@ -14,6 +15,7 @@ from qiskit.circuit import (
     QuantumCircuit,
     QuantumRegister,
     Qubit,
+    Reset,
 )
 from qiskit.circuit.classical import expr
 
@@ -39,7 +41,8 @@ def cleaned(
     if prep.parameters:
         names = ", ".join(parameter.name for parameter in prep.parameters[:8])
         raise ValueError(
-            f"The circuit has unbound parameters ({names}); bind them with assign_parameters."
+            f"The circuit has unbound parameters ({names}). Give their values as parameters=, to "
+            "run_many or certify_many, or bind them with assign_parameters."
         )
     opened_prep = opened(prep)
     _check_finite(opened_prep)
@@ -88,6 +91,27 @@ def cleaned(
         result.add_register(ClassicalRegister(name=free_name("loose", prep), bits=loose))
     result.global_phase = 0
     return result.compose(stripped)
+
+
+def without_leading_resets(prep: QuantumCircuit) -> QuantumCircuit:
+    """Copy a circuit without the resets of qubits that are still in level 0.
+
+    `initialize` is such a reset and then gates, so it is opened first.
+    """
+    if not {"reset", "initialize"} & prep.count_ops().keys():
+        return prep
+    result = prep.copy_empty_like()
+    touched: set[Qubit] = set()
+    for step in prep.data:
+        parts = [step]
+        if step.name == "initialize":
+            parts = [CircuitInstruction(Reset(), [qubit]) for qubit in step.qubits]
+            parts.append(step.replace(operation=step.operation.definition.data[-1].operation))
+        for part in parts:
+            if part.name != "reset" or part.qubits[0] in touched:
+                result._append(part)
+                touched.update(part.qubits if part.name not in IDLE else ())
+    return result
 
 
 def _check_finite(circuit: QuantumCircuit) -> None:

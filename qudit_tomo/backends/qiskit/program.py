@@ -24,9 +24,11 @@ from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.backends.qiskit.costs import cost_of
 from qudit_tomo.backends.qiskit.files import from_qpy
 from qudit_tomo.backends.qiskit.results import REGISTER
+from qudit_tomo.backends.qiskit.sweep_layout import Member, SweepLayout
 from qudit_tomo.backends.selection import places, with_options
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.register import Register
 from qudit_tomo.synthesis import CX, QubitGate, Setting
 
 # Enough of a long rotation to show the layout search which qubits must be near each other.
@@ -37,20 +39,31 @@ class QiskitProgram(Program):
     sdk = "Qiskit"
 
     def __init__(
-        self, prep: QuantumCircuit, compiler: Compiler, selection: Selection, noise: Noise
+        self,
+        prep: QuantumCircuit,
+        compiler: Compiler,
+        selection: Selection,
+        noise: Noise,
+        sweep: SweepLayout | None = None,
     ) -> None:
-        self.compiler = compiler
         self.measured = preparation.measured_qubits(prep, selection.qubits)
         self._wanted = heralds.wanted_bits(prep, selection.postselect)
         self._chosen = _physical_qubits(prep, selection.physical_qubits)
         self.prep = preparation.cleaned(prep, self.measured, self._wanted)
-        self.shape = (2,) * len(self.measured)
         logical = preparation.logical_qubits(prep) or range(prep.num_qubits)
-        self.names = tuple(str(logical.index(q) if q in logical else q) for q in self.measured)
+        names = tuple(str(logical.index(q) if q in logical else q) for q in self.measured)
+        self.register = Register((2,) * len(names), little_endian=True, names=names)
         self.noise = Noise(noise.gates or ideal.has_channel(self.prep), noise.readout)
         self._physical = prep.layout is not None
         self._register = ClassicalRegister(len(self.shape), preparation.free_name(REGISTER, prep))
         self._compiled: tuple[QuantumCircuit, list[int]] | None = None
+        # The user's own choice of qubits stands, even if it has a dead coupler.
+        self._is_ours_to_place = self._chosen is None and not (self._physical or compiler.pinned)
+        self.compiler = compiler.avoiding_dead_couplers() if self._is_ours_to_place else compiler
+        self._sweep = sweep if self._is_ours_to_place and compiler.places else None
+        self._region: list[int] | None = None
+        if self._sweep is not None:
+            self._sweep.members.append(Member(compiler.runnable(self.prep), self.measured))
 
     def fingerprint(self) -> str:
         # A herald that no shot is selected on changes no count.
@@ -65,7 +78,7 @@ class QiskitProgram(Program):
         return ideal.ideal_gates(self.prep, self.measured, self._wanted)
 
     def cost(self, compiled: Compiled) -> Cost:
-        return cost_of(compiled.circuit, self.compiler.backend)
+        return cost_of(compiled.circuit, self.compiler.target)
 
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
         if not self.compiler.feeds_forward and any(s.feed_forward for s in settings):
@@ -73,10 +86,17 @@ class QiskitProgram(Program):
         if self._compiled is None:
             longest = max(settings, key=lambda setting: len(setting.gates))
             probe = self._rotation(longest._replace(gates=longest.gates[:PROBE_GATES]))
+            chosen = None if self._chosen is None else dict(enumerate(self._chosen))
+            if self._sweep is not None:
+                chosen = self._sweep.places(self.measured, probe)
+                self._confine(list(chosen.values()))
             self._compiled = self.compiler.preparation(
-                self.prep, self.measured, self._physical, probe, self._chosen
+                self.prep, self.measured, self._physical, probe, chosen
             )
         return [self._joined(*self._compiled, setting, plan, self._wanted) for setting in settings]
+
+    def _confine(self, region: list[int]) -> None:
+        self._region, self.compiler = region, self.compiler.avoiding_dead_couplers(region)
 
     def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         assert self._compiled is not None
@@ -104,6 +124,9 @@ class QiskitProgram(Program):
         written = {bit for step in start.data for bit in step.clbits}
         if unused := [place for place, bit in enumerate(start.clbits) if bit not in written]:
             circuit.metadata |= {"unused": unused, "clbits": start.num_clbits + len(where)}
+            idle = (register for register in start.cregs if written.isdisjoint(register))
+            places = (start.find_bit(bit).index for register in idle for bit in register)
+            circuit.metadata["unused_registers"] = sorted(places)
         if wanted:
             circuit.metadata["postselect"] = heralds.described(circuit, wanted)
         circuit.add_register(self._register)
@@ -119,7 +142,8 @@ class QiskitProgram(Program):
         wires = tuple(str(read[bit]) for bit in range(len(where)))
         conditions = sum(isinstance(step.operation, ControlFlowOp) for step in circuit.data)
         decoding = circuit.metadata | {"prep": self.index, "wires": " ".join(wires)}
-        return Compiled(self.compiler.finished(circuit), wires, conditions, decoding)
+        circuit = self.compiler.finished(circuit)
+        return Compiled(circuit, wires, conditions, decoding, self.compiler.warnings(circuit))
 
     def _rotation(self, setting: Setting) -> QuantumCircuit:
         bits = self._register
@@ -151,10 +175,14 @@ class QiskitProgram(Program):
             return None
         buffer = io.BytesIO()
         qpy.dump(self._compiled[0], buffer)
-        return json.dumps([base64.b64encode(buffer.getvalue()).decode(), self._compiled[1]])
+        encoded = base64.b64encode(buffer.getvalue()).decode()
+        return json.dumps([encoded, self._compiled[1], self._region])
 
     def restore(self, snapshot: str) -> None:
-        encoded, where = json.loads(snapshot)
+        # The snapshots of earlier releases have no region.
+        encoded, where, *region = json.loads(snapshot)
+        if any(region):
+            self._confine(*region)
         self._compiled = from_qpy(base64.b64decode(encoded))[0], where
 
 

@@ -2,7 +2,8 @@
 
 A circuit's metadata is also its `Decoding`. It names our `register`, which is added last and so
 starts at `first_clbit`, and under `postselect` each bit to test: [clbit, register, place, value].
-If some of its `clbits` are never written, `unused` lists them.
+If some of its `clbits` are never written, `unused` lists them, and `unused_registers` those of
+them whose whole register is never written.
 """
 
 import re
@@ -24,7 +25,7 @@ REGISTER = "tomo"
 def readings(results: Any, decodings: Sequence[Decoding] | None = None) -> list[Reading]:
     """From a sampler's result, one of its items, or a backend's result.
 
-    `decodings` serve, by position, for results that lost their circuits' metadata.
+    `decodings` serve, by name or else by position, for results that lost their circuits' metadata.
     """
     if isinstance(results, PubResult):
         items, read = [results], _from_pub
@@ -37,9 +38,18 @@ def readings(results: Any, decodings: Sequence[Decoding] | None = None) -> list[
             f"Cannot decode a {type(results).__name__}; pass job.result(), or a list of count "
             "dictionaries."
         )
+    named = {decoding.get("label"): decoding for decoding in decodings or ()}
     if decodings is None or len(decodings) != len(items):
         decodings = [{}] * len(items)
-    return list(map(read, items, decodings))
+    found = []
+    for item, placed in zip(items, decodings, strict=True):
+        name = _header(item).get("name")
+        found.append(read(item, placed if placed.get("label") == name else named.get(name, placed)))
+    return found
+
+
+def _header(item: Any) -> Mapping[str, Any]:
+    return getattr(item, "header", None) or {}
 
 
 def from_bit_strings(counts: Mapping[str, int], metadata: Decoding) -> Reading:
@@ -61,12 +71,18 @@ def from_bit_strings(counts: Mapping[str, int], metadata: Decoding) -> Reading:
 def _bits(text: str, metadata: Decoding) -> int:
     if text.startswith("0x"):
         return int(text, 16)
-    bits, unused = int(text, 2), metadata.get("unused", ())
-    # Braket leaves out the bits that nothing was measured into.
-    if unused and len(text) + len(unused) == metadata["clbits"]:
-        for place in unused:
-            bits = (bits >> place << place + 1) | bits % 2**place
+    bits = int(text, 2)
+    # Braket leaves out each bit that nothing was measured into, and IQM each such register.
+    for omitted in metadata.get("unused"), metadata.get("unused_registers"):
+        if omitted and len(text) + len(omitted) == metadata["clbits"]:
+            for place in omitted:
+                bits = (bits >> place << place + 1) | bits % 2**place
+            break
     return bits
+
+
+def _is_our_register(name: str) -> bool:
+    return re.fullmatch(f"{REGISTER}_*", name) is not None
 
 
 def _ours(metadata: Any, decoding: Decoding) -> Decoding:
@@ -74,13 +90,17 @@ def _ours(metadata: Any, decoding: Decoding) -> Decoding:
 
 
 def _from_experiment(experiment: Any, decoding: Decoding, /) -> Reading:
-    header = getattr(experiment, "header", None) or {}
-    metadata = _ours(header.get("metadata"), decoding)
+    header = _header(experiment)
+    # IQM returns a circuit's metadata beside its counts.
+    beside = getattr(getattr(experiment, "data", None), "metadata", None)
+    metadata = _ours(header.get("metadata") or beside, decoding)
     if experiment is None or not experiment.success:
         why = f"it failed ({getattr(experiment, 'status', 'with no result')})"
         return failed(why, metadata.get("label"), metadata.get("plan"))
-    if not metadata and header.get("creg_sizes"):
-        metadata = {"first_clbit": sum(size for _, size in header["creg_sizes"][:-1])}
+    if not metadata and (registers := header.get("creg_sizes")):
+        # Loading OpenQASM adds a register for each slice of ours that a condition tests.
+        ours = [place for place, (name, _) in enumerate(registers) if _is_our_register(name)]
+        metadata = {"first_clbit": sum(size for _, size in registers[: max(ours, default=-1)])}
     return from_bit_strings(getattr(experiment.data, "counts", None) or {}, metadata)
 
 
@@ -90,7 +110,7 @@ def _from_pub(pub: PubResult | None, decoding: Decoding, /) -> Reading:
     if pub is None or not len(pub.data):
         return failed("no shot came back", label, plan)
     registers = dict(pub.data.items())
-    ours = max((name for name in registers if re.fullmatch(f"{REGISTER}_*", name)), default="")
+    ours = max(filter(_is_our_register, registers), default="")
     bits = registers.get(metadata.get("register", ours))
     if not isinstance(bits, BitArray) or bits.shape:
         raise ValueError(

@@ -1,6 +1,8 @@
 """Qiskit's `Sdk` object."""
 
-from collections.abc import Sequence
+import importlib
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit, qasm3
@@ -9,10 +11,27 @@ from qiskit.providers import BackendV2
 from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
 
 from qudit_tomo.backends.interface import Executor, Noise, Program, Reading, Sdk, Selection
-from qudit_tomo.backends.objects import comes_from
+from qudit_tomo.backends.objects import class_names, comes_from
 from qudit_tomo.backends.qiskit import by_name, executors, results
 from qudit_tomo.backends.qiskit.compiler import compiler_for
 from qudit_tomo.backends.qiskit.program import QiskitProgram
+from qudit_tomo.backends.qiskit.sweep_layout import SweepLayout
+
+# From the package and class of a vendor's backend to the module and class of its executor.
+VENDORS = {
+    ("qiskit_aqt_provider", "CloudResource"): ("aqt", "AqtExecutor"),
+    ("qiskit_aqt_provider", "DirectAccessResource"): ("aqt", "AqtExecutor"),
+    ("qiskit_braket_provider", "BraketAwsBackend"): ("braket", "BraketExecutor"),
+    ("qiskit_ionq", "IonQBackend"): ("ionq", "IonQExecutor"),
+    ("iqm", "IQMBackendBase"): ("iqm", "IqmExecutor"),
+}
+
+
+def _vendor(module: str, name: str, backend: Any) -> executors.QiskitExecutor:
+    """Import a vendor's executor only now, since it needs that vendor's provider."""
+    kind = getattr(importlib.import_module(f"{__package__}.vendors.{module}"), name)
+    executor: executors.QiskitExecutor = kind(backend)
+    return executor
 
 
 class QiskitSdk(Sdk):
@@ -26,11 +45,10 @@ class QiskitSdk(Sdk):
         if isinstance(backend, BackendV2) and comes_from(backend, "qiskit_aer"):
             return executors.AerExecutor(backend)
         if comes_from(backend, "qiskit_ibm_runtime"):
-            from qudit_tomo.backends.qiskit.ibm import RuntimeExecutor
-
-            return RuntimeExecutor(backend)
-        if comes_from(backend, "qiskit_aqt_provider") and hasattr(backend, "restore_job"):
-            return executors.AqtCloudExecutor(backend)
+            return _vendor("ibm", "RuntimeExecutor", backend)
+        for (package, kind), (module, name) in VENDORS.items():
+            if (package, kind) in class_names(backend):
+                return _vendor(module, name, backend)
         if isinstance(backend, BackendV2):
             return executors.BackendExecutor(backend)
         if isinstance(backend, BaseSamplerV2):
@@ -41,13 +59,22 @@ class QiskitSdk(Sdk):
         self, preps: Sequence[Any], executor: Executor, selection: Selection
     ) -> list[Program]:
         assert isinstance(executor, executors.QiskitExecutor)
-        compiler, noise = executor.compiler(), executor.noise()
-        return [QiskitProgram(prep, compiler, selection, noise) for prep in preps]
+        compiler, noise = executor.compiler(preps), executor.noise()
+        together = selection.one_layout and len(preps) > 1
+        sweep = SweepLayout(compiler.avoiding_dead_couplers()) if together else None
+        return [QiskitProgram(prep, compiler, selection, noise, sweep) for prep in preps]
 
     def program(self, prep: Any, backend: Any, selection: Selection) -> Program:
         if backend is None:
             return QiskitProgram(prep, compiler_for(None), selection, Noise(False, False))
-        return self.programs([prep], self.executor(backend), selection)[0]
+        executor = self.executor(backend)
+        return QiskitProgram(prep, executor.compiler(None), selection, executor.noise())
+
+    def parameter_names(self, circuit: Any) -> list[str]:
+        return [parameter.name for parameter in circuit.parameters]
+
+    def bound(self, circuit: Any, values: Mapping[str, float]) -> Any:
+        return circuit.assign_parameters([values[name] for name in self.parameter_names(circuit)])
 
     def readings(self, result: Any) -> list[Reading]:
         return results.readings(result)
@@ -75,7 +102,22 @@ class QiskitSdk(Sdk):
             raise ValueError(
                 f"OpenQASM 3 cannot hold this circuit: {error.message} Rewrite it."
             ) from None
+        text = _testing_written_bits(text, circuit.metadata["register"])
         return ".qasm", text + "// Setting {label} of plan {plan}\n".format(**circuit.metadata)
+
+
+def _testing_written_bits(qasm: str, register: str) -> str:
+    """Narrow each test of our register to the bits that have been measured by then.
+
+    The dynamic scheme asks whether the first k bits are all 1. Qiskit takes the later ones to be
+    0, but OpenQASM leaves them undefined.
+    """
+
+    def narrowed(test: re.Match[str]) -> str:
+        last = int(test[1]).bit_length() - 1
+        return f"if ({register}[0:{last}] == {test[1]})" if last else f"if ({register}[0])"
+
+    return re.sub(rf"if \({register} == (\d+)\)", narrowed, qasm)
 
 
 SDK = QiskitSdk()

@@ -1,9 +1,9 @@
 """What a backend really supports, and parts of that."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.transpiler import Target
 
 from qudit_tomo.backends.objects import comes_from
@@ -49,22 +49,72 @@ def has_angle_bounds(target: Target, name: str) -> bool:
 
 
 def restricted(target: Target, qubits: Sequence[int], without: Collection[str] = ()) -> Target:
-    """The target of a device that has only `qubits`, numbered in that order."""
+    """Build the target of a device that has only `qubits`, numbered in that order."""
     index = {qubit: place for place, qubit in enumerate(qubits)}
+    bounded = [name for name in target.operation_names if has_angle_bounds(target, name)]
     small = Target(num_qubits=len(qubits), dt=target.dt)
+    return _copied(target, small, index, set(index).issuperset, {*without, *bounded})
+
+
+def pruned(
+    target: Target, keeps: Callable[[tuple[int, ...]], bool], without: Collection[str] = ()
+) -> Target:
+    """Build the target with instructions only where `keeps` accepts their qubits."""
+    same = Target(None, target.num_qubits, target.dt, qubit_properties=target.qubit_properties)
+    return _copied(target, same, {qubit: qubit for qubit in range(same.num_qubits)}, keeps, without)
+
+
+def _copied(
+    target: Target,
+    into: Target,
+    index: Mapping[int, int],
+    keeps: Callable[[tuple[int, ...]], bool],
+    without: Collection[str],
+) -> Target:
     for name in target.operation_names:
         operation = target.operation_from_name(name)
         if isinstance(operation, type):
-            small.add_instruction(operation, name=name)
-        elif name not in without and not has_angle_bounds(target, name):
+            into.add_instruction(operation, name=name)
+        elif name not in without:
             inside = {
                 wires and tuple(index[wire] for wire in wires): properties
                 for wires, properties in target[name].items()
-                if set(wires or ()) <= set(index)
+                if keeps(wires or ())
             }
             if inside:
-                small.add_instruction(operation, inside, name=name)
-    return small
+                into.add_instruction(operation, inside, name=name)
+    return into
+
+
+def dead_couplers(target: Target) -> set[frozenset[int]]:
+    """Find the pairs on which every two-qubit gate has the error 1, as IBM marks a dead one."""
+    alive: dict[frozenset[int], bool] = {}
+    for name in target.operation_names:
+        for wires, properties in target[name].items():
+            if wires is not None and len(wires) == 2:
+                works = (getattr(properties, "error", None) or 0) < 1
+                alive[frozenset(wires)] = alive.get(frozenset(wires), False) or works
+    return {pair for pair, works in alive.items() if not works}
+
+
+def used_qubits(circuit: QuantumCircuit) -> set[int]:
+    steps = (step for step in circuit.data if step.name != "barrier")
+    return {circuit.find_bit(qubit).index for step in steps for qubit in step.qubits}
+
+
+def used_couplers(circuit: QuantumCircuit) -> set[frozenset[int]]:
+    """Find the pairs of qubits that a gate joins, also under a condition."""
+    pairs = set()
+    for step in circuit.data:
+        if len(step.qubits) < 2 or step.name == "barrier":
+            continue
+        indices = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        if not step.is_control_flow():
+            pairs.add(frozenset(indices))
+            continue
+        for block in step.operation.blocks:
+            pairs |= {frozenset(indices[i] for i in pair) for pair in used_couplers(block)}
+    return pairs
 
 
 def with_gates(target: Target | None, names: Collection[str]) -> Target:

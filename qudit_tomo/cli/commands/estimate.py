@@ -4,7 +4,7 @@ import argparse
 from argparse import Namespace
 from dataclasses import replace
 
-from qudit_tomo.cli import count_files, output, report
+from qudit_tomo.cli import count_files, output, report, sweeps
 from qudit_tomo.results.estimate import estimate_quietly
 
 SUMMARY = "find the state behind a file of counts"
@@ -27,4 +27,5 @@ def execute(options: Namespace) -> None:
     counts, diagnostics = count_files.read_counts(options)
     target = report.checked_target(options, counts.plan.dimension, counts.register)
     result = estimate_quietly(counts, options.method or "likelihood", options.rank)
-    report.show_result(replace(result, warnings=(*diagnostics, *result.warnings)), target, options)
+    result = replace(result, warnings=(*diagnostics, *result.warnings))
+    sweeps.show([result], [target], sweeps.Steps([sweeps.Step()], is_sweep=False), options)

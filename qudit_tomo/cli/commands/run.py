@@ -1,12 +1,11 @@
 """`qudit-tomo run`."""
 
 import argparse
-import math
 from argparse import Namespace
+from typing import Any
 
 from qudit_tomo import backends
-from qudit_tomo.backends import circuit_files, conversions
-from qudit_tomo.cli import arguments, inputs, output, report, running
+from qudit_tomo.cli import arguments, inputs, report, running, sweeps
 from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan
 
 SUMMARY = "find the state that a circuit prepares"
@@ -14,7 +13,7 @@ SUMMARY = "find the state that a circuit prepares"
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("file", metavar="FILE", help=arguments.CIRCUIT)
+    arguments.preparations(command)
     arguments.shape_of_plan(command, RUN_SCHEMES)
     arguments.ready_plan(command)
     add("--shots", type=int, help="for each basis (default: 8192)")
@@ -25,15 +24,17 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def execute(options: Namespace) -> None:
-    output.check_outputs(options)
-    prep, shaping = circuit_files.read_circuit(options.file), inputs.plan_options(options)
-    postselect = arguments.postselection(options.postselect, prep)
-    program = backends.program_for(prep, None, options.qubits, postselect=postselect)
-    shape = program.shape
-    whole = options.dimension is None and options.plan is None
-    dimension = math.prod(shape) if whole else first_plan(shape, **shaping).dimension
-    target = report.checked_target(options, dimension, conversions.register_of(program), program)
+    steps, shaping = sweeps.read_steps(options), inputs.plan_options(options)
+    targets = [_checked_target(step, shaping, options) for step in steps.steps]
     names = ("method", "rank", "rounds", "precision", "shots")
-    result = running.measure(options, prep, **shaping, **inputs.given(options, *names))
-    if result is not None:
-        report.show_result(result, target, options)
+    results = running.measure(options, steps, **shaping, **inputs.given(options, *names))
+    if results is not None:
+        sweeps.show(results, targets, steps, options)
+
+
+def _checked_target(step: sweeps.Step, shaping: dict[str, Any], options: Namespace) -> Any:
+    postselect = arguments.postselection(options.postselect, step.circuit)
+    program = backends.program_for(step.circuit, None, options.qubits, postselect=postselect)
+    whole = options.dimension is None and options.plan is None
+    sized = program.register if whole else first_plan(program.shape, **shaping)
+    return report.checked_target(options, sized.dimension, program.register, program, step.values)

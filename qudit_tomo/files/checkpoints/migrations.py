@@ -1,19 +1,67 @@
-"""Read the checkpoints of release 0.1.0 as today's events."""
+"""Read the checkpoints of earlier releases in today's format.
+
+A resumed run appends today's events to an old file, so those pass through unchanged.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
+import msgspec
+
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration import calibration_keys
-from qudit_tomo.data.rounds import Round
 from qudit_tomo.files import count_records
-from qudit_tomo.files.ledger import Sent, setting_key
+from qudit_tomo.files.checkpoints.events import setting_key
 from qudit_tomo.files.records import Record
 
 
-def upgraded(header: Record, events: list[Record]) -> list[Record]:
-    """The header and the events, or nothing if the run stopped before it had planned a round.
+def upgraded(entries: list[Record]) -> list[Record]:
+    """Bring the header and the events of a file up to date. The header keeps its version."""
+    if entries and entries[0]["version"] == 1:
+        entries = _from_version_1(entries[0], entries[1:])
+    if entries and entries[0]["version"] <= 2:
+        header, *events = entries
+        entries = [_spec(header), *(new for event in events for new in _tagged(event))]
+    return entries
 
-    Version 1 has a "round" event for each preparation, and leaves the shots to its header. Events
-    that a later release appended pass through.
+
+def _spec(header: Record) -> Record:
+    """Version 2 has a list for each property of the preparations, and the options beside them."""
+    rest = dict(header)
+    fingerprints, shapes, policies = map(rest.pop, ("preparation", "shapes", "policies"))
+    names = rest.pop("site_names", [()] * len(shapes))
+    # These files do not record the order of the sites, which was always that of their SDK.
+    registers = [Register.of_wires(shape, header["sdk"] == "Qiskit") for shape in shapes]
+    preparations = [
+        {
+            "fingerprint": fingerprint,
+            "register": msgspec.to_builtins(register) | {"names": sites},
+            "policy": policy,
+        }
+        for fingerprint, register, sites, policy in zip(
+            fingerprints, registers, names, policies, strict=True
+        )
+    ]
+    same = "format version sdk backend backend_name mitigate calibrates versions"
+    spec = {name: rest.pop(name) for name in same.split()}
+    return spec | {"preparations": preparations, "sweep": len(shapes) > 1, "request": rest}
+
+
+def _tagged(event: Record) -> Iterator[Record]:
+    """Version 2 knows a job by its provider's id, which now serves as its tag too."""
+    if "id" not in event:
+        yield event
+    elif event["event"] == "job":
+        yield event | {"event": "submitting", "tag": event["id"]}
+        yield {"event": "accepted", "tag": event["id"], "job_id": event["id"]}
+    else:
+        yield event | {"tag": event["id"]}
+
+
+def _from_version_1(header: Record, events: list[Record]) -> list[Record]:
+    """Give the entries of version 2, or none if the run stopped before it had planned a round.
+
+    Version 1 has a "round" event for each preparation, and leaves the shots to its header.
     """
     preps = len(header["preparation"])
     rounds: dict[int, list[Record]] = defaultdict(list)
@@ -70,8 +118,9 @@ def _planned(
             label: as_sent(setting_key(prep, number, label), total)
             for label, total in zip(plan.labels, plan.split_shots(shots), strict=True)
         }
-        round_ = Round(totals, plan.fingerprint, event["plan"])
-        parts.append(Sent(prep, number, round_, event["wires"], shots * plan.bases).to_json())
+        round_ = {"shots": totals, "fingerprint": plan.fingerprint, "plan": event["plan"]}
+        part = {"prep": prep, "number": number, "round": round_, "wires": event["wires"]}
+        parts.append(part | {"budget": shots * plan.bases})
         for wires in event["wires"] if header["mitigate"] is True else ():
             for key in calibration_keys(wires, event["shape"]):
                 if key not in calibrated:

@@ -1,7 +1,6 @@
-"""IBM Runtime. Real and fake devices take this one path, since only fake ones have `run()`."""
+"""IBM Runtime, through its sampler: real devices, and fake ones under the same limits."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 from qiskit.circuit import ControlFlowOp
@@ -10,15 +9,25 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import SamplerV2, Session
 
 from qudit_tomo.backends import jobs
-from qudit_tomo.backends.interface import Compiled, Decoding, Job, JobLimits
-from qudit_tomo.backends.objects import comes_from
+from qudit_tomo.backends.interface import (
+    Batch,
+    Compiled,
+    Decoding,
+    JobLimits,
+    Overhead,
+    ProviderJob,
+)
+from qudit_tomo.backends.objects import comes_from, temporarily
 from qudit_tomo.backends.qiskit.aer_methods import (
     QUICK_NOISY_QUBITS,
     QUICK_QUBITS,
     simulated_qubits,
 )
-from qudit_tomo.backends.qiskit.executors import AerExecutor, SamplerExecutor, job_from, unusable
+from qudit_tomo.backends.qiskit.executors import SamplerExecutor, job_from, unusable
+from qudit_tomo.backends.qiskit.vendors.ibm_fakes import FakeDevice
 
+# IBM's guide to estimating a job's time gives this for loading it.
+JOB_SECONDS = 2.0
 # IBM's caps on a job: circuits x shots, and transfers of a whole register to a condition.
 MAX_EXECUTIONS = 10_000_000
 MAX_CONDITIONS = 300
@@ -32,6 +41,8 @@ class RuntimeExecutor(SamplerExecutor):
             raise unusable(backend)
         super().__init__(backend)
         self.fetchable = not self.simulated
+        self._is_fake = comes_from(self.backend, "qiskit_ibm_runtime.fake_provider")
+        self._fake = FakeDevice(self.backend)
         kind = self.sampler.options.execution.meas_type
         if kind and kind != "classified":
             raise ValueError(f'The sampler has meas_type={kind!r}; tomography needs "classified".')
@@ -43,21 +54,33 @@ class RuntimeExecutor(SamplerExecutor):
         for compiled in circuits:
             if compiled.conditions:
                 self._check_dynamic(compiled)
-            if self._is_wide_fake(compiled):
-                self._aer.limits([compiled], seeded)
-        wide = any(map(self._is_wide_fake, circuits))
-        return JobLimits(circuits=1) if wide else super().limits(circuits, seeded)
+        limits = super().limits(circuits, seeded)
+        if not self._is_fake:
+            return limits
+        width = max((simulated_qubits(compiled.circuit) for compiled in circuits), default=0)
+        if not self._needs_runtime:
+            self._fake.check(circuits)
+            return JobLimits(circuits=1).simulated() if width > QUICK_NOISY_QUBITS else limits
+        if width > QUICK_QUBITS:
+            raise ValueError(
+                f"Past {QUICK_QUBITS} qubits a fake device is simulated with no twirling, "
+                "dynamical decoupling or other noise model; turn them off, or give an AerSimulator."
+            )
+        return limits
 
-    def submit(self, circuits: Sequence[Compiled], shots: Sequence[int], seed: int | None) -> Job:
-        if self._is_wide_fake(circuits[0]):
-            return self._aer.submit(circuits, shots, seed)
-        return super().submit(circuits, shots, seed)
+    def submit(self, batch: Batch) -> ProviderJob:
+        if self._is_fake and not self._needs_runtime:
+            return self._fake.submit(batch)
+        environment = self.sampler.options.environment
+        with temporarily(environment, "job_tags", [*(environment.job_tags or ()), batch.tag]):
+            return super().submit(batch)
 
-    def _is_wide_fake(self, compiled: Compiled) -> bool:
-        """Runtime simulates a fake device with a state vector, whatever the width."""
-        fake = self.simulated and comes_from(self.backend, "qiskit_ibm_runtime.fake_provider")
-        quick = QUICK_QUBITS if self._needs_runtime else QUICK_NOISY_QUBITS
-        return fake and simulated_qubits(compiled.circuit) > quick
+    def overhead(self) -> Overhead | None:
+        configuration = getattr(self.backend, "configuration", lambda: None)()
+        pause = self.sampler.options.execution.rep_delay
+        if not isinstance(pause, int | float):
+            pause = getattr(configuration, "default_rep_delay", None)
+        return None if pause is None else Overhead(JOB_SECONDS, pause)
 
     @property
     def _needs_runtime(self) -> bool:
@@ -66,17 +89,6 @@ class RuntimeExecutor(SamplerExecutor):
         twirled = options.twirling.enable_gates or options.twirling.enable_measure
         own_noise = getattr(options.simulator, "layer_noise_model", None)
         return bool(twirled or options.dynamical_decoupling.enable or own_noise)
-
-    @cached_property
-    def _aer(self) -> AerExecutor:
-        from qiskit_aer import AerSimulator
-
-        if self._needs_runtime:
-            raise ValueError(
-                f"Past {QUICK_QUBITS} qubits a fake device is simulated with no twirling, "
-                "dynamical decoupling or other noise model; turn them off, or give an AerSimulator."
-            )
-        return AerExecutor(AerSimulator.from_backend(self.backend))
 
     def shots_taken(self, shots: int) -> int:
         """Twirling takes the same shots of each randomisation, as IBM's guide describes."""
@@ -88,7 +100,7 @@ class RuntimeExecutor(SamplerExecutor):
             each = -(-shots // count) if isinstance(count, int) else max(64, -(-shots // 32))
         return (count if isinstance(count, int) else -(-shots // each)) * each
 
-    def _job_limits(self) -> JobLimits:
+    def job_limits(self) -> JobLimits:
         # Rounding up to whole randomisations less than doubles a circuit that fills one.
         twirled = self.shots_taken(1) > 1
         return JobLimits(
@@ -125,7 +137,10 @@ class RuntimeExecutor(SamplerExecutor):
                 f"IBM devices cannot run {inside[0].name} inside a condition; move it outside."
             )
 
-    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None = None) -> Job | None:
-        if not self.fetchable:
-            return None
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None) -> ProviderJob | None:
         return jobs.fetched(job_id, lambda: job_from(self.backend.service.job(job_id), decodings))
+
+    def find(self, tag: str) -> str | None:
+        # An account may have several instances, and a search covers one.
+        found = self.backend.service.jobs(job_tags=[tag], instance=self.backend._instance)
+        return str(found[0].job_id()) if found else None

@@ -1,29 +1,29 @@
 """A run's ledger on disk.
 
-The file has a header and then one JSON event a line. It is only appended to, so a kill can tear
-only its last line.
+The file has the `RunSpec` and then one JSON event a line. It is only appended to, so a kill
+can tear only its last line.
 """
 
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 
+import msgspec
+
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
-from qudit_tomo.core.errors import Diagnostic, warn
-from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.rounds import Measured
-from qudit_tomo.files import count_records, records
-from qudit_tomo.files.checkpoints_v1 import upgraded
-from qudit_tomo.files.ledger import Ledger
+from qudit_tomo.files import records
+from qudit_tomo.files.checkpoints.events import Event
+from qudit_tomo.files.checkpoints.ledger import Ledger
+from qudit_tomo.files.checkpoints.migrations import upgraded
+from qudit_tomo.files.checkpoints.spec import VERSION, RunSpec
 from qudit_tomo.files.records import Record
 
 FORMAT = "qudit-tomo-checkpoint"
-VERSION = 2
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 
 
@@ -77,16 +77,16 @@ class JobLog:
         file.seek(0)
         data = file.readall()
         stored, length = _replayed(data, path)
-        if (stored or self.ledger.jobs) and (stored and stored.header) != self.ledger.header:
+        if (stored or self.ledger.jobs) and (stored and stored.spec) != self.ledger.spec:
             raise ValueError(f"Another run has taken the checkpoint {path}; give a new path.")
         if stored is not None:
-            self.ledger = replace(stored, site_names=self.ledger.site_names)
+            self.ledger = replace(stored, spec=self.ledger.spec)
         self._length, self._lines = length, data.count(b"\n")
 
-    def record(self, event: str, **fields: object) -> None:
-        self.ledger.apply({"event": event} | fields)
+    def record(self, event: Event) -> None:
+        self.ledger.apply(event)
         if self.path is not None:
-            self._unwritten.append({"event": event} | fields)
+            self._unwritten.append(msgspec.to_builtins(event))
             self._write()
 
     def _write(self) -> None:
@@ -95,13 +95,16 @@ class JobLog:
             return
         # The number tells a line that was copied from an event that happened twice.
         events = [event | {"line": self._lines + n} for n, event in enumerate(self._unwritten)]
-        entries = [self.ledger.header] * (not self._length) + events
+        entries = list(events)
+        if not self._length:
+            entries.insert(0, {"format": FORMAT} | msgspec.to_builtins(self.ledger.spec))
         lines = [json.dumps(entry | {"checksum": records.checksum(entry)}) for entry in entries]
         data = "".join(f"{line}\n" for line in lines).encode()
         try:
             file.truncate(self._length)
             file.seek(max(0, self._length - 1))
-            data = b"\n" * (file.read(1) not in (b"\n", b"")) + data
+            if file.read(1) not in (b"\n", b""):
+                data = b"\n" + data
             disk.append(file, data)
         except OSError as error:
             self.failure = error
@@ -117,13 +120,8 @@ def _existing(path: str, flags: int) -> int:
     return os.open(path, flags & ~os.O_CREAT)
 
 
-def new_ledger(header: Record) -> Ledger:
-    """Its header is as it will be read back from a file."""
-    return Ledger(json.loads(json.dumps({"format": FORMAT, "version": VERSION} | header)))
-
-
 def read_ledger(path: PathLike) -> Ledger | None:
-    """None if the run has not begun."""
+    """Read a checkpoint, or give None if its run has not begun."""
     place = disk.as_path(path)
     if not place.exists() or (place.is_file() and not place.stat().st_size):
         return None
@@ -137,49 +135,14 @@ def is_job_log(path: PathLike) -> bool:
         return file.read(len(_OPENING)) == _OPENING
 
 
-def pooled_counts(done: Sequence[Measured]) -> Counts | None:
-    """Of rounds that hold a `Plan`."""
-    found = [one.counts(count_records.plan_from_json(one.round.plan)) for one in done]
-    return sum(found[1:], found[0]) if found else None
-
-
-def read_counts(path: PathLike) -> Counts | list[Counts]:
-    ledger, missing = read_ledger(path), ["any setting"]
-    found: list[Counts | None] = [None]
-    if ledger is not None and ledger.rounds:
-        if kinds := {policy["kind"] for policy in ledger.header["policies"]} - {"tomography"}:
-            raise ValueError(
-                f"{path} is the checkpoint of a {kinds.pop()} run, which has no table of counts; "
-                "open it with fetch."
-            )
-        found = [pooled_counts(ledger.measured(prep)) for prep in ledger.preps]
-        later = len(ledger.rounds) < ledger.header["rounds"]
-        missing = ledger.unmeasured() + ["later rounds"] * later
-    whole = [counts for counts in found if counts is not None]
-    unfinished = (
-        f"The run in {path} is unfinished: there are no counts for {', '.join(missing[:8])}. "
-        "Fetch it if its jobs are under way, or repeat the call that made it, to run only what is "
-        "missing."
-    )
-    if len(whole) < len(found):
-        raise ValueError(
-            unfinished if missing else f"Post-selection kept no shot of some setting in {path}."
-        )
-    if missing:
-        warn(Diagnostic("unfinished", unfinished))
-    return whole if len(whole) > 1 else whole[0]
-
-
 def _replayed(data: bytes, path: PathLike) -> tuple[Ledger | None, int]:
-    """The ledger, and the length of the file without any torn last line."""
+    """Give the ledger, and the length of the file without any torn last line."""
     entries, length = _entries(data, path)
     with records.reporting_damage(path):
-        if entries and entries[0]["version"] == 1:
-            entries = upgraded(entries[0], entries[1:])
-        if not entries:
+        if not (entries := upgraded(entries)):
             return None, 0
-        ledger = Ledger(entries[0])
-        for event in entries[1:]:
+        ledger = Ledger(msgspec.convert(entries[0], RunSpec))
+        for event in msgspec.convert(entries[1:], list[Event]):
             ledger.apply(event)
     return ledger, length
 

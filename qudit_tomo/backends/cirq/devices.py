@@ -9,16 +9,34 @@ import networkx as nx
 from qudit_tomo.backends.objects import comes_from
 
 IQM, IONQ, AQT, PASQAL = "iqm.cirq_iqm", "cirq_ionq", "cirq_aqt", "cirq_pasqal"
+GOOGLE_SAMPLER = "cirq_google.engine.processor_sampler"
+VIRTUAL_PROCESSORS = "cirq_google.engine.abstract_local_processor"
 # Their samplers take no classical control, though no device is at hand to say so.
 NO_CLASSICAL_CONTROL = (IONQ, AQT, PASQAL, "qsimcirq")
 
 
 def device_of(sampler: Any) -> cirq.Device | None:
-    if comes_from(sampler, "cirq_google.engine.processor_sampler"):
-        found = sampler.processor.get_device()
+    if comes_from(sampler, GOOGLE_SAMPLER):
+        found = _google_device(sampler)
     else:
         found = getattr(sampler, "device", None) or getattr(sampler, "_device", None)
     return found if isinstance(found, cirq.Device) else None
+
+
+def _google_device(sampler: Any) -> Any:
+    """Give the qubits and couplers of the sampler's configuration, which may be fewer than all."""
+    from cirq_google.engine.processor_config import Run, Snapshot
+
+    processor, name = sampler.processor, sampler.device_config_name
+    if not name or comes_from(processor, VIRTUAL_PROCESSORS):
+        return processor.get_device()
+    revision = Snapshot(sampler.snapshot_id) if sampler.snapshot_id else Run(sampler.run_name)
+    if (configuration := processor.get_config(revision, name)) is None:
+        raise ValueError(
+            f"{processor.processor_id} has no configuration {name!r} in {revision}; choose one of "
+            "those that the processor's list_configs() gives."
+        )
+    return configuration.effective_device
 
 
 def gateset_of(sampler: Any, device: cirq.Device | None) -> Any:
@@ -70,6 +88,11 @@ def finished(circuit: cirq.Circuit, device: Any, gateset: Any) -> cirq.Circuit:
     if bare and comes_from(gateset, "cirq_ionq.ionq_gateset"):
         # IonQ takes a circuit with no gate for a native one, and batches none with the others.
         return cirq.Circuit(cirq.Z(min(circuit.all_qubits())), *circuit)
+    if bare and comes_from(gateset, "cirq_ionq.ionq_native_target_gateset"):
+        from cirq_ionq import GPIGate
+
+        # Two equal pi pulses do nothing, and keep the service from getting an empty circuit.
+        return cirq.Circuit([GPIGate(phi=0).on(min(circuit.all_qubits()))] * 2, *circuit)
     return circuit
 
 

@@ -1,0 +1,1 @@
+"""The Cirq samplers whose services name their jobs, so that a job can be fetched again."""

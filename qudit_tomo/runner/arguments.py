@@ -1,0 +1,98 @@
+"""From the arguments of a verb to its `Campaign`."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from qudit_tomo import backends
+from qudit_tomo.backends import parameters as binding
+from qudit_tomo.runner.campaign import Campaign
+from qudit_tomo.runner.certification import CertificationRequest
+from qudit_tomo.runner.options import RunOptions
+from qudit_tomo.runner.policy import Request
+from qudit_tomo.runner.tomography import TomographyRequest
+
+SHARED_OPTIONS = [field.name for field in fields(RunOptions)]
+RUN_OPTIONS = [field.name for field in fields(TomographyRequest) if field.name != "fitted_steps"]
+CERTIFY_OPTIONS = ["target", "shots", "settings"]
+
+
+class EmptySweep(ValueError):
+    """A sweep has no step, so there is nothing to send."""
+
+
+def campaign_for(
+    prep: Any,
+    backend: Any,
+    *,
+    certify: bool = False,
+    sweep: bool | None = False,
+    fits: bool = True,
+    parameters: Any = None,
+    **options: Any,
+) -> Campaign:
+    """Check the arguments and compile the circuits, and send nothing.
+
+    Args:
+        sweep: Whether `prep` must be a sweep. With None it may be one.
+        fits: False if the counts will not be fitted.
+    """
+    own_names = CERTIFY_OPTIONS if certify else RUN_OPTIONS
+    if unknown := [name for name in options if name not in SHARED_OPTIONS + own_names]:
+        verb, other = ("certify", "run, leave out") if certify else ("run", "certify, add")
+        raise TypeError(
+            f"{verb} has no option {unknown[0]!r}; it has {', '.join(own_names + SHARED_OPTIONS)}. "
+            f"For those of {other} certify=True."
+        )
+    is_list = isinstance(prep, Iterable) and not (
+        backends.is_circuit(prep) or isinstance(prep, str)
+    )
+    if sweep and not is_list and parameters is None:
+        raise TypeError(
+            f"preps must be a list of circuits, or one circuit with parameters=; got "
+            f"{type(prep).__name__}. For one circuit, use {'certify' if certify else 'run'}."
+        )
+    values = None if parameters is None else binding.parameter_values(prep, parameters)
+    sweep = values is not None or (is_list and sweep is not False)
+    if values is not None:
+        preps = [binding.bound(prep, step) for step in values]
+    else:
+        preps = list(prep) if sweep else [prep]
+    shared = RunOptions(**{name: options[name] for name in SHARED_OPTIONS if name in options})
+    own = {name: options[name] for name in own_names if name in options}
+    request: Request
+    if certify:
+        target = own.pop("target", None)
+        targets = _target_of_each_step(target, len(preps)) if sweep else [target]
+        if values is not None:
+            targets = list(map(bound_target, targets, values))
+        request = CertificationRequest(targets=targets, options=shared, **own)
+    else:
+        request = TomographyRequest(fitted_steps=len(preps) if fits else 0, **own)
+    if not preps:
+        raise EmptySweep("The sweep has no step; give at least one circuit or row of parameters.")
+    return Campaign(preps, backend, request, shared, sweep)
+
+
+def bound_target(target: Any, values: Mapping[str, float] | None) -> Any:
+    """Set the parameters of a target circuit to the `values` of its step."""
+    if not (values and backends.is_circuit(target) and (names := binding.parameter_names(target))):
+        return target
+    if unknown := [name for name in names if name not in values]:
+        raise ValueError(
+            f"The target has the parameter {unknown[0]!r}, which the preparation lacks; give both "
+            "the same parameters."
+        )
+    return binding.bound(target, values)
+
+
+def _target_of_each_step(target: Any, steps: int) -> list[Any]:
+    # A list of numbers is one state vector.
+    if not isinstance(target, list | tuple) or all(isinstance(x, numbers.Number) for x in target):
+        return [target] * steps
+    if len(target) != steps:
+        raise ValueError(
+            f"There are {len(target)} targets for {steps} steps; give one for each, or one for all."
+        )
+    return list(target)
