@@ -1,4 +1,5 @@
 import logging
+import signal
 
 import numpy as np
 import pytest
@@ -19,3 +20,9 @@ def folder(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _ctrl_c_interrupts():
+    """A shell starts a background job with Ctrl-C ignored, and the tests press it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

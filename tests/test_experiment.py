@@ -178,7 +178,7 @@ def test_an_experiment_saved_by_the_first_release_keeps_its_plan(qubits, scheme)
 def test_each_outcome_of_the_conditional_bits_has_its_state(parallel):
     prep = qiskit_case()[2]
     experiment = PureStateTomography(
-        prep, measurement_indices=[0], conditional_circuit_clbits=[0, prep.clbits[1]], mitigate=True
+        prep, measurement_indices=[0], conditional_circuit_clbits=[0, prep.clbits[3]], mitigate=True
     )
     if parallel:
         other = PureStateTomography(ansatz(1), physical_qubits=[3], analysis="default")

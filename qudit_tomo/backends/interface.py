@@ -269,6 +269,7 @@ class Executor(ABC):
         seed: The one that a simulator was given by its user, if any.
         local: Whether it is known to simulate on this computer, so that its shots cost nothing.
         fetchable: Whether jobs outlive this process. If not, the work may be done in `wait`.
+        reads_any_job: False if `fetch` works only for a job whose submission returned.
         identifiable: False if another backend may have the same `identity`.
     """
 
@@ -276,6 +277,7 @@ class Executor(ABC):
     seed: int | None = None
     local: bool = False
     fetchable: bool = False
+    reads_any_job: bool = True
     identifiable: bool = True
 
     @abstractmethod

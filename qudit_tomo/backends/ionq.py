@@ -1,9 +1,11 @@
 """The rules of IonQ's service, which are the same for its Qiskit and its Cirq client."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 from qudit_tomo.backends.interface import recompiled
+from qudit_tomo.backends.objects import temporarily
 from qudit_tomo.core.errors import Diagnostic
 
 MAX_SHOTS = 10_000
@@ -44,3 +46,26 @@ def warnings(name: str, entangler: str | None, debiased: bool) -> list[Diagnosti
     if debiased:
         return [recompiled(name, "Turn its debiasing off, which moves circuits among the ions.")]
     return []
+
+
+def results_in_circuit_order(
+    client: Any, describe_job: Callable[[], Mapping[str, Any]]
+) -> AbstractContextManager[None]:
+    """Make the client order a job's histograms by its child jobs, one for each circuit.
+
+    Both clients label the histograms by their position in the reply, so one that is missing or out
+    of place would move counts to another circuit.
+    """
+    get_results = client.get_results
+
+    def ordered(*arguments: Any, **options: Any) -> Any:
+        reply = get_results(*arguments, **options)
+        if not (isinstance(reply, Mapping) and any(isinstance(v, Mapping) for v in reply.values())):
+            return reply
+        job = describe_job()
+        children = job.get("child_job_ids") or ()
+        if len(reply) < (circuits := len(children) or job.get("stats", {}).get("circuits", 0)):
+            raise RuntimeError(f"IonQ returned {len(reply)} results for {circuits} circuits")
+        return {child: reply[child] for child in children} if set(children) == set(reply) else reply
+
+    return temporarily(client, "get_results", ordered)

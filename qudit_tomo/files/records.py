@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from qudit_tomo.core import checks
@@ -66,3 +67,8 @@ def unpacked(record: Record) -> Array:
     except zlib.error as error:
         raise ValueError(f"an array cannot be unpacked ({error})") from None
     return np.frombuffer(data, "<f8").reshape(record["shape"])
+
+
+def plain(record: Any) -> Any:
+    """Turn a typed record into the values that JSON can hold. NumPy's numbers become Python's."""
+    return msgspec.to_builtins(record, enc_hook=lambda value: value.tolist())

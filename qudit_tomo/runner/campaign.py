@@ -20,7 +20,7 @@ from qudit_tomo.files.checkpoints import events
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog, read_ledger
 from qudit_tomo.files.checkpoints.spec import Mitigation, Preparation, RunSpec
-from qudit_tomo.files.records import Record
+from qudit_tomo.files.records import Record, plain
 from qudit_tomo.runner import outcomes, resuming
 from qudit_tomo.runner.dispatch import Dispatcher, Unconfirmed
 from qudit_tomo.runner.options import RunOptions
@@ -164,7 +164,7 @@ class Campaign:
         except Exception:
             # The jobs that did get into the queue are paid for.
             with suppress(Exception):
-                self.dispatcher.gather()
+                self.dispatcher.gather(accepted_only=True)
             raise
         return True
 
@@ -251,4 +251,4 @@ def _spec(
         versions=versions,
     )
     # It must equal the one that will be read back from the file, where tuples have become lists.
-    return msgspec.convert(json.loads(json.dumps(msgspec.to_builtins(spec))), RunSpec)
+    return msgspec.convert(json.loads(json.dumps(plain(spec))), RunSpec)

@@ -150,10 +150,13 @@ class Dispatcher:
         return job_id is not None
 
     def _unconfirmed(self, tag: str, cause: str = "") -> Unconfirmed:
+        remedy = "give its id to fetch as job_id="
+        if not self.executor.reads_any_job:
+            remedy = "cancel it there, since this provider's library cannot read it"
         return Unconfirmed(
             f"The submission at {self.log.ledger.jobs[tag].time} broke off{cause}, so a job may "
             f"exist that {self.executor.name} cannot be asked about. Look in the provider's list "
-            f"of jobs, where it may be named {tag}. If it is there, give its id to fetch as job_id="
+            f"of jobs, where it may be named {tag}. If it is there, {remedy}"
         )
 
     def _accepted(self, tag: str) -> None:
@@ -178,13 +181,19 @@ class Dispatcher:
         self._handles[tags[0]] = job
         self._receive(tags[0])
 
-    def gather(self) -> None:
+    def gather(self, accepted_only: bool = False) -> None:
         """Wait for every awaited job. They are paid for, so one failure does not cost the others.
 
         A job of an earlier call that has died is no failure: its shots are unsent again.
+
+        Args:
+            accepted_only: Leave out a submission that has just broken off. Its provider may not
+                list it yet, and it must not pass for dead.
         """
         errors: list[Exception] = []
-        sizes = {tag: len(self.log.ledger.pending[tag].pieces) for tag in self.awaited()}
+        ledger = self.log.ledger
+        tags = [tag for tag in self.awaited() if tag in ledger.provider_ids or not accepted_only]
+        sizes = {tag: len(ledger.pending[tag].pieces) for tag in tags}
         if not sizes:
             return
         with progress(sum(sizes.values()), "circuit") as advance:

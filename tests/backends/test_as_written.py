@@ -131,9 +131,9 @@ def test_a_herald_is_measured_even_if_no_shot_is_selected(case):
     ("case", "options", "message"),
     [
         (qiskit_case, {"postselect": {0: 1}}, "measures nothing"),
-        (qiskit_case, {"postselect": {7: 1}}, "3 classical bits"),
-        (qiskit_case, {"postselect": {1: 2}}, "0 to 1"),
-        (qiskit_case, {"postselect": {"c": 3}}, "No shot can"),
+        (qiskit_case, {"postselect": {7: 1}}, "5 classical bits"),
+        (qiskit_case, {"postselect": {3: 2}}, "0 to 1"),
+        (qiskit_case, {"postselect": {"flags": 3}}, "No shot can"),
         (qiskit_case, {"postselect": [1]}, "dictionary"),
         (cirq_case, {"postselect": {"g": 1}}, r"\['h'\]"),
         (cirq_case, {"postselect": {"h": 0.5}}, "0 to 1"),
@@ -212,11 +212,7 @@ def test_the_cost_of_a_shot_is_that_of_qiskits_own_estimate():
     program = backends.program_for(ansatz(3), backend, None)
     compiled = program.build(tomo.synthesis.settings_for(tomo.Plan(8), (2, 2, 2)), "")[1]
     own = compiled.circuit.estimate_duration(backend.target)
-    pause = backend.configuration().default_rep_delay
-    assert program.cost(compiled) == (
-        compiled.circuit.count_ops()["cx"],
-        pytest.approx(own + pause),
-    )
+    assert program.cost(compiled) == (compiled.circuit.count_ops()["cx"], pytest.approx(own))
 
 
 def test_cirqs_confusion_matrices_are_turned_round():

@@ -15,7 +15,7 @@ import qudit_tomo as tomo
 from qudit_tomo import backends
 from qudit_tomo.backends import matrix_product
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
-from qudit_tomo.backends.interface import Selection
+from qudit_tomo.backends.interface import Batch, Selection
 from qudit_tomo.backends.qiskit.aer_methods import Methods
 from qudit_tomo.backends.tallying import tally_of_digits
 from qudit_tomo.synthesis import QubitGate, Setting
@@ -29,7 +29,7 @@ def measure(prep, backend, listed, shots=200, **options):
     built = program.build(listed, "abc")
     built += program.calibrations(built[0].wires).values()
     executor.limits(built, seeded=True)
-    return [executor.submit([one], [shots], 5).wait()[0].tally for one in built]
+    return [executor.submit(Batch([one], [shots], 5, "tag")).wait()[0].tally for one in built]
 
 
 def two_terms(sdk, qubits, phase):

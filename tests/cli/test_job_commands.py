@@ -114,7 +114,7 @@ def test_a_result_that_does_not_fit_on_the_disk_is_kept(everywhere, command, fol
 
 @pytest.mark.parametrize("flag", ["", "--detach"])
 def test_counts_that_the_checkpoint_cannot_take_go_to_a_file(flag, command, service, monkeypatch):
-    filling_disk(monkeypatch)[0] = 2
+    filling_disk(monkeypatch)[0] = 3
     printed = command(f"run ghz.qasm --backend queued --checkpoint log {flag} --json")
     assert "checkpoint-unwritten" in printed["warning_codes"]
     (kept,) = Path().glob("qudit-tomo-result-*.json")

@@ -68,7 +68,7 @@ from tests.helpers import ansatz
 
 class Dying(AerSimulator):
     def run(self, circuits, **options):
-        if circuits[0].name == "B2":
+        if circuits[0].name.startswith("B2"):
             os.kill(os.getpid(), signal.SIGKILL)
         return super().run(circuits, **options)
 

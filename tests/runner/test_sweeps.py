@@ -163,3 +163,18 @@ def test_an_empty_sweep_gives_an_empty_list_and_no_job():
     assert tomo.run_many([]) == tomo.certify_many(qiskit_template(), parameters=[]) == []
     with pytest.raises(ValueError, match="no step"):
         tomo.submit([])
+
+
+def test_a_step_in_the_devices_own_width_and_gates_stays_where_it_is():
+    device = FakeGuadalupeV2()
+    prep = QuantumCircuit(device.num_qubits)
+    prep.sx(0)
+    prep.cx(0, 1)
+    assert tomo.preview([prep, prep], device, qubits=[0, 1]).physical_qubits == (0, 1)
+
+
+def test_cirq_steps_with_other_names_for_their_qubits_share_the_physical_ones():
+    pytest.importorskip("cirq_google")
+    pairs = cirq.LineQubit.range(2), cirq.NamedQubit.range(2, prefix="q_")
+    preps = [cirq.Circuit(cirq.H(first), cirq.CNOT(first, second)) for first, second in pairs]
+    assert len(tomo.preview(preps, backend_named("virtual_rainbow", "Cirq")).physical_qubits) == 2

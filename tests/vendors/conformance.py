@@ -12,14 +12,22 @@ from qiskit.quantum_info import Statevector
 import qudit_tomo as tomo
 from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, quietly
 from tests.support.reference import infidelity
-from tests.vendors.services.core import Killed, drop_the_line, kill, press_ctrl_c
+from tests.vendors.services.core import (
+    Killed,
+    drop_the_line,
+    kill,
+    press_ctrl_c,
+    time_out_at_the_gateway,
+)
 
 HERALDED_STATE = np.array([np.cos(1.2), np.exp(0.9j) * np.sin(1.2)])
 
 
 def qiskit_case():
     """One register is never written, and the herald's bit lies between two that are not."""
-    heralded = QuantumCircuit(QuantumRegister(2), ClassicalRegister(2), ClassicalRegister(3))
+    heralded = QuantumCircuit(
+        QuantumRegister(2), ClassicalRegister(2), ClassicalRegister(3, "flags")
+    )
     heralded.h(1)
     heralded.cry(2.4, 1, 0)
     heralded.measure(1, 3)
@@ -141,7 +149,7 @@ class Conformance:
         self.service.outage, self.service.key_expired = 0, False
         self.assert_resumes()
 
-    @pytest.mark.parametrize("fault", [drop_the_line, kill])
+    @pytest.mark.parametrize("fault", [drop_the_line, time_out_at_the_gateway, kill])
     def test_a_job_whose_id_never_came_is_found_or_named_and_not_sent_again(self, fault):
         self.service.on_accept = fault
         with suppress(tomo.TomographyError, Killed):

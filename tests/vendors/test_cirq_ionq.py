@@ -3,8 +3,8 @@ import pytest
 
 import qudit_tomo as tomo
 from tests.helpers import assert_drawn_from, cirq_ansatz
-from tests.vendors.conformance import Conformance, assert_conforms, cirq_case
-from tests.vendors.services.ionq import IonQ
+from tests.vendors.conformance import assert_conforms, cirq_case
+from tests.vendors.services.ionq import IonQ, IonQConformance
 
 cirq_ionq = pytest.importorskip("cirq_ionq")
 
@@ -12,8 +12,7 @@ cirq_ionq = pytest.importorskip("cirq_ionq")
 class CirqIonQ(IonQ):
     def connect(self, target="qpu.forte-1", **options):
         url = "https://ionq.invalid/v0.4"
-        # With retries, the client itself would repeat a submission whose answer was lost.
-        service = cirq_ionq.Service(url, "secret", max_retry_seconds=0, **options)
+        service = cirq_ionq.Service(url, "secret", max_retry_seconds=0.2, **options)
         return service.sampler(target)
 
 
@@ -22,7 +21,7 @@ def service(monkeypatch):
     return CirqIonQ(monkeypatch)
 
 
-class TestIonQ(Conformance):
+class TestIonQ(IonQConformance):
     case = cirq_case
 
 

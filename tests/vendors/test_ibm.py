@@ -8,7 +8,7 @@ from qiskit.quantum_info import Statevector
 import qudit_tomo as tomo
 from tests.helpers import ansatz, assert_drawn_from, quietly
 from tests.vendors.conformance import Conformance, qiskit_case
-from tests.vendors.services.core import Refusal
+from tests.vendors.services.core import Refusal, drop_the_line
 
 runtime = pytest.importorskip("qiskit_ibm_runtime")
 from tests.vendors.services.ibm import Ibm  # noqa: E402
@@ -101,3 +101,14 @@ def test_the_warning_of_a_dead_coupler_stays_with_a_fetched_result(monkeypatch, 
     quietly(tomo.submit, ansatz(2), service.connect(), physical_qubits=[27, 28], checkpoint="log")
     result = quietly(tomo.fetch, "log", service.connect())
     assert "dead-coupler" in [warning.code for warning in result.warnings]
+
+
+def test_a_job_that_is_listed_late_is_not_sent_again_by_the_same_handle(service, monkeypatch):
+    options = {"rounds": 2, "shots": 600, "mitigate": False}
+    job = tomo.submit(ansatz(2), service.connect(), **options)
+    service.on_accept = drop_the_line
+    with monkeypatch.context() as late:
+        late.setattr(runtime.QiskitRuntimeService, "jobs", lambda *_, **__: [])
+        with pytest.raises(tomo.TomographyError):
+            job.result()
+    assert quietly(job.result).provenance.shots == service.bill == 1800

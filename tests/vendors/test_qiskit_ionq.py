@@ -5,8 +5,8 @@ from qiskit.quantum_info import Statevector
 
 import qudit_tomo as tomo
 from tests.helpers import ansatz, assert_drawn_from, quietly
-from tests.vendors.conformance import Conformance, assert_conforms, qiskit_case
-from tests.vendors.services.ionq import IonQ
+from tests.vendors.conformance import assert_conforms, qiskit_case
+from tests.vendors.services.ionq import IonQ, IonQConformance
 
 qiskit_ionq = pytest.importorskip("qiskit_ionq")
 pytestmark = pytest.mark.filterwarnings("ignore:Transpiler default", "ignore:Unable to retrieve")
@@ -26,7 +26,7 @@ def service(monkeypatch):
     return QiskitIonQ(monkeypatch)
 
 
-class TestIonQ(Conformance):
+class TestIonQ(IonQConformance):
     case = qiskit_case
 
 

@@ -20,21 +20,31 @@ AS_WRITTEN = "tomo as written"
 class SweepPlacement:
     """One set of physical qubits for all the preparations of a sweep.
 
-    Each adds its probe to `probes`, and the first to be compiled places them all.
+    Each adds its probe, and the first to be compiled places them all.
     """
 
     def __init__(self) -> None:
-        self.probes: list[cirq.Circuit] = []
+        self._probes: list[cirq.Circuit] = []
+        self._aliases: Placement = {}
         self._places: Placement | None = None
+
+    def add(self, probe: cirq.Circuit, target: Target) -> None:
+        """Add a step. If its qubits have other names than the first's, they are paired in order."""
+        own = sorted(probe.all_qubits())
+        first = sorted(self._probes[0].all_qubits()) if self._probes else own
+        if set(own).isdisjoint([*first, *(target.graph or ())]):
+            self._aliases |= dict(zip(own, first, strict=False))
+        self._probes.append(probe.transform_qubits(lambda qubit: self._aliases.get(qubit, qubit)))
 
     def places(self, target: Target) -> Placement:
         if self._places is None:
-            longest = max(self.probes, key=len)
+            longest = max(self._probes, key=len)
             # Of the other preparations, only the qubits and the pairs that they join matter.
-            others = {op.qubits: op for probe in self.probes for op in probe.all_operations()}
+            others = {op.qubits: op for probe in self._probes for op in probe.all_operations()}
             known = {op.qubits for op in longest.all_operations()}
             extra = [op for qubits, op in others.items() if qubits not in known]
             self._places = placement(target, longest + cirq.Circuit(extra), None)
+            self._places |= {alias: self._places[qubit] for alias, qubit in self._aliases.items()}
         return self._places
 
 

@@ -60,7 +60,7 @@ class CirqProgram(Program):
         self._places: compiler.Placement | None = None
         self._sweep = sweep if self._chosen is None and target.graph is not None else None
         if self._sweep is not None:
-            self._sweep.probes.append(self._probe())
+            self._sweep.add(self._probe(), target)
 
     def fingerprint(self) -> str:
         # A herald that no shot is selected on changes no count.

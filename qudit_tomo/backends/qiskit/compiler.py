@@ -190,12 +190,7 @@ class Compiler:
             ends = done.layout.final_index_layout() if done.layout else range(prep.num_qubits)
             return done, [ends[index] for index in measured]
         width = self.target.num_qubits
-        if (
-            (physical or prep.num_qubits == width)
-            and not self.fault(prep)
-            and max(measured) < width
-            and not self.options
-        ):
+        if self.is_ready(prep, physical) and max(measured) < width:
             kept = range(min(width, prep.num_qubits))
             return moved(prep, dict(zip(kept, kept, strict=True)), width), list(measured)
         small, layout = compacted(prep, self.needed(prep, measured))
@@ -206,6 +201,11 @@ class Compiler:
         compiled = self.transpiled(self._guarded(small), layout)
         ends = compiled.layout.final_index_layout()
         return unfenced(compiled), [ends[wire] for wire in wires]
+
+    def is_ready(self, prep: QuantumCircuit, physical: bool = False) -> bool:
+        """Tell whether the device runs `prep` as it is. One as wide as the device is `physical`."""
+        physical |= self.target is not None and prep.num_qubits == self.target.num_qubits
+        return physical and not self.options and not self.fault(prep)
 
     def runnable(self, prep: QuantumCircuit) -> QuantumCircuit:
         """Drop the resets of fresh qubits, if the backend has no reset. They change nothing."""

@@ -61,6 +61,8 @@ class QiskitProgram(Program):
         self._is_ours_to_place = self._chosen is None and not (self._physical or compiler.pinned)
         self.compiler = compiler.avoiding_dead_couplers() if self._is_ours_to_place else compiler
         self._sweep = sweep if self._is_ours_to_place and compiler.places else None
+        if self._sweep is not None and self.compiler.is_ready(compiler.runnable(self.prep)):
+            self._sweep = None
         self._region: list[int] | None = None
         if self._sweep is not None:
             self._sweep.members.append(Member(compiler.runnable(self.prep), self.measured))

@@ -86,7 +86,7 @@ class JobLog:
     def record(self, event: Event) -> None:
         self.ledger.apply(event)
         if self.path is not None:
-            self._unwritten.append(msgspec.to_builtins(event))
+            self._unwritten.append(records.plain(event))
             self._write()
 
     def _write(self) -> None:
@@ -97,7 +97,7 @@ class JobLog:
         events = [event | {"line": self._lines + n} for n, event in enumerate(self._unwritten)]
         entries = list(events)
         if not self._length:
-            entries.insert(0, {"format": FORMAT} | msgspec.to_builtins(self.ledger.spec))
+            entries.insert(0, {"format": FORMAT} | records.plain(self.ledger.spec))
         lines = [json.dumps(entry | {"checksum": records.checksum(entry)}) for entry in entries]
         data = "".join(f"{line}\n" for line in lines).encode()
         try:

@@ -158,3 +158,7 @@ class Killed(BaseException):
 
 def drop_the_line():
     raise ConnectionResetError("the line dropped")
+
+
+def time_out_at_the_gateway():
+    raise Refusal(503)

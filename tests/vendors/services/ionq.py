@@ -3,9 +3,12 @@
 import json
 
 import numpy as np
+import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
+import qudit_tomo as tomo
+from tests.vendors.conformance import Conformance
 from tests.vendors.services.core import Refusal, Service
 
 NAMES = {"cnot": "x", "not": "x", "v": "sx", "vi": "sxdg", "si": "sdg", "ti": "tdg"}
@@ -42,6 +45,7 @@ class IonQ(Service):
     def __init__(self, monkeypatch):
         super().__init__(monkeypatch)
         self.serve_requests(monkeypatch)
+        self.alter_reply = list
 
     def route(self, method, path, query, body):
         match method, path[1:] if path[0].startswith("v0") else path:
@@ -60,7 +64,11 @@ class IonQ(Service):
                 job = self.jobs[job_id]
                 if bool(aggregated) == ("circuits" in job.payload["input"]):
                     found = {f"{job_id}-{k}": _shares(bits) for k, bits in enumerate(job.bits)}
-                    return found if aggregated else found[f"{job_id}-0"]
+                    return (
+                        dict(self.alter_reply(found.items()))
+                        if aggregated
+                        else found[f"{job_id}-0"]
+                    )
         raise Refusal(404)
 
     def _submit(self, body):
@@ -84,6 +92,9 @@ class IonQ(Service):
         return {
             "id": job.id,
             "name": job.tag,
+            "child_job_ids": [f"{job.id}-{k}" for k in range(len(job.circuits))]
+            if ending
+            else None,
             "status": STATES[job.state],
             "backend": job.payload["backend"],
             "metadata": job.payload["metadata"],
@@ -97,3 +108,12 @@ class IonQ(Service):
 def _shares(bits):
     counts = np.bincount(bits @ 2 ** np.arange(bits.shape[1]))
     return {str(level): counts[level] / len(bits) for level in np.flatnonzero(counts)}
+
+
+class IonQConformance(Conformance):
+    def test_histograms_keep_their_circuits_in_a_reply_that_is_short_or_reordered(self):
+        self.service.alter_reply = lambda items: list(items)[1:]
+        with pytest.raises(tomo.TomographyError, match="results for"):
+            self.run()
+        self.service.alter_reply = reversed
+        self.assert_paid_once(self.run())

@@ -50,11 +50,10 @@ class EngineExecutor(CirqExecutor):
         self.name = str(self.processor.processor_id)
 
     def identity(self) -> str:
-        # Each configuration has its own qubits and calibration, and each project its own jobs.
-        chosen = (
-            f"{name} {value}" for name, value in _configuration(self.sampler).items() if value
-        )
-        return ", ".join([self.name, *chosen, f"project {self.processor.project_id}"])
+        # Each configuration has its own qubits, and each project its own jobs. The run is left
+        # out, since the service changes its default while a job waits.
+        configuration = self.sampler.device_config_name
+        return f"{self.name}, configuration {configuration}, project {self.processor.project_id}"
 
     def former_identity(self) -> str:
         return self.name

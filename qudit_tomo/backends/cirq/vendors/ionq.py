@@ -68,8 +68,12 @@ class IonQExecutor(CirqExecutor):
             # Left unsaid, debiasing would depend on how many shots a job happens to have.
             "error_mitigation": {"debiasing": self._debiases},
         }
-        # The client writes these options into the user's own settings.
-        with temporarily(self.service, "job_settings", copy.copy(self.service.job_settings)):
+        with (
+            # The client writes these options into the user's own settings.
+            temporarily(self.service, "job_settings", copy.copy(self.service.job_settings)),
+            # It would also send the job again after a lost reply, and both would be paid for.
+            temporarily(self.service._client, "max_retry_seconds", 0),
+        ):
             if len(batch.programs) == 1:
                 job = self.service.create_job(batch.programs[0], **options)
             else:
@@ -83,8 +87,12 @@ class IonQExecutor(CirqExecutor):
 
         def wait() -> list[Reading]:
             patience = self.sampler._timeout_seconds
-            # The client asks for results in the manner of the last job that it sent.
-            with temporarily(self.service._client, "batch_mode", len(decodings or ()) > 1):
+            client = self.service._client
+            with (
+                # The client asks for results in the manner of the last job that it sent.
+                temporarily(client, "batch_mode", len(decodings or ()) > 1),
+                ionq.results_in_circuit_order(client, lambda: client.get_job(job.job_id())),
+            ):
                 found = job.results(**{} if patience is None else {"timeout_seconds": patience})
             # IonQ's simulator returns probabilities, from which the client draws the shots.
             rng = cirq.value.parse_random_state(self.sampler._seed if seed is None else seed)

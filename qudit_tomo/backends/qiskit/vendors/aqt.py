@@ -14,6 +14,8 @@ from qudit_tomo.backends.qiskit.executors import BackendExecutor, job_from
 class AqtExecutor(BackendExecutor):
     """Sends jobs to a resource in AQT's cloud, or by direct access to a machine."""
 
+    reads_any_job = False
+
     def __init__(self, backend: Any) -> None:
         super().__init__(backend)
         self.fetchable = True

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from inspect import unwrap
 from typing import Any
 
 from qiskit.circuit import Measure, Parameter, QuantumCircuit
@@ -9,8 +11,9 @@ from qiskit.transpiler import Target
 from qiskit_ionq import ErrorMitigation, GPI2Gate, GPIGate, MSGate, ZZGate
 from qiskit_ionq.helpers import qiskit_to_ionq
 
-from qudit_tomo.backends import ionq
-from qudit_tomo.backends.interface import Batch, Compiled, JobLimits, ProviderJob
+from qudit_tomo.backends import ionq, jobs
+from qudit_tomo.backends.interface import Batch, Compiled, Decoding, JobLimits, ProviderJob, Reading
+from qudit_tomo.backends.objects import temporarily
 from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.backends.qiskit.composites import opened
 from qudit_tomo.backends.qiskit.executors import BackendExecutor, check_serialisable, job_from
@@ -55,10 +58,26 @@ class IonQExecutor(BackendExecutor):
     def submit(self, batch: Batch) -> ProviderJob:
         # Left unsaid, debiasing would depend on how many shots a job happens to have.
         mitigation = ErrorMitigation.DEBIASING if self._debiases else ErrorMitigation.NO_DEBIASING
-        job = self._sender.run(
-            batch.programs, shots=batch.shots[0], name=batch.tag, error_mitigation=mitigation
-        )
-        return job_from(job, batch.decodings)
+        client = self._sender.client
+        # The client would send the job again after a lost reply, and both would be paid for.
+        with temporarily(client, "submit_job", partial(unwrap(type(client).submit_job), client)):
+            job = self._sender.run(
+                batch.programs, shots=batch.shots[0], name=batch.tag, error_mitigation=mitigation
+            )
+        return _job(job, batch.decodings)
+
+    def fetch(self, job_id: str, decodings: Sequence[Decoding] | None) -> ProviderJob | None:
+        return jobs.fetched(job_id, lambda: _job(self.backend.retrieve_job(job_id), decodings))
+
+
+def _job(job: Any, decodings: Sequence[Decoding] | None) -> ProviderJob:
+    client, provided = job.backend().client, job_from(job, decodings)
+
+    def wait() -> list[Reading]:
+        with ionq.results_in_circuit_order(client, lambda: client.retrieve_job(provided.id)):
+            return provided.wait()
+
+    return provided._replace(wait=wait)
 
 
 def _native_target(entangler: str, qubits: int) -> Target:
