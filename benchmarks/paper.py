@@ -9,8 +9,8 @@ from tqdm import tqdm
 
 import qudit_tomo as tomo
 from benchmarks.common import main, save_figure, seconds
+from qudit_tomo.plots.curves import curves
 from qudit_tomo.results.estimate import estimate_quietly
-from qudit_tomo.results.plots.curves import curves
 from tests.support.draws import measured, seed_from
 from tests.support.reference import infidelity, literal_estimate
 from tests.support.states import haar

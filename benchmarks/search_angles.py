@@ -26,8 +26,8 @@ from threadpoolctl import threadpool_limits
 import qudit_tomo as tomo
 from benchmarks.common import main
 from qudit_tomo.core.arrays import abs2, infidelity
-from qudit_tomo.estimation.tree.beam_search import beam_search
-from qudit_tomo.estimation.tree.frequencies import tree_frequencies
+from qudit_tomo.estimators.tree.beam_search import beam_search
+from qudit_tomo.estimators.tree.frequencies import tree_frequencies
 from qudit_tomo.measurements import ComputationalBasis
 from qudit_tomo.measurements.angles import default_local, level_tree
 from qudit_tomo.measurements.measurement import rotation
@@ -81,7 +81,7 @@ def rival_gap(angles, state):
     """Chi-squared by which the best wrong solution trails the true state, at 2^15 shots."""
     size = len(state)
     trees = [level_tree(size, *basis[: size.bit_length() - 1].T) for basis in angles]
-    plan = tomo.Plan._of(size, [ComputationalBasis(size), *trees])
+    plan = tomo.Plan.from_parts(size, [ComputationalBasis(size), *trees])
     exact = tomo.simulate(plan, state, shots=None).table
     # With fewer shots than that, the search keeps rivals that lie further behind.
     data = tree_frequencies(tomo.Counts(plan, np.rint(exact * 2**15)))

@@ -6,7 +6,7 @@ import numpy as np
 
 import qudit_tomo as tomo
 from benchmarks.common import main, seconds
-from qudit_tomo.runner.memory import fit_bytes
+from qudit_tomo.estimators.choice import estimator_for
 from tests.support.costs import peak_bytes
 from tests.support.draws import measured
 from tests.support.reference import literal_estimate
@@ -75,7 +75,9 @@ def memory_forecast(rng):
         def fit(plan=plan, state=state, method=method):
             return tomo.estimate(measured(plan, state, 2**24, rng), method=method)
 
-        ratio = peak_bytes(fit) / fit_bytes(plan, method)
+        ratio = peak_bytes(fit) / estimator_for(plan, method, None).peak_bytes(
+            plan, len(plan.labels)
+        )
         print(f"{scheme}, {bases} bases, {method}: {ratio:.2f} of the forecast", flush=True)
 
 

@@ -8,7 +8,7 @@ from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.simulation import simulate
 from qudit_tomo.files.saved import load, save
-from qudit_tomo.quantities.values import Estimate, Fidelity
+from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import (

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import qudit_tomo as tomo
+from qudit_tomo import backends
 from tests.support.reference import probabilities
 
 ROOT = Path(__file__).parent.parent
@@ -99,3 +100,8 @@ def recording_aer(fail_at=None, error=RuntimeError("the fridge warmed up")):  # 
     backend = Recording()
     backend.ran, backend.fail_at = [], fail_at
     return backend
+
+
+def ideal_state(prep, qubits=None, postselect=None):
+    """What a perfect device would prepare, or None if that is mixed, random or too large."""
+    return backends.program_for(prep, None, qubits, postselect=postselect).ideal_state(np.inf)

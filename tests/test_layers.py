@@ -1,5 +1,6 @@
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 
@@ -7,17 +8,16 @@ from tests.helpers import ROOT
 
 LAYERS = [
     "core",
+    "states",
     "measurements",
     "data",
+    "inference",
+    "plots",
+    "estimators",
     "synthesis",
-    "backends",
-    "models",
-    "estimation",
-    "uncertainty",
-    "quantities",
-    "results",
-    "sparse",
     "certification",
+    "backends",
+    "results",
     "files",
     "runner",
     "studies",
@@ -80,3 +80,33 @@ def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, qudit_tomo, qudit_tomo.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()
     assert not {"qiskit", "cirq", "scipy", "matplotlib"} & set(loaded)
+
+
+def test_no_module_reaches_into_the_private_members_of_another():
+    trees = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in MODULES.items()}
+    defined = {name: set(private_names_of(tree)) for name, tree in trees.items()}
+    ours = set().union(*defined.values())
+    for name, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("qudit_tomo"):
+                assert not any(re.match("_[^_]", alias.name) for alias in node.names), name
+            # A subclass may use its parent's, and `backends` those of a vendor's client.
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self":
+                is_foreign = node.attr in ours - defined[name] and layer(name) != "backends"
+                assert not is_foreign, (name, node.attr)
+
+
+def private_names_of(tree):
+    for node in ast.walk(tree):
+        stored = isinstance(getattr(node, "ctx", None), ast.Store)
+        name = getattr(node, "attr", getattr(node, "id", "")) if stored else ""
+        name = node.name if isinstance(node, ast.FunctionDef) else name
+        if name.startswith("_") and not name.endswith("__"):
+            yield name
+
+
+def test_a_remedy_is_never_written_into_an_error_that_cannot_word_it():
+    for name, path in MODULES.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in ("ValueError", "TypeError"):
+                assert not re.search(r"\b(option|verb|worded|quoted)\(", ast.unparse(node)), name

@@ -1,13 +1,11 @@
 """Qiskit, IBM Runtime and Cirq: translate, compile, submit, decode. An SDK loads on first use."""
 
 import importlib
-import math
 from collections.abc import Sequence
 from typing import Any
 
 from qudit_tomo.backends.interface import Executor, Program, Reading, Sdk, Selection
 from qudit_tomo.backends.objects import comes_from
-from qudit_tomo.core.arrays import Array
 
 # Each has a folder of its name here, whose module `sdk` holds its `Sdk` object.
 SDK_PACKAGES = {
@@ -95,27 +93,3 @@ def connect(
     for index, program in enumerate(programs):
         program.index = index
     return programs, executor
-
-
-def ideal_state(prep: Any, qubits: Any = None, postselect: Any = None) -> Array | None:
-    """What a perfect device would prepare, or None if that is mixed, random or too large."""
-    return program_for(prep, None, qubits, postselect=postselect).ideal_state(math.inf)
-
-
-def target_array(target: Any) -> Any:
-    """An SDK's circuit or state as a vector or density matrix, in that SDK's own order.
-
-    Anything else is returned as it is.
-    """
-    if not is_circuit(target):
-        name = None if isinstance(target, tuple) else sdk_of(target)
-        return target if name is None else sdk_named(name).state_array(target)
-    program = program_for(target, None, None)
-    state = None if program.noise.gates else program.ideal_state(math.inf)
-    if state is None:
-        raise ValueError(
-            "The target circuit does not make one pure state of at most 2^24 levels: it is too "
-            "wide, or holds a noise channel, a reset or a measurement that is not final. Give a "
-            "state vector or a density matrix."
-        )
-    return state

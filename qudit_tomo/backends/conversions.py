@@ -1,57 +1,109 @@
-"""An SDK's operators and target states, on the sites of a result; and Qiskit's states."""
+"""The boundary at which a user's states and operators, of either SDK or none, become ours."""
 
-import importlib
-import math
+import re
+from collections.abc import Mapping
 from typing import Any
 
 from qudit_tomo import backends
+from qudit_tomo.backends.interface import Program
+from qudit_tomo.backends.qiskit.stabiliser_states import stabiliser_circuit
+from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.register import Register
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.states.known import KnownState
+from qudit_tomo.states.parsing import plain_state
 
 
-def own_operator(operator: Any, register: Register) -> Any:
-    """An SDK's operator as a `PauliSum` or a matrix. Anything else is returned as it is."""
-    name = None if isinstance(operator, tuple) else backends.sdk_of(operator)
-    return operator if name is None else _operators(name).own_operator(operator, register)
+def as_state(
+    value: Any, register: Register, dimension: int | None = None, name: str = "target"
+) -> KnownState:
+    """Check a state that is given for the sites of `register`. The arguments are `plain_state`'s.
+
+    An SDK's vector or matrix is read in that SDK's own order. A circuit is read on the qubits that
+    were measured, if it has them, and otherwise its i-th qubit is site i.
+    """
+    if backends.is_circuit(value := stabiliser_circuit(value)):
+        program = _program_on(value, register)
+        if program.noise.gates:
+            raise ValueError(
+                f"{name} holds a noise channel, so it does not make one pure state; give the "
+                "circuit without it, or a density matrix."
+            )
+        value = program.intended_state(name)
+        levels = dimension or register.dimension
+        if value.dimension not in (levels, register.dimension, 1 << (levels - 1).bit_length()):
+            raise ValueError(
+                f"{name} is a circuit on {program.register.name}, but the state is measured on "
+                f"{register.name}; give a circuit on those, or a state vector of length {levels}."
+            )
+    elif not isinstance(value, tuple) and (sdk := backends.sdk_of(value)):
+        value = backends.sdk_named(sdk).state_array(value)
+    return plain_state(value, register, dimension, name)
 
 
-def measured_qubits(circuit: Any, register: Register) -> list[Any] | None:
-    """The qubits of a target circuit that the run's `qubits` chose, if it has them all."""
-    is_qiskit = backends.sdk_of(circuit) == "Qiskit"
-    if not register.names or is_qiskit != register.little_endian:
-        return None
-    if not is_qiskit:
-        named: list[Any] | None = _operators("Cirq").qubits_named(circuit, register.names)
-        return named
-    indices = [int(name) for name in register.names]
-    return indices if max(indices) < len(backends.program_for(circuit, None, None).shape) else None
+def _program_on(circuit: Any, register: Register) -> Program:
+    whole = backends.program_for(circuit, None, None)
+    if not register.names:
+        return whole
+    names = register.names
+    if whole.register.little_endian != register.little_endian:
+        # The other SDK's first qubit is at the other end of a level.
+        names = whole.register.names[::-1] if whole.register.sites == register.sites else ()
+    qubits = backends.sdk_named(whole.sdk).qubits_named(circuit, names)
+    return backends.program_for(circuit, None, qubits) if qubits else whole
 
 
-def target_on(target: Any, register: Register) -> Any:
-    """`backends.target_array`, with a circuit read on the qubits that were measured."""
-    if not (backends.is_circuit(target) and register.names):
-        return backends.target_array(target)
-    qubits = measured_qubits(target, register)
-    if qubits is None:
-        state = backends.target_array(target)
-        other_sdk = (backends.sdk_of(target) == "Qiskit") != register.little_endian
-        reverse = other_sdk and len(state) == register.dimension
-        return state.reshape(register.wires).T.ravel() if reverse else state
-    program = backends.program_for(target, None, qubits)
-    state = None if program.noise.gates else program.ideal_state(math.inf)
-    if state is None:
+def as_operator(operator: Any, register: Register, dimension: int) -> PauliSum | Array:
+    """Check what `Result.expectation` takes. A matrix is on the register, or `dimension` levels."""
+    qubits = register
+    if register.sites == 1 and register.dimension.bit_count() == 1:
+        qubits = Register.of_qubits(register.dimension.bit_length() - 1)
+        qubits = register if qubits.sites == 1 or register.names else qubits
+    if not isinstance(operator, tuple) and (sdk := backends.sdk_of(operator)):
+        operator = backends.sdk_named(sdk).own_operator(operator, qubits)
+    if isinstance(operator, PauliSum):
+        return operator
+    if isinstance(operator, str):
+        return PauliSum.from_text(operator, qubits)
+    if isinstance(operator, Mapping) and not hasattr(operator, "toarray"):
+        return PauliSum.from_words(operator.items(), qubits)
+    if isinstance(operator, list | tuple) and operator and all(map(_is_term, operator)):
+        return PauliSum.from_words(operator, qubits)
+    if hasattr(operator, "toarray"):
+        checks.check_dense("This operator", max(operator.shape))
+        operator = operator.toarray()
+    matrix = checks.finite_array("The operator", operator, complex)
+    if matrix.shape not in {(size, size) for size in (dimension, register.dimension)}:
         raise ValueError(
-            f"The target circuit does not leave the qubits {', '.join(register.names)} in one pure "
-            "state: they are entangled with others, or it is too wide, or it holds a noise channel "
-            "or a measurement that is not final. Give a state vector or a density matrix."
+            f"The operator has shape {matrix.shape}, but the state has {dimension} levels; give a "
+            f"{dimension} x {dimension} Hermitian matrix, or a sum of Pauli strings."
         )
-    return state
+    return checks.hermitian("The operator", matrix)
+
+
+def _is_term(item: Any) -> bool:
+    return isinstance(item, list | tuple) and len(item) == 2 and isinstance(item[0], str)
 
 
 def qiskit_state(array: Array, register: Register) -> Any:
-    """A `Statevector` for a vector, and a `DensityMatrix` for a matrix."""
-    return _operators("Qiskit").own_state(array, register.wires)
+    """Give a `Statevector` for a vector, and a `DensityMatrix` for a matrix."""
+    from qudit_tomo.backends.qiskit.operators import own_state
+
+    return own_state(array, register.wires)
 
 
-def _operators(sdk: str) -> Any:
-    return importlib.import_module(f"qudit_tomo.backends.{sdk.lower()}.operators")
+def is_qiskit_result(result: Any) -> bool:
+    """Tell whether a result is Qiskit's. Of the two SDKs, only it names outcomes by bit strings."""
+    if isinstance(result, Mapping):
+        return all(isinstance(key, str) and re.fullmatch(r"[01 ]+|0x\w+", key) for key in result)
+    return backends.sdk_of(result) == "Qiskit"
+
+
+def in_qiskit_order(counts: Counts) -> Counts:
+    """Make site 0 the last bit, unless the plan is one of qudits, which Qiskit lacks."""
+    plan = counts.plan
+    if plan.register.sites > 1 and not plan.register.is_qubits:
+        return counts
+    return counts.with_register(Register.of_qubits(plan.qubits, little_endian=True))

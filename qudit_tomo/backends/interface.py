@@ -6,23 +6,20 @@ from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
+from qudit_tomo.core.advice import option, refusal, worded
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration import calibration_keys, calibration_order
 from qudit_tomo.data.tallies import Tally
+from qudit_tomo.states.gates import IdealCircuit
+from qudit_tomo.states.known import QUICK_WORK, CircuitState
 from qudit_tomo.synthesis import Setting, calibration_settings
 
 MAX_IDEAL_LEVELS = 2**24
-# Amplitudes times gates: about a second of either SDK's state vector.
-QUICK_WORK = 2**27
 # A simulator keeps every shot of a job in memory, at up to a few hundred bytes each.
 MAX_SIMULATED_SHOTS = 10**6
 MAX_SIMULATED_EXECUTIONS = 10**7
-NO_FEED_FORWARD = (
-    'The dynamic scheme needs feed-forward, which {backend} does not support; use scheme="local", '
-    'which also has no two-qubit gate, or scheme="tree".'
-)
 
 # How to read one circuit's result, as plain JSON. Some vendors return nothing of the circuit.
 Decoding: TypeAlias = Mapping[str, Any]
@@ -109,6 +106,21 @@ def recompiled(backend: str, remedy: str) -> Diagnostic:
     )
 
 
+def no_feed_forward(backend: str) -> Exception:
+    """Make the error for a backend that cannot run the dynamic scheme."""
+    return refusal(
+        f"The dynamic scheme needs feed-forward, which {backend} does not support; use "
+        f"{option('scheme', 'local')}, which also has no two-qubit gate, or "
+        f"{option('scheme', 'tree')}."
+    )
+
+
+def unbound(names: str) -> Exception:
+    """Make the error for a circuit whose parameters have no values."""
+    remedy = worded("as parameters= to run_many or certify_many", "in a table, as --parameters")
+    return refusal(f"The circuit has unbound parameters ({names}); give their values {remedy}.")
+
+
 class NoSearch(RuntimeError):
     """The provider cannot be asked whether it has a job with some tag."""
 
@@ -174,20 +186,6 @@ class Overhead(NamedTuple):
     shot: float
 
 
-class Step(NamedTuple):
-    """A unitary, or the projector of a post-selection. `wires[0]` is its index's lowest digit."""
-
-    matrix: Array
-    wires: tuple[int, ...]
-
-
-class IdealCircuit(NamedTuple):
-    """A preparation in no SDK, from level 0. The measured wires come first, then any others."""
-
-    shape: tuple[int, ...]
-    steps: list[Step]
-
-
 class Program(ABC):
     """One preparation, compiled once for one backend.
 
@@ -248,6 +246,10 @@ class Program(ABC):
     @abstractmethod
     def ideal_gates(self) -> IdealCircuit | None:
         """The same as gates, at any width. None if they would not be one fixed sequence."""
+
+    def intended_state(self, name: str = "prep") -> CircuitState:
+        """Give `ideal_state` and `ideal_gates` as one state, which messages call `name`."""
+        return CircuitState(name, self.shape, self.ideal_state, self.ideal_gates)
 
     def confusions(self, given: Any) -> Any:
         """The SDK's own calibration as a `matrix[read, prepared]` a wire; others as they are."""
@@ -364,6 +366,14 @@ class Sdk(ABC):
     @abstractmethod
     def state_array(self, state: Any) -> Any:
         """One of the SDK's states as an array."""
+
+    @abstractmethod
+    def own_operator(self, operator: Any, register: Register) -> Any:
+        """Turn one of the SDK's operators into a `PauliSum` on `register`, or into a matrix."""
+
+    @abstractmethod
+    def qubits_named(self, circuit: Any, names: Sequence[str]) -> list[Any] | None:
+        """Give the `qubits=` that reads the sites with these names, if the circuit has them all."""
 
     @abstractmethod
     def backend_named(self, name: str) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 
 from qudit_tomo import backends
 from qudit_tomo.backends.interface import Sdk
+from qudit_tomo.core.advice import option, refusal
 
 MAX_STEPS = 100_000
 
@@ -28,12 +29,13 @@ def parameter_values(circuit: Any, parameters: Any) -> list[dict[str, float]]:
     [{'t': 0.0}, {'t': 0.5}, {'t': 1.0}]
     """
     if not backends.is_circuit(circuit):
-        raise TypeError(
-            f"parameters= goes with one circuit, got {type(circuit).__name__}; leave it out for a "
-            "list of circuits."
+        raise refusal(
+            f"{option('parameters')} goes with one circuit, got {type(circuit).__name__}; leave "
+            "it out for a list of circuits.",
+            TypeError,
         )
     if not (names := parameter_names(circuit)):
-        raise ValueError("The circuit has no parameter to set; leave parameters= out.")
+        raise refusal(f"The circuit has no parameter to set; leave {option('parameters')} out.")
     rows = _sdk(circuit).parameter_rows(parameters)
     if hasattr(rows, "keys"):
         rows = _rows_of_columns({name: rows[name] for name in rows.keys()})  # noqa: SIM118
@@ -45,7 +47,9 @@ def parameter_values(circuit: Any, parameters: Any) -> list[dict[str, float]]:
     found = []
     for step, row in enumerate(rows):
         if step == MAX_STEPS:
-            raise ValueError(f"parameters= passes the limit of {MAX_STEPS:,} steps; split it up.")
+            raise refusal(
+                f"{option('parameters')} passes the limit of {MAX_STEPS:,} steps; split it up."
+            )
         found.append(_checked_row(row, names, step))
     return found
 
@@ -58,9 +62,9 @@ def _rows_of_columns(columns: Mapping[Any, Any]) -> list[dict[Any, Any]]:
     """Read a dictionary or data frame of columns. A dictionary of numbers is one step."""
     listed = [list(v) if isinstance(v, Iterable) else [v] for v in columns.values()]
     if len(lengths := set(map(len, listed))) > 1:
-        raise ValueError(
-            f"The columns of parameters= have the lengths {sorted(lengths)}; give each parameter "
-            "a value at every step."
+        raise refusal(
+            f"The columns of {option('parameters')} have the lengths {sorted(lengths)}; give each "
+            "parameter a value at every step."
         )
     return [dict(zip(columns, row, strict=True)) for row in zip(*listed, strict=True)]
 
@@ -79,18 +83,19 @@ def _checked_row(row: Any, names: Sequence[str], step: int) -> dict[str, float]:
             )
         if odd := sorted(values.keys() ^ set(names)):
             fault = "has no value for" if odd[0] in names else "sets the unknown"
-            raise ValueError(f"Step {step} of parameters= {fault} {odd[0]!r}; {expected}.")
+            raise refusal(f"Step {step} of {option('parameters')} {fault} {odd[0]!r}; {expected}.")
     else:
         listed = list(row) if isinstance(row, Iterable) and not isinstance(row, str) else [row]
         if len(listed) != len(names):
-            raise ValueError(
-                f"Step {step} of parameters= has {len(listed)} values, but {expected}. Give a row "
-                "for each step, with one value for each."
+            raise refusal(
+                f"Step {step} of {option('parameters')} has {len(listed)} values, but {expected}. "
+                "Give a row for each step, with one value for each."
             )
         values = dict(zip(names, listed, strict=True))
     for name, value in values.items():
         if not isinstance(value, numbers.Real) or not math.isfinite(value):
-            raise ValueError(
-                f"Step {step} of parameters= sets {name} to {value!r}; give a finite real number."
+            raise refusal(
+                f"Step {step} of {option('parameters')} sets {name} to {value!r}; give a finite "
+                "real number."
             )
     return {name: float(values[name]) for name in names}

@@ -4,6 +4,8 @@ import hashlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from qudit_tomo.core.advice import option, refusal
+
 
 def selected(qubits: Any, available: Mapping[int, Any], own: Callable[[Any], Any]) -> list[Any]:
     """Resolve `qubits`: an integer is a key of `available`, and `own` takes an SDK's qubit."""
@@ -28,7 +30,7 @@ def selected(qubits: Any, available: Mapping[int, Any], own: Callable[[Any], Any
     if not chosen:
         raise ValueError("There is no qubit to measure; give a circuit with qubits, or name some.")
     if len(set(chosen)) < len(chosen):
-        raise ValueError(f"qubits={qubits!r} repeats a qubit; name each one once.")
+        raise refusal(f"{option('qubits', qubits)} repeats a qubit; name each one once.")
     return chosen
 
 
@@ -64,12 +66,14 @@ def places(physical_qubits: Any, count: int, own: Callable[[Any], Any]) -> list[
         )
     chosen = [own(qubit) for qubit in physical_qubits]
     if len(chosen) != count:
-        raise ValueError(
-            f"physical_qubits={physical_qubits!r} must name one qubit for each of the "
-            f"preparation's {count}; choose those to measure with qubits=."
+        raise refusal(
+            f"{option('physical_qubits', physical_qubits)} must name one qubit for each of the "
+            f"preparation's {count}; choose those to measure with {option('qubits')}."
         )
     if len(set(chosen)) < count:
-        raise ValueError(f"physical_qubits={physical_qubits!r} repeats a qubit; name each once.")
+        raise refusal(
+            f"{option('physical_qubits', physical_qubits)} repeats a qubit; name each once."
+        )
     return chosen
 
 

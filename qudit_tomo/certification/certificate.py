@@ -5,9 +5,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qudit_tomo.certification.design import Design, register_name
-from qudit_tomo.certification.statistics import Figures, figures, readout_correlation
+from qudit_tomo.certification.design import Design
+from qudit_tomo.certification.statistics import Statistics, figures, readout_correlation
+from qudit_tomo.core.advice import option
 from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.tallies import Tally
 from qudit_tomo.measurements.readout import Readout
@@ -42,6 +44,11 @@ class Certificate:
     readout: tuple[Readout, ...]
     warnings: tuple[Diagnostic, ...] = ()
     provenance: Provenance | None = None
+
+    @property
+    def design(self) -> Design:
+        """The settings that were measured, and how each outcome was scored."""
+        return self._design
 
     @property
     def separable_limit(self) -> float:
@@ -91,7 +98,8 @@ class Certificate:
         lower = math.floor(self.lower * 10**digits) / 10**digits
         kept = f" ({self.acceptance:.1%} kept)" * (self.acceptance < 1)
         lines = [
-            f"Certificate for {self._design.target} on {register_name(self._design.shape)}",
+            f"Certificate for {self._design.target} on "
+            f"{Register.of_wires(self._design.shape).name}",
             f"  fidelity     {self.value:.{digits}f} +/- {self.stderr:.{digits}f}",
             f"  lower limit  {lower:.{digits}f} (95 % confidence)",
             f"  measured     {self.shots:,} shots{kept} in {self.settings} "
@@ -128,7 +136,7 @@ def certificate_from(
         readout: The confusion matrices of each, or None for no correction.
         calibration: The tallies behind them, by prepared level, where they were measured.
     """
-    rows = tuple(readout or [()] * len(tallies))
+    rows = tuple(map(Readout, readout or [Readout()] * len(tallies)))
     found = figures(design, tallies, rows)
     diagnostics = _diagnostics(found, len(design.draws.controls), rows)
     if calibration and set(design.shape) == {2}:
@@ -138,7 +146,7 @@ def certificate_from(
     return Certificate(*found[:3], design, tuple(tallies), rows, tuple(diagnostics))
 
 
-def _correlation_diagnostics(found: Figures, excess: float, error: float) -> list[Diagnostic]:
+def _correlation_diagnostics(found: Statistics, excess: float, error: float) -> list[Diagnostic]:
     if excess <= max(SIGNIFICANT * error, found.stderr / 2):
         return []
     return [
@@ -146,7 +154,8 @@ def _correlation_diagnostics(found: Figures, excess: float, error: float) -> lis
             "correlated-readout",
             "The calibration shows qubits that are misread together, so correcting each by itself "
             f"may overstate the fidelity by about {min(excess, 1):.2g}, which stderr and lower do "
-            "not allow for. Use mitigate=False, or choose others with physical_qubits=.",
+            f"not allow for. Use {option('mitigate', False)}, or choose others with "
+            f"{option('physical_qubits')}.",
         )
     ]
 
@@ -163,16 +172,16 @@ def _worst_readout(readout: Sequence[Readout]) -> str:
     worst = max(rates, key=lambda name: rates[name])
     return (
         f" Correcting the readout magnifies the shot noise, and {worst} is misread most, in "
-        f"{rates[worst]:.1%} of shots; physical_qubits= can avoid it."
+        f"{rates[worst]:.1%} of shots; {option('physical_qubits')} can avoid it."
     )
 
 
-def _diagnostics(found: Figures, draws: int, readout: Sequence[Readout]) -> list[Diagnostic]:
+def _diagnostics(found: Statistics, draws: int, readout: Sequence[Readout]) -> list[Diagnostic]:
     diagnostics, mitigated = [], any(readout)
     if max(found.value - 1, -found.value) > SIGNIFICANT * found.stderr:
         cause = (
-            "The readout correction does not fit the device; calibrate afresh with mitigate=True, "
-            "or compare with mitigate=False."
+            "The readout correction does not fit the device; run it again with a fresh "
+            f"calibration, or compare with {option('mitigate', False)}."
             if mitigated
             else "The state or the measurement changed from one setting to the next; run it again."
         )
@@ -188,7 +197,8 @@ def _diagnostics(found: Figures, draws: int, readout: Sequence[Readout]) -> list
             Diagnostic(
                 "imprecise-certificate",
                 f"A standard error of {found.stderr:.2g} says little about the fidelity; raise "
-                f"shots= and settings=.{_worst_readout(readout) if mitigated else ''}",
+                f"{option('shots')} and "
+                f"{option('settings')}.{_worst_readout(readout) if mitigated else ''}",
             )
         )
     elif draws < ENOUGH_DRAWS and found.draw_share > 2 / 3:
@@ -196,7 +206,8 @@ def _diagnostics(found: Figures, draws: int, readout: Sequence[Readout]) -> list
             Diagnostic(
                 "few-settings",
                 f"Most of the error comes from drawing only {draws} settings at random, which is "
-                "too few to be sure of its size; use settings=100, with 3200 shots or more.",
+                f"too few to be sure of its size; use {option('settings', 100)}, with 3200 shots "
+                "or more.",
             )
         )
     return diagnostics

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.certification.scores import Score
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.synthesis import Setting, product_setting
 
@@ -131,14 +132,8 @@ def qubit_bases(bras: Array, frames: Sequence[Array] | Array) -> tuple[Array, ..
 
 def check_draws(draws: int) -> int:
     if draws < MIN_DRAWS:
-        raise ValueError(
-            f"This target needs {MIN_DRAWS - draws} more circuits than settings= allows; raise it. "
-            "The default, 100, suits every target."
+        raise refusal(
+            f"This target needs {MIN_DRAWS - draws} more circuits than {option('settings')} "
+            "allows; raise it. The default, 100, suits every target."
         )
     return draws
-
-
-def register_name(shape: Sequence[int]) -> str:
-    if set(shape) == {2}:
-        return f"{len(shape)} qubit{'s' * (len(shape) > 1)}"
-    return f"{' x '.join(map(str, reversed(shape)))} levels"

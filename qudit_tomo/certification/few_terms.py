@@ -15,7 +15,7 @@ from qudit_tomo.certification.design import (
 )
 from qudit_tomo.certification.scores import ChainScore
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.data.bit_tallies import SIGNS
+from qudit_tomo.core.bits import SIGNS
 
 IS_ZERO, IS_ONE = np.eye(2)
 # The standard deviation of the coherence score of a large W state.

@@ -4,15 +4,14 @@ With M_w the confusion matrix of wire w and A_w its inverse, the corrected score
 sum_p score(p) prod_w A_w[p_w, r_w]. Its mean is the one that a perfect detector would give.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, on_digit
-from qudit_tomo.data.bit_tallies import BitTally, inverse_confusions
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.data.bit_tallies import BitTally
 from qudit_tomo.measurements.readout import Readout
 
 
@@ -52,17 +51,12 @@ class TableScore:
         levels = np.fromiter(tally, np.int64, len(tally))
         shots = np.fromiter(tally.values(), float, len(tally))
         inside = (levels >= 0) & (levels < len(self.array))
-        table = self.array
-        seen = np.bincount(levels[inside], shots[inside], len(table)) / shots.sum()
-        sizes = [len(wire.entries) for wire in readout]
-        strides = [math.prod(sizes[:wire]) for wire in range(len(sizes))]
-        inverses = [np.linalg.pinv(wire.matrix) for wire in readout]
-        for inverse, stride in zip(inverses, strides, strict=True):
-            table, seen = on_digit(inverse.T, table, stride), on_digit(inverse, seen, stride)
-        slopes = []
-        for inverse, stride in zip(inverses, strides, strict=True):
-            # dA = -A dM A, and `seen` now holds the corrected frequencies.
-            split = -1, len(inverse), stride
+        table = readout.invert(self.array, adjoint=True)
+        seen = readout.invert(np.bincount(levels[inside], shots[inside], len(table)) / shots.sum())
+        slopes, stride = [], 1
+        for inverse in (wire.inverse for wire in readout):
+            # dA = -A dM A, and `seen` holds the corrected frequencies.
+            split, stride = (-1, len(inverse), stride), stride * len(inverse)
             joint = np.einsum("asb,apb->sp", self.array.reshape(split), seen.reshape(split))
             slopes.append(-inverse.T @ joint)
         return Scored(np.where(inside, table[levels * inside], 0), shots, slopes)
@@ -96,7 +90,7 @@ class ChainScore:
     def of(self, tally: Mapping[int, float], readout: Readout) -> Scored:
         qubits = len(self.array)
         bits, shots = BitTally.of(tally, qubits)
-        inverse = inverse_confusions(readout, qubits)
+        inverse = readout.inverses(qubits)
         corrected = np.einsum("qpr,qpab->qrab", inverse, self.array)
         links = corrected[np.arange(qubits)[:, None], bits.T]
         before = _running_products(links)

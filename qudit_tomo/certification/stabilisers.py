@@ -15,9 +15,9 @@ from qudit_tomo.certification.design import (
     qubit_bases,
 )
 from qudit_tomo.certification.scores import ChainScore
-from qudit_tomo.certification.tableau import Paulis, StabiliserState
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.data.bit_tallies import SIGNS
+from qudit_tomo.core.bits import SIGNS
+from qudit_tomo.states.stabilisers import StabiliserState, Tableau
 
 
 class Stabiliser:
@@ -28,7 +28,7 @@ class Stabiliser:
 
     def design(self, rng: np.random.Generator) -> Design:
         generators, frames = self._state
-        drawn = Paulis(np.zeros((self._drawn, len(frames)), np.int8), np.ones(self._drawn, int))
+        drawn = Tableau(np.zeros((self._drawn, len(frames)), np.int8), np.ones(self._drawn, int))
         for letters, sign in zip(*generators, strict=True):
             drawn.multiply(rng.random(self._drawn) < 0.5, letters, sign)
         factors = np.where(drawn.letters[:, :, None] > 0, SIGNS, 1)
@@ -50,14 +50,14 @@ def _anticommuting(letters: Array) -> Array:
     return np.hstack([(letters != 0) & (letters != error) for error in (1, 2, 3)])
 
 
-def _is_connected(generators: Paulis) -> bool:
+def _is_connected(generators: Tableau) -> bool:
     """Whether the state is entangled across every cut.
 
     The reduced echelon form is unique, so none of its strings spans a cut of a product state.
     """
     from scipy.sparse.csgraph import connected_components
 
-    reduced = Paulis(generators.letters.copy(), generators.signs.copy())
+    reduced = Tableau(generators.letters.copy(), generators.signs.copy())
     reduced.reduce(range(reduced.letters.shape[1]))
     supports = (reduced.letters > 0).astype(float)
     return bool(connected_components(supports.T @ supports)[0] == 1)

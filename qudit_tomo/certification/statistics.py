@@ -25,7 +25,7 @@ FOLDS = 10
 DRAWS_PER_CONTROL = 10
 
 
-class Figures(NamedTuple):
+class Statistics(NamedTuple):
     """`draw_share` is the part of the variance that rests on the shape of the draws' scatter."""
 
     value: float
@@ -36,7 +36,7 @@ class Figures(NamedTuple):
 
 def figures(
     design: Design, tallies: Sequence[Mapping[int, float]], readout: Sequence[Readout]
-) -> Figures:
+) -> Statistics:
     """The variance is the sum of the fixed settings' shot noise, the draws', and the calibration's.
 
     Args:
@@ -71,7 +71,7 @@ def figures(
     # m^2 = 4 (variance + m step).
     margin = 2 * (step + np.sqrt(step**2 + variance))
     lower = max(0, min(value, 1) - margin)
-    return Figures(float(value), float(np.sqrt(variance)), float(lower), draw_share)
+    return Statistics(float(value), float(np.sqrt(variance)), float(lower), draw_share)
 
 
 def _over_draws(draws: Draws, scored: Sequence[Scored]) -> tuple[float, float, float]:
@@ -126,10 +126,9 @@ def _calibration_variance(
             slopes[wire] += weight * slope
     variance = unseen = 0.0
     for wire, total in slopes.items():
-        if wire.shots:
-            deviations = total - (wire.matrix * total).sum(axis=0)
-            variance += (wire.matrix * deviations**2 / wire.column_shots).sum()
-            unseen = max(unseen, np.abs(deviations / wire.column_shots).max())
+        for direction, size in wire.error_directions():
+            variance += float((direction * total).sum() * size) ** 2
+            unseen = max(unseen, abs((direction * total / wire.column_shots).sum()))
     return variance + UNSEEN_FAILURES * unseen**2
 
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from qudit_tomo.cli.options import parser
 from qudit_tomo.cli.output import check_names, note, rescue
-from qudit_tomo.core.errors import TomographyError, TomographyWarning, with_flags
+from qudit_tomo.core.advice import for_command
+from qudit_tomo.core.errors import TomographyError, TomographyWarning
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -20,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", TomographyWarning)
-            warnings.showwarning = lambda message, *_, **__: note(with_flags(f"Warning: {message}"))
+            warnings.showwarning = lambda message, *_, **__: note(
+                f"Warning: {for_command(message)}"
+            )
             check_names(options)
             options.execute(options)
         sys.stdout.flush()
@@ -30,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (TomographyError, KeyboardInterrupt) as error:
         failed = isinstance(error, TomographyError)
         said = [
-            with_flags(str(error)) if failed else "Interrupted.",
+            for_command(error) if failed else "Interrupted.",
             *getattr(error, "__notes__", ()),
         ]
         if not getattr(error, "recorded", False):
@@ -38,6 +41,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         note(f"qudit-tomo: {' '.join(said)}")
         return FAILED if failed else INTERRUPTED
     except (ValueError, TypeError, OSError) as error:
-        note(f"qudit-tomo: error: {with_flags(str(error))}")
+        note(f"qudit-tomo: error: {for_command(error)}")
         return BAD_INPUT
     return 0

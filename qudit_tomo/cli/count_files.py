@@ -6,6 +6,7 @@ import re
 from argparse import Namespace
 from typing import Any
 
+from qudit_tomo.backends.conversions import in_qiskit_order
 from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.cli.inputs import given, read_plan, tell_notes
 from qudit_tomo.cli.repeats import check_poolable
@@ -13,13 +14,13 @@ from qudit_tomo.core import disk
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.pooling import pool
 from qudit_tomo.files.saved import is_saved, load, sdk_of_plan
 from qudit_tomo.files.tables import WARNING_CODES, Table, read_table
 from qudit_tomo.files.tables.confusions import confusions_from_table
 from qudit_tomo.files.tables.grids import is_workbook
 from qudit_tomo.measurements.given import RIGHT_CIRCULAR
 from qudit_tomo.results.result import Result
-from qudit_tomo.runner.manual import in_qiskit_order
 
 TABLE_OPTIONS = ("outcomes", "sheet", "right_circular")
 
@@ -80,7 +81,7 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
         matrices = _confusions(options.readout, reading.get("outcomes", ()), found[0].plan)
         found = [counts.with_readout(matrices) for counts in found]
     check_poolable(dict(zip(paths, found, strict=True)))
-    return sum(found[1:], found[0]), [warning for table in read for warning in table.warnings]
+    return Counts.copy_of(pool(found)), [warning for table in read for warning in table.warnings]
 
 
 def _table_options(options: Namespace, has_tables: bool) -> dict[str, Any]:

@@ -1,25 +1,25 @@
 """The plans and states that the command reads."""
 
+import os
 import re
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from qudit_tomo import backends
 from qudit_tomo.backends.circuit_files import QPY_MAGIC, read_circuit
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.cli import output
-from qudit_tomo.cli.arguments import PLAN_SHAPE, postselection
+from qudit_tomo.cli.arguments import PLAN_SHAPE
 from qudit_tomo.core import checks, disk
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.saved import is_saved, load
 from qudit_tomo.files.tables.grids import is_workbook
 from qudit_tomo.files.tables.states import NPY_MAGIC, array_from_npy, state_from_table
 from qudit_tomo.results.result import Result
-from qudit_tomo.sparse.result import SparseResult
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 
@@ -39,68 +39,72 @@ def read_plan(path: str) -> Plan:
 
 
 def read_target(path: str) -> Any:
-    """A vector, {bit string: amplitude} or a circuit: whichever the file holds."""
+    """Read a vector, a density matrix, {ket: amplitude} or a circuit: whichever the file holds."""
     if is_saved(path):
         found = load(path)
         if not isinstance(found, Result):
             raise ValueError(f"{path} holds no state; give a saved result, a circuit or a list.")
-        if isinstance(found, SparseResult):
-            qubits = len(found.counts.plan.dims)
-            return {f"{level:0{qubits}b}": value for level, value in found.terms.items()}
-        return found.state
+        if found.fit.holds_every_level:
+            return found.state
+        return {found.counts.register.ket_digits(k): value for k, value in found.terms.items()}
     data = disk.read_bytes(path)
     if data.startswith(NPY_MAGIC):
-        return _vector(array_from_npy(data, path), path)
+        array = array_from_npy(data, path)
+        # Two rows of two real numbers are a qubit's amplitudes, as [re, im].
+        is_matrix = array.shape == (len(array),) * 2 and (len(array) > 2 or array.dtype.kind == "c")
+        return array if is_matrix else _vector(array, path)
     text = "" if data.startswith(QPY_MAGIC) or is_workbook(data) else disk.decoded(data, path)
     if re.match(r"\s*[\[{]", text) and '"cirq_type"' not in text:
         document = disk.parsed_json(text, path)
-        if isinstance(document, dict) and re.fullmatch("[01]+", "".join(document)):
+        if isinstance(document, dict) and "density_matrix" in document:
+            return _complex_matrix(document["density_matrix"], path)
+        if isinstance(document, dict) and re.fullmatch("[0-9,]+", "".join(document)):
             return _terms(document, path)
         listed = document.get("state") if isinstance(document, dict) else document
         return _vector(checks.finite_array(f"The state in {path}", listed, float), path)
     if path.lower().endswith(TABLE_SUFFIXES) and not re.search(r"OPENQASM|qreg |qubit\[", text):
-        vector, found = state_from_table(data, path)
-        tell_notes(found.notes)
+        vector, notes = state_from_table(data, path)
+        tell_notes(notes.notes)
         return _vector(vector, path)
     return read_circuit(path)
 
 
 def read_state(path: str) -> Array:
-    """Read a target as a state vector."""
-    return state_of(read_target(path), path)
+    """Read a target as a state vector, where no run says what its sites are."""
+    target = read_target(path)
+    if backends.is_circuit(target):
+        register = backends.program_for(target, None, None).register
+    elif isinstance(target, dict):
+        register = Register.of_qubits(len(next(iter(target))))
+    else:
+        register = Register((len(target),))
+    return as_state(target, register, name=path).vector()
 
 
-def state_of(target: Any, path: str, qubits: Any = None, conditions: Any = None) -> Array:
-    """Turn what `read_target` found at `path` into a vector.
+def read_operator(given: str) -> Any:
+    """Read Pauli strings as they were typed, or a file of such text, of JSON or of NumPy's."""
+    if not os.path.isfile(given) and not re.search(r"\.[a-z]{3,4}$", given):  # noqa: PTH113
+        return given
+    if (data := disk.read_bytes(given)).startswith(NPY_MAGIC):
+        return array_from_npy(data, given)
+    if not re.match(r"\s*[\[{]", text := disk.decoded(data, given)):
+        return text
+    content = disk.parsed_json(text, given)
+    if isinstance(content, dict) or all(
+        isinstance(term, list) and term and isinstance(term[0], str) for term in content
+    ):
+        return content
+    return _complex_matrix(content, given)
 
-    `qubits` applies to a circuit that is wider than the state, and the `conditions` of
-    --postselect to one that is random without them.
-    """
-    if isinstance(target, np.ndarray):
-        return target
-    if isinstance(target, dict):
-        levels = 2 ** len(next(iter(target)))
-        vector = np.zeros(
-            checks.whole_number("A vector's length", levels, 2, checks.MAX_DIMENSION), complex
-        )
-        vector[[int(bits, 2) for bits in target]] = list(target.values())
-        return _vector(vector, path)
-    width = len(backends.program_for(target, None, None).shape)
-    if qubits is not None and len(qubits) == width <= max(qubits):
-        qubits = None
-    state = backends.ideal_state(target, qubits)
-    if state is None and conditions:
-        state = backends.ideal_state(target, qubits, postselection(conditions, target))
-    if state is None:
-        raise ValueError(
-            f"{path} does not prepare one pure state of at most 2^24 levels; give the state as a "
-            "JSON list of [re, im]."
-        )
-    return state
+
+def _complex_matrix(listed: Any, path: str) -> Array:
+    """Read rows of real numbers, or of pairs [re, im]."""
+    numbers = checks.finite_array(f"The matrix in {path}", listed, float)
+    return numbers @ [1, 1j] if numbers.shape[2:] == (2,) else numbers
 
 
 def _terms(document: dict[str, Any], path: str) -> dict[str, complex]:
-    if len(set(map(len, document))) > 1:
+    if len(set(map(len, document))) > 1 and not "".join(document).strip("01"):
         raise ValueError(f"The bit strings in {path} differ in length; write every qubit's bit.")
     pairs = [value if isinstance(value, list) else [value, 0] for value in document.values()]
     numbers = checks.finite_array(f"The amplitudes in {path}", pairs, float)

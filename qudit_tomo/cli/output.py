@@ -71,7 +71,7 @@ def check_outputs(options: Namespace) -> None:
     for name in PICTURES:
         if not (path := getattr(options, name, None)):
             continue
-        from qudit_tomo.results.plots.canvas import picture_formats
+        from qudit_tomo.plots.canvas import picture_formats
 
         if Path(path).suffix[1:].lower() not in picture_formats():
             raise ValueError(f"--{name} {path} names no picture; end it in .png, .pdf or .svg.")

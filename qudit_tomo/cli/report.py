@@ -1,28 +1,30 @@
 """What `run`, `fetch` and `estimate` print of a result, and the arguments that choose it."""
 
 import argparse
+import math
 import re
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from qudit_tomo import backends
+from qudit_tomo.backends.conversions import as_operator, as_state
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.certification.certificate import Certificate
-from qudit_tomo.cli import arguments, inputs, output, questions
+from qudit_tomo.cli import arguments, inputs, output
 from qudit_tomo.core import checks
-from qudit_tomo.core.errors import with_flags
+from qudit_tomo.core.advice import for_command
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.records import pairs
 from qudit_tomo.core.register import Register
-from qudit_tomo.quantities.amplitudes import FIELDS
-from qudit_tomo.quantities.fitted import check_size
-from qudit_tomo.quantities.operators import checked_operator
-from qudit_tomo.quantities.reduction import Subsystem
-from qudit_tomo.quantities.targets import checked_target as dense_target
+from qudit_tomo.core.subsystem import Subsystem
+from qudit_tomo.estimators.choice import methods
+from qudit_tomo.estimators.sparse.bases import automatic_plan
+from qudit_tomo.inference.amplitudes import FIELDS
 from qudit_tomo.results import text
-from qudit_tomo.results.estimate import METHODS
 from qudit_tomo.results.result import FIGURES, STDERRS, Result
-from qudit_tomo.runner import sparse
 from qudit_tomo.runner.arguments import bound_target
-from qudit_tomo.sparse.targets import MAX_DENSE_QUBITS, target_terms
+from qudit_tomo.states.known import MAX_LISTED_LEVELS
 
 SHOWN_LEVELS = 64
 # Each is a flag that names a file, and a style of `Result.plot_density_matrix`.
@@ -38,7 +40,7 @@ NO_FLOOR = "not computed at this size; qudit-tomo certify gives one"
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--method", choices=METHODS, help="default: likelihood")
+    add("--method", choices=methods(), help="default: likelihood")
     add("--rank", type=int, help="pure states that the model mixes (default: the counts choose)")
     add("--target", metavar="FILE", help=f"report the fidelity to this state: {arguments.STATE}")
     add(
@@ -83,68 +85,73 @@ def checked_target(
 
     A target circuit with parameters takes the `values` of its step.
     """
-    scheme = getattr(options, "scheme", None) or "auto"
-    may_be_sparse = register.is_qubits and scheme in ("auto", "sparse")
     try:
         _check_pictures(options, dimension)
     except ValueError:
         # A sparse result draws only its few terms.
-        if not may_be_sparse:
-            raise
-        if scheme == "auto" and program and not sparse.automatic_plan(program, options.bases or 3):
+        if not _may_be_sparse(options, register, program):
             raise
     for given in options.observable or []:
-        checked_operator(questions.read_operator(given), register, dimension)
+        as_operator(inputs.read_operator(given), register, dimension)
     for sites in _groups(options, "entropy"):
-        check_size("--entropy", Subsystem.checked(register, sites).dimension)
+        checks.check_spectrum("--entropy", Subsystem.checked(register, sites).dimension)
     for sites in _groups(options, "negativity"):
-        check_size("--negativity", Subsystem.one_side(register, sites).register.dimension)
+        checks.check_spectrum(
+            "--negativity", Subsystem.one_side(register, sites).register.dimension
+        )
     if options.target is None:
         return None
-    target = bound_target(questions.read_target(options.target), values)
-    if may_be_sparse and register.sites > MAX_DENSE_QUBITS:
-        try:
-            return target_terms(target, register)
-        except ValueError:
-            if dimension > checks.MAX_DIMENSION:
-                raise
-    if backends.is_circuit(target) and getattr(options, "postselect", None):
-        target = inputs.state_of(target, options.target, options.qubits, options.postselect)
-    checked = dense_target(target, register, dimension)
-    return checked if checked.ndim == 1 else target
+    target = bound_target(inputs.read_target(options.target), values)
+    conditions = getattr(options, "postselect", None)
+    known = as_state(target, register, dimension)
+    if backends.is_circuit(target) and conditions and known.find_vector() is None:
+        # The circuit is random unless the run's own heralds select its state.
+        wanted = arguments.postselection(conditions, target)
+        heralded = backends.program_for(target, None, options.qubits, postselect=wanted)
+        known = as_state(heralded.intended_state("target"), register, dimension)
+    if dimension <= MAX_LISTED_LEVELS or not known.find_terms(math.inf):
+        known.root()
+    return known
+
+
+def _may_be_sparse(options: Namespace, register: Register, program: Program | None) -> bool:
+    scheme = getattr(options, "scheme", None) or "auto"
+    if scheme == "auto" and program is not None:
+        return automatic_plan(program.intended_state(), register, options.bases or 3) is not None
+    return register.is_qubits and scheme in ("auto", "sparse")
 
 
 def _check_pictures(options: Namespace, dimension: int) -> None:
     if options.plot:
-        from qudit_tomo.results.plots.state import MAX_LEVELS
+        from qudit_tomo.plots.state import MAX_LEVELS
 
         checks.whole_number("The dimension of a plot", dimension, 2, MAX_LEVELS)
     for style in STYLES:
         if getattr(options, style):
-            from qudit_tomo.results.plots.density import checked_style
+            from qudit_tomo.plots.density import checked_style
 
             checked_style(style, dimension)
 
 
 def save(outcome: Result | Certificate, options: Namespace) -> None:
     if isinstance(outcome, Result) and options.out and options.out.lower().endswith(".csv"):
-        output.save_table(text.as_csv(outcome.amplitudes(), outcome._register), options.out)
+        output.save_table(text.as_csv(outcome.amplitudes(), outcome.counts.register), options.out)
     elif options.out:
         output.save_result(outcome, options.out)
 
 
 def described(outcome: Result | Certificate, target: Any, options: Namespace) -> Any:
     """Give an outcome as text, or with --json as a dictionary whose warnings are printed apart."""
-    warnings = [with_flags(warning) for warning in outcome.warnings]
+    warnings = [Diagnostic(one.code, for_command(one)) for one in outcome.warnings]
     if isinstance(outcome, Certificate):
         if not options.json:
-            return with_flags(str(outcome))
+            return str(replace(outcome, warnings=tuple(warnings)))
         fields = {name: getattr(outcome, name) for name in CERTIFICATE_FIELDS}
     else:
         rows, answers = _answers(outcome, target, options)
         if not options.json:
-            return outcome._summary(SHOWN_LEVELS, rows)._replace(warnings=warnings).as_text()
-        fields = _fields(outcome) | answers
+            return text.summary(outcome.counts, outcome.fit, warnings, SHOWN_LEVELS, rows).as_text()
+        fields = _result_fields(outcome) | answers
     for warning in warnings:
         output.note(f"Warning: {warning}")
     return fields | {
@@ -171,16 +178,16 @@ def _answers(
     if target is not None:
         fidelity = result.fidelity(target)
         fields["fidelity"] = fidelity._asdict() | {"lower": fidelity.lower}
-        lower = f"{fidelity.lower * 1e4 // 1 / 1e4:.4f}" if result._has_floor else NO_FLOOR
+        lower = f"{fidelity.lower * 1e4 // 1 / 1e4:.4f}" if result.fit.has_floor else NO_FLOOR
         rows += [("fidelity to the target", str(fidelity)), ("lower limit (95 %)", lower)]
-    if result._is_qudit_pair:
-        is_pure = getattr(target, "ndim", None) == 1
+    if text.shows_schmidt_number(result.counts.register):
+        is_pure = target is not None and target.is_pure
         number = max(result.schmidt_number(), result.schmidt_number(target) if is_pure else 1)
         fields["schmidt_number"] = number
         rows.append(text.schmidt_row(number))
     fields |= {"expectation": [], "entropy": [], "negativity": []}
     for given in options.observable or []:
-        found = result.expectation(questions.read_operator(given))
+        found = result.expectation(inputs.read_operator(given))
         fields["expectation"].append({"operator": given, **found._asdict()})
         name = given if len(given) <= 30 else f"{given[:26]} ..."
         rows.append((f"expectation of {name}", str(found)))
@@ -192,11 +199,19 @@ def _answers(
     return rows, fields
 
 
-def _fields(result: Result) -> dict[str, Any]:
+def _result_fields(result: Result) -> dict[str, Any]:
     names = (*FIGURES, *STDERRS, "acceptance")
-    table = result.amplitudes()
+    table, counts, plan = result.amplitudes(), result.counts, result.counts.plan
+    state: dict[str, Any]
+    if result.fit.holds_every_level:
+        state = {"state": pairs(result.state)}
+    else:
+        terms = {counts.register.ket_digits(k): [a.real, a.imag] for k, a in result.terms.items()}
+        state = {"terms": terms, "qubits": plan.qubits}
     return {
-        **result._json_state(),
+        **state,
+        **{name: getattr(plan, name) for name in ("dimension", "bases", "labels")},
+        "counts": counts.table.tolist() if plan.is_tabulated else counts.bit_strings(),
         **{name: getattr(result, name) for name in (*names, "method", "scheme", "rank")},
         "amplitudes": [dict(zip(FIELDS, row, strict=True)) for row in table.tolist()],
     }

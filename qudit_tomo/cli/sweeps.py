@@ -15,7 +15,7 @@ from qudit_tomo.files.tables.parameters import read_parameters
 from qudit_tomo.results.result import Result
 
 
-class Step(NamedTuple):
+class SweepStep(NamedTuple):
     """One preparation of a command. `fetch` knows neither its file nor its circuit."""
 
     file: str | None = None
@@ -24,7 +24,7 @@ class Step(NamedTuple):
 
 
 class Steps(NamedTuple):
-    steps: list[Step]
+    steps: list[SweepStep]
     is_sweep: bool
 
     def options_of_each(self, options: Namespace) -> list[Namespace]:
@@ -48,7 +48,7 @@ def read_steps(options: Namespace) -> Steps:
     """Read the preparations, and check that what each step will write can be written."""
     files = options.file
     if options.parameters is None:
-        steps = [Step(name, None, circuit_files.read_circuit(name)) for name in files]
+        steps = [SweepStep(name, None, circuit_files.read_circuit(name)) for name in files]
     elif len(files) > 1:
         raise ValueError(f"--parameters goes with one circuit, but there are {len(files)} files.")
     else:
@@ -56,7 +56,7 @@ def read_steps(options: Namespace) -> Steps:
         if not (names := binding.parameter_names(circuit)):
             raise ValueError(f"{files[0]} has no parameter to set; leave --parameters out.")
         rows = binding.parameter_values(circuit, parameter_table(options.parameters, names))
-        steps = [Step(files[0], values, binding.bound(circuit, values)) for values in rows]
+        steps = [SweepStep(files[0], values, binding.bound(circuit, values)) for values in rows]
     found = Steps(steps, len(files) > 1 or options.parameters is not None)
     found.check_outputs(options)
     return found
@@ -108,6 +108,6 @@ def _print(described: Sequence[Any], steps: Steps, options: Namespace) -> None:
         print("\n\n".join(f"{_title(index, step)}\n{text}" for index, (step, text) in numbered))
 
 
-def _title(index: int, step: Step) -> str:
+def _title(index: int, step: SweepStep) -> str:
     values = ", ".join(f"{name} = {value:g}" for name, value in (step.values or {}).items())
     return f"Step {index}: {values or step.file}" if values or step.file else f"Step {index}"

@@ -6,15 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
 
 MAX_QUBITS = 24
 MAX_DIMENSION = 2**MAX_QUBITS
+# For settings of one-qubit gates whose counts are kept as tallies, with no table of all levels.
+MAX_WIDE_QUBITS = 150
 MAX_BASES = 1000
 MAX_TABLE_CELLS = 2**28
 MAX_DENSE_DIMENSION = 2**12
 MAX_DENSE_CELLS = 2**27
+# An error bar takes the eigenvalues of some dozens of matrices: about half a minute at this size.
+MAX_SPECTRUM_LEVELS = 1024
 MAX_SHOTS = 10**15
+# An imaginary part this small beside the largest entry is rounding, of single precision too.
+HERMITIAN_TOLERANCE = 1e-6
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
@@ -65,37 +72,55 @@ def finite_array(name: str, value: Any, dtype: type) -> Array:
     return array
 
 
-def unit_vector(name: str, value: Any, dimension: int | None = None) -> Array:
-    """A state vector from an array or a Qiskit `Statevector`, normalised."""
+def refuse_circuit(name: str, value: Any) -> None:
+    """Refuse a circuit where the numbers of a state are wanted."""
     if hasattr(value, "num_clbits") or hasattr(value, "moments"):
         raise TypeError(
             f"{name} must be a state vector, got a circuit; pass Statevector(circuit) or "
             "cirq.final_state_vector(circuit)."
         )
+
+
+def unit_vector(name: str, value: Any) -> Array:
+    """Normalise a state vector of any length, given as an array or a Qiskit `Statevector`."""
+    refuse_circuit(name, value)
     vector = finite_array(name, value, complex)
-    if vector.ndim != 1 or (dimension is not None and len(vector) != dimension):
-        wanted = "" if dimension is None else f" of length {dimension}"
-        raise ValueError(f"{name} must be a state vector{wanted}, got shape {vector.shape}.")
+    if vector.ndim != 1:
+        raise ValueError(f"{name} must be a state vector, got shape {vector.shape}.")
     norm = float(np.linalg.norm(vector))
     if norm == 0:
         raise ValueError(f"{name} is the zero vector; give a state with some amplitude.")
     return vector / norm
 
 
-def target_vector(value: Any, dimension: int, name: str = "target") -> Array:
-    """A unit vector of `dimension` levels; that of a whole qubit register may end in zeros."""
-    vector = unit_vector(name, value)
-    fills_register = len(vector) == 1 << (dimension - 1).bit_length()
-    if fills_register and np.linalg.norm(vector[dimension:]) < 1e-6:
-        vector = vector[:dimension]
-    return unit_vector(name, vector, dimension)
+def hermitian(name: str, matrix: Array) -> Array:
+    """Remove the rounding errors of a Hermitian matrix, or name the entry that is more."""
+    gaps = np.abs(matrix - matrix.conj().T)
+    if gaps.max() > HERMITIAN_TOLERANCE * np.abs(matrix).max():
+        row, column = (int(index) for index in np.unravel_index(gaps.argmax(), gaps.shape))
+        raise ValueError(
+            f"{name} is not Hermitian: entry [{row}, {column}] is {matrix[row, column]:.4g} and "
+            f"entry [{column}, {row}] is {matrix[column, row]:.4g}. Give (M + M.conj().T) / 2 if "
+            "that is what you mean."
+        )
+    return np.asarray((matrix + matrix.conj().T) / 2)
+
+
+def check_spectrum(what: str, levels: int) -> None:
+    """Refuse a quantity whose error bar needs the eigenvalues of too large a density matrix."""
+    if levels > MAX_SPECTRUM_LEVELS:
+        raise ValueError(
+            f"{what} would need a density matrix of {levels:,} levels, and the limit is "
+            f"{MAX_SPECTRUM_LEVELS:,}. The entropy of a few sites, the expectation of Pauli "
+            "strings and the fidelity to a pure state work at any size."
+        )
 
 
 def check_dense(what: str, dimension: int, count: int = 1) -> None:
     """Refuse to build `count` square matrices that would not fit in memory."""
     if dimension > MAX_DENSE_DIMENSION or count * dimension**2 > MAX_DENSE_CELLS:
         raise ValueError(
-            f"{what} would take {count} dense {dimension} x {dimension} matrices; the limit is "
+            f"{what} would take {count} dense matrices of {dimension:,} rows; the limit is "
             f"dimension {MAX_DENSE_DIMENSION} and {MAX_DENSE_CELLS:,} entries. simulate, estimate "
             "and fidelity need no such matrix."
         )
@@ -104,7 +129,7 @@ def check_dense(what: str, dimension: int, count: int = 1) -> None:
 def check_cells(settings: int, outcomes: int) -> None:
     """Refuse a table of counts that would not fit in memory."""
     if settings * outcomes > MAX_TABLE_CELLS:
-        raise ValueError(
-            f"{settings} settings of {outcomes:,} outcomes pass the limit of "
-            f"{MAX_TABLE_CELLS:,} counts; use fewer bases or qubits, or scheme='tree'."
+        raise refusal(
+            f"{settings} settings of {outcomes:,} outcomes pass the limit of {MAX_TABLE_CELLS:,} "
+            f"counts; use fewer bases or qubits, or {option('scheme')}'tree'."
         )

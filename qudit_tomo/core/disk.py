@@ -1,8 +1,8 @@
 """Reading within a limit of size, writing that is all or nothing, and locks."""
 
-import codecs
 import errno
 import json
+import math
 import os
 import secrets
 import sys
@@ -15,6 +15,8 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_SAVED_BYTES = 2**31
 MAX_INPUT_BYTES = 2**26
+# Numbers are ASCII, so Latin-1 reads them from any old code page, and can only garble a title.
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
 # A lock on Windows bars readers from its bytes, so it is put past the end of the file.
 _LOCKED_BYTE = MAX_SAVED_BYTES - 2
 
@@ -48,20 +50,11 @@ def read_bytes(path: PathLike, limit: int = MAX_INPUT_BYTES) -> bytes:
 
 
 def decoded(data: bytes, path: PathLike) -> str:
-    """Text in any of the encodings that editors and spreadsheets save, with plain line ends."""
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif data[:200].count(0) > len(data[:200]) / 4:
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        # All that is read is ASCII; a legacy code page can only garble titles and notes.
-        text = data.decode("latin-1")
-    if "\0" in text:
+    """Decode text as editors and spreadsheets save it, and give it plain line ends."""
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(data, cp_isolation=ENCODINGS, threshold=math.inf).best()
+    if match is None or "\0" in (text := str(match)):
         raise ValueError(f"{path} is not a text file, or is damaged; save it as CSV or plain text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 

@@ -1,47 +1,21 @@
 """The package's own warning and error. Bad input raises plain ValueError or TypeError."""
 
 import inspect
-import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-# The options that are flags of the command too.
-OPTIONS = [
-    "bases",
-    "checkpoint",
-    "dimension",
-    "job_id",
-    "job_shots",
-    "method",
-    "mitigate",
-    "parameters",
-    "phases",
-    "physical_qubits",
-    "plan",
-    "postselect",
-    "precision",
-    "qubits",
-    "rank",
-    "right_circular",
-    "rounds",
-    "scheme",
-    "seed",
-    "settings",
-    "shots",
-    "target",
-    "weights",
-]
+from qudit_tomo.core.advice import Advice, Remedy
 
 
-class Diagnostic(str):
-    """The sentence of a warning, with a `code` that stays the same in every release."""
+class Diagnostic(Advice):
+    """The sentence of a warning, with its `remedies` and a `code` that no release changes."""
 
     code: str
 
-    def __new__(cls, code: str, sentence: str) -> "Diagnostic":
-        diagnostic = super().__new__(cls, sentence)
+    def __new__(cls, code: str, sentence: str, remedies: Iterable[Remedy] = ()) -> Self:
+        diagnostic = super().__new__(cls, sentence, remedies)
         diagnostic.code = code
         return diagnostic
 
@@ -67,24 +41,6 @@ def warn(*diagnostics: str) -> None:
         warnings.warn(TomographyWarning(diagnostic), stacklevel=level)
 
 
-def with_flags(sentence: str) -> str:
-    """A message for the command line, where Python's options are flags.
-
-    >>> with_flags('Use bases=5, scheme="local", mitigate=True or physical_qubits=.')
-    'Use --bases 5, --scheme local, --mitigate or --physical-qubits.'
-    """
-
-    def flag(option: re.Match[str]) -> str:
-        name, value = option[1].replace("_", "-"), option[2].strip('"')
-        return {"True": f"--{name}", "False": f"--no-{name}"}.get(
-            value, f"--{name} {value}".strip()
-        )
-
-    return re.sub(
-        rf'(?<![\w./-])(?<!\w\()({"|".join(OPTIONS)})=("\w+"|[\w.+-]*\w|)', flag, sentence
-    )
-
-
 class TomographyError(RuntimeError):
     """A failure after shots were spent. It carries all that was gathered.
 
@@ -102,7 +58,7 @@ class TomographyError(RuntimeError):
         counts: Any = None,
         partial: Mapping[str, Mapping[int, int]] | None = None,
     ) -> None:
-        super().__init__(message)
+        super().__init__(Advice(message))
         self.job_ids = tuple(job_ids)
         self.counts = counts
         self.partial = dict(partial or {})

@@ -14,9 +14,6 @@ from qudit_tomo.core.register import Register
 # (site, "X" or "Y" or "Z") by rising site. The identity is ().
 PauliString = tuple[tuple[int, str], ...]
 
-# An imaginary part this small beside the largest entry is rounding, of single precision too.
-HERMITIAN_TOLERANCE = 1e-6
-
 _TERM = re.compile(
     r"(?P<sign>[+-]?)\s*(?:(?P<size>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*?\s*)?"
     r"(?P<word>(?:[IXYZ]\d+[\s*]*)+|[IXYZ]+)?\s*"
@@ -55,7 +52,7 @@ class PauliSum:
         summed: dict[PauliString, complex] = defaultdict(complex)
         for (letters, _), size in zip(listed, sizes.tolist(), strict=True):
             summed[_checked_string(letters, register)] += size
-        limit = HERMITIAN_TOLERANCE * abs(sizes).max(initial=0)
+        limit = checks.HERMITIAN_TOLERANCE * abs(sizes).max(initial=0)
         for string, size in summed.items():
             if abs(size.imag) > limit:
                 name = " ".join(f"{letter}{site}" for site, letter in string) or "the identity"

@@ -56,6 +56,13 @@ class Register:
         return set(self.dims) == {2}
 
     @property
+    def name(self) -> str:
+        """The register in words, such as "3 qubits" or "2 x 5 levels"."""
+        if self.is_qubits:
+            return f"{self.sites} qubit{'s' if self.sites > 1 else ''}"
+        return f"{' x '.join(map(str, self.shape))} levels"
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape that makes a state vector a tensor: the most significant digit first."""
         return self.dims[::-1] if self.little_endian else self.dims
@@ -97,6 +104,45 @@ class Register:
                 f"has dimensions {self.dims}; got {list(chosen)}.{remedy}"
             )
         return chosen
+
+    def checked_level(self, name: str, key: Any, levels: int) -> int:
+        """Read a user's level, which is below `levels`: an int, or the digits of its ket.
+
+        >>> Register((2, 3)).checked_level("target", "12", 6)
+        5
+        """
+        shape, level, qubits = self.shape, key, self.dimension.bit_length() - 1
+        if isinstance(key, str):
+            if shape == (2**qubits,) and len(key) == qubits and not key.strip("01"):
+                shape = (2,) * qubits
+            digits = key.split(",") if "," in key or len(shape) == 1 else key
+            if len(digits) == len(shape) and all(
+                digit.isdecimal() and int(digit) < size
+                for digit, size in zip(digits, shape, strict=True)
+            ):
+                level = 0
+                for digit, size in zip(digits, shape, strict=True):
+                    level = level * size + int(digit)
+        is_whole = isinstance(level, int | np.integer) and not isinstance(level, bool)
+        if is_whole and 0 <= int(level) < levels:
+            return int(level)
+        sites = f"its {self.sites} bits" if self.is_qubits else f"the sites {shape}"
+        raise ValueError(
+            f"{name} holds the level {key!r}; give levels from 0 to {levels - 1}, or strings with "
+            f"one digit for each of {sites}."
+        )
+
+    def ket_digits(self, level: int) -> str:
+        """Write each site's digit of a level, the most significant first.
+
+        >>> Register((2, 3)).ket_digits(5), Register((2, 12)).ket_digits(23)
+        ('12', '1,11')
+        """
+        digits = []
+        for size in self.wires:
+            level, digit = divmod(level, size)
+            digits.append(str(digit))
+        return ("," if max(self.dims) > 10 else "").join(reversed(digits))
 
     def part(self, sites: Sequence[int]) -> Register:
         """The register of these sites alone: its site i is `sites[i]`."""

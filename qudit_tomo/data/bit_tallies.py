@@ -1,35 +1,13 @@
 """Tallies of registers of any width as arrays of bits, and parities corrected for readout."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.bits import SIGNS, to_bits
 from qudit_tomo.measurements.readout import Readout
-
-SIGNS = np.array([1.0, -1.0])
-
-
-def to_bits(levels: Sequence[int], qubits: int) -> Array:
-    """Python integers as rows of 0 and 1, shape (levels, qubits). Column q is bit q."""
-    width = -(-qubits // 8)
-    packed = b"".join(int(level).to_bytes(width, "little") for level in levels)
-    rows = np.frombuffer(packed, np.uint8).reshape(len(levels), width)
-    return np.unpackbits(rows, axis=1, count=qubits, bitorder="little")
-
-
-def to_levels(bits: Array) -> list[int]:
-    """The inverse of `to_bits`."""
-    packed = np.packbits(bits, axis=1, bitorder="little")
-    return [int.from_bytes(row.tobytes(), "little") for row in packed]
-
-
-def inverse_confusions(readout: Readout, qubits: int) -> Array:
-    """`inverse[qubit, prepared, read]`, shape (qubits, 2, 2). An empty readout is perfect."""
-    if not readout:
-        return np.broadcast_to(np.eye(2), (qubits, 2, 2))
-    return np.asarray(np.linalg.pinv(np.array([wire.entries for wire in readout])))
 
 
 class BitTally(NamedTuple):
@@ -42,7 +20,7 @@ class BitTally(NamedTuple):
     def of(cls, tally: Mapping[int, float], qubits: int) -> "BitTally":
         return cls(to_bits(list(tally), qubits), np.fromiter(tally.values(), float, len(tally)))
 
-    def parities(self, masks: Array, readout: Readout = ()) -> Array:
+    def parities(self, masks: Array, readout: Readout) -> Array:
         """Each outcome's parity on each row of `masks`, shape (outcomes, masks).
 
         With A_q the inverse of qubit q's confusion matrix, reading r counts as
@@ -50,7 +28,7 @@ class BitTally(NamedTuple):
         over the shots is then that of a perfect detector, however uneven the errors are.
         """
         qubits = self.bits.shape[1]
-        signs = (SIGNS @ inverse_confusions(readout, qubits))[np.arange(qubits), self.bits]
+        signs = (SIGNS @ readout.inverses(qubits))[np.arange(qubits), self.bits]
         chosen = np.asarray(masks, float).T
         parities: Array = 1 - 2 * ((signs < 0) @ chosen % 2)
         if readout:

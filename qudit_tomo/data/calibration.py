@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qudit_tomo.core.advice import option
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.tallies import Tally
@@ -34,7 +35,7 @@ def measured_readout(
         if keys[0] not in confusions:
             seen = [tallies[key] for key in keys]
             confusions[keys[0]] = wire_confusions(seen, *calibration_order(wires, shape))
-        rows.append(tuple(confusions[keys[0]][wire] for wire in wires))
+        rows.append(Readout(confusions[keys[0]][wire] for wire in wires))
     return rows
 
 
@@ -74,12 +75,14 @@ def calibration_diagnostics(readout: Iterable[Readout]) -> list[Diagnostic]:
                 absurd[name] = f"{name} reads level {level} rightly in {right[level]:.0%} of shots"
     if not absurd:
         return []
+    more = f" (and {len(absurd) - 4} more)" if len(absurd) > 4 else ""
     return [
         Diagnostic(
             "absurd-calibration",
-            f"The readout calibration is absurd: {'; '.join(list(absurd.values())[:4])}"
-            f"{f' (and {len(absurd) - 4} more)' * (len(absurd) > 4)}. No figure here can be "
-            "trusted. Check that readout and any twirling, or choose others with physical_qubits=.",
+            "The readout calibration is absurd: "
+            f"{'; '.join(list(absurd.values())[:4])}{more}. "
+            "No figure here can be trusted. Check that readout and any twirling, or choose others "
+            f"with {option('physical_qubits')}.",
         )
     ]
 

@@ -45,7 +45,7 @@ def labelled_readout(plan: Plan, tallies: Mapping[str, Tally]) -> list[Readout]:
         unused -= set(labels)
         wires = [f"{place}{f' of {setting}' * bool(setting)}" for place in range(len(shape))]
         found = wire_confusions([tallies[label] for label in labels], wires, shape)
-        rows.append(tuple(found.values()))
+        rows.append(Readout(found.values()))
     if unused:
         raise ValueError(f"The result of {min(unused)} is from another calibration; leave it out.")
     return rows if first["setting"] else rows * len(plan.labels)

@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.arrays import Array, frozen
 from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.measurements import ComputationalBasis, Kind, Measurement, angles, given
+from qudit_tomo.measurements.equator import EquatorBasis, default_sparse_bases
 from qudit_tomo.measurements.labels import distinct_labels
 from qudit_tomo.measurements.pulses import Pulse, pulses_for
 from qudit_tomo.measurements.schemes import SCHEMES, checked_size, scheme_bases
@@ -65,13 +67,17 @@ class Plan:
         phases: ArrayLike | None = None,
         weights: ArrayLike | None = None,
     ) -> None:
-        if own := next((k for k in Plan.__subclasses__() if vars(k).get("scheme") == scheme), None):
-            # A scheme that holds no dense bases has a class of its own.
-            object.__setattr__(self, "__class__", own)
-            own.__init__(self, dimension, bases=bases, phases=phases, weights=weights)
-            return
-        levels, dims, bases = checked_size(dimension, bases)
-        self._fill(levels, scheme_bases(levels, dims, bases, scheme, phases, weights), dims)
+        if scheme == Kind.SPARSE:
+            if phases is not None or weights is not None:
+                raise refusal(
+                    f"{option('scheme', 'sparse')} has its own angles; leave out phases and "
+                    "weights."
+                )
+            parts = default_sparse_bases(dimension, bases)
+            self._fill(parts[0].size, parts, None)
+        else:
+            levels, dims, bases = checked_size(dimension, bases)
+            self._fill(levels, scheme_bases(levels, dims, bases, scheme, phases, weights), dims)
 
     def _fill(self, dimension: int, parts: Sequence[Measurement], dims: Any) -> None:
         dims = _implied_dims(dimension, parts) if dims is None else checked_dims(dims)
@@ -80,10 +86,10 @@ class Plan:
                 f"dims={dims} has {math.prod(dims)} levels, but must have {dimension}."
             )
         vars(self).update(dimension=dimension, dims=dims, parts=tuple(parts))
-        checks.check_cells(sum(part.settings for part in parts), self.outcomes)
 
     @classmethod
-    def _of(cls, dimension: int, parts: Sequence[Measurement], dims: Any = None) -> Plan:
+    def from_parts(cls, dimension: int, parts: Sequence[Measurement], dims: Any = None) -> Plan:
+        """Make a plan of ready `Measurement` objects, as a new kind of measurement does."""
         plan = cls.__new__(cls)
         plan._fill(dimension, parts, dims)
         return plan
@@ -103,7 +109,7 @@ class Plan:
         levels, dims, bases = checked_size(dimension, bases)
         rng = np.random.default_rng(checks.check_seed(seed))
         trees = [angles.random_tree(levels, rng) for _ in range(bases - 1)]
-        return cls._of(levels, [ComputationalBasis(levels), *trees], dims)
+        return cls.from_parts(levels, [ComputationalBasis(levels), *trees], dims)
 
     @classmethod
     def for_state(cls, guess: ArrayLike, *, bases: int = 3) -> Plan:
@@ -116,7 +122,7 @@ class Plan:
         vector = checks.unit_vector("guess", guess)
         levels, _, bases = checked_size(len(vector), bases)
         trees = [angles.adapted_tree(vector, index) for index in range(bases - 1)]
-        return cls._of(levels, [ComputationalBasis(levels), *trees])
+        return cls.from_parts(levels, [ComputationalBasis(levels), *trees])
 
     @classmethod
     def from_matrices(
@@ -140,7 +146,7 @@ class Plan:
             Plan(dimension=2, bases=2, scheme='matrices')
         """
         parts = given.bases_from_matrices(matrices, labels)
-        return cls._of(parts[0].size, parts, dims)
+        return cls.from_parts(parts[0].size, parts, dims)
 
     @classmethod
     def from_projectors(
@@ -164,7 +170,7 @@ class Plan:
             ('P1', 'P2', 'P3', 'P4')
         """
         part = given.projectors_from_vectors(vectors, labels)
-        return cls._of(part.size, [part], dims)
+        return cls.from_parts(part.size, [part], dims)
 
     @classmethod
     def from_labels(cls, labels: Iterable[str], *, right_circular: str = "H+iV") -> Plan:
@@ -185,7 +191,7 @@ class Plan:
             1
         """
         part = given.measurement_from_labels(labels, right_circular)
-        return cls._of(part.size, [part], (2,) * (part.size.bit_length() - 1))
+        return cls.from_parts(part.size, [part], (2,) * (part.size.bit_length() - 1))
 
     @cached_property
     def register(self) -> Register:
@@ -198,13 +204,45 @@ class Plan:
 
     @cached_property
     def scheme(self) -> str:
-        """One of the three schemes, "pauli", "projectors" or "matrices"; pooled, joined by "+"."""
+        """One of the four schemes, "pauli", "projectors" or "matrices"; pooled, joined by "+"."""
         rotated = (part.scheme for part in self.parts if part.kind != Kind.COMPUTATIONAL)
         return "+".join(dict.fromkeys(rotated)) or Kind.MATRICES.value
 
     @cached_property
     def kinds(self) -> frozenset[Kind]:
         return frozenset(part.kind for part in self.parts)
+
+    @property
+    def is_tabulated(self) -> bool:
+        """Whether its counts are kept as a table. Those of a sparse plan are kept as tallies."""
+        return self.scheme != Kind.SPARSE
+
+    @property
+    def fits_a_table(self) -> bool:
+        """Whether a table of all its outcomes is within the limits of size."""
+        cells = len(self.labels) * self.outcomes
+        return self.outcomes <= checks.MAX_DIMENSION and cells <= checks.MAX_TABLE_CELLS
+
+    @property
+    def qubits(self) -> int:
+        """The fewest qubits that hold its levels."""
+        return (self.dimension - 1).bit_length()
+
+    @cached_property
+    def angles(self) -> Array:
+        """The angles of its bases on the equator, shape (such bases, qubits).
+
+        In basis b, bit q reads 0 for |0> + exp(i angles[b, q]) |1>. An angle of -1 means that the
+        qubit is read as it is. Only the sparse scheme has such bases.
+        """
+        rows = [part.angles for part, _ in self.rows_of(EquatorBasis)]
+        return frozen(np.reshape(rows, (len(rows), self.qubits)))
+
+    @property
+    def rotations(self) -> Array:
+        """The gate before each qubit is read in those bases, shape (such bases, qubits, 2, 2)."""
+        gates = [part.gates for part, _ in self.rows_of(EquatorBasis)]
+        return np.reshape(gates, (len(gates), self.qubits, 2, 2))
 
     @property
     def levels(self) -> int:
@@ -271,9 +309,9 @@ class Plan:
         circuits = [part.settings // part.bases for part in self.parts]
         shots = checks.whole_number("shots", shots, 1, checks.MAX_SHOTS)
         if shots < max(circuits):
-            raise ValueError(
-                f"shots={shots} cannot be divided among the {max(circuits)} circuits of a local "
-                f"basis; use at least {max(circuits)}."
+            raise refusal(
+                f"{option('shots', shots)} cannot be divided among the {max(circuits)} circuits "
+                f"of a local basis; use at least {max(circuits)}."
             )
         return [
             shots // sharing + (setting < shots % sharing)
@@ -289,9 +327,11 @@ class Plan:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the sites and of every angle, but not of the labels: the plan's identity."""
-        parts = b"".join(part.digest for part in self.parts)
-        size = f"{self.stated_dims or self.dimension}"
-        return hashlib.sha256(size.encode() + parts).hexdigest()[:16]
+        size, parts = self.stated_dims or self.dimension, [part.digest for part in self.parts]
+        content = str(size).encode() + b"".join(parts)
+        if not self.is_tabulated:
+            content = f"sparse{self.qubits}".encode() + (self.angles + 0.0).astype("<f8").tobytes()
+        return hashlib.sha256(content).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self.fingerprint == other.fingerprint
@@ -303,7 +343,8 @@ class Plan:
         size = self.stated_dims or (self.dims if Kind.FOURIER in self.kinds else self.dimension)
         if self.kinds == {Kind.PROJECTORS}:
             return f"Plan(dimension={size}, projectors={self.bases})"
-        return f"Plan(dimension={size}, bases={self.bases}, scheme={self.scheme!r})"
+        shown = size if self.is_tabulated else f"2**{self.qubits}"
+        return f"Plan(dimension={shown}, bases={self.bases}, scheme={self.scheme!r})"
 
 
 def check_plan(plan: Any) -> Plan:

@@ -1,64 +1,150 @@
-"""Runs that are pooled, but whose tables are not yet joined."""
+"""Join the counts of several runs on one state."""
 
-from __future__ import annotations
-
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.data.table_checks import IDEAL_RESPONSE
+from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.data.table_checks import IDEAL_RESPONSE, unbroadcast
+from qudit_tomo.measurements import Measurement
+from qudit_tomo.measurements.equator import MAX_SPARSE_BASES
+from qudit_tomo.measurements.readout import Readout
+
+REPEATED = Diagnostic(
+    "repeated-counts",
+    "A run was pooled with itself, so its shots count twice and the error bars are too small. "
+    "Pool each run once.",
+)
 
 
-class Pool(NamedTuple):
-    """`runs` are `Counts` of one state, with `settings` rows in all, on the sites `dims`."""
+def pool(runs: Sequence[CountData]) -> CountData:
+    """Pool runs in linear time. Their plans may differ, but not in dimension.
 
-    runs: tuple[Any, ...]
-    settings: int
-    dims: tuple[int, ...]
+    Runs of one plan and one detector are added up, and any others are kept side by side. Sparse
+    plans alone pool to a sparse plan, in which a basis that several have is one setting.
+    """
+    dims = _common_dims(runs)
+    if len(runs) == 1:
+        return runs[0]
+    if all(isinstance(run.rows, tuple) for run in runs):
+        pooled = reduce(_merged, runs)
+    else:
+        pooled, rest = runs[0], list(runs[1:])
+        while rest and pooled.repeats_settings_of(rest[0]):
+            pooled = _added(pooled, rest.pop(0))
+        pooled = _side_by_side([pooled, *rest], dims) if rest else pooled
+    sources = frozenset[str]().union(*(run.sources for run in runs))
+    if repeated := len(sources) < sum(len(run.sources) for run in runs):
+        warn(REPEATED)
+    return CountData.copy_of(
+        pooled,
+        read_register=next((run.read_register for run in runs if run.read_register), None),
+        provenance=_provenance(runs),
+        pooled_sources=sources,
+        repeated=repeated or any(run.repeated for run in runs),
+    )
 
-    @classmethod
-    def of(cls, counts: Any) -> Pool:
-        return cls((counts,), len(counts.table), counts.plan.dims)
 
-    def joined(self, other: Pool) -> Pool:
-        first, second = self.runs[0], other.runs[0]
-        if first.plan.dimension != second.plan.dimension:
+def _common_dims(runs: Sequence[CountData]) -> tuple[int, ...]:
+    """Check that the runs can be of one state, and give the sites that any of them states."""
+    first, dims = runs[0], max((run.plan.dims for run in runs), key=len)
+    for run in runs:
+        if run.plan.dimension != first.plan.dimension:
             raise ValueError(
-                f"Counts of dimension {first.plan.dimension} and {second.plan.dimension} cannot be "
+                f"Counts of dimension {first.plan.dimension} and {run.plan.dimension} cannot be "
                 "pooled; pool counts of one state only."
             )
-        if first.exact != second.exact:
+        if run.exact != first.exact:
             raise ValueError("Exact probabilities cannot be pooled with tallies; estimate each.")
-        if self.dims != other.dims and min(len(self.dims), len(other.dims)) > 1:
+        if len(run.plan.dims) > 1 and run.plan.dims != dims:
             raise ValueError(
-                f"Counts of the registers {self.dims} and {other.dims} cannot be pooled; give both "
+                f"Counts of the registers {dims} and {run.plan.dims} cannot be pooled; give both "
                 "plans the same sites, in the same order."
             )
-        dims = max(self.dims, other.dims, key=len)
-        return Pool(self.runs + other.runs, self.settings + other.settings, dims)
+    return dims
 
-    def fields(self) -> dict[str, Any]:
-        """Those of one `Counts` that has the rows of all the runs."""
-        runs = self.runs
-        parts = [part for run in runs for part in run.plan.parts]
-        plan = Plan._of(runs[0].plan.dimension, parts, self.dims)
 
-        def stacked(name: str, padding: float) -> Array:
-            arrays = [getattr(run, name) for run in runs]
-            kind = np.result_type(*{array.dtype for array in arrays})
-            whole, start = np.full((self.settings, plan.outcomes), padding, kind), 0
-            for array in arrays:
-                whole[start : start + len(array), : array.shape[1]] = array
-                start += len(array)
-            return whole
+def _added(first: CountData, second: CountData) -> CountData:
+    table = first.table + second.table
+    background = unbroadcast(first.background) + unbroadcast(second.background)
+    return CountData.copy_of(
+        first,
+        rows=frozen(table / 2 if first.exact else table),
+        leaked=frozen(first.leaked + second.leaked),
+        background=np.broadcast_to(background, table.shape),
+    )
 
-        response = {name for run in runs for name in run.response}
-        return {name: stacked(name, IDEAL_RESPONSE[name]) for name in response} | {
-            "plan": plan,
-            "table": stacked("table", 0),
-            "leaked": np.concatenate([run.leaked for run in runs]),
-            "readout": [row for run in runs for row in run.readout],
-            "exact": runs[0].exact,
-        }
+
+def _side_by_side(runs: Sequence[CountData], dims: tuple[int, ...]) -> CountData:
+    shape = sum(len(run.rows) for run in runs), max(run.table.shape[1] for run in runs)
+    checks.check_cells(*shape)
+
+    def stacked(name: str, padding: float) -> Array:
+        arrays = [np.broadcast_to(getattr(run, name), run.table.shape) for run in runs]
+        whole, start = np.full(shape, padding, np.result_type(*{a.dtype for a in arrays})), 0
+        for array in arrays:
+            whole[start : start + len(array), : array.shape[1]] = array
+            start += len(array)
+        return frozen(whole)
+
+    uneven = {name for run in runs for name in run.response}
+    response: dict[str, Any] = {
+        name: stacked(name, ideal) if name in uneven else np.broadcast_to(ideal, shape)
+        for name, ideal in IDEAL_RESPONSE.items()
+    }
+    parts: list[Measurement] = []
+    readout: list[Readout] = []
+    for run in runs:
+        parts += run.plan.parts
+        readout += run.readout
+    return CountData(
+        plan=Plan.from_parts(runs[0].plan.dimension, parts, dims),
+        rows=stacked("table", 0),
+        leaked=frozen(np.concatenate([run.leaked for run in runs])),
+        readout=tuple(readout),
+        exact=runs[0].exact,
+        **response,
+    )
+
+
+def _merged(first: CountData, second: CountData) -> CountData:
+    if any(first.readout) != any(second.readout):
+        raise ValueError(
+            "Only one of these counts has a readout calibration; give both one with "
+            "with_readout, or neither."
+        )
+    settings: dict[bytes, tuple[Measurement, Counter[int], Readout]] = {}
+    for run in (first, second):
+        for part, tally, readout in zip(run.plan.parts, run.tallies, run.readout, strict=True):
+            _, earlier, before = settings.get(part.digest, (part, Counter(), readout))
+            total = earlier + Counter(tally)
+            blend = readout.blended(before, earlier.total() / total.total())
+            settings[part.digest] = part, total, blend
+    parts, tallies, readouts = zip(*settings.values(), strict=True)
+    checks.whole_number("The number of pooled sparse bases", len(parts), 3, MAX_SPARSE_BASES)
+    return CountData.copy_of(
+        first,
+        plan=Plan.from_parts(first.plan.dimension, parts),
+        rows=tuple(dict(sorted(tally.items())) for tally in tallies),
+        leaked=frozen(np.zeros(len(parts), np.int64)),
+        readout=readouts,
+    )
+
+
+def _provenance(runs: Sequence[CountData]) -> Provenance | None:
+    """Add up the records of the runs. The shots of counts that have none all count as kept."""
+    known = [run.provenance for run in runs if run.provenance is not None]
+    if not known:
+        return None
+    whole = reduce(Provenance.followed_by, known)
+    others = sum(round(run.shots.sum()) for run in runs if run.provenance is None)
+    return replace(whole, shots=whole.shots + others)

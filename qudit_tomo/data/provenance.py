@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import msgspec
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -39,12 +41,24 @@ class Provenance:
         """The share of the state's shots that post-selection kept."""
         return 1 - self.discarded_shots / max(1, self.shots - self.calibration_shots)
 
+    def followed_by(self, other: Provenance) -> Provenance:
+        """Give the record of this run and another together, whose counts are pooled."""
+        times = [time for run in (self, other) for time in (run.submitted, run.finished) if time]
+        return Provenance(
+            " + ".join(dict.fromkeys([*self.backend.split(" + "), *other.backend.split(" + ")])),
+            tuple(dict.fromkeys(self.job_ids + other.job_ids)),
+            self.physical_qubits,
+            min(times, default=None),
+            max(times, default=None),
+            self.versions | other.versions,
+            self.shots + other.shots,
+            self.calibration_shots + other.calibration_shots,
+            self.discarded_shots + other.discarded_shots,
+        )
+
     def to_json(self) -> dict[str, Any]:
         return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items()}
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Provenance:
-        lists: dict[str, Any] = {
-            name: tuple(record[name]) for name in ("job_ids", "physical_qubits")
-        }
-        return cls(**record | lists)
+        return msgspec.convert(record, cls)

@@ -1,19 +1,28 @@
 """Counts from a state vector, with no SDK."""
 
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import abs2, resized
-from qudit_tomo.core.overloads import overloadable
+from qudit_tomo.core.bits import to_levels
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
+from qudit_tomo.states.parsing import plain_state
+from qudit_tomo.states.sampling import sample_bits
+from qudit_tomo.states.terms import Terms
+
+# Limits for a sparse plan, whose shots are drawn one by one.
+MAX_DRAWN_SHOTS, MAX_DRAWN_TERMS = 10**7, 2**16
 
 
-@overloadable
 def simulate(
     plan: Plan,
-    state: ArrayLike,
+    state: ArrayLike | Mapping[Any, complex],
     *,
     shots: int | None = 8192,
     white_noise: float = 0,
@@ -23,7 +32,7 @@ def simulate(
 
     Args:
         plan: What to measure.
-        state: A vector, which is normalised first.
+        state: A vector, {level: amplitude} or a density matrix. It is normalised first.
         shots: For each basis; None gives exact probabilities. The count of a single projector is
             a Poisson draw whose mean is `shots` times its probability.
         white_noise: The weight of the maximally mixed state.
@@ -33,13 +42,17 @@ def simulate(
     [0, 100, 0]
     """
     dimension = check_plan(plan).dimension
-    vector = checks.unit_vector("state", state, dimension)
+    known = plain_state(state, plan.register, dimension, "state")
     white_noise = checks.fraction("white_noise", white_noise)
     totals = None if shots is None else np.array(plan.split_shots(shots))
     rng = np.random.default_rng(checks.check_seed(seed))
+    if not plan.is_tabulated:
+        return Counts(plan, _drawn_tallies(plan, known.terms(), shots, white_noise, rng))
     table = np.zeros((len(plan.labels), plan.outcomes))
     for part, rows in plan.rows():
-        chances = abs2(part.forward(resized(vector, part.size)))
+        chances: Any = sum(
+            abs2(part.forward(resized(vector, part.size))) for vector in known.root().T
+        )
         if white_noise:
             flat = resized(np.full(dimension, white_noise / dimension), part.size)
             chances = (1 - white_noise) * chances + part.forward(flat, squared=True)
@@ -49,3 +62,18 @@ def simulate(
             chances = rng.poisson(totals[rows, None] * chances)
         table[rows, : part.outcomes] = chances
     return Counts.from_probabilities(plan, table) if totals is None else Counts(plan, table)
+
+
+def _drawn_tallies(
+    plan: Plan, terms: Terms, shots: int | None, white_noise: float, rng: np.random.Generator
+) -> list[Counter[int]]:
+    checks.whole_number("The number of terms", len(terms), 1, MAX_DRAWN_TERMS)
+    if shots is None:
+        raise ValueError("A sparse plan holds no table of exact probabilities; give it shots.")
+    shots, tallies = checks.whole_number("shots", shots, 1, MAX_DRAWN_SHOTS), []
+    for angles in (None, *plan.angles):
+        read = sample_bits(terms, plan.qubits, angles, shots, rng)
+        noisy = rng.random(shots) < white_noise
+        read[noisy] = rng.integers(2, size=(noisy.sum(), plan.qubits))
+        tallies.append(Counter(to_levels(read)))
+    return tallies

@@ -1,12 +1,16 @@
 """Checks of the arrays that `Counts` is given. Each error names the cell and the remedy."""
 
+import numbers
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan, check_plan
 
 # Rows of probabilities typed to three decimals sum to 1 within this.
@@ -25,8 +29,18 @@ def complete_rows(plan: Plan) -> Array:
     return np.repeat([p.is_complete for p in plan.parts], [p.settings for p in plan.parts])
 
 
-def checked_counts(plan: Plan, table: ArrayLike, leaked: ArrayLike | None) -> tuple[Array, Array]:
-    """The table, as integers unless a count is fractional, and the leaked shots."""
+def checked_counts(plan: Plan, table: Any, leaked: ArrayLike | None) -> tuple[Any, Array]:
+    """Give the rows as the plan keeps them, and the leaked shots.
+
+    A table holds integers, unless some count is fractional.
+    """
+    if not check_plan(plan).is_tabulated:
+        _check_unused("leaked", 0 if leaked is None else leaked, 0)
+        return tuple(_checked_tallies(plan, table)), frozen(np.zeros(len(plan.labels), np.int64))
+    if isinstance(table, Sequence) and any(isinstance(row, Mapping) for row in table):
+        tallies, table = _checked_tallies(plan, table), np.zeros((len(table), plan.outcomes))
+        for row, tally in zip(table, tallies, strict=True):
+            row[list(tally)] = list(tally.values())
     rows = _tallies("counts", _checked_table(plan, "counts", table))
     complete = complete_rows(plan)
     outside = np.zeros(len(rows), np.int64)
@@ -49,10 +63,50 @@ def checked_counts(plan: Plan, table: ArrayLike, leaked: ArrayLike | None) -> tu
             f"No setting's counts sum to more than {totals.max():g}, so they look like "
             "probabilities; give raw tallies, or use Counts.from_probabilities if they are exact."
         )
-    return rows, outside
+    return frozen(rows), frozen(outside)
+
+
+def _checked_tallies(plan: Plan, table: Any) -> list[dict[int, Any]]:
+    if not isinstance(table, Sequence | np.ndarray) or len(table) != len(plan.labels):
+        raise ValueError(
+            f"Counts for this plan must be a list of {len(plan.labels)} dictionaries, "
+            f"{{outcome: shots}}, for {', '.join(plan.labels[:8])}; got {repr(table)[:80]}."
+        )
+    return [_checked_tally(plan, *named) for named in zip(plan.labels, table, strict=True)]
+
+
+def _checked_tally(plan: Plan, label: str, row: Any) -> dict[int, Any]:
+    """Check one setting's {outcome: shots}. Only a table can hold shots that are fractional."""
+    name, outcomes, fractional = f"setting {label}", plan.outcomes, plan.is_tabulated
+    if not isinstance(row, Mapping):
+        dense = checks.finite_array(f"The counts of {name}", row, float)
+        if dense.shape != (outcomes,):
+            raise ValueError(f"The counts of {name} must be a dictionary, {{outcome: shots}}.")
+        row = {level: dense[level] for level in np.flatnonzero(dense).tolist()}
+    register = plan.register if plan.dimension == outcomes else Register((outcomes,))
+    tally: dict[int, Any] = defaultdict(int)
+    for key, shots in row.items():
+        valid = isinstance(shots, numbers.Real) and 0 <= float(shots) <= checks.MAX_SHOTS
+        if not valid or not (fractional or shots == int(shots)):
+            raise ValueError(
+                f"Outcome {key!r} of {name} has {shots!r} shots; give raw tallies, which are whole "
+                "numbers and never negative."
+            )
+        level = register.checked_level(f"The tally of {name}", key, outcomes)
+        tally[level] += shots if fractional else int(shots)
+    if not (fractional or any(tally.values())):
+        raise ValueError(f"The counts of {name} are all zero; every setting needs a shot.")
+    return {level: tally[level] for level in sorted(tally) if tally[level]}
+
+
+def _check_unused(name: str, value: Any, ideal: float) -> None:
+    if np.any(np.asarray(value) != ideal):
+        raise ValueError(f"The counts of a sparse plan take only readout=; omit {name}=.")
 
 
 def checked_probabilities(plan: Plan, table: ArrayLike) -> Array:
+    if not check_plan(plan).is_tabulated:
+        raise ValueError("A sparse plan holds no table of exact probabilities; give it shots.")
     rows = _checked_table(plan, "probabilities", table, rounding=1e-12)
     sums = rows.sum(axis=1)
     gaps = np.where(complete_rows(plan), np.abs(sums - 1), sums - 1)
@@ -62,11 +116,15 @@ def checked_probabilities(plan: Plan, table: ArrayLike) -> Array:
             f"The probabilities of setting {plan.labels[worst]} sum to {sums[worst]:.6g}, not "
             "1; normalise them, or pass tallies to Counts(plan, table)."
         )
-    return rows.clip(0, None)
+    return frozen(rows.clip(0, None))
 
 
-def checked_response(plan: Plan, table: Array, **given: Any) -> dict[str, Array]:
+def checked_response(plan: Plan, table: Any, given: Mapping[str, Any]) -> dict[str, Array]:
     """`efficiency`, `exposure` and `background`, each as a read-only view of the table's shape."""
+    if not plan.is_tabulated:
+        for name, value in given.items():
+            _check_unused(name, value, IDEAL_RESPONSE[name])
+        return {name: frozen(np.array(ideal)) for name, ideal in IDEAL_RESPONSE.items()}
     found = {name: _broadcast(plan, name, value, table.shape) for name, value in given.items()}
     if unbroadcast(found["efficiency"]).all() and unbroadcast(found["exposure"]).all():
         return found

@@ -1,4 +1,4 @@
-"""From sparse tallies, as devices and files give them, to `Counts`."""
+"""From tallies, as devices and files give them, to `Counts`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.core.overloads import overloadable
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 
@@ -14,11 +13,12 @@ from qudit_tomo.data.plan import Plan
 Tally = dict[int, int]
 
 
-@overloadable
 def counts_from(
     plan: Plan, tallies: Sequence[Mapping[int, float]], readout: Any = None, **response: Any
 ) -> Counts:
     """A tally per setting. `LEAKED`, and outcomes beyond a setting's levels, have leaked."""
+    if not plan.is_tabulated:
+        return Counts(plan, tallies, readout=readout, **response)
     table = np.zeros((len(plan.labels), plan.outcomes))
     leaked = np.zeros(len(table))
     for part, rows in plan.rows():

@@ -6,6 +6,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 from uncertainties import ufloat
 
+from qudit_tomo.core.advice import quoted
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.counts import Counts
@@ -66,7 +67,7 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
         return counts.with_register(Register.of_wires(shape, True))
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
-        from qudit_tomo.results.plots.state import MAX_LEVELS
+        from qudit_tomo.plots.state import MAX_LEVELS
 
         options, rows, figures = self.options, [], []
         targets: dict[int | None, Any] = dict(enumerate(options.conditional_targets))
@@ -81,7 +82,7 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
             except ValueError as error:
                 if outcome is None:
                     raise
-                warn(Diagnostic("rare-outcome", f"Outcome {outcome} is left out: {error}"))
+                warn(Diagnostic("rare-outcome", f"Outcome {outcome} is left out: {quoted(error)}"))
                 continue
             target = targets.get(outcome) if options.target is None else options.target
             extra: dict[str, Any] = {"warnings": list(result.warnings)}

@@ -20,6 +20,7 @@ from qudit_tomo.backends.qiskit.program import QiskitProgram
 from qudit_tomo.backends.qiskit.region import TRANSPILE_OPTIONS, Region
 from qudit_tomo.backends.qiskit.targets import aer_method
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.experiment.data import METADATA_KEY
 from qudit_tomo.runner.dispatch import job_seed
 from qudit_tomo.synthesis import Setting
@@ -55,9 +56,10 @@ class PreparationExperiment(BaseExperiment):  # type: ignore[misc]
             self._measured = [qubits.index(index) for index in self._measured]
         if physical_qubits is not None:
             if len(physical_qubits) != len(qubits):
-                raise ValueError(
-                    f"physical_qubits={physical_qubits!r} must name one qubit for each of the "
-                    f"preparation's {len(qubits)}; choose a subset with measurement_indices."
+                raise refusal(
+                    f"{option('physical_qubits', physical_qubits)} must name one qubit for each "
+                    f"of the preparation's {len(qubits)}; choose a subset with "
+                    "measurement_indices."
                 )
             qubits = [checks.whole_number("A physical qubit", q, 0) for q in physical_qubits]
         super().__init__(qubits, backend=backend)
@@ -112,10 +114,10 @@ class PreparationExperiment(BaseExperiment):  # type: ignore[misc]
 
     def _check_parallel(self, circuit: QuantumCircuit) -> None:
         if circuit.has_control_flow_op():
-            raise ValueError(
+            raise refusal(
                 "ParallelExperiment cannot run feed-forward, since it renames the bits that a "
-                'condition reads. Use scheme="local" and a preparation with no condition, or use '
-                "BatchExperiment."
+                f"condition reads. Use {option('scheme', 'local')} and a preparation with no "
+                "condition, or use BatchExperiment."
             )
         used = {circuit.find_bit(qubit).index for step in circuit.data for qubit in step.qubits}
         if outside := sorted(used - set(self.physical_qubits)):

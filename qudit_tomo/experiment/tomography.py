@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Statevector
+from qiskit.quantum_info import Statevector
 from qiskit_experiments.framework import ExperimentConfig
 
-from qudit_tomo import backends
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.backends.interface import Noise, Program
 from qudit_tomo.core import checks
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.estimators.choice import estimator_for
 from qudit_tomo.experiment.analysis import PureStateTomographyAnalysis
 from qudit_tomo.experiment.base import PreparationExperiment
 from qudit_tomo.experiment.data import METADATA_KEY
 from qudit_tomo.files import count_records
-from qudit_tomo.results.estimate import check_estimator
 from qudit_tomo.runner.choice import first_plan
 from qudit_tomo.synthesis import Setting, settings_for
 
@@ -85,7 +86,7 @@ class PureStateTomography(PreparationExperiment):
         )
         self._shaping: dict[str, Any] = {"dimension": dimension, "bases": bases, "scheme": scheme}
         self._plans: dict[Noise, tuple[Plan, list[Setting]]] = {}
-        check_estimator(self.plan, method, rank)
+        estimator_for(self.plan, method, rank)
         if isinstance(analysis, str):
             checks.one_of("analysis", analysis, ["default"])
             analysis = PureStateTomographyAnalysis(method, rank)
@@ -130,13 +131,10 @@ class PureStateTomography(PreparationExperiment):
         return Statevector(state[:dimension])
 
     def _given_target(self, target: Any) -> Statevector | None:
-        if isinstance(target, DensityMatrix):
-            if not np.isclose(target.purity(), 1):
-                raise ValueError("target is a mixed state; give a pure one, or None.")
-            target = target.to_statevector()
         if target is None:
             return None
-        return Statevector(checks.target_vector(backends.target_array(target), self.plan.dimension))
+        register = Register.of_qubits(self.plan.qubits, little_endian=True)
+        return Statevector(as_state(target, register, self.plan.dimension).vector())
 
     def _metadata(self) -> dict[str, Any]:
         metadata = super()._metadata()

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qudit_tomo.core.advice import for_command
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.pulses import pulses_for, site_vectors, sites_of
-from qudit_tomo.sparse.plan import SparsePlan
 
 # The most levels for which a sheet is written: one that has a row for each pair of levels, and one
 # that has a row for each level.
@@ -36,10 +36,6 @@ class Sheets(NamedTuple):
 
 def sheets(plan: Plan, coupling: Any = None) -> Sheets:
     """Every sheet that suits the plan. With a `coupling`, that of pulses must be among them."""
-    if isinstance(plan, SparsePlan):
-        if coupling is not None:
-            raise ValueError('scheme="sparse" has no pulses; use qudit-tomo circuits for it.')
-        return Sheets({}, {"settings": "Use qudit-tomo circuits for a sparse plan."})
     makers: dict[str, Callable[[], Rows]] = {"vectors": lambda: _vectors(plan)}
     if len(plan.dims) > 1:
         makers["site-vectors"] = lambda: _site_vectors(plan)
@@ -53,7 +49,7 @@ def sheets(plan: Plan, coupling: Any = None) -> Sheets:
         except ValueError as reason:
             if name == "pulses" and coupling is not None:
                 raise
-            made.left_out[name] = str(reason)
+            made.left_out[name] = for_command(reason)
     return made
 
 

@@ -2,56 +2,25 @@
 
 import json
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import TypeAlias
 
 from qudit_tomo.certification.certificate import Certificate
-from qudit_tomo.core import disk
+from qudit_tomo.core import disk, records
 from qudit_tomo.core.disk import PathLike
+from qudit_tomo.core.records import Record
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.files import (
-    certificate_records,
-    count_records,
-    records,
-    result_records,
-    sparse_records,
-)
+from qudit_tomo.estimators import choice
+from qudit_tomo.files import certificate_records, count_records, result_records
 from qudit_tomo.files.checkpoints.counts import read_counts
 from qudit_tomo.files.checkpoints.log import is_job_log
-from qudit_tomo.files.records import Record
 from qudit_tomo.results.result import Result
-from qudit_tomo.sparse.result import SparseResult
 
 FORMAT = "qudit-tomo"
-VERSION = 2
+VERSION = 3
 
-
-class _Kind(NamedTuple):
-    """`from_json` takes a record and the version of the file that held it."""
-
-    noun: type
-    to_json: Callable[[Any], Record]
-    from_json: Callable[[Record, int], Any]
-
-
-# A subclass must stand before its base class.
-_KINDS = {
-    "plan": _Kind(Plan, count_records.plan_to_json, count_records.plan_from_json),
-    "counts": _Kind(Counts, count_records.counts_to_json, count_records.counts_from_json),
-    "sparse result": _Kind(
-        SparseResult, sparse_records.result_to_json, sparse_records.result_from_json
-    ),
-    "result": _Kind(
-        Result,
-        result_records.result_to_json,
-        lambda record, version: result_records.result_from_json(record),
-    ),
-    "certificate": _Kind(
-        Certificate,
-        certificate_records.certificate_to_json,
-        certificate_records.certificate_from_json,
-    ),
-}
+Saved: TypeAlias = Plan | Counts | Result | Certificate
 
 
 def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
@@ -74,7 +43,7 @@ def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
     disk.write_atomically(path, text)
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike) -> Saved | list[Counts]:
     """The `Plan`, `Counts`, `Result` or `Certificate` that `save` wrote.
 
     A checkpoint gives its `Counts`, or a list of them if it is from a sweep.
@@ -120,19 +89,28 @@ def is_saved(path: PathLike) -> bool:
     return f'"{FORMAT}'.encode() in start.replace(b"\0", b"") and b"{" in start[:12]
 
 
-def dumps(obj: Plan | Counts | Result | Certificate, sdk: str | None = None) -> str:
+def dumps(obj: Saved, sdk: str | None = None) -> str:
     """`sdk` goes with a plan whose circuits were written, and says how they number their qubits."""
-    for kind, (noun, to_record, _) in _KINDS.items():
-        if isinstance(obj, noun):
-            data = to_record(obj) | ({"sdk": sdk} if sdk else {})
-            head = {"format": FORMAT, "version": VERSION, "kind": kind}
-            return json.dumps(head | {"checksum": records.checksum(data), "data": data}) + "\n"
-    raise TypeError(
-        f"save takes a Plan, Counts, Result or Certificate, then a path; got {type(obj).__name__}."
-    )
+    match obj:
+        case Plan():
+            kind, data = "plan", count_records.plan_to_json(obj)
+        case Counts():
+            kind, data = "counts", count_records.counts_to_json(obj)
+        case Result():
+            kind, data = obj.fit.kind, result_records.result_to_json(obj)
+        case Certificate():
+            kind, data = "certificate", certificate_records.certificate_to_json(obj)
+        case _:
+            raise TypeError(
+                "save takes a Plan, Counts, Result or Certificate, then a path; got "
+                f"{type(obj).__name__}."
+            )
+    data |= {"sdk": sdk} if sdk else {}
+    head = {"format": FORMAT, "version": VERSION, "kind": kind}
+    return json.dumps(head | {"checksum": records.checksum(data), "data": data}) + "\n"
 
 
-def loads(text: str, path: PathLike) -> Any:
+def loads(text: str, path: PathLike) -> Saved:
     document = disk.parsed_json(text, path)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} was not written by qudit_tomo.save; give a file that was.")
@@ -140,4 +118,11 @@ def loads(text: str, path: PathLike) -> Any:
     with records.reporting_damage(path):
         if document["checksum"] != records.checksum(document["data"]):
             raise ValueError("its content has changed since it was saved")
-        return _KINDS[document["kind"]].from_json(document["data"], document["version"])
+        readers: dict[str, Callable[[Record], Saved]] = {
+            "plan": count_records.plan_from_json,
+            "counts": count_records.counts_from_json,
+            "certificate": certificate_records.certificate_from_json,
+        }
+        for fitted in (estimator.fitted for estimator in choice.ESTIMATORS):
+            readers[fitted.kind] = partial(result_records.result_from_json, fitted=fitted)
+        return readers[document["kind"]](document["data"])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from qudit_tomo.measurements.equator import EquatorBasis
 from qudit_tomo.measurements.fourier import FourierBasis
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Kind, MatrixBasis, Measurement
@@ -13,6 +14,7 @@ from qudit_tomo.measurements.tree import TreeBasis, TreeLayout
 
 __all__ = [
     "ComputationalBasis",
+    "EquatorBasis",
     "FourierBasis",
     "Kind",
     "LocalBasis",
@@ -31,6 +33,7 @@ _CLASSES: dict[str, type[Measurement]] = {
     Kind.DYNAMIC: TreeBasis,
     Kind.LOCAL: LocalBasis,
     Kind.FOURIER: FourierBasis,
+    Kind.SPARSE: EquatorBasis,
     Kind.PAULI: PauliBases,
     Kind.MATRICES: MatrixBasis,
     Kind.PROJECTORS: Projectors,

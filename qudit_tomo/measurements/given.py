@@ -84,6 +84,7 @@ def measurement_from_labels(labels: Any, right_circular: str) -> Measurement:
     size = 2 ** checks.whole_number("The length of a label", len(words[0]), 1, checks.MAX_QUBITS)
     letters = frozen(np.array([[alphabet.index(letter) for letter in word] for word in words]))
     if alphabet == LETTERS:
+        checks.check_cells(len(words), size)
         return PauliBases(size, letters, names=names)
     checks.whole_number("The number of projectors", len(words), 2)
     _check_entries(len(words), size)

@@ -24,6 +24,7 @@ class Kind(StrEnum):
     DYNAMIC = "dynamic"
     LOCAL = "local"
     FOURIER = "fourier"
+    SPARSE = "sparse"
     PAULI = "pauli"
     MATRICES = "matrices"
     PROJECTORS = "projectors"

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.measurements.givens import NEGLIGIBLE, Graph, Step, reached, rotations_for
 from qudit_tomo.measurements.measurement import Kind, Measurement
@@ -97,10 +98,10 @@ def site_vectors(part: Measurement, setting: int, dims: tuple[int, ...]) -> list
         factors.append(np.linalg.svd(split, full_matrices=False)[0][..., 0].T)
     overlaps = np.abs((reduce(np.kron, factors).T.conj() * vectors).sum(axis=1))
     if overlaps.min() < 1 - PRODUCT_DEFECT:
-        raise ValueError(
-            f"A {part.scheme} setting entangles the sites {dims}, so pulses on single sites cannot "
-            f'measure it. Use scheme="local", or dimension={part.size} if the levels are those of '
-            "one qudit."
+        raise refusal(
+            f"A {part.scheme} setting entangles the sites {dims}, so pulses on single sites "
+            f"cannot measure it. Use {option('scheme', 'local')}, or "
+            f"{option('dimension', part.size)} if the levels are those of one qudit."
         )
     if part.is_complete:
         # The nearest unitaries, since the factors of a rounded matrix are not quite orthogonal.

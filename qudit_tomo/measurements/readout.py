@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from qudit_tomo.measurements.measurement import Measurement
 
 # What rounding to three decimals can add to a column's sum, for each of its entries.
 ROUNDING = 5.001e-4
+# Keeps the correction for a useless wire finite. The error bars then say that nothing is known.
+LEAST_CONTRAST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -63,19 +66,76 @@ class Confusion:
         """The shots behind each column; infinite if the matrix is exact."""
         return np.array(self.totals or [self.shots or np.inf] * len(self.entries), float)
 
-    @property
+    @cached_property
     def matrix(self) -> Array:
         return frozen(np.array(self.entries))
 
+    @cached_property
+    def inverse(self) -> Array:
+        """`inverse[prepared, read]`. It stays finite for a wire that tells nothing."""
+        left, values, right = np.linalg.svd(self.matrix)
+        return frozen((right.T / values.clip(LEAST_CONTRAST)) @ left.T)
 
-# The wires of one setting, least significant digit first; empty for a perfect detector.
-Readout = tuple[Confusion, ...]
+    def error_directions(self, unseen: float = 0) -> Iterator[tuple[Array, float]]:
+        """Yield independent changes of `matrix`, each with its standard deviation.
+
+        A column c that was measured with N shots has the multinomial covariance
+        sum_r c_r (e_r - c)(e_r - c)^T / N. An error that was never seen counts as `unseen` shots.
+        """
+        for prepared, column in enumerate(self.matrix.T if self.shots else ()):
+            shots = self.column_shots[prepared]
+            for read, share in enumerate(column.clip(unseen / shots)):
+                change = np.zeros(self.matrix.shape)
+                change[:, prepared] = (np.arange(len(column)) == read) - column
+                yield change, float(share / shots) ** 0.5
+
+
+class Readout(tuple[Confusion, ...]):
+    """The wires that one setting reads, the least significant first. A perfect detector has none.
+
+    Its matrices act on the last axis of an array, whose length is `levels`.
+    """
+
+    @property
+    def levels(self) -> int:
+        return math.prod(len(wire.entries) for wire in self)
+
+    def apply(self, values: Array, adjoint: bool = False) -> Array:
+        """Turn the probabilities of what was prepared into those of what is read."""
+        return _on_wires([wire.matrix.T if adjoint else wire.matrix for wire in self], values)
+
+    def invert(self, values: Array, adjoint: bool = False) -> Array:
+        """Undo `apply`. The adjoint turns a score of each outcome into one that is unbiased."""
+        return _on_wires([wire.inverse.T if adjoint else wire.inverse for wire in self], values)
+
+    def inverses(self, qubits: int) -> Array:
+        """Stack the inverses of a register of qubits, shape (qubits, prepared, read)."""
+        if not self:
+            return np.broadcast_to(np.eye(2), (qubits, 2, 2))
+        return np.array([wire.inverse for wire in self])
+
+    def shifted(self, wire: Confusion, change: Array) -> Readout:
+        """Give the readout with one of a wire's `error_directions` added to its matrix."""
+        other = replace(wire, entries=tuple(map(tuple, (wire.matrix + change).tolist())))
+        return Readout(other if own == wire else own for own in self)
+
+    def blended(self, other: Readout, share: float) -> Readout:
+        """Give the mean detector of shots of which `share` were read by `other`."""
+        if self == other:
+            return self
+        wires = []
+        for own, second in zip(self, other, strict=True):
+            parts = ((1 - share, own), (share, second))
+            variance = sum(weight**2 / wire.shots for weight, wire in parts if wire.shots)
+            matrix = sum(weight * wire.matrix for weight, wire in parts)
+            wires.append(Confusion.of(matrix, round(1 / variance) if variance else None, own.wire))
+        return Readout(wires)
 
 
 def given_confusions(matrices: Any) -> Readout:
     """A user's matrices. Those with an error of their own are named, so that equal ones differ."""
     wires = (Confusion.of(matrix) for matrix in matrices)
-    return tuple(replace(w, wire=f"digit {i}") if w.shots else w for i, w in enumerate(wires))
+    return Readout(replace(w, wire=f"digit {i}") if w.shots else w for i, w in enumerate(wires))
 
 
 def readout_per_setting(
@@ -84,11 +144,11 @@ def readout_per_setting(
     """Normalise a user's matrices, or another `Counts.readout`, to one `Readout` per setting."""
     each = [part for part in parts for _ in range(part.settings)]
     if given is None:
-        return ((),) * len(each)
+        return (Readout(),) * len(each)
     if not isinstance(given, Sequence | np.ndarray) or isinstance(given, str) or not len(given):
         raise TypeError(f"readout must be a list of confusion matrices, got {given!r}.")
     if all(isinstance(row, tuple) and all(isinstance(w, Confusion) for w in row) for row in given):
-        rows = tuple(given)
+        rows = tuple(row if isinstance(row, Readout) else Readout(row) for row in given)
     else:
         rows = (given_confusions(given),) * len(each)
     if len(rows) != len(each):
@@ -107,9 +167,9 @@ def _check_suits(
         raise ValueError(
             "Single projectors have no confusion matrix; use efficiency= and background=."
         )
-    if levels(readout) < outcomes:
+    if readout.levels < outcomes:
         raise ValueError(
-            f"The readout matrices cover {levels(readout)} outcomes, but the plan has {outcomes}; "
+            f"The readout matrices cover {readout.levels} outcomes, but the plan has {outcomes}; "
             "give one matrix for each qubit or qudit."
         )
     sizes = tuple(len(wire.entries) for wire in readout)
@@ -120,11 +180,7 @@ def _check_suits(
         )
 
 
-def levels(readout: Readout) -> int:
-    return math.prod(len(wire.entries) for wire in readout)
-
-
-def on_wires(matrices: Sequence[Array], values: Array) -> Array:
+def _on_wires(matrices: Sequence[Array], values: Array) -> Array:
     """Apply one matrix per wire to the last axis, without forming their Kronecker product."""
     stride = 1
     for matrix in matrices:

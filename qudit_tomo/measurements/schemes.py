@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.register import checked_dims
 from qudit_tomo.measurements import angles
 from qudit_tomo.measurements.local import LocalBasis
@@ -26,6 +27,11 @@ def checked_size(dimension: Any, bases: int) -> tuple[int, tuple[int, ...] | Non
     return levels, dims, bases
 
 
+def settings_of(scheme: str, levels: int, bases: int) -> int:
+    """Count the settings of a scheme on qubits. A local basis has one for each qubit."""
+    return 1 + (bases - 1) * ((levels - 1).bit_length() if scheme == "local" else 1)
+
+
 def scheme_bases(
     dimension: int,
     dims: tuple[int, ...] | None,
@@ -35,18 +41,19 @@ def scheme_bases(
     weights: ArrayLike | None,
 ) -> list[Measurement]:
     """From the arguments of `Plan`. Without `dims`, "dynamic" and "local" read whole qubits."""
-    checks.one_of("scheme", scheme, SCHEMES)
+    checks.one_of("scheme", scheme, (*SCHEMES, "sparse"))
     if phases is None and weights is not None:
-        raise ValueError(f"weights={weights!r} needs phases too: give one phase per basis.")
+        raise refusal(f"{option('weights', weights)} needs phases too: give one phase per basis.")
     if scheme != "tree" and dims is not None and set(dims) != {2}:
         if scheme == "dynamic":
-            raise ValueError(
-                f'The dynamic scheme needs qubits, got dimensions {dims}; use scheme="local".'
+            raise refusal(
+                f"The dynamic scheme needs qubits, got dimensions {dims}; use "
+                f"{option('scheme', 'local')}."
             )
         if phases is not None:
-            raise ValueError(
+            raise refusal(
                 f"The local scheme on qudits {dims} has its own phases; leave phases out, or use "
-                'scheme="tree".'
+                f"{option('scheme', 'tree')}."
             )
         checks.check_cells(1 + (bases - 1) * len(dims), dimension)
         return [ComputationalBasis(dimension), *angles.default_fourier(dims, bases - 1)]
@@ -58,6 +65,7 @@ def scheme_bases(
         further = [angles.default_local(size, index) for index in range(bases - 1)]
     else:
         further = [angles.default_tree(size, i, scheme == "dynamic") for i in range(bases - 1)]
+    checks.check_cells(settings_of(scheme, size, 1 + len(further)), size)
     return [ComputationalBasis(size), *further]
 
 
@@ -71,7 +79,9 @@ def _paper_angles(
             f"basis make at least 3 bases; got {phases!r}."
         )
     if bases not in (3, len(turns) + 1):
-        raise ValueError(f"bases={bases} disagrees with {len(turns)} phases; leave bases out.")
+        raise refusal(
+            f"{option('bases', bases)} disagrees with {len(turns)} phases; leave bases out."
+        )
     sizes = checks.finite_array(
         "weights", angles.EQUAL_WEIGHT if weights is None else weights, float
     )

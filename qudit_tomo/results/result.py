@@ -1,24 +1,27 @@
-"""`Result`: what may be asked of a fitted state. The mathematics is in `quantities`."""
+"""`Result`: what may be asked of a fitted state. The estimators hold the mathematics."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
 
-from qudit_tomo.backends.conversions import qiskit_state
+from qudit_tomo.backends.conversions import as_operator, as_state, qiskit_state
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array, resized
-from qudit_tomo.quantities import fidelity, spectra
-from qudit_tomo.quantities.operators import checked_operator, observable_of
-from qudit_tomo.quantities.reduction import Subsystem
-from qudit_tomo.quantities.targets import checked_target
-from qudit_tomo.quantities.values import Estimate, Fidelity
+from qudit_tomo.core.arrays import Array, frozen, resized
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.register import Register
+from qudit_tomo.core.subsystem import Subsystem
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.inference import spectra
+from qudit_tomo.inference.fitted import FittedState
+from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.results import text
-from qudit_tomo.results.figures import FitFigures
-from qudit_tomo.uncertainty.floor import has_floor
+from qudit_tomo.states.known import KnownState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,14 +29,13 @@ if TYPE_CHECKING:
 FIGURES = ("expected_infidelity", "infidelity_bound", "purity", "white_noise", "leakage", "p_value")
 STDERRS = ("purity_stderr", "white_noise_stderr")
 SHOWN_LEVELS = 16
-# Up to here the floor takes well under a second, so printing two qudits can afford it.
-MAX_SHOWN_SCHMIDT_LEVELS = 64
 
 Sites = int | Sequence[int]
 
 
+@final
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(FitFigures):
+class Result:
     """The state that `estimate` found, and how far to trust it.
 
     Site i is the i-th measured qubit or qudit, and matrices come in the SDK's own order. With no
@@ -42,10 +44,120 @@ class Result(FitFigures):
 
     Attributes:
         counts: What it was found from.
-        method: "likelihood" or "analytic".
-        warnings: Reasons for doubt, each with its remedy and a `code`. Empty when all is well.
-        provenance: Where and when the counts were taken, if `run` took them.
+        fit: The estimator's own account of the state. Its members may change in any release.
+        warnings: Reasons for doubt, each with a `code` and its `remedies`. Empty when all is well.
     """
+
+    counts: Counts
+    fit: FittedState
+    warnings: tuple[Diagnostic, ...] = ()
+
+    @property
+    def method(self) -> str:
+        """The estimator that was used: "likelihood" or "analytic"."""
+        return self.fit.method
+
+    @property
+    def scheme(self) -> str:
+        """The scheme of the plan."""
+        return self.counts.plan.scheme
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """Where and when the counts were taken, if a run took them."""
+        return self.counts.provenance
+
+    @property
+    def acceptance(self) -> float:
+        """The share of the shots that post-selection kept."""
+        return 1.0 if self.provenance is None else self.provenance.acceptance
+
+    @cached_property
+    def state(self) -> Array:
+        """The dominant eigenvector, a unit vector.
+
+        Its global phase makes the first amplitude with at least half the largest modulus real and
+        positive.
+        """
+        return frozen(self.fit.dominant.vector())
+
+    @property
+    def terms(self) -> dict[int, complex]:
+        """`state` as a dictionary from level to amplitude, without its zeros."""
+        return dict(self.fit.dominant.terms())
+
+    @property
+    def expected_infidelity(self) -> float:
+        """The mean infidelity of `state` from shot noise."""
+        return self.fit.quality.expected_infidelity
+
+    @property
+    def infidelity_bound(self) -> float:
+        """The 95 % upper limit of the infidelity of `state` from shot noise."""
+        return self.fit.quality.infidelity_bound
+
+    @property
+    def p_value(self) -> float:
+        """The probability of a misfit this large, if the fitted model were true."""
+        return self.fit.quality.p_value
+
+    @property
+    def rank(self) -> int:
+        """How many pure states the fitted model mixes, beside its noise terms."""
+        return self.fit.rank
+
+    @property
+    def purity(self) -> float:
+        """tr(rho^2) of the whole noisy state, within the plan's levels."""
+        return self.fit.purity
+
+    @property
+    def purity_stderr(self) -> float:
+        """The root-mean-square error of `purity`."""
+        return self.fit.purity_stderr
+
+    @property
+    def white_noise(self) -> float:
+        """The weight of the maximally mixed state of the plan's levels: the paper's lambda."""
+        return self.fit.white_noise
+
+    @property
+    def white_noise_stderr(self) -> float:
+        """The root-mean-square error of `white_noise`."""
+        return self.fit.white_noise_stderr
+
+    @property
+    def leakage(self) -> float:
+        """The weight outside the plan's levels; of a sparse result, outside its `terms`."""
+        return self.fit.leakage
+
+    def amplitudes(self) -> np.recarray:
+        """Give `state` with its errors, as a record for each level.
+
+        The fields are `level`, `modulus`, `modulus_stderr`, `phase` and `phase_stderr`. Phases are
+        in radians, and relative to the level that `state` makes real, whose own error is zero. A
+        phase that could be anything has the error pi / sqrt(3).
+
+        Examples:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan(3, bases=5), [2, 1j, 2], seed=1)
+            >>> row = tomo.estimate(counts).amplitudes()[1]
+            >>> print(f"{row.modulus:.2f} {row.phase:.1f} +/- {row.phase_stderr:.2f}")
+            0.33 1.6 +/- 0.01
+        """
+        return self.fit.amplitudes()
+
+    def density_matrix(self) -> Array:
+        """Give the whole noisy state. Its trace lacks only what leaked out of the plan's levels.
+
+        Examples:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan(2), [3, 4], shots=None)
+            >>> tomo.estimate(counts).density_matrix().real.round(2).tolist()
+            [[0.36, 0.48], [0.48, 0.64]]
+        """
+        checks.check_dense("density_matrix()", self.counts.plan.dimension)
+        return self.fit.density_matrix()
 
     def fidelity(self, target: Any) -> Fidelity:
         """<target|rho|target> for the fitted noisy state. Leakage counts against it.
@@ -62,8 +174,7 @@ class Result(FitFigures):
             >>> round(found.value, 2), round(found.lower, 2)
             (0.9, 0.9)
         """
-        wanted = self._target(target)
-        return fidelity.fidelity(self.counts, self._uncertainty, self._recorded, wanted)
+        return self.fit.fidelity(self._target(target))
 
     def expectation(self, operator: Any) -> Estimate:
         """tr(operator rho), such as an energy. Pauli strings need no d x d matrix.
@@ -79,8 +190,8 @@ class Result(FitFigures):
             >>> round(tomo.estimate(counts).expectation("XX + ZZ").value, 1)
             1.8
         """
-        checked = checked_operator(operator, self._register, self.counts.plan.dimension)
-        return self._fitted.expectation(observable_of(checked))
+        checked = as_operator(operator, self._register, self.counts.plan.dimension)
+        return self.fit.expectation(checked)
 
     def reduced(self, sites: Sites) -> Array:
         """The density matrix of some sites, of unit trace.
@@ -96,7 +207,7 @@ class Result(FitFigures):
         """
         part = Subsystem.checked(self._register, sites)
         checks.check_dense("reduced()", part.dimension)
-        return part.state(self._model.ensemble)
+        return self.fit.error_model(part).matrix
 
     def entropy(self, sites: Sites) -> Estimate:
         """Von Neumann's entropy of some sites, in bits. Noise adds to it, as entanglement does.
@@ -110,7 +221,9 @@ class Result(FitFigures):
             >>> round(tomo.estimate(counts).entropy([0]).value, 2)
             1.0
         """
-        return self._fitted.entropy(Subsystem.checked(self._register, sites))
+        part = Subsystem.checked(self._register, sites)
+        checks.check_spectrum("entropy()", part.dimension)
+        return self.fit.quantity(part, spectra.entropy, spectra.entropy_gradient)
 
     def negativity(self, sites: Sites) -> Estimate:
         """The sum of the moduli of the partial transpose's negative eigenvalues.
@@ -124,7 +237,11 @@ class Result(FitFigures):
             >>> round(tomo.estimate(counts).negativity([0]).value, 1)
             0.5
         """
-        return self._fitted.negativity(Subsystem.one_side(self._register, sites))
+        register, side = Subsystem.one_side(self._register, sites)
+        checks.check_spectrum("negativity()", register.dimension)
+        value = partial(spectra.negativity, register=register, sites=side)
+        gradient = partial(spectra.negativity_gradient, register=register, sites=side)
+        return self.fit.quantity(Subsystem.whole(register), value, gradient)
 
     def schmidt(self, sites: Sites) -> Array:
         """The squared Schmidt coefficients of `state`, largest first. They leave the noise out.
@@ -138,8 +255,7 @@ class Result(FitFigures):
             >>> tomo.estimate(counts).schmidt([0]).round(2).tolist()
             [0.64, 0.36]
         """
-        register, side = Subsystem.one_side(self._register, sites)
-        return spectra.schmidt_weights(resized(self.state, register.dimension), register, side)
+        return self.fit.dominant.schmidt_weights(*Subsystem.one_side(self._register, sites))
 
     def schmidt_number(self, target: Any = None) -> int:
         """For two sites, the least Schmidt number that the fidelity's floor proves, at 95 %.
@@ -163,9 +279,9 @@ class Result(FitFigures):
                 "negativity(sites), or give the plan two sites, as in Plan((3, 3))."
             )
         wanted = None if target is None else self._target(target)
-        if wanted is not None and wanted.ndim > 1:
+        if wanted is not None and not wanted.is_pure:
             raise ValueError("target is a mixed state; a Schmidt number needs a pure one, or none.")
-        return fidelity.proven_schmidt_number(self.counts, self._model, self._recorded, wanted)
+        return self.fit.schmidt_number(wanted)
 
     def quantity(self, function: Callable[[Array], float]) -> Estimate:
         """Any real function of the fitted noisy state. It need not be smooth.
@@ -180,7 +296,14 @@ class Result(FitFigures):
             >>> round(tomo.estimate(counts).quantity(lambda rho: abs(rho[0, 1])).value, 2)
             0.48
         """
-        return self._fitted.quantity(function, self.counts.plan.dimension)
+        register, levels = self._register, self.counts.plan.dimension
+        checks.check_spectrum("quantity()", levels)
+        if not callable(function):
+            raise TypeError(
+                f"function must be a function of a density matrix, got {function!r:.60}."
+            )
+        whole = Subsystem.whole(register if register.dimension == levels else Register((levels,)))
+        return self.fit.quantity(whole, partial(_real_value, function))
 
     def to_statevector(self) -> Any:
         """`state` as Qiskit's `Statevector`, on the whole register. It leaves the noise out.
@@ -219,14 +342,12 @@ class Result(FitFigures):
             >>> result.plot([1, 1j]).axes[0].get_ylabel()
             'amplitude'
         """
-        from qudit_tomo.results.plots.overview import overview
-        from qudit_tomo.results.plots.state import MAX_LEVELS
+        from qudit_tomo.plots.state import MAX_LEVELS
+        from qudit_tomo.results import pictures
 
-        checks.whole_number("The dimension of a plot", self.counts.plan.dimension, 2, MAX_LEVELS)
+        checks.whole_number("The dimension of a plot", len(self.fit.levels), 1, MAX_LEVELS)
         wanted = None if target is None else self._target(target)
-        if wanted is not None and wanted.ndim > 1:
-            wanted = wanted[:, -1] / np.linalg.norm(wanted[:, -1])
-        return overview(self, self._caption(target), wanted)
+        return pictures.overview(self.fit, wanted, self._caption(wanted), self.warnings)
 
     def plot_density_matrix(self, target: Any = None, *, style: str | None = None) -> Figure:
         """The real and imaginary parts of `density_matrix()`, with the levels labelled as kets.
@@ -242,65 +363,43 @@ class Result(FitFigures):
             >>> result.plot_density_matrix([1, 1j], style="heatmap").axes[0].get_title()
             'found: real part'
         """
-        from qudit_tomo.results.plots import density
+        from qudit_tomo.plots.density import checked_style
+        from qudit_tomo.results.pictures import density_matrices
 
-        dimension = self.counts.plan.dimension
-        style = density.checked_style(style, dimension)
-        matrices = {"found": self.density_matrix()}
-        if target is not None:
-            root = self._target(target).reshape(dimension, -1)
-            matrices["target"] = root @ root.conj().T
-        caption = self._caption(target)
-        return density.density_figure(matrices, self._register, style, caption, self.warnings)
-
-    def _target(self, target: Any) -> Array:
-        return checked_target(target, self._register, self.counts.plan.dimension)
+        style = checked_style(style, len(self.fit.levels))
+        wanted = None if target is None else self._target(target)
+        return density_matrices(self.fit, wanted, style, self._caption(wanted), self.warnings)
 
     @property
-    def _has_floor(self) -> bool:
-        return has_floor(self.counts)
+    def _register(self) -> Register:
+        return self.counts.register
 
-    def _headline(self) -> str:
-        return text.headline(self.counts, self.provenance, self.method)
+    def _target(self, target: Any) -> KnownState:
+        return as_state(target, self._register, self.counts.plan.dimension)
 
-    def _caption(self, target: Any) -> str:
-        return self._headline() + ("" if target is None else f"; fidelity {self.fidelity(target)}")
+    def _caption(self, target: KnownState | None) -> str:
+        headline = text.headline(self.counts, self.fit)
+        return headline if target is None else f"{headline}; fidelity {self.fidelity(target)}"
 
-    def _figures(self) -> list[text.Row]:
-        figures: list[text.Row] = [
-            ("expected infidelity", f"{self.expected_infidelity:.2g}"),
-            ("infidelity bound (95 %)", f"{self.infidelity_bound:.2g}"),
-            ("purity", text.with_error(self.purity, self.purity_stderr)),
-            ("white noise", text.with_error(self.white_noise, self.white_noise_stderr)),
-            ("leakage", f"{self.leakage:.4f}"),
-            ("p-value", f"{self.p_value:.2g}"),
-        ]
-        return figures + [("acceptance", f"{self.acceptance:.4f}")] * (self.acceptance < 1)
-
-    def _json_state(self) -> dict[str, Any]:
-        """The fields of the command's JSON that hold the state, the plan and the counts."""
-        plan = self.counts.plan
-        return {
-            "state": np.column_stack([self.state.real, self.state.imag]).tolist(),
-            **{name: getattr(plan, name) for name in ("dimension", "bases", "labels")},
-            "counts": self.counts.table.tolist(),
-        }
-
-    @property
-    def _is_qudit_pair(self) -> bool:
-        register = self._register
-        return register.sites == 2 and 4 < register.dimension <= MAX_SHOWN_SCHMIDT_LEVELS
-
-    def _summary(self, shown: int, asked: Sequence[text.Row] | None = None) -> text.Summary:
-        """With the `shown` largest amplitudes, and the figures that were `asked` for first."""
-        if asked is None:
-            asked = [text.schmidt_row(self.schmidt_number())] if self._is_qudit_pair else []
-        rows, left_out = text.amplitude_rows(self.amplitudes(), self._register, shown)
-        figures = [*asked, *self._figures()]
-        return text.Summary(self._headline(), rows, left_out, figures, self.warnings)
+    def _summary(self) -> text.Summary:
+        is_pair = text.shows_schmidt_number(self._register)
+        asked = [text.schmidt_row(self.schmidt_number())] if is_pair else []
+        return text.summary(self.counts, self.fit, self.warnings, SHOWN_LEVELS, asked)
 
     def __repr__(self) -> str:
-        return self._summary(SHOWN_LEVELS).as_text()
+        return self._summary().as_text()
 
     def _repr_html_(self) -> str:
-        return self._summary(SHOWN_LEVELS).as_html()
+        return self._summary().as_html()
+
+
+def _real_value(function: Callable[[Array], Any], rho: Array) -> float:
+    returned = function(rho.copy())
+    value = np.asarray(returned)
+    is_number = value.size == 1 and value.dtype.kind in "biufc" and np.isfinite(value)
+    if not is_number or abs(value.imag) > checks.HERMITIAN_TOLERANCE * max(1.0, abs(value.item())):
+        raise ValueError(
+            f"function must return one real number that is finite, but gave {returned!r:.60}; ask "
+            "for each entry, and for real and imaginary parts, by itself."
+        )
+    return float(value.real.item())

@@ -10,14 +10,16 @@ import numpy as np
 
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.quantities.amplitudes import FIELDS, UNKNOWN_PHASE
+from qudit_tomo.inference.amplitudes import FIELDS, MAX_FAINT_MODULUS, UNKNOWN_PHASE
+from qudit_tomo.inference.fitted import FittedState
 
 CSV_HEADER = ",".join([*FIELDS, "ket"])
-# A larger amplitude shows its phase, however little that is known.
-MAX_FAINT_MODULUS = 0.1
 # Longer kets would not fit on a line.
 MAX_KET_SITES = 24
+# The levels of a sparse fit are printed as bits, and as hexadecimal if there are more than this.
+MAX_PRINTED_BITS = 48
+# Up to here the floor takes well under a second, so printing two qudits can afford it.
+MAX_SHOWN_SCHMIDT_LEVELS = 64
 
 Row = tuple[str, ...]
 
@@ -55,15 +57,46 @@ def _html_row(cells: Row, tag: str = "td") -> str:
     return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
 
-def headline(counts: Counts, run: Provenance | None, method: str) -> str:
-    plan = counts.plan
+def summary(
+    counts: Counts, fit: FittedState, warnings: Sequence[str], shown: int, asked: Sequence[Row]
+) -> Summary:
+    """Lay out the `shown` largest amplitudes, then the figures that were `asked`, then the rest."""
+    rows, left_out = amplitude_rows(fit.amplitudes(), counts.register, shown)
+    if not fit.holds_every_level:
+        qubits = counts.plan.qubits
+        form = f"0{qubits}b" if qubits <= MAX_PRINTED_BITS else f"#0{2 - qubits // -4}x"
+        rows[1:] = [(format(int(level), form), *cells) for level, *cells in rows[1:]]
+    figures = [
+        *asked,
+        ("expected infidelity", f"{fit.quality.expected_infidelity:.2g}"),
+        ("infidelity bound (95 %)", f"{fit.quality.infidelity_bound:.2g}"),
+        ("purity", with_error(fit.purity, fit.purity_stderr)),
+        ("white noise", with_error(fit.white_noise, fit.white_noise_stderr)),
+        ("leakage", f"{fit.leakage:.4f}"),
+        ("p-value", f"{fit.quality.p_value:.2g}"),
+    ]
+    if counts.provenance is not None and counts.provenance.acceptance < 1:
+        figures.append(("acceptance", f"{counts.provenance.acceptance:.4f}"))
+    return Summary(headline(counts, fit), rows, left_out, figures, warnings)
+
+
+def headline(counts: Counts, fit: FittedState) -> str:
+    plan, run, terms = counts.plan, counts.provenance, len(fit.levels)
     shots = "exact probabilities" if counts.exact else f"{round(counts.shots.sum()):,} shots"
     if run is not None:
         uses = {"calibration": run.calibration_shots, "discarded": run.discarded_shots}
         others = ", ".join(f"{count:,} {use}" for use, count in uses.items() if count)
-        shots = f"{run.shots:,} shots" + f" ({others})" * bool(others)
+        shots = f"{run.shots:,} shots ({others})" if others else f"{run.shots:,} shots"
     settings = "projectors" if plan.scheme == "projectors" else f"bases ({plan.scheme})"
-    return f"Dimension {plan.dimension}, {plan.bases} {settings}, {shots}, {method} estimate"
+    measured = f"{plan.bases} {settings}, {shots}"
+    if fit.holds_every_level:
+        return f"Dimension {plan.dimension}, {measured}, {fit.method} estimate"
+    return f"{terms} term{'s' if terms > 1 else ''} on {plan.qubits} qubits, {measured}"
+
+
+def shows_schmidt_number(register: Register) -> bool:
+    """Tell whether a printed result has that line: two qudits, few enough for a quick floor."""
+    return register.sites == 2 and 4 < register.dimension <= MAX_SHOWN_SCHMIDT_LEVELS
 
 
 def with_error(value: float, stderr: float, sign: str = "") -> str:
@@ -92,21 +125,8 @@ def amplitude_rows(table: np.recarray, register: Register, shown: int) -> tuple[
     return rows, f"{rest:,} smaller levels hold {weight:.4f}" * (rest > 0)
 
 
-def ket_digits(level: int, register: Register) -> str:
-    """What a level's ket holds: each site's digit, the most significant first.
-
-    >>> ket_digits(5, Register((2, 3))), ket_digits(23, Register((2, 12)))
-    ('12', '1,11')
-    """
-    digits = []
-    for size in register.wires:
-        level, digit = divmod(level, size)
-        digits.append(str(digit))
-    return ("," if max(register.dims) > 10 else "").join(reversed(digits))
-
-
 def ket(level: int, register: Register) -> str:
-    return f"|{ket_digits(level, register)}>"
+    return f"|{register.ket_digits(level)}>"
 
 
 def as_csv(table: np.recarray, register: Register) -> str:

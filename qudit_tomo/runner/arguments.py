@@ -7,6 +7,7 @@ from typing import Any
 
 from qudit_tomo import backends
 from qudit_tomo.backends import parameters as binding
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.runner.campaign import Campaign
 from qudit_tomo.runner.certification import CertificationRequest
 from qudit_tomo.runner.options import RunOptions
@@ -49,9 +50,10 @@ def campaign_for(
         backends.is_circuit(prep) or isinstance(prep, str)
     )
     if sweep and not is_list and parameters is None:
-        raise TypeError(
-            f"preps must be a list of circuits, or one circuit with parameters=; got "
-            f"{type(prep).__name__}. For one circuit, use {'certify' if certify else 'run'}."
+        raise refusal(
+            f"preps must be a list of circuits, or one circuit with {option('parameters')}; got "
+            f"{type(prep).__name__}. For one circuit, use {'certify' if certify else 'run'}.",
+            TypeError,
         )
     values = None if parameters is None else binding.parameter_values(prep, parameters)
     sweep = values is not None or (is_list and sweep is not False)

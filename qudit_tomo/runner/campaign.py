@@ -12,7 +12,9 @@ import numpy as np
 from qudit_tomo import backends
 from qudit_tomo.backends.interface import Executor, Program, Selection
 from qudit_tomo.core import disk
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.core.records import Record, plain
 from qudit_tomo.core.version import VERSION
 from qudit_tomo.data.calibration import given_readout
 from qudit_tomo.data.rounds import Round
@@ -20,7 +22,6 @@ from qudit_tomo.files.checkpoints import events
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog, read_ledger
 from qudit_tomo.files.checkpoints.spec import Mitigation, Preparation, RunSpec
-from qudit_tomo.files.records import Record, plain
 from qudit_tomo.runner import outcomes, resuming
 from qudit_tomo.runner.dispatch import Dispatcher, Unconfirmed
 from qudit_tomo.runner.options import RunOptions
@@ -189,7 +190,10 @@ class Campaign:
             self._issue(
                 [one for p in ledger.preps for one in outcomes.run_diagnostics(self.log, p)]
             )
-            return [self.policies[prep].counts(ledger.measured(prep)) for prep in ledger.preps]
+            return [
+                self.policies[prep].counts(ledger.measured(prep), ledger.provenance(prep))
+                for prep in ledger.preps
+            ]
 
     def results(self) -> list[Any]:
         """Measure all that is left, and give each preparation's outcome."""
@@ -211,7 +215,9 @@ def _mitigation(mitigate: Any, programs: Sequence[Program]) -> Mitigation:
         return "auto" if mitigate is None else mitigate
     readouts = [given_readout(p.confusions(mitigate), p.shape) for p in programs]
     if len(set(readouts)) > 1:
-        raise ValueError("The preparations read different qubits; use mitigate=True, or run each.")
+        raise refusal(
+            f"The preparations read different qubits; use {option('mitigate', True)}, or run each."
+        )
     # Calibration counts stay counts, so that their own error is known.
     return [
         (np.rint(wire.matrix * wire.column_shots) if wire.shots else wire.matrix).tolist()

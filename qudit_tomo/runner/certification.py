@@ -1,22 +1,29 @@
 """Certification of a known target: its options, and the policy of its one round."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from qudit_tomo import backends
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.backends.interface import Program
+from qudit_tomo.backends.qiskit.stabiliser_states import stabiliser_circuit
 from qudit_tomo.certification.certificate import Certificate, certificate_from
 from qudit_tomo.certification.design import Design
-from qudit_tomo.certification.targets import recognised, target_digest
+from qudit_tomo.certification.targets import check_width, designer_for
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.records import Record
 from qudit_tomo.core.threads import one_thread
+from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.rounds import Measured, Round
 from qudit_tomo.files.certificate_records import design_from_json, design_to_json
-from qudit_tomo.files.records import Record
 from qudit_tomo.runner.options import RunOptions
 from qudit_tomo.runner.policy import Policy, Request
+from qudit_tomo.states.known import KnownState
 from qudit_tomo.synthesis import Setting
 
 SHOTS, SETTINGS = 24576, 100
@@ -54,10 +61,11 @@ class CertificationPolicy(Policy):
     def settings(self, round_: Round, shape: Sequence[int]) -> list[Setting]:
         return self.design.settings()
 
-    def outcome(self, done: Sequence[Measured]) -> Certificate:
+    def outcome(self, done: Sequence[Measured], provenance: Provenance) -> Certificate:
         (seen,) = done
         with one_thread():
-            return certificate_from(self.design, seen.tallies, seen.readout, seen.calibration)
+            found = certificate_from(self.design, seen.tallies, seen.readout, seen.calibration)
+        return replace(found, provenance=provenance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,13 +97,34 @@ class CertificationRequest(Request):
         calibrates = mitigate is True or (mitigate is None and program.noise.readout)
         calibrations = max(program.shape) * calibrates
         if calibrations >= self.settings:
-            raise ValueError(
-                f"settings={self.settings} leaves no circuit for the state, since calibrating the "
-                f"readout takes {calibrations}; raise it, or give mitigate=False."
+            raise refusal(
+                f"{option('settings', self.settings)} leaves no circuit for the state, since "
+                f"calibrating the readout takes {calibrations}; raise it, or give "
+                f"{option('mitigate', False)}."
             )
         most = min(self.settings - calibrations, self.shots // SHOTS_PER_SETTING)
         # A stream of its own, so that the draw shares nothing with a simulator's seed.
         rng = np.random.default_rng(np.random.SeedSequence(self.options.seed, spawn_key=[index]))
         with one_thread():
-            target = recognised(self.targets[index], program, self.options.qubits, most)
-            return CertificationPolicy(target.design(rng), self.shots)
+            designer = designer_for(target_of(self.targets[index], program), program.register, most)
+            return CertificationPolicy(designer.design(rng), self.shots)
+
+
+def target_of(given: Any, program: Program) -> KnownState:
+    """Give the user's target on the measured sites, or with None what `program` should make."""
+    check_width(program.register)
+    return program.intended_state() if given is None else as_state(given, program.register)
+
+
+def target_digest(target: Any) -> str:
+    """Hash a target as it was given, so that a checkpoint can tell whether a call repeats it."""
+    if backends.is_circuit(target := stabiliser_circuit(target)):
+        return backends.program_for(target, None, None).fingerprint()
+    levels, amplitudes = [], target
+    if isinstance(target, Mapping):
+        levels = sorted(target, key=str)
+        amplitudes = [target[level] for level in levels]
+    elif not isinstance(target, tuple) and (sdk := backends.sdk_of(target)):
+        amplitudes = backends.sdk_named(sdk).state_array(target)
+    rounded = checks.finite_array("target", amplitudes, complex).round(10) + 0
+    return hashlib.sha256(" ".join(map(str, levels)).encode() + rounded.tobytes()).hexdigest()[:16]

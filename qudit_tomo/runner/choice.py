@@ -8,8 +8,11 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal, verb
 from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
-from qudit_tomo.runner import sparse
+from qudit_tomo.estimators.sparse.bases import automatic_plan, safe_plan
+from qudit_tomo.measurements.schemes import settings_of
+from qudit_tomo.states.known import KnownState
 from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
 
 RUN_SCHEMES = ("auto", *SCHEMES, "sparse")
@@ -31,34 +34,40 @@ def first_plan(
     plan: Plan | None = None,
     rounds: int = 1,
     program: Program | None = None,
-    dense: bool = False,
+    method: str = "likelihood",
+    rank: int | None = None,
 ) -> Plan:
     """The plan that these options mean on a register whose wires have the sizes in `shape`.
 
     Given the `program`, "auto" suits the bases to its noise and to the state that it should make.
-    With `dense` it keeps to plans that have a table of all outcomes.
+    It keeps to plans that the `method` and the `rank` can be used with.
     """
     check_register(shape, dense=False)
     levels = levels_of(shape, dimension)
     if plan is not None:
         shaping = (phases, weights, None if levels == check_plan(plan).dimension else dimension)
         if any(option is not None for option in shaping) or (bases, scheme) != (3, "auto"):
-            raise ValueError(
-                "plan= already fixes the dimension, bases, scheme, phases and weights; leave "
-                "those out."
+            raise refusal(
+                f"{option('plan')} already fixes the dimension, bases, scheme, phases and "
+                "weights; leave those out."
             )
-        check_register(shape, dense=plan.scheme != "sparse")
+        check_register(shape, plan.is_tabulated)
         return plan
     if checks.one_of("scheme", scheme, RUN_SCHEMES) == "sparse":
         size = tuple(shape[::-1]) if levels == math.prod(shape) else levels
         fixed = Plan(size, bases=bases, scheme=scheme, phases=phases, weights=weights)
-        return fixed if program is None else sparse.safe_plan(fixed, program)
+        return fixed if program is None else safe_plan(fixed, program.intended_state())
     # The program whose intended state may choose the bases.
     known = program if scheme == "auto" and phases is None and weights is None else None
-    may_be_sparse = not dense and rounds == 1 and levels == math.prod(shape)
-    if known and may_be_sparse and (few := sparse.automatic_plan(known, bases)):
+    intended = None if program is None else program.intended_state()
+    may_be_sparse = (method, rank, rounds, levels) == ("likelihood", None, 1, math.prod(shape))
+    if (
+        known
+        and intended
+        and may_be_sparse
+        and (few := automatic_plan(intended, known.register, bases))
+    ):
         return few
-    check_register(shape)
     if scheme == "auto":
         scheme = automatic_scheme(levels, shape)
         if known:
@@ -68,8 +77,34 @@ def first_plan(
         # Adapted trees span the d levels, so they pool only with bases that do too.
         if rounds > 1 and set(shape) == {2} and levels.bit_count() > 1:
             scheme = "tree"
+        if method == "analytic" and set(shape) != {2}:
+            scheme = "tree"
+    if set(shape) == {2}:
+        _check_width(len(shape), levels, scheme, bases, intended)
     return Plan(
         plan_size(levels, shape, scheme), bases=bases, scheme=scheme, phases=phases, weights=weights
+    )
+
+
+def _check_width(
+    qubits: int, levels: int, scheme: str, bases: int, intended: KnownState | None
+) -> None:
+    """Refuse qubits whose table of counts would be too large, and name only what would work."""
+
+    def fits(size: int) -> bool:
+        return settings_of(scheme, size, bases) * size <= checks.MAX_TABLE_CELLS
+
+    if qubits <= checks.MAX_QUBITS and fits(1 << (levels - 1).bit_length()):
+        return
+    most = max(count for count in range(1, checks.MAX_QUBITS + 1) if fits(2**count))
+    remedy = f"Choose fewer with {option('qubits')}"
+    if intended is not None and intended.find_terms():
+        remedy += f", or use {option('scheme', 'sparse')}, since the state has few terms"
+    elif intended is not None and intended.find_stabilisers():
+        remedy += f", or use {verb('certify')} for the fidelity of this stabiliser state"
+    raise refusal(
+        f"The limit for {bases} bases of the {scheme} scheme is {most} measured qubits, got "
+        f"{qubits}. {remedy}."
     )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from qudit_tomo.backends.faults import was_not_accepted
 from qudit_tomo.backends.interface import Batch, Executor, JobFailed, NoSearch, ProviderJob, Status
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.interrupts import interrupt_held
 from qudit_tomo.core.progress import progress
@@ -150,7 +151,7 @@ class Dispatcher:
         return job_id is not None
 
     def _unconfirmed(self, tag: str, cause: str = "") -> Unconfirmed:
-        remedy = "give its id to fetch as job_id="
+        remedy = f"give its id to fetch as {option('job_id')}"
         if not self.executor.reads_any_job:
             remedy = "cancel it there, since this provider's library cannot read it"
         return Unconfirmed(
@@ -170,7 +171,7 @@ class Dispatcher:
         if job_id in ledger.job_ids:
             return
         if not (tags := [tag for tag in self.awaited() if tag not in ledger.provider_ids]):
-            raise ValueError("No submission of this run broke off; leave job_id= out.")
+            raise refusal(f"No submission of this run broke off; leave {option('job_id')} out.")
         job = self.executor.fetch(job_id, ledger.pending[tags[0]].decodings)
         # Only its results can show that it is this run's job, so nothing is recorded before them.
         if job is None or not all(reading.shots for reading in job.wait()):

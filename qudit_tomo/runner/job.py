@@ -5,11 +5,12 @@ from typing import Any, Generic, TypeVar, cast
 from qudit_tomo import backends
 from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core import disk
+from qudit_tomo.core.advice import quoted
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.core.records import Record
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog, read_ledger
-from qudit_tomo.files.records import Record
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import outcomes, resuming
 from qudit_tomo.runner.campaign import Campaign
@@ -33,7 +34,7 @@ class Job(Generic[T]):
         self._campaign, self._cancelled = campaign, False
         self._outcomes: list[Any] | None = None
         for doubt in campaign.submit():
-            warn(Diagnostic("job-unconfirmed", f"{doubt}. If it is not, cancel this run."))
+            warn(Diagnostic("job-unconfirmed", f"{quoted(doubt)}. If it is not, cancel this run."))
 
     @property
     def job_ids(self) -> tuple[str, ...]:

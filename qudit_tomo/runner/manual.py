@@ -1,18 +1,17 @@
 """`circuits` and `decode`, for users who submit the circuits themselves."""
 
 import numbers
-import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from qudit_tomo import backends
+from qudit_tomo.backends.conversions import in_qiskit_order, is_qiskit_result
 from qudit_tomo.backends.interface import Program, Reading
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import warn
-from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration_labels import calibration_labels, is_calibration, labelled_readout
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.outcomes import outcome_numbers
@@ -20,16 +19,18 @@ from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.data.tallies import Tally, counts_from
 from qudit_tomo.synthesis import calibration_settings, settings_for
 
+Circuit = TypeVar("Circuit")
+
 
 def circuits(
     plan: Plan,
-    prep: Any,
+    prep: Circuit,
     backend: Any = None,
     *,
     qubits: Sequence[Any] | None = None,
     mitigate: bool = False,
     physical_qubits: Sequence[Any] | None = None,
-) -> list[Any]:
+) -> list[Circuit]:
     """`prep` followed by each setting of `plan`, in the plan's order and the SDK of `prep`.
 
     Each carries its label: in its name and metadata in Qiskit, in its tags and measurement key in
@@ -105,22 +106,7 @@ def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
     if tallies and readout is not None:
         raise ValueError("The results hold calibration circuits; leave those out, or readout=.")
     counts = counts_from(plan, own, labelled_readout(plan, tallies) if tallies else readout)
-    return in_qiskit_order(counts) if all(map(_is_qiskits, items)) else counts
-
-
-def in_qiskit_order(counts: Counts) -> Counts:
-    """With site 0 as the last bit, unless the plan is one of qudits, which Qiskit lacks."""
-    plan = counts.plan
-    if plan.register.sites > 1 and not plan.register.is_qubits:
-        return counts
-    return counts.with_register(Register.of_qubits((plan.dimension - 1).bit_length(), True))
-
-
-def _is_qiskits(result: Any) -> bool:
-    """Of the two SDKs, only Qiskit names its outcomes by bit strings."""
-    if isinstance(result, Mapping):
-        return all(isinstance(key, str) and re.fullmatch(r"[01 ]+|0x\w+", key) for key in result)
-    return backends.sdk_of(result) == "Qiskit"
+    return in_qiskit_order(counts) if all(map(is_qiskit_result, items)) else counts
 
 
 def _by_label(found: Sequence[Reading], plan: Plan) -> dict[str, Tally]:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+from qudit_tomo.core.advice import Advice, option, quoted
 from qudit_tomo.core.errors import Diagnostic, TomographyError
 from qudit_tomo.data.calibration import calibration_diagnostics
 from qudit_tomo.files.checkpoints.ledger import Ledger
@@ -16,12 +17,15 @@ LISTED = 8
 UNCALIBRATED = Diagnostic(
     "uncalibrated",
     "The shots were too few to share with a readout calibration, so readout errors are charged to "
-    "the state. Raise shots=, or give mitigate=False to accept that.",
+    f"the state. Raise {option('shots')}, or give {option('mitigate', False)} to accept that.",
 )
 
 
 class Stopped(Exception):
     """The run cannot go on, for the reason that this sentence gives."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(Advice(reason))
 
 
 class NotRecorded(OSError):
@@ -59,7 +63,7 @@ def check_kept(ledger: Ledger, prep: int) -> None:
         shots, names = sum(ledger.served[key] for key in empty), list(map(ledger.name, empty))
         raise Stopped(
             f"Post-selection kept no shot of the {shots:,} in {_listed(names)}. Check the values "
-            "in postselect=, or take more shots if they are that rare"
+            f"in {option('postselect')}, or take more shots if they are that rare"
         )
 
 
@@ -82,8 +86,8 @@ def run_diagnostics(log: JobLog, prep: int) -> list[Diagnostic]:
             Diagnostic(
                 "missing-shots",
                 f"The backend returned too few shots: {_listed(short)}. The error bars allow for "
-                "that. If it caps the shots of a job, give its cap as job_shots=. Repeating a call "
-                "that has a checkpoint asks for the rest.",
+                f"that. If it caps the shots of a job, give its cap as {option('job_shots')}. "
+                "Repeating a call that has a checkpoint asks for the rest.",
             )
         )
     return found + disk_diagnostics(log)
@@ -105,14 +109,14 @@ def outcome(log: JobLog, policy: Policy, prep: int, diagnostics: Sequence[Diagno
     """A policy's outcome, with its provenance and the run's own warnings."""
     ledger = log.ledger
     check_kept(ledger, prep)
-    found = policy.outcome(ledger.measured(prep))
+    found = policy.outcome(ledger.measured(prep), ledger.provenance(prep))
     known = {getattr(warning, "code", None) for warning in found.warnings}
     added = [
         diagnostic
         for diagnostic in (*run_diagnostics(log, prep), *diagnostics)
         if diagnostic.code not in known
     ]
-    return replace(found, provenance=ledger.provenance(prep), warnings=(*added, *found.warnings))
+    return replace(found, warnings=(*added, *found.warnings))
 
 
 @contextmanager
@@ -133,12 +137,12 @@ def attach_partial_results(log: JobLog, policies: Sequence[Policy], sweep: bool)
         found: list[Any] = [None] * len(policies)
         for prep, policy in enumerate(policies):
             with suppress(ValueError, MemoryError):
-                found[prep] = policy.counts(ledger.measured(prep))
+                found[prep] = policy.counts(ledger.measured(prep), ledger.provenance(prep))
         ids, counts, partial = ledger.job_ids, found if sweep else found[0], ledger.partial()
         recorded = log.path is not None and log.failure is None
         if isinstance(error, Exception) and not isinstance(error, Warning):
             kind = "" if isinstance(error, Stopped) else f"{type(error).__name__}: "
-            message = f"{kind}{str(error).rstrip('.')}. {_advice(log)}"
+            message = f"{kind}{quoted(error).rstrip('.')}. {_advice(log)}"
             failure = TomographyError(message, ids, counts, partial)
             vars(failure).update(recorded=recorded)
             raise failure from error

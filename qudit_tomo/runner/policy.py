@@ -10,8 +10,10 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 from qudit_tomo.backends.interface import Program
+from qudit_tomo.core.records import Record
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.rounds import Measured, Round
-from qudit_tomo.files.records import Record
 from qudit_tomo.synthesis import Setting
 
 _KINDS: dict[str, type["Policy"]] = {}
@@ -67,8 +69,8 @@ class Policy(ABC):
         """The gates of each label, in order, on wires of these sizes."""
 
     @abstractmethod
-    def outcome(self, done: Sequence[Measured]) -> Any:
-        """A dataclass with the fields `warnings` and `provenance`, which the runner adds to.
+    def outcome(self, done: Sequence[Measured], provenance: Provenance) -> Any:
+        """Give a dataclass with the field `warnings`, which the runner adds to.
 
         It issues no warning itself. Every setting in `done` has at least one shot.
         """
@@ -77,8 +79,8 @@ class Policy(ABC):
         """For `preview`: stand-ins for the rounds that may follow the first `spent` shots."""
         return []
 
-    def counts(self, done: Sequence[Measured]) -> Any:
-        """What a `TomographyError` carries as its `counts`, beside the raw tallies."""
+    def counts(self, done: Sequence[Measured], provenance: Provenance) -> Counts | None:
+        """Give what `collect` returns, and what a `TomographyError` carries as its `counts`."""
         return None
 
     def extra_calibration(self) -> int | None:

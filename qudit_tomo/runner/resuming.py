@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from qudit_tomo.backends.interface import Executor, Program
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.records import Record
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.spec import Mitigation, RunSpec
-from qudit_tomo.files.records import Record
 
 
 def check_same_run(

@@ -3,6 +3,7 @@
 import math
 
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
@@ -65,13 +66,16 @@ def precision_diagnostics(result: Result, precision: float | None) -> list[Diagn
     bound = result.infidelity_bound
     if precision is None or bound <= precision:
         return []
-    remedy = f"That takes about {bound / precision:,.1f} times as many; raise the cap, shots=."
+    remedy = (
+        f"That takes about {bound / precision:,.1f} times as many; raise the cap, "
+        f"{option('shots')}."
+    )
     if result.warnings:
         remedy = "Follow the other warnings first, since more shots may not cure them."
     return [
         Diagnostic(
             "precision-not-reached",
-            f"The shots ran out at an infidelity bound of {bound:.2g}, before precision="
-            f"{precision:g} was reached. {remedy}",
+            f"The shots ran out at an infidelity bound of {bound:.2g}, before "
+            f"{option('precision', precision)} was reached. {remedy}",
         )
     ]

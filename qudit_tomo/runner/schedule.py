@@ -11,6 +11,7 @@ from functools import partial
 from msgspec import structs
 
 from qudit_tomo.backends.interface import Compiled, Executor, JobLimits, Program
+from qudit_tomo.core.advice import option, quoted, refusal
 from qudit_tomo.data.calibration import calibration_keys
 from qudit_tomo.data.rounds import Round
 from qudit_tomo.files.checkpoints.events import RoundPart, RoundPlanned, setting_key
@@ -72,8 +73,8 @@ class Scheduler:
             return []
         sentence = (
             f"{self._executor.name} takes at least {limits.least_shots:,} shots of a circuit, so "
-            f"this round spends {spent:,} shots in place of {budget:,}. Raise shots= to make the "
-            "best use of them."
+            f"this round spends {spent:,} shots in place of {budget:,}. Raise {option('shots')} "
+            "to make the best use of them."
         )
         return [("extra-shots", sentence)]
 
@@ -94,7 +95,7 @@ class Scheduler:
             if ledger.spec.calibrates and first not in self.circuits:
                 self.circuits |= program.calibrations(compiled.wires, partial(_relabelled, ""))
         wires = [list(compiled.wires) for compiled in built]
-        warnings = {one.code: str(one) for compiled in built for one in compiled.warnings}
+        warnings = {one.code: quoted(one) for compiled in built for one in compiled.warnings}
         budget = sum(round_.shots.values())
         return RoundPart(prep, number, round_, wires, budget, list(warnings.items()))
 
@@ -138,9 +139,10 @@ class Scheduler:
         """
         limits = self._limits(list(shots), seeded)
         if sum(shots.values()) > MAX_PIECES * limits.shots:
-            raise ValueError(
+            raise refusal(
                 f"{sum(shots.values()):,} shots, at most {limits.shots:,} at a time, pass the "
-                f"limit of {MAX_PIECES:,} circuits; take fewer shots, or raise job_shots=."
+                f"limit of {MAX_PIECES:,} circuits; take fewer shots, or raise "
+                f"{option('job_shots')}."
             )
         tasks = [Task(key, self.circuits[key], count) for key, count in shots.items()]
         return packed(tasks, limits), limits.queued
@@ -150,9 +152,9 @@ class Scheduler:
             [self.circuits[key] for key in keys], self._seeded and seeded
         )
         if self._job_shots < limits.least_shots:
-            raise ValueError(
-                f"job_shots={self._job_shots} is fewer than the {limits.least_shots} shots that "
-                f"{self._executor.name} takes of a circuit; raise it, or leave it out."
+            raise refusal(
+                f"{option('job_shots', self._job_shots)} is fewer than the {limits.least_shots} "
+                f"shots that {self._executor.name} takes of a circuit; raise it, or leave it out."
             )
         return replace(limits, shots=min(limits.shots, self._job_shots))
 

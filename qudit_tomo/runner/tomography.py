@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.records import Record
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.rounds import Measured, Round
+from qudit_tomo.estimators.choice import estimator_for, methods
 from qudit_tomo.files.checkpoints.counts import pooled_counts
 from qudit_tomo.files.count_records import plan_from_json, plan_to_json
-from qudit_tomo.files.records import Record
-from qudit_tomo.results.estimate import METHODS, check_estimator, estimate_quietly
+from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import rounds as rounding
 from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan, levels_of
@@ -49,7 +52,7 @@ class Tomography(Policy):
     _latest: list[Result] = field(default_factory=list, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        check_estimator(self.plan, self.method, self.rank)
+        estimator_for(self.plan, self.method, self.rank)
 
     @property
     def scheme(self) -> str:
@@ -58,7 +61,7 @@ class Tomography(Policy):
     @property
     def calibration_share(self) -> float:
         # The parity of n qubits multiplies the errors of n calibrations.
-        return 0.25 if self.scheme == "sparse" else super().calibration_share
+        return super().calibration_share if self.plan.is_tabulated else 0.25
 
     @property
     def repeats(self) -> bool:
@@ -74,7 +77,7 @@ class Tomography(Policy):
         return cls(**fields)
 
     def next_round(self, done: Sequence[Measured], spent: int) -> Round | None:
-        counts, bound = self.counts(done) if spent < self.shots * self.plan.bases else None, None
+        counts, bound = pooled_counts(done) if spent < self.shots * self.plan.bases else None, None
         if counts is not None and self.precision is not None:
             bound = self._estimate(counts).infidelity_bound
         if not (shots := self._next_shots(spent, bound)):
@@ -96,7 +99,7 @@ class Tomography(Policy):
             return shares[done] if done < self.rounds else 0
         cap = self.shots * plan.bases
         # A sparse state's levels are not known until they are measured.
-        levels = 2 if self.scheme == "sparse" else plan.dimension
+        levels = plan.dimension if plan.is_tabulated else 2
         shots = rounding.next_shots(spent, cap, bound, self.precision, levels) // plan.bases
         return shots if shots >= len(plan.labels) or not spent else 0
 
@@ -115,15 +118,15 @@ class Tomography(Policy):
     def settings(self, round_: Round, shape: Sequence[int]) -> list[Setting]:
         return settings_for(plan_from_json(round_.plan), shape)
 
-    def counts(self, done: Sequence[Measured]) -> Counts | None:
-        return pooled_counts(done)
+    def counts(self, done: Sequence[Measured], provenance: Provenance) -> Counts | None:
+        return pooled_counts(done, provenance)
 
-    def outcome(self, done: Sequence[Measured]) -> Result:
-        counts = self.counts(done)
+    def outcome(self, done: Sequence[Measured], provenance: Provenance) -> Result:
+        counts = self.counts(done, provenance)
         assert counts is not None
         result = self._estimate(counts)
         diagnostics = rounding.precision_diagnostics(result, self.precision)
-        return replace(result, warnings=(*result.warnings, *diagnostics))
+        return replace(result, counts=counts, warnings=(*result.warnings, *diagnostics))
 
     def _estimate(self, counts: Counts) -> Result:
         """The estimate that ends the rounds is the outcome too, so it is kept."""
@@ -161,7 +164,7 @@ class TomographyRequest(Request):
 
     def __post_init__(self) -> None:
         checks.one_of("scheme", self.scheme, RUN_SCHEMES)
-        checks.one_of("method", self.method, METHODS)
+        checks.one_of("method", self.method, methods())
         rounds = checks.whole_number("rounds", self.rounds, 1, rounding.MAX_ROUNDS)
         checked: dict[str, Any] = {
             "rounds": rounds,
@@ -176,7 +179,10 @@ class TomographyRequest(Request):
                     f"{self.precision!r}."
                 )
             if rounds > 1:
-                raise ValueError(f"precision= chooses its own rounds; leave rounds={rounds} out.")
+                raise refusal(
+                    f"{option('precision')} chooses its own rounds; leave "
+                    f"{option('rounds', rounds)} out."
+                )
             checked["precision"] = float(self.precision)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -189,8 +195,7 @@ class TomographyRequest(Request):
     def _plan(self, shape: Sequence[int], program: Program | None = None) -> Plan:
         names = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
         options = {name: getattr(self, name) for name in names}
-        dense = (self.method, self.rank) != ("likelihood", None)
-        return first_plan(shape, program=program, dense=dense, **options)
+        return first_plan(shape, program=program, method=self.method, rank=self.rank, **options)
 
     def identity(self, programs: Sequence[Program]) -> Record:
         if self._automatic:
@@ -198,21 +203,26 @@ class TomographyRequest(Request):
             levels = [levels_of(program.shape, self.dimension) for program in programs]
             chosen: Record = {"plan": "auto", "dimension": levels, "bases": self.bases}
         else:
-            chosen = {"plan": [self._plan(program.shape).fingerprint for program in programs]}
+            # The angles of a sparse plan may be suited to the state, and rest on rounding too.
+            plans = (self._plan(p.shape, None if self.scheme == "sparse" else p) for p in programs)
+            chosen = {"plan": [plan.fingerprint for plan in plans]}
         return chosen | {"shots": self.shots, "rounds": self.rounds, "precision": self.precision}
 
     def policy(self, program: Program) -> Policy:
         plan = self._plan(program.shape, program)
-        if plan.scheme == "sparse" and self.rounds > 1:
-            raise ValueError(
-                f'scheme="sparse" has no adaptive bases; leave out rounds={self.rounds}.'
+        if not plan.is_tabulated and self.rounds > 1:
+            raise refusal(
+                f"{option('scheme', 'sparse')} has no adaptive bases; leave out "
+                f"{option('rounds', self.rounds)}."
             )
         rounding.check_rounds(plan, self.shots, self.rounds)
         if self.rounds > 1:
             adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]
             check_synthesis(adapted, plan.dimension, program.shape)
         if self.fitted_steps:
-            check_memory(plan, self.method, self.rounds, self.fitted_steps)
+            check_memory(
+                plan, estimator_for(plan, self.method, self.rank), self.rounds, self.fitted_steps
+            )
         adapts = self.precision is not None and self._automatic and plan.scheme == "tree"
         return Tomography(
             plan, self.shots, self.rounds, self.precision, adapts, self.method, self.rank

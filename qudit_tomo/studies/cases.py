@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.register import checked_dims
 from qudit_tomo.data.plan import SCHEMES, Plan
-from qudit_tomo.results.estimate import METHODS, check_estimator
+from qudit_tomo.estimators.choice import estimator_for, methods
 from qudit_tomo.runner.rounds import check_rounds
 
 # `study` knows its defaults by identity: they are narrowed to what each system can do.
@@ -71,7 +72,7 @@ def cases_of(
         way._replace(
             shots=checks.whole_number("shots", each, 1),
             rounds=checks.whole_number("rounds", times, 1),
-            method=checks.one_of("method", estimator, METHODS),
+            method=checks.one_of("method", estimator, methods()),
         )
         for way, each, times, estimator in itertools.product(
             ways, listed("shots", shots), listed("rounds", rounds), listed("method", method)
@@ -106,13 +107,13 @@ def _schemes(system: Any, scheme: Any, bases: Any) -> Iterator[Case]:
 
 def _check(case: Case) -> None:
     plan = case.plan()
-    check_estimator(plan, case.method, None)
+    estimator_for(plan, case.method, None)
     if case.rounds == 1:
         plan.split_shots(case.shots)
     elif len(case.dims) > 1 and case.scheme != "tree":
-        raise ValueError(
+        raise refusal(
             f"Later rounds measure trees, which take gates between the sites {case.dims}; use "
-            'rounds=1, or scheme="tree" if you have such gates.'
+            f"{option('rounds', 1)}, or {option('scheme', 'tree')} if you have such gates."
         )
     else:
         checks.whole_number("The number of bases in a round", plan.bases, 3)

@@ -86,7 +86,7 @@ class Study:
 
     def plot(self) -> Figure:
         """Infidelity against the dimension if that varies, and otherwise against the shots."""
-        from qudit_tomo.results.plots.curves import curves
+        from qudit_tomo.plots.curves import curves
 
         # Registers of different shapes lie on no one curve, so each has a panel.
         has_registers = any(len(row.dims) > 1 for row in self.rows)

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.progress import progress
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan, check_plan
+from qudit_tomo.states.parsing import plain_state
 from qudit_tomo.studies.cases import (
     DEFAULT_BASES,
     DEFAULT_SCHEMES,
@@ -90,7 +92,7 @@ def study(
         if len({case.dimension for case in cases}) > 1:
             sizes = sorted({case.dimension for case in cases})
             raise ValueError(f"One state has one dimension, got {sizes}; give only its own.")
-        vector = checks.target_vector(vector, cases[0].dimension, "state")
+        vector = plain_state(vector, Register((cases[0].dimension,)), name="state").vector()
     trials = checks.whole_number("trials", trials, 1, MAX_RUNS // len(cases))
     goal = None if infidelity is None else checks.fraction("infidelity", infidelity)
     seed = secrets.randbits(32) if seed is None else checks.whole_number("seed", seed, 0)

@@ -6,11 +6,12 @@ from functools import singledispatch
 
 import numpy as np
 
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.core.checks import MAX_QUBITS
-from qudit_tomo.core.overloads import overloadable
+from qudit_tomo.core.checks import MAX_QUBITS, MAX_WIDE_QUBITS
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.measurements import Kind, Measurement, TreeBasis, TreeLayout
+from qudit_tomo.measurements.equator import sparse_qubits
 from qudit_tomo.synthesis import shortcuts
 from qudit_tomo.synthesis.cascade import cascade
 from qudit_tomo.synthesis.gates import (
@@ -26,8 +27,6 @@ from qudit_tomo.synthesis.gates import (
 from qudit_tomo.synthesis.multiplexer import chain
 from qudit_tomo.synthesis.stages import tree_stages, unitary_stages
 
-# For settings of one-qubit gates whose counts are kept as tallies, with no table of all levels.
-MAX_WIDE_QUBITS = 150
 # Trees with an angle per node, or that do not follow the bits, take about 2^n gates a height.
 MAX_MULTIPLEXED_QUBITS = 12
 MAX_MATRIX_QUBITS = 7
@@ -53,9 +52,14 @@ def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[
     return tuple(shape[::-1]) if by_qudit else dimension
 
 
-@overloadable
 def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
     """`shape` is the dimension of each wire, the least significant first."""
+    check_register(shape, plan.is_tabulated)
+    if not plan.is_tabulated and (qubits := sparse_qubits(tuple(shape[::-1]))) != plan.qubits:
+        raise refusal(
+            f"The plan is for {plan.qubits} qubits, but {qubits} are measured; make it for "
+            f"2**{qubits} levels, or choose the qubits with {option('qubits')}."
+        )
     for part in plan.parts:
         check_synthesis(part, plan.dimension, shape)
     labels = iter(plan.labels)
@@ -92,7 +96,6 @@ def calibration_settings(shape: Sequence[int]) -> list[Setting]:
 
 def check_synthesis(part: Measurement, dimension: int, shape: Sequence[int]) -> None:
     """Refuse at once a basis that the register cannot hold, or whose circuit would be too large."""
-    check_register(shape)
     levels = math.prod(shape)
     if dimension > levels:
         raise ValueError(
@@ -110,9 +113,9 @@ def check_synthesis(part: Measurement, dimension: int, shape: Sequence[int]) -> 
         on_qubits = set(shape) == {2}
         most = 2 ** _most_qubits(part) if on_qubits else MAX_REGISTER_GATE_LEVELS
         if (size := part.size if on_qubits else levels) > most:
-            raise ValueError(
+            raise refusal(
                 f"The limit for circuit synthesis of these bases is dimension {most}, got {size}; "
-                'use scheme="local" and one round.'
+                f"use {option('scheme', 'local')} and one round."
             )
 
 
@@ -121,9 +124,9 @@ def _check_sites(part: Measurement, shape: Sequence[int]) -> None:
         return
     dims = tuple(shape[::-1])
     needs = "qubits" if set(part.dims) == {2} else f"the qudits {part.dims}"
-    raise ValueError(
+    raise refusal(
         f"The {part.scheme} scheme of this plan needs {needs}, but the register has dimensions "
-        f'{dims}; use scheme="tree", or Plan({dims}, scheme="local").'
+        f'{dims}; use {option("scheme", "tree")}, or Plan({dims}, scheme="local").'
     )
 
 
@@ -132,10 +135,9 @@ def check_register(shape: Sequence[int], dense: bool = True) -> None:
     if set(shape) == {2}:
         most = MAX_QUBITS if dense else MAX_WIDE_QUBITS
         if len(shape) > most:
-            wider = ', or use certify or scheme="sparse"' if len(shape) <= MAX_WIDE_QUBITS else ""
-            raise ValueError(
+            raise refusal(
                 f"The limit is {most} measured qubits, got {len(shape)}; choose those that hold "
-                f"the state with qubits={wider}."
+                f"the state with {option('qubits')}."
             )
     elif max(shape) > MAX_QUDIT_LEVELS or math.prod(shape) > MAX_REGISTER_LEVELS:
         raise ValueError(

@@ -14,8 +14,10 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qudit_tomo as tomo
 from qudit_tomo import backends
 from qudit_tomo.backends.by_name import backend_named
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.backends.interface import Selection
-from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, noiseless
+from qudit_tomo.core.register import Register
+from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, ideal_state, noiseless
 from tests.support.reference import infidelity
 from tests.vendors.conformance import HERALDED_STATE, cirq_case, qiskit_case
 
@@ -86,8 +88,8 @@ def test_a_herald_selects_its_state(case, backend):
     result = tomo.run(prep, backend(), qubits=[0], postselect=postselect, seed=1)
     assert infidelity(result.state, HERALDED_STATE) < 0.002
     assert result.acceptance == pytest.approx(0.5, abs=0.02)
-    assert infidelity(backends.ideal_state(prep, [0], postselect), HERALDED_STATE) < 1e-12
-    assert backends.ideal_state(prep, [0]) is None
+    assert infidelity(ideal_state(prep, [0], postselect), HERALDED_STATE) < 1e-12
+    assert ideal_state(prep, [0]) is None
 
 
 def two_heralds():
@@ -157,7 +159,7 @@ def test_physical_qubits_place_the_preparation(willow):
         assert program.build(tomo.synthesis.settings_for(plan, (2, 2)), "")[0].wires == wires
         assert program.fingerprint() != backends.program_for(prep, backend, None).fingerprint()
         counts = tomo.collect(plan, prep, backend, physical_qubits=places, shots=2000, seed=1)
-        assert_drawn_from(counts, backends.target_array(prep))
+        assert_drawn_from(counts, ideal_state(prep))
     with pytest.raises(ValueError, match="has 5 qubits"):
         tomo.run(ansatz(2), device, physical_qubits=[0, 5])
     with pytest.raises(ValueError, match="already on physical"):
@@ -233,7 +235,7 @@ def test_cirqs_confusion_matrices_are_turned_round():
 
 
 def test_the_ideal_gates_and_state_are_the_sdks_own(rng):
-    from qudit_tomo.backends.matrix_product import MatrixProductState
+    from qudit_tomo.states.matrix_product import MatrixProductState
 
     prep, twin = QuantumCircuit(5), cirq_ansatz(5)
     prep.prepare_state(tomo.core.arrays.haar_state(16, rng), [3, 0, 4, 1])
@@ -252,12 +254,13 @@ def test_the_ideal_gates_and_state_are_the_sdks_own(rng):
 
 def test_a_target_becomes_an_array_or_is_refused():
     state, mixed = Statevector(ansatz(2)), cirq_ansatz(1) + cirq.Circuit(cirq.bit_flip(0.1)(A))
-    np.testing.assert_allclose(backends.target_array(ansatz(2)), state.data, atol=1e-12)
-    np.testing.assert_array_equal(backends.target_array(state), state.data)
-    assert backends.target_array(DensityMatrix(state)).shape == (4, 4)
-    for target in (mixed, QuantumCircuit(30)):
-        with pytest.raises(ValueError, match="does not make one pure state"):
-            backends.target_array(target)
+    pair = Register.of_qubits(2)
+    for target in (ansatz(2), state, DensityMatrix(state)):
+        assert infidelity(as_state(target, pair).vector(), state.data) < 1e-12
+    with pytest.raises(ValueError, match="does not make one pure state"):
+        as_state(mixed, Register.of_qubits(1))
+    with pytest.raises(ValueError, match="too wide"):
+        as_state(QuantumCircuit(30), Register.of_qubits(30)).vector()
 
 
 def test_a_register_of_qudits_runs_its_local_settings(rng):

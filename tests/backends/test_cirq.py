@@ -4,9 +4,8 @@ import pytest
 import sympy
 
 import qudit_tomo as tomo
-from qudit_tomo.backends import ideal_state
 from qudit_tomo.backends.by_name import backend_named
-from tests.helpers import assert_drawn_from, cirq_ansatz, cirq_prep, quietly
+from tests.helpers import assert_drawn_from, cirq_ansatz, cirq_prep, ideal_state, quietly
 from tests.support.reference import infidelity, probabilities
 from tests.support.states import haar
 

@@ -17,8 +17,8 @@ from qiskit_ibm_runtime.fake_provider import FakeLimaV2, FakeManilaV2, FakeTorin
 from scipy.linalg import block_diag
 
 import qudit_tomo as tomo
-from qudit_tomo.backends import ideal_state, program_for
-from tests.helpers import ansatz, assert_drawn_from, qiskit_prep, recording_aer
+from qudit_tomo.backends import program_for
+from tests.helpers import ansatz, assert_drawn_from, ideal_state, qiskit_prep, recording_aer
 from tests.support.reference import infidelity, probabilities
 from tests.support.states import haar
 

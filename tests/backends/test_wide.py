@@ -13,11 +13,11 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 import qudit_tomo as tomo
 from qudit_tomo import backends
-from qudit_tomo.backends import matrix_product
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
 from qudit_tomo.backends.interface import Batch, Selection
 from qudit_tomo.backends.qiskit.aer_methods import Methods
 from qudit_tomo.backends.tallying import tally_of_digits
+from qudit_tomo.states import matrix_product
 from qudit_tomo.synthesis import QubitGate, Setting
 from tests.helpers import ansatz, cirq_ansatz
 

@@ -12,11 +12,11 @@ from qudit_tomo.certification.certificate import certificate_from
 from qudit_tomo.certification.few_terms import Ghz, W
 from qudit_tomo.certification.scores import ChainScore, TableScore
 from qudit_tomo.certification.stabilisers import Stabiliser
-from qudit_tomo.certification.tableau import stabiliser_state
 from qudit_tomo.certification.targets import from_vector
 from qudit_tomo.core.arrays import haar_state
-from qudit_tomo.data.bit_tallies import to_bits
-from qudit_tomo.measurements.readout import Confusion
+from qudit_tomo.core.bits import to_bits
+from qudit_tomo.measurements.readout import Confusion, Readout
+from qudit_tomo.states.stabilisers import stabiliser_state
 from tests.support import certification as lab
 
 seeds = st.integers(0, 2**32)
@@ -31,7 +31,7 @@ def mixed_source(target, shape, rng, misreads=False):
 
 
 def exact_means(design, source):
-    readout = tuple(map(Confusion.of, source.confusions or ()))
+    readout = Readout(map(Confusion.of, source.confusions or ()))
     tallies = [dict(enumerate(source.probabilities(s))) for s in design.settings()]
     return np.array([s.of(t, readout).mean for s, t in zip(design.scores, tallies, strict=True)])
 
@@ -140,7 +140,7 @@ def test_slopes_are_the_derivatives_in_the_confusion_matrices(kind, rng):
 
     def scored(step):
         mixed = [(1 - step) * a + step * b for a, b in zip(start, towards, strict=True)]
-        return score.of(tally, tuple(map(Confusion.of, mixed)))
+        return score.of(tally, Readout(map(Confusion.of, mixed)))
 
     slope = sum(map(np.vdot, scored(0).slopes, map(np.subtract, towards, start)))
     assert slope == pytest.approx((scored(1e-6).mean - scored(-1e-6).mean) / 2e-6, rel=1e-6)

@@ -12,8 +12,9 @@ from qiskit.quantum_info import DensityMatrix, Pauli, StabilizerState, Statevect
 from qiskit.transpiler import CouplingMap
 
 from qudit_tomo import backends
-from qudit_tomo.certification.tableau import stabiliser_state
-from qudit_tomo.certification.targets import recognised
+from qudit_tomo.certification.targets import designer_for
+from qudit_tomo.runner.certification import target_of
+from qudit_tomo.states.stabilisers import stabiliser_state
 from tests.helpers import ansatz
 from tests.support import certification as lab
 from tests.support.wide_circuits import cluster, ghz, w_state
@@ -23,7 +24,8 @@ seeds = st.integers(0, 2**31)
 
 def design_of(prep, target=None, qubits=None, settings=100, **options):
     program = backends.program_for(prep, None, qubits, **options)
-    return recognised(target, program, qubits, settings).design(np.random.default_rng(0))
+    designer = designer_for(target_of(target, program), program.register, settings)
+    return designer.design(np.random.default_rng(0))
 
 
 def state_of(prep, qubits=None, **options):
@@ -152,7 +154,8 @@ def with_reset():
         (with_reset(), {}, "reset.*Give target="),
         (ghz(12), {"target": {0: 1, 3: 1, 12: 1, 48: 1}}, "neither GHZ nor W"),
         (ghz(11), {"target": np.ones(2048)}, "neither GHZ nor W"),
-        (ghz(3), {"target": ghz(4)}, "on 4 qubits, but prep is measured on 3"),
+        (ghz(3), {"target": ghz(4)}, "measured qubits entangled with others"),
+        (ghz(3), {"target": ghz(2)}, "on 2 qubits, but the state is measured on 3"),
         (ghz(3), {"target": [1, 0]}, r"shape \(2,\)"),
         (ghz(2), {"target": np.eye(4) / 4}, "mixed state"),
         (ghz(12), {"settings": 4}, "needs 2 more circuits"),
@@ -168,8 +171,3 @@ def with_reset():
 def test_what_cannot_be_certified_is_refused(prep, options, message):
     with pytest.raises(ValueError, match=message):
         design_of(prep, **options)
-
-
-def test_a_target_circuit_of_the_other_sdk_is_refused():
-    with pytest.raises(TypeError, match="opposite ways"):
-        design_of(ghz(1), cirq.Circuit(cirq.H(cirq.q(0))))

@@ -238,3 +238,12 @@ def test_out_never_destroys_counts_or_a_plan(command, folder):
     command("plan --dimension 3 --out p.json")
     for name in ("p.json", "p-counts.csv"):
         assert "is no saved result" in command(f"estimate kept.json --out {name}", 2)
+
+
+def test_only_remedies_are_worded_as_flags(command, folder):
+    assert "There is no file seed=3.qasm" in command("run seed=3.qasm", 2)
+    assert "use --method likelihood" in command("run ghz.qasm --scheme sparse --method analytic", 2)
+    (folder / "open.qasm").write_text(
+        'OPENQASM 3; include "stdgates.inc"; input float a; qubit q; ry(a) q;'
+    )
+    assert command("run open.qasm", 2).endswith("in a table, as --parameters.\n")

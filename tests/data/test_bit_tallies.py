@@ -4,8 +4,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from qudit_tomo.data.bit_tallies import BitTally, to_bits, to_levels
-from qudit_tomo.measurements.readout import Confusion
+from qudit_tomo.core.bits import to_bits, to_levels
+from qudit_tomo.data.bit_tallies import BitTally
+from qudit_tomo.measurements.readout import Confusion, Readout
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
@@ -23,6 +24,6 @@ def test_corrected_parities_are_those_of_a_perfect_detector():
     read = functools.reduce(np.kron, matrices[::-1]) @ true
     masks = to_bits(range(8), 3)
     expected = [sum(p * (-1) ** (x & m).bit_count() for x, p in enumerate(true)) for m in range(8)]
-    for seen, readout in (true, ()), (read, tuple(map(Confusion.of, matrices))):
+    for seen, readout in (true, Readout()), (read, Readout(map(Confusion.of, matrices))):
         tally = BitTally.of(dict(enumerate(seen)), 3)
         np.testing.assert_allclose(tally.mean(tally.parities(masks, readout)), expected)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qudit_tomo as tomo
+from qudit_tomo.data.pooling import pool
 from tests.support.reference import infidelity
 from tests.support.states import haar
 
@@ -110,14 +111,35 @@ def test_pooling_keeps_each_runs_detectors():
     assert stacked.background[2:, 0].tolist() == [3, 0, 0]
 
 
-def test_pooling_many_plans_joins_their_tables_once(monkeypatch):
+def test_many_plans_pool_at_once_as_they_do_one_by_one():
     runs = [tomo.simulate(tomo.Plan.random(3, seed=k), [1, 2, 3j], seed=k) for k in range(50)]
-    joined, join = [], tomo.Plan._of
-    monkeypatch.setattr(tomo.Plan, "_of", lambda *given: joined.append(1) or join(*given))
     pooled = pickle.loads(pickle.dumps(sum(runs)))
     assert pooled.table.tolist() == [row for run in runs for row in run.table.tolist()]
     assert pooled.plan.bases == 150
-    assert len(joined) == 1
+    assert tomo.Counts.copy_of(pool(runs)) == pooled
+
+
+def test_a_subclass_of_counts_or_of_a_plan_disturbs_nothing():
+    class LabCounts(tomo.Counts):
+        pass
+
+    class LabPlan(tomo.Plan):
+        pass
+
+    table = [[9, 2], [4, 7], [5, 6]]
+    own = LabCounts(LabPlan(2), table)
+    assert type(tomo.Counts(PLAN, table)) is tomo.Counts
+    assert type(own + own) is LabCounts
+    assert own == tomo.Counts(PLAN, table)
+
+
+def test_any_plan_takes_tallies_and_gives_them_back():
+    plan = tomo.Plan((2, 3))
+    counts = tomo.Counts(plan, [{"12": 4, 0: 1}, {1: 5}, {"01": 2, 1: 3}])
+    assert counts.table.tolist() == [[1, 0, 0, 0, 0, 4], [0, 5, 0, 0, 0, 0], [0, 5, 0, 0, 0, 0]]
+    assert counts.tallies == ({0: 1, 5: 4}, {1: 5}, {1: 5})
+    with pytest.raises(ValueError, match="level 6"):
+        tomo.Counts(plan, [{6: 1}] * 3)
 
 
 def test_pooling_keeps_the_sites_and_refuses_two_orders():
@@ -136,9 +158,9 @@ def test_pooling_a_run_with_itself_warns_however_deep_it_lies(folder):
     )
     tomo.save(first + second + third, "pool.json")
     assert not tomo.load("pool.json").diagnostics
-    for pool in (first, first + second, tomo.load("pool.json")):
+    for pooled in (first, first + second, tomo.load("pool.json")):
         with pytest.warns(tomo.TomographyWarning, match="pooled with itself"):
-            tomo.save(pool + first, "twice.json")
+            tomo.save(pooled + first, "twice.json")
         assert [found.code for found in tomo.load("twice.json").diagnostics] == ["repeated-counts"]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import qudit_tomo as tomo
-from qudit_tomo.files.records import pairs
+from qudit_tomo.core.records import pairs
 
 
 def figures_of(loaded):

@@ -53,7 +53,7 @@ def lab_samples(rng):
     mixed = sum(w * np.outer(k := haar(4, rng), k.conj()) for w in (0.5, 0.3, 0.2))
     tree = tomo.simulate(tomo.Plan(3), state, shots=2000, seed=1)
     noisy = tomo.estimate(detected(plans["register"], dephased, 20_000, rng))
-    assert len(noisy._model.noise) > 2
+    assert len(noisy.fit.model.noise) > 2
     return {f"plan-{name}": plan for name, plan in plans.items()} | {
         "counts-detectors": detectors,
         "counts-pooled": tree + tomo.simulate(plans["projectors"], state, shots=500, seed=2),

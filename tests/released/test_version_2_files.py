@@ -8,7 +8,7 @@ import pytest
 from qiskit.quantum_info import Statevector
 
 import qudit_tomo as tomo
-from qudit_tomo.files.records import unpacked
+from qudit_tomo.core.records import Packed
 from tests.helpers import ansatz, assert_drawn_from, quietly
 from tests.released.figures import figures_of
 from tests.released.freeze import RUNS
@@ -21,7 +21,11 @@ FIGURES = json.loads((RELEASE / "figures.json").read_text())
 def assert_holds(found, stored, tolerance, path=""):
     """`found` has all of a JSON value. It may have further keys, as a later format would."""
     if isinstance(stored, dict) and "doubles" in stored:
-        assert_holds(unpacked(found).tolist(), unpacked(stored).tolist(), tolerance, path)
+        assert_holds(
+            *(Packed(v["shape"], v["doubles"]).array().tolist() for v in (found, stored)),
+            tolerance,
+            path,
+        )
     elif isinstance(stored, dict):
         for key, item in stored.items():
             assert_holds(found[key], item, tolerance, f"{path}/{key}")

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from qiskit import quantum_info as qi
 
 import qudit_tomo as tomo
-from qudit_tomo.quantities.fidelity import schmidt_number
+from qudit_tomo.inference.spectra import schmidt_number
 from tests.helpers import quietly
 from tests.support.draws import measured, measured_mixture
 from tests.support.states import haar, unit
@@ -133,7 +133,7 @@ def test_the_fidelity_to_a_density_matrix_is_qiskits(rng):
 
 
 def test_a_mixed_target_past_the_limit_of_size_is_refused(monkeypatch):
-    monkeypatch.setattr("qudit_tomo.quantities.fitted.MAX_MATRIX_LEVELS", 2)
+    monkeypatch.setattr("qudit_tomo.core.checks.MAX_SPECTRUM_LEVELS", 2)
     result = tomo.estimate(tomo.simulate(tomo.Plan(3), [1, 2, 1j], shots=None))
     assert result.fidelity(np.diag([0, 1, 0])).value == pytest.approx(4 / 6)
     with pytest.raises(ValueError, match="mixed target would need a density matrix of 3 levels"):
@@ -158,7 +158,9 @@ def answers(result, target):
 @pytest.mark.parametrize("fit", ["noise terms", "implicit covariance", "analytic"])
 def test_a_saved_result_gives_the_same_answers(fit, folder, rng, monkeypatch):
     if fit == "implicit covariance":
-        monkeypatch.setattr("qudit_tomo.uncertainty.laplace.MAX_STORED_PARAMETERS", 0)
+        monkeypatch.setattr(
+            "qudit_tomo.estimators.dense.uncertainty.laplace.MAX_STORED_PARAMETERS", 0
+        )
     result, target = grid_run("w", 3, "amplitude damping", rng)[0], haar(8, rng)
     if fit == "analytic":
         result = quietly(tomo.estimate, result.counts, method="analytic")

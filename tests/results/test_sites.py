@@ -14,7 +14,7 @@ from qiskit.circuit import Parameter
 import qudit_tomo as tomo
 from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.register import Register
-from qudit_tomo.quantities.operators import Paulis
+from qudit_tomo.estimators.dense.models.operators import PauliObservable
 from tests.helpers import ansatz, cirq_ansatz, cirq_prep, quietly
 from tests.support.states import haar
 
@@ -148,8 +148,8 @@ WORDS = st.dictionaries(st.text("IXYZ", min_size=4, max_size=4), st.floats(-3, 3
 def test_pauli_sums_act_as_qiskits_matrices(words, little_endian):
     total = PauliSum.from_words(words.items(), Register.of_qubits(4, little_endian))
     matrix = qi.SparsePauliOp.from_list(words.items()).to_matrix()
-    np.testing.assert_allclose(Paulis(total).apply(np.eye(16)).T, matrix, atol=1e-12)
-    np.testing.assert_allclose(Paulis(total).diagonal, matrix.diagonal(), atol=1e-12)
+    np.testing.assert_allclose(PauliObservable(total).apply(np.eye(16)).T, matrix, atol=1e-12)
+    np.testing.assert_allclose(PauliObservable(total).diagonal, matrix.diagonal(), atol=1e-12)
     assert total.span >= np.ptp(np.linalg.eigvalsh(matrix)) - 1e-9
     masked = np.zeros((16, 16), complex)
     for factor, x, z in total.masked():

@@ -13,8 +13,8 @@ from scipy.linalg import expm
 
 from qudit_tomo.certification.certificate import certificate_from
 from qudit_tomo.certification.stabilisers import Stabiliser
-from qudit_tomo.certification.tableau import stabiliser_state
 from qudit_tomo.measurements.readout import Confusion
+from qudit_tomo.states.stabilisers import stabiliser_state
 
 PAULI = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 H = np.array([[1, 1], [1, -1]]) / np.sqrt(2)

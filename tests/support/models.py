@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qudit_tomo.models.jumps import Jumps, Site
-from qudit_tomo.models.noise import Dephasing, StrayPopulations
-from qudit_tomo.models.state import NoisyState
+from qudit_tomo.estimators.dense.models.jumps import Jumps, Site
+from qudit_tomo.estimators.dense.models.noise import Dephasing, StrayPopulations
+from qudit_tomo.estimators.dense.models.state import NoisyState
 
 NOISES = ("white", "dephasing", "strays and jumps")
 # On a qubit, which is the lower digit, and on a qudit of four levels.

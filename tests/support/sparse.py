@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 import qudit_tomo as tomo
-from qudit_tomo.data.bit_tallies import to_bits, to_levels
+from qudit_tomo.core.bits import to_bits, to_levels
 
 
 def unit(terms):

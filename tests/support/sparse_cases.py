@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 import qudit_tomo as tomo
-from qudit_tomo.data.bit_tallies import to_bits
-from qudit_tomo.sparse.angles import angles_for
-from qudit_tomo.sparse.plan import SparsePlan
+from qudit_tomo.core.bits import to_bits
+from qudit_tomo.estimators.sparse.bases import plan_at
+from qudit_tomo.measurements.equator_angles import angles_for
 from tests.support import sparse as lab
 
 SHOTS = 4096
@@ -59,7 +59,7 @@ def fixed_plan(qubits, bases=3):
 
 def suited_plan(terms, qubits):
     """What `run` would choose for a circuit that is meant to make these terms."""
-    return SparsePlan.from_angles(angles_for(terms, qubits, 2))
+    return plan_at(angles_for(terms, qubits, 2))
 
 
 def pure(plan, terms, rng, shots=SHOTS):
@@ -124,9 +124,9 @@ def quantity_errors(result, rho):
 
     from tests.support.true_quantities import energy
 
-    truth, levels = qi.DensityMatrix(rho), list(result.terms)
+    truth = qi.DensityMatrix(rho)
     sites = list(range(truth.num_qubits))
-    chain, parity, inside = energy(len(sites)), qi.Pauli("X" * len(sites)), rho[levels][:, levels]
+    chain, parity = energy(len(sites)), qi.Pauli("X" * len(sites))
     pairs = {
         "energy": (result.expectation(chain), truth.expectation_value(chain)),
         "parity": (result.expectation(parity), truth.expectation_value(parity)),
@@ -138,7 +138,7 @@ def quantity_errors(result, rho):
         "negativity": (result.negativity([0, 1, 2]), qi.negativity(truth, sites[-3:])),
         "purity": (
             (result.purity, result.purity_stderr),
-            np.linalg.norm(inside / np.trace(inside)) ** 2,
+            truth.purity().real,
         ),
     }
     return {name: (value - np.real(true), error) for name, ((value, error), true) in pairs.items()}

@@ -6,6 +6,7 @@ from typing import Any
 import cirq
 import numpy as np
 
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
 
 CALIBRATIONS = (
@@ -30,8 +31,9 @@ def wire_confusions(calibration: Any, wires: Sequence[cirq.Qid]) -> list[Array]:
             down = calibration.one_state_errors[qubit]
             found[qubit] = np.array([[1 - up, down], [up, 1 - down]])
     if absent := [wire for wire in wires if wire not in found]:
-        raise ValueError(
-            f"The calibration in mitigate= covers {sorted(found)}, but {absent[0]!r} is read; "
-            "calibrate that qubit, or place the circuit with physical_qubits=."
+        raise refusal(
+            f"The calibration in {option('mitigate')} covers {sorted(found)}, but {absent[0]!r} "
+            "is read; calibrate that qubit, or place the circuit with "
+            f"{option('physical_qubits')}."
         )
     return [found[wire] for wire in wires]

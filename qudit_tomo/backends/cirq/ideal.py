@@ -7,8 +7,9 @@ import cirq
 import numpy as np
 
 from qudit_tomo.backends.cirq.preparation import is_idle
-from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, IdealCircuit, Step
+from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS
 from qudit_tomo.core.arrays import Array, pure_part
+from qudit_tomo.states.gates import IdealCircuit, Step
 
 # Toffoli and Fredkin gates stay whole: their parts leave the few levels that they permute.
 STEP_WIRES = 3

@@ -53,9 +53,3 @@ def _sites(qubits: Sequence[cirq.Qid], register: Register) -> dict[cirq.Qid, int
         )
     in_order = {qubit: site for site, qubit in enumerate(qubits)}
     return dict(on_line.items()) if len(on_line) == len(qubits) else in_order
-
-
-def qubits_named(circuit: cirq.AbstractCircuit, names: Sequence[str]) -> list[cirq.Qid] | None:
-    """None unless the circuit has them all."""
-    present = {str(qubit): qubit for qubit in circuit.all_qubits()}
-    return [present[name] for name in names] if set(names) <= set(present) else None

@@ -10,6 +10,7 @@ from typing import Any
 import cirq
 import numpy as np
 
+from qudit_tomo.backends.interface import unbound
 from qudit_tomo.backends.selection import conditions, kept_value, selected
 
 logger = logging.getLogger("qudit_tomo")
@@ -27,10 +28,7 @@ def cleaned(
     """
     if cirq.is_parameterized(prep):
         names = ", ".join(sorted(cirq.parameter_names(prep))[:8])
-        raise ValueError(
-            f"The circuit has unbound parameters ({names}). Give their values as parameters=, to "
-            "run_many or certify_many, or bind them with cirq.resolve_parameters."
-        )
+        raise unbound(names)
     flat = cirq.unroll_circuit_op(prep.unfreeze(), deep=True, tags_to_check=None)
     _check_finite(flat)
     acting = (op for op in flat.all_operations() if not (cirq.is_measurement(op) or is_idle(op)))

@@ -15,20 +15,13 @@ from qudit_tomo.backends.cirq.files import from_json
 from qudit_tomo.backends.cirq.results import key_for
 from qudit_tomo.backends.cirq.simulator import STABILISER_SIMULATORS, as_clifford
 from qudit_tomo.backends.cirq.target import Target
-from qudit_tomo.backends.interface import (
-    NO_FEED_FORWARD,
-    QUICK_WORK,
-    Compiled,
-    Cost,
-    IdealCircuit,
-    Noise,
-    Program,
-    Selection,
-)
+from qudit_tomo.backends.interface import Compiled, Cost, Noise, Program, Selection, no_feed_forward
 from qudit_tomo.backends.selection import places, with_options
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
+from qudit_tomo.states.gates import IdealCircuit
+from qudit_tomo.states.known import QUICK_WORK
 from qudit_tomo.synthesis import CX, Gate, QubitGate, QuditGate, Setting, TwoLevel
 
 
@@ -147,7 +140,7 @@ class CirqProgram(Program):
         if setting.feed_forward:
             ending = cirq.Circuit(self._feed_forward(setting, where, key))
             if target.fault(ending):
-                raise ValueError(NO_FEED_FORWARD.format(backend=target.name))
+                raise no_feed_forward(target.name)
         else:
             gates = cirq.Circuit(self._operations(gate, where) for gate in setting.gates)
             ending, moves = self._compiled(gates)

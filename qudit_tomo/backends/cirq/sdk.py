@@ -5,7 +5,7 @@ from typing import Any
 
 import cirq
 
-from qudit_tomo.backends.cirq import by_name, devices, executors, results
+from qudit_tomo.backends.cirq import by_name, devices, executors, operators, results
 from qudit_tomo.backends.cirq.compiler import SweepPlacement
 from qudit_tomo.backends.cirq.program import CirqProgram
 from qudit_tomo.backends.cirq.simulator import DefaultSimulator
@@ -15,6 +15,7 @@ from qudit_tomo.backends.cirq.vendors.ionq import IonQExecutor
 from qudit_tomo.backends.cirq.vendors.iqm import IqmExecutor
 from qudit_tomo.backends.interface import Executor, Program, Reading, Sdk, Selection
 from qudit_tomo.backends.objects import comes_from
+from qudit_tomo.core.register import Register
 
 
 class CirqSdk(Sdk):
@@ -76,6 +77,13 @@ class CirqSdk(Sdk):
             f"The target is a {type(state).__name__}; give a circuit, a state vector or a density "
             "matrix."
         )
+
+    def own_operator(self, operator: Any, register: Register) -> Any:
+        return operators.own_operator(operator, register)
+
+    def qubits_named(self, circuit: Any, names: Sequence[str]) -> list[Any] | None:
+        present = {str(qubit): qubit for qubit in circuit.all_qubits()}
+        return [present[name] for name in names] if set(names) <= set(present) else None
 
     def backend_named(self, name: str) -> Any:
         return by_name.backend_named(name)

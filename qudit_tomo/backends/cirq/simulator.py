@@ -9,11 +9,12 @@ from typing import Any
 import cirq
 import networkx as nx
 import numpy as np
+import stim
 
-from qudit_tomo.backends import matrix_product as mps
 from qudit_tomo.backends.cirq.ideal import NotFixed, steps_of
 from qudit_tomo.backends.cirq.preparation import is_idle
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.states import matrix_product as mps
 
 MAX_DENSITY_LEVELS = 2**10
 # Two buffers of 4 GiB.
@@ -200,12 +201,14 @@ def _keeps_stabilisers(op: cirq.Operation) -> bool:
 def _stabiliser_shots(
     gates: list[cirq.Operation], qubits: list[cirq.Qid], shots: int, rng: np.random.RandomState
 ) -> Array:
-    """Outcomes are uniform over any one of them plus the span of the stabilisers' X parts."""
-    tableau = cirq.CliffordTableau(len(qubits))
-    state = cirq.CliffordTableauSimulationState(tableau, qubits=qubits, prng=rng)
-    for op in gates:
-        cirq.act_on(as_clifford(op), state)
-    flips = tableau.xs[len(qubits) :].astype(float)
-    first = tableau.measure(range(len(qubits)), seed=rng)
-    sums = rng.randint(2, size=(shots, len(qubits))) @ flips + first
-    return np.asarray(sums % 2, np.uint8)
+    """Draw bits[shot, qubit] from the state that Clifford gates make."""
+    wires, simulator = {qubit: wire for wire, qubit in enumerate(qubits)}, stim.TableauSimulator()
+    simulator.set_num_qubits(len(qubits))
+    # Operations on many qubits, such as Pauli strings, are too large for a matrix.
+    for op in cirq.decompose(gates, keep=lambda part: len(part.qubits) <= 2):
+        tableau = stim.Tableau.from_unitary_matrix(cirq.unitary(op), endian="big")
+        simulator.do_tableau(tableau, [wires[qubit] for qubit in op.qubits])
+    circuit = simulator.current_inverse_tableau().inverse().to_circuit("graph_state")
+    circuit.append("M", range(len(qubits)))
+    sampler = circuit.compile_sampler(seed=int(rng.randint(2**31)))
+    return np.asarray(sampler.sample(shots), np.uint8)

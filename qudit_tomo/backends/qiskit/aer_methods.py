@@ -6,13 +6,14 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from qudit_tomo.backends import matrix_product as mps
 from qudit_tomo.backends.interface import Compiled
 from qudit_tomo.backends.qiskit.aer_noise import is_clifford, noise_of
 from qudit_tomo.backends.qiskit.compiler import Compiler, compiler_for
 from qudit_tomo.backends.qiskit.ideal import ideal_gates
 from qudit_tomo.backends.qiskit.preparation import IDLE, compacted
 from qudit_tomo.backends.qiskit.targets import aer_method
+from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.states import matrix_product as mps
 
 QUICK_QUBITS = mps.QUICK_VECTOR_LEVELS.bit_length() - 1
 # With gate noise Aer evolves a vector anew for each shot. For GHZ on a fake device, a matrix
@@ -48,16 +49,16 @@ class Methods:
     def _runnable(self, compiled: Compiled) -> tuple[QuantumCircuit, str | None]:
         circuit, noise = compiled.circuit, self.backend.options.noise_model
         if self.chosen == "stabilizer" and not self._clifford_noise:
-            raise ValueError(
+            raise refusal(
                 "Aer's stabilizer method takes only Pauli, reset and readout noise; use "
-                'method="matrix_product_state".'
+                f"{option('method', 'matrix_product_state')}."
             )
         width = simulated_qubits(circuit)
         if self.chosen != "automatic":
             if self.chosen in ("statevector", "density_matrix") and width > self._most(self.chosen):
-                raise ValueError(
+                raise refusal(
                     f"Aer's {self.chosen} method holds {self._most(self.chosen)} qubits in this "
-                    f'memory, but the circuit needs {width}; use method="automatic".'
+                    f"memory, but the circuit needs {width}; use {option('method', 'automatic')}."
                 )
             return circuit, None
         if width <= (QUICK_NOISY_QUBITS if noise_of(noise).gates else QUICK_QUBITS):
@@ -85,9 +86,9 @@ class Methods:
         # Aer finds the stabilizer method by itself for gates that it knows by name.
         found = method is None or (method == "stabilizer" and circuit == compiled.circuit)
         if not found and (width := simulated_qubits(circuit)) > self._most("statevector"):
-            raise ValueError(
+            raise refusal(
                 f"This sampler would try a state vector of {width} qubits; give its AerSimulator "
-                f'method="{method}", or pass that simulator itself as the backend.'
+                f"{option('method', method)}, or pass that simulator itself as the backend."
             )
 
     @cached_property

@@ -25,6 +25,7 @@ from qudit_tomo.backends.qiskit.targets import (
     target_of,
     used_couplers,
 )
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.errors import Diagnostic
 
 # Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
@@ -100,8 +101,9 @@ class Compiler:
         warning = Diagnostic(
             "dead-coupler",
             f"The circuits have gates on the qubits {pairs}, whose coupler {self.name} lists as "
-            "dead, so the state will be mostly noise. Choose others with physical_qubits=, or give "
-            "a circuit that is not transpiled and leave the choice to us.",
+            "dead, so the state will be mostly noise. Choose others with "
+            f"{option('physical_qubits')}, or give a circuit that is not transpiled and leave the "
+            "choice to us.",
         )
         return (*self._warnings, warning)
 
@@ -351,9 +353,9 @@ def _quarter_turns(circuit: QuantumCircuit) -> QuantumCircuit:
         elif step.name == "rz":
             turns = float(step.params[0]) / (math.pi / 2)
             if abs(turns - round(turns)) > 1e-9:
-                raise ValueError(
+                raise refusal(
                     "Aer's stabilizer method runs only Clifford gates, and these circuits hold "
-                    'others; use method="automatic" or "matrix_product_state".'
+                    f'others; use {option("method", "automatic")} or "matrix_product_state".'
                 )
             step = step.replace(operation=RZGate(((round(turns) + 1) % 4 - 1) * math.pi / 2))
         exact._append(step)

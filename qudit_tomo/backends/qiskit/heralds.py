@@ -7,6 +7,7 @@ from qiskit.circuit import ClassicalRegister, Clbit, QuantumCircuit
 
 from qudit_tomo.backends.qiskit.preparation import tested_bits
 from qudit_tomo.backends.selection import conditions, kept_value
+from qudit_tomo.core.advice import option, refusal
 
 
 def wanted_bits(prep: QuantumCircuit, postselect: Any) -> dict[int, int]:
@@ -24,9 +25,9 @@ def wanted_bits(prep: QuantumCircuit, postselect: Any) -> dict[int, int]:
         for place, bit in enumerate(bits):
             index, digit = prep.find_bit(bit).index, number >> place & 1
             if wanted.setdefault(index, digit) != digit or (digit and bit not in written):
-                raise ValueError(
-                    f"No shot can meet postselect={postselect!r}: classical bit {index} is never "
-                    "measured, or is given two values. Correct it."
+                raise refusal(
+                    f"No shot can meet {option('postselect', postselect)}: classical bit {index} "
+                    "is never measured, or is given two values. Correct it."
                 )
     return {index: wanted[index] for index in sorted(wanted) if prep.clbits[index] in written}
 

@@ -8,9 +8,10 @@ from qiskit.circuit import ControlFlowOp, Gate, Instruction, QuantumCircuit, Qub
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Statevector
 
-from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS, IdealCircuit, Step
+from qudit_tomo.backends.interface import MAX_IDEAL_LEVELS
 from qudit_tomo.backends.qiskit.preparation import IDLE
 from qudit_tomo.core.arrays import Array, pure_part
+from qudit_tomo.states.gates import IdealCircuit, Step
 
 CHANNELS = ("kraus", "quantum_channel", "qerror_loc", "superop", "roerror")
 # Toffoli and Fredkin gates stay whole: their parts leave the few levels that they permute.

@@ -19,9 +19,11 @@ from qiskit.circuit import (
 )
 from qiskit.circuit.classical import expr
 
+from qudit_tomo.backends.interface import unbound
 from qudit_tomo.backends.objects import comes_from
 from qudit_tomo.backends.qiskit.composites import opened
 from qudit_tomo.backends.selection import selected
+from qudit_tomo.core.advice import option, refusal
 
 logger = logging.getLogger("qudit_tomo")
 
@@ -40,10 +42,7 @@ def cleaned(
     """
     if prep.parameters:
         names = ", ".join(parameter.name for parameter in prep.parameters[:8])
-        raise ValueError(
-            f"The circuit has unbound parameters ({names}). Give their values as parameters=, to "
-            "run_many or certify_many, or bind them with assign_parameters."
-        )
+        raise unbound(names)
     opened_prep = opened(prep)
     _check_finite(opened_prep)
     busy: set[Qubit] = set()
@@ -176,9 +175,9 @@ def measured_qubits(prep: QuantumCircuit, qubits: Any) -> list[int]:
     """Indices into `prep`. In a transpiled circuit, `qubits` counts the logical qubits."""
     logical = logical_qubits(prep)
     if logical is None and qubits is None:
-        raise ValueError(
-            "This circuit is on physical qubits and does not say which hold the state; "
-            "list them with qubits=, the least significant first."
+        raise refusal(
+            "This circuit is on physical qubits and does not say which hold the state; list them "
+            f"with {option('qubits')}, the least significant first."
         )
 
     def index_of(qubit: Any) -> int:

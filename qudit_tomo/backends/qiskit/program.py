@@ -9,16 +9,7 @@ from typing import Any
 from qiskit import qpy
 from qiskit.circuit import ClassicalRegister, ControlFlowOp, QuantumCircuit, QuantumRegister
 
-from qudit_tomo.backends.interface import (
-    NO_FEED_FORWARD,
-    QUICK_WORK,
-    Compiled,
-    Cost,
-    IdealCircuit,
-    Noise,
-    Program,
-    Selection,
-)
+from qudit_tomo.backends.interface import Compiled, Cost, Noise, Program, Selection, no_feed_forward
 from qudit_tomo.backends.qiskit import heralds, ideal, preparation
 from qudit_tomo.backends.qiskit.compiler import Compiler
 from qudit_tomo.backends.qiskit.costs import cost_of
@@ -29,6 +20,8 @@ from qudit_tomo.backends.selection import places, with_options
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
+from qudit_tomo.states.gates import IdealCircuit
+from qudit_tomo.states.known import QUICK_WORK
 from qudit_tomo.synthesis import CX, QubitGate, Setting
 
 # Enough of a long rotation to show the layout search which qubits must be near each other.
@@ -84,7 +77,7 @@ class QiskitProgram(Program):
 
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
         if not self.compiler.feeds_forward and any(s.feed_forward for s in settings):
-            raise ValueError(NO_FEED_FORWARD.format(backend=self.compiler.name))
+            raise no_feed_forward(self.compiler.name)
         if self._compiled is None:
             longest = max(settings, key=lambda setting: len(setting.gates))
             probe = self._rotation(longest._replace(gates=longest.gates[:PROBE_GATES]))

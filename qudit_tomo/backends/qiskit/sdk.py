@@ -8,14 +8,16 @@ from typing import Any
 from qiskit import QuantumCircuit, qasm3
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import DensityMatrix, StabilizerState, Statevector
+from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qudit_tomo.backends.interface import Executor, Noise, Program, Reading, Sdk, Selection
 from qudit_tomo.backends.objects import class_names, comes_from
-from qudit_tomo.backends.qiskit import by_name, executors, results
+from qudit_tomo.backends.qiskit import by_name, executors, operators, results
 from qudit_tomo.backends.qiskit.compiler import compiler_for
+from qudit_tomo.backends.qiskit.preparation import logical_qubits
 from qudit_tomo.backends.qiskit.program import QiskitProgram
 from qudit_tomo.backends.qiskit.sweep_layout import SweepLayout
+from qudit_tomo.core.register import Register
 
 # From the package and class of a vendor's backend to the module and class of its executor.
 VENDORS = {
@@ -80,14 +82,19 @@ class QiskitSdk(Sdk):
         return results.readings(result)
 
     def state_array(self, state: Any) -> Any:
-        if isinstance(state, StabilizerState):
-            return Statevector(state.clifford.to_circuit()).data
         if isinstance(state, Statevector | DensityMatrix):
             return state.data
         raise TypeError(
             f"The target is a {type(state).__name__}; give a circuit, a Statevector, a "
             "DensityMatrix or an array."
         )
+
+    def own_operator(self, operator: Any, register: Register) -> Any:
+        return operators.own_operator(operator, register)
+
+    def qubits_named(self, circuit: Any, names: Sequence[str]) -> list[Any] | None:
+        width = len(logical_qubits(circuit) or circuit.qubits)
+        return list(map(int, names)) if all(int(name) < width for name in names) else None
 
     def backend_named(self, name: str) -> Any:
         return by_name.backend_named(name)

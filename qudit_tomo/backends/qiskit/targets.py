@@ -7,6 +7,7 @@ from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.transpiler import Target
 
 from qudit_tomo.backends.objects import comes_from
+from qudit_tomo.core.advice import option, refusal
 
 # Aer reports 63 qubits for the second, and those of a state vector for the first.
 UNBOUNDED_METHODS = ("automatic", "matrix_product_state")
@@ -23,8 +24,9 @@ def aer_method(backend: Any) -> str | None:
 def target_of(backend: Any) -> Target:
     target, method = backend.target, aer_method(backend)
     if method in UNUSABLE_METHODS:
-        raise ValueError(
-            f'Aer\'s {method} method cannot sample these circuits; use method="automatic".'
+        raise refusal(
+            f"Aer's {method} method cannot sample these circuits; use "
+            f"{option('method', 'automatic')}."
         )
     if method is None:
         return target

@@ -2,9 +2,7 @@
 
 import argparse
 from argparse import Namespace
-from typing import Any
 
-from qudit_tomo.backends import circuit_files
 from qudit_tomo.cli import arguments, inputs, running, sweeps
 from qudit_tomo.runner.arguments import bound_target
 from qudit_tomo.runner.certification import SETTINGS, SHOTS
@@ -28,17 +26,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 
 def execute(options: Namespace) -> None:
     steps = sweeps.read_steps(options)
-    target = None if options.target is None else _read_target(options.target)
+    target = None if options.target is None else inputs.read_target(options.target)
     targets = [bound_target(target, step.values) for step in steps.steps]
     own = inputs.given(options, "shots", "settings")
     own["target"] = targets if steps.is_sweep else target
     if (certificates := running.measure(options, steps, certify=True, **own)) is not None:
         sweeps.show(certificates, targets, steps, options)
-
-
-def _read_target(path: str) -> Any:
-    """A circuit stays one, since it may be too wide for a vector."""
-    try:
-        return circuit_files.read_circuit(path)
-    except ValueError:
-        return inputs.read_state(path)

@@ -28,4 +28,4 @@ def execute(options: Namespace) -> None:
     target = report.checked_target(options, counts.plan.dimension, counts.register)
     result = estimate_quietly(counts, options.method or "likelihood", options.rank)
     result = replace(result, warnings=(*diagnostics, *result.warnings))
-    sweeps.show([result], [target], sweeps.Steps([sweeps.Step()], is_sweep=False), options)
+    sweeps.show([result], [target], sweeps.Steps([sweeps.SweepStep()], is_sweep=False), options)

@@ -9,7 +9,7 @@ from typing import Any
 from qudit_tomo import backends
 from qudit_tomo.backends import by_name
 from qudit_tomo.backends.parameters import parameter_names
-from qudit_tomo.cli import arguments, inputs, questions, report, running, sweeps
+from qudit_tomo.cli import arguments, inputs, report, running, sweeps
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.spec import Preparation
 from qudit_tomo.files.count_records import plan_from_json
@@ -52,8 +52,8 @@ def execute(options: Namespace) -> None:
 
 
 def _steps(options: Namespace, ledger: Ledger) -> sweeps.Steps:
-    steps = [sweeps.Step() for _ in ledger.preps]
-    target = options.parameters and options.target and questions.read_target(options.target)
+    steps = [sweeps.SweepStep() for _ in ledger.preps]
+    target = options.parameters and options.target and inputs.read_target(options.target)
     if backends.is_circuit(target) and (names := parameter_names(target)):
         rows = sweeps.parameter_table(options.parameters, names)
         if len(rows) != len(steps):
@@ -61,7 +61,7 @@ def _steps(options: Namespace, ledger: Ledger) -> sweeps.Steps:
                 f"{options.parameters} has {len(rows)} rows, but the run has {len(steps)} steps; "
                 "give the table that it was sent with."
             )
-        steps = [sweeps.Step(values=values) for values in rows]
+        steps = [sweeps.SweepStep(values=values) for values in rows]
     return sweeps.Steps(steps, ledger.spec.sweep)
 
 
@@ -75,7 +75,7 @@ def _show_status(options: Namespace, backend: Any) -> None:
     print(json.dumps({"status": status, "job_ids": job_ids}) if options.json else status)
 
 
-def _checked_target(options: Namespace, prep: Preparation, step: sweeps.Step) -> Any:
+def _checked_target(options: Namespace, prep: Preparation, step: sweeps.SweepStep) -> Any:
     if prep.policy["kind"] != "certify":
         levels = plan_from_json(prep.policy["plan"]).dimension
         return report.checked_target(options, levels, prep.register, values=step.values)

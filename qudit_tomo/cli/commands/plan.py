@@ -4,9 +4,11 @@ import argparse
 import re
 from argparse import Namespace
 
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.cli import arguments, count_files, inputs, output
-from qudit_tomo.core import checks, disk
+from qudit_tomo.core import disk
 from qudit_tomo.core.errors import warn
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import SCHEMES, Plan
 from qudit_tomo.files import lab_sheets, saved
 from qudit_tomo.files.tables.entries import listing
@@ -84,7 +86,9 @@ def _adapted_plan(options: Namespace, bases: int) -> Plan:
     if options.guess:
         guess = inputs.read_state(options.guess)
         dimension = len(guess) if options.dimension is None else options.dimension
-        return Plan.for_state(checks.target_vector(guess, dimension, "guess"), bases=bases)
+        return Plan.for_state(
+            as_state(guess, Register((dimension,)), name="guess").vector(), bases=bases
+        )
     counts, diagnostics = count_files.read_counts(options)
     warn(*diagnostics)
     if options.dimension not in (None, counts.plan.dimension):

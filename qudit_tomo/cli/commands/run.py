@@ -32,7 +32,7 @@ def execute(options: Namespace) -> None:
         sweeps.show(results, targets, steps, options)
 
 
-def _checked_target(step: sweeps.Step, shaping: dict[str, Any], options: Namespace) -> Any:
+def _checked_target(step: sweeps.SweepStep, shaping: dict[str, Any], options: Namespace) -> Any:
     postselect = arguments.postselection(options.postselect, step.circuit)
     program = backends.program_for(step.circuit, None, options.qubits, postselect=postselect)
     whole = options.dimension is None and options.plan is None

@@ -9,7 +9,7 @@ from typing import Any
 from qudit_tomo import studies
 from qudit_tomo.cli import arguments, inputs, output
 from qudit_tomo.data.plan import SCHEMES
-from qudit_tomo.results.estimate import METHODS
+from qudit_tomo.estimators.choice import methods
 
 SUMMARY = "simulate which scheme, bases and shots an infidelity takes"
 
@@ -34,7 +34,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--bases", **arguments.numbers(int), help="default: 3 5")
     add("--shots", **arguments.numbers(int), help="for each basis (default: 1024 8192 65536)")
     add("--rounds", **arguments.numbers(int), help="default: 1")
-    add("--method", nargs="+", action="extend", choices=METHODS, help="default: likelihood")
+    add("--method", nargs="+", action="extend", choices=methods(), help="default: likelihood")
     add("--white-noise", type=float, help="weight of the maximally mixed state (default: 0)")
     add("--trials", type=int, help="runs of each case (default: 50)")
     add("--seed", type=int, help="make the study repeatable")

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.pooling import pool
+from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.rounds import Measured
 from qudit_tomo.files import count_records
 from qudit_tomo.files.checkpoints.log import read_ledger
 
 
-def pooled_counts(done: Sequence[Measured]) -> Counts | None:
+def pooled_counts(done: Sequence[Measured], provenance: Provenance | None = None) -> Counts | None:
     """Pool the counts of rounds that each hold a `Plan`."""
     found = [one.counts(count_records.plan_from_json(one.round.plan)) for one in done]
-    return sum(found[1:], found[0]) if found else None
+    return Counts.copy_of(pool(found), provenance=provenance) if found else None
 
 
 def read_counts(path: PathLike) -> Counts | list[Counts]:
@@ -25,7 +27,9 @@ def read_counts(path: PathLike) -> Counts | list[Counts]:
                 f"{path} is the checkpoint of a {kinds.pop()} run, which has no table of counts; "
                 "open it with fetch."
             )
-        found = [pooled_counts(ledger.measured(prep)) for prep in ledger.preps]
+        found = [
+            pooled_counts(ledger.measured(prep), ledger.provenance(prep)) for prep in ledger.preps
+        ]
         later = len(ledger.rounds) < ledger.spec.rounds
         missing = ledger.unmeasured() + ["later rounds"] * later
     whole = [counts for counts in found if counts is not None]

@@ -14,14 +14,13 @@ from pathlib import Path
 
 import msgspec
 
-from qudit_tomo.core import disk
+from qudit_tomo.core import disk, records
 from qudit_tomo.core.disk import PathLike
-from qudit_tomo.files import records
+from qudit_tomo.core.records import Record
 from qudit_tomo.files.checkpoints.events import Event
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.migrations import upgraded
 from qudit_tomo.files.checkpoints.spec import VERSION, RunSpec
-from qudit_tomo.files.records import Record
 
 FORMAT = "qudit-tomo-checkpoint"
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()

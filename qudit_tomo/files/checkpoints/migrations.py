@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 import msgspec
 
+from qudit_tomo.core.records import Record
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.calibration import calibration_keys
 from qudit_tomo.files import count_records
 from qudit_tomo.files.checkpoints.events import setting_key
-from qudit_tomo.files.records import Record
 
 
 def upgraded(entries: list[Record]) -> list[Record]:

@@ -4,8 +4,8 @@ from typing import Literal
 
 from msgspec import Struct
 
+from qudit_tomo.core.records import Record
 from qudit_tomo.core.register import Register
-from qudit_tomo.files.records import Record
 
 VERSION = 3
 

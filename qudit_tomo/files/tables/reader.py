@@ -27,7 +27,6 @@ from qudit_tomo.files.tables.long_layout import long_layout
 from qudit_tomo.files.tables.outcome_names import named_levels
 from qudit_tomo.files.tables.wide_layouts import wide_layout
 from qudit_tomo.measurements import Kind
-from qudit_tomo.sparse.plan import SparsePlan
 
 
 class Table(NamedTuple):
@@ -69,7 +68,7 @@ def read_table(
     tallies = _tallies(found, plan, positions, marks)
     _check_totals(found, [tallies[row][level] for row, level in positions], marks)
     measured = tallies[: len(plan.labels)]
-    if not isinstance(plan, SparsePlan):
+    if plan.is_tabulated:
         _check_complete(found, plan, measured)
     calibrations: dict[str, Any] = {
         label: tallies[rows[label]] for label in list(rows)[len(measured) :]

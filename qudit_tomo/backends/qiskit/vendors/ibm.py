@@ -25,6 +25,7 @@ from qudit_tomo.backends.qiskit.aer_methods import (
 )
 from qudit_tomo.backends.qiskit.executors import SamplerExecutor, job_from, unusable
 from qudit_tomo.backends.qiskit.vendors.ibm_fakes import FakeDevice
+from qudit_tomo.core.advice import option, refusal
 
 # IBM's guide to estimating a job's time gives this for loading it.
 JOB_SECONDS = 2.0
@@ -120,9 +121,9 @@ class RuntimeExecutor(SamplerExecutor):
         }
         for name, enabled in clashes.items():
             if enabled:
-                raise ValueError(
+                raise refusal(
                     f"IBM Runtime cannot combine {name} with feed-forward; turn it off, or use "
-                    'scheme="local" and a preparation with no condition.'
+                    f"{option('scheme', 'local')} and a preparation with no condition."
                 )
         inside = [
             inner

@@ -1,0 +1,1 @@
+"""The estimators, side by side. Each has a folder of its own."""

@@ -1,0 +1,1 @@
+"""The likelihood fit of every amplitude of a state, with its noise."""

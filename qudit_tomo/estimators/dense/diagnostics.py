@@ -1,0 +1,194 @@
+"""The warnings of a doubtful result. Each has a stable code, and a remedy that suits the counts.
+
+The thresholds are conventions for what an experimentalist would want to be told, unless stated.
+"""
+
+from qudit_tomo.core.advice import option
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.estimators.dense.fitting.fit import LikelihoodFit
+from qudit_tomo.estimators.dense.fitting.goodness import REJECTED
+from qudit_tomo.estimators.dense.fitting.selection import has_spare_dof
+from qudit_tomo.estimators.dense.models.observable import Projector
+from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
+from qudit_tomo.estimators.tree.analytic import AnalyticFit
+from qudit_tomo.inference.thresholds import (
+    DISTINCT_RIVAL,
+    LARGE_ERROR,
+    MIXED_PURITY,
+    POOR_BASES,
+    UNEXPLAINED,
+)
+
+NOTABLE_LEAKAGE = 0.01
+NOTABLE_NOISE = 0.04
+NOTABLE_CONTRADICTION = 0.004
+# The fewest tree bases that give more numbers than a mixture of two states has.
+BASES_FOR_NOISE = 5
+
+
+def check_occupied(counts: Counts) -> None:
+    """Refuse counts whose first basis saw nothing within the levels of the state."""
+    plan = counts.plan
+    if plan.parts[0].is_complete and not counts.table[0, : plan.dimension].any():
+        raise ValueError(
+            f"No shot landed in the first {plan.dimension} levels; raise the dimension to cover "
+            "the levels that the state uses."
+        )
+
+
+def _or_local(counts: Counts) -> str:
+    """The local scheme, where the user could switch to it."""
+    register = counts.register
+    if "local" in counts.plan.scheme:
+        return ""
+    if register.sites > 1:
+        return f" or {option('scheme', 'local')}"
+    # With no circuit, nothing says whether 2^n levels are one qudit or n qubits.
+    maybe_qubits = counts.read_register is None and register.dimension.bit_count() == 1
+    return (
+        f" or, on qubits, {option('scheme', 'local')}"
+        if maybe_qubits and register.dimension > 2
+        else ""
+    )
+
+
+def _another_basis(counts: Counts, least: int = 0) -> str:
+    plan = counts.plan
+    if not {"tree", "dynamic", "local"} & set(plan.scheme.split("+")):
+        return "further settings, unlike those measured"
+    bases = max(least, plan.bases + 1)
+    words = "another basis" if bases == plan.bases + 1 else "more bases"
+    return f"{words} ({option('bases', bases)}){_or_local(counts)}"
+
+
+def _calibrate(counts: Counts) -> str:
+    """Word the remedy for a detector that may err: a lab states its own, and a run measures it."""
+    if counts.read_register is None:
+        return "give any readout errors, efficiencies, exposures and background"
+    return f"calibrate the readout ({option('mitigate', True)})"
+
+
+def _rival(counts: Counts, distance: float) -> list[Diagnostic]:
+    if distance <= (1e-8 if counts.exact else DISTINCT_RIVAL):
+        return []
+    more = "" if counts.exact else "more shots, "
+    sentence = (
+        f"The counts are ambiguous: a rival state, at infidelity {distance:.2g} from this one, "
+        f"fits about as well. Use {more}{_another_basis(counts)}."
+    )
+    return [Diagnostic("ambiguous", sentence)]
+
+
+def _quantum_limit(counts: Counts) -> float:
+    """The least mean infidelity of any measurement of single copies (Gill and Massar)."""
+    return float((counts.plan.dimension - 1) / counts.shots.sum())
+
+
+def _imprecise(counts: Counts, expected: float, bound: float) -> list[Diagnostic]:
+    if bound <= (1e-4 if counts.exact else LARGE_ERROR):
+        return []
+    if expected > POOR_BASES * _quantum_limit(counts):
+        more = "" if counts.exact else " More shots may help too."
+        sentence = (
+            f"These bases do not determine this state well: its infidelity may be as large as "
+            f"{bound:.2g}. Use {_another_basis(counts)}.{more}"
+        )
+        return [Diagnostic("poor-bases", sentence)]
+    sentence = (
+        f"The counts are too thin: the state's infidelity may be as large as {bound:.2g}. Use "
+        f"more shots, or {_another_basis(counts)}."
+    )
+    return [Diagnostic("thin-counts", sentence)]
+
+
+def analytic_diagnostics(counts: Counts, fit: AnalyticFit) -> list[Diagnostic]:
+    found = _rival(counts, fit.rival)
+    found += _imprecise(counts, fit.rough_error, min(1.0, 2 * fit.rough_error))
+    if fit.solution.contradiction > (1e-6 if counts.exact else NOTABLE_CONTRADICTION):
+        sentence = (
+            "No pure state with white noise fits the counts, so the state and its fidelity may be "
+            f"wrong. Use {option('method', 'likelihood')}, with {_another_basis(counts)}."
+        )
+        found.append(Diagnostic("contradiction", sentence))
+    return found
+
+
+def _unchecked_noise(fit: LikelihoodFit, uncertainty: Uncertainty) -> list[Diagnostic]:
+    noise, own = fit.unchecked_noise or 0.0, Projector(uncertainty.state.dominant)
+    if noise <= NOTABLE_NOISE or noise**2 <= 4 * uncertainty.model_variance(own):
+        return []
+    sentence = (
+        f"These bases are too few for so much noise ({noise:.0%}): they cannot find its kind. "
+        "Unless it is white, the state and its fidelity may be far off. Use "
+        f"{_another_basis(fit.counts, BASES_FOR_NOISE)}."
+    )
+    return [Diagnostic("unchecked-noise", sentence)]
+
+
+def _misfit(fit: LikelihoodFit, p_value: float) -> list[Diagnostic]:
+    # Where the model could not grow, a weaker misfit is the only sign of noise that it lacks.
+    if p_value >= (UNEXPLAINED if fit.unchecked_noise is None else REJECTED):
+        return []
+    counts = fit.counts
+    detectors = "" if any(counts.readout) else f", and {_calibrate(counts)}"
+    check = f"that the counts belong to this plan{detectors}"
+    if fit.unchecked_noise is None:
+        remedy = f"Check {check}. Or use {_another_basis(counts)}."
+    else:
+        more = _another_basis(counts, BASES_FOR_NOISE)
+        remedy = f"These bases are too few to fit most noise, so use {more}. Also check {check}."
+    sentence = (
+        f"No model fits the counts (p = {p_value:.1g}), so the state and its fidelity may be off "
+        f"by more than their error bars. {remedy}"
+    )
+    return [Diagnostic("no-model-fits", sentence)]
+
+
+def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list[Diagnostic]:
+    counts, (expected, bound, p_value) = fit.counts, uncertainty.figures
+    found = _rival(counts, uncertainty.rival.distance)
+    # A mixture's dominant eigenvector is loose with any number of shots, and has its own warning.
+    # But counts too thin, or settings too few, for any state also make a pure one look mixed.
+    if uncertainty.state.ensemble.purity() < MIXED_PURITY:
+        too_few = not has_spare_dof(counts.plan, counts.plan.dimension, rank=1)
+        wanted = too_few or 2 * _quantum_limit(counts) > LARGE_ERROR
+    else:
+        wanted = not found or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR
+    if wanted:
+        found += _imprecise(counts, expected, bound)
+    # A misfit comes first, since it may be the cause of the others.
+    found = _misfit(fit, p_value) + found or _unchecked_noise(fit, uncertainty)
+    if not fit.chosen.optima[0].converged:
+        sentence = (
+            "The fit did not converge, so a better state may exist. Use more shots, or "
+            f"{_another_basis(counts)}."
+        )
+        found.append(Diagnostic("not-converged", sentence))
+    return found
+
+
+def state_diagnostics(counts: Counts, purity: float, leakage: float) -> list[Diagnostic]:
+    found = []
+    if purity < MIXED_PURITY:
+        enough = has_spare_dof(counts.plan, counts.plan.dimension, rank=2)
+        more = (
+            ""
+            if enough
+            else f" To find the mixture, use {_another_basis(counts, BASES_FOR_NOISE)}."
+        )
+        sentence = (
+            f"The state is clearly mixed (purity {purity:.2f}), so `state` is only its largest "
+            "part, however many shots are taken. Measure everything that it is entangled with, or "
+            f"look for what destroys its coherence.{more}"
+        )
+        found.append(Diagnostic("mixed", sentence))
+    if leakage > NOTABLE_LEAKAGE:
+        misread = "" if any(counts.readout) else f" If readout errs, {_calibrate(counts)}."
+        sentence = (
+            f"Leakage: {leakage:.1%} of the state lies outside the {counts.plan.dimension} "
+            "levels, and `state` describes only the rest. Raise the dimension if that is "
+            f"intended.{misread}"
+        )
+        found.append(Diagnostic("leakage", sentence))
+    return found

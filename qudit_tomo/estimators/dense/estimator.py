@@ -1,0 +1,47 @@
+"""`DenseEstimator`: the likelihood fit, for any plan whose outcomes fit in a table."""
+
+from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.progress import computing
+from qudit_tomo.core.threads import one_thread
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.estimators.dense import diagnostics
+from qudit_tomo.estimators.dense.fitted import DenseFit
+from qudit_tomo.estimators.dense.fitting.fit import fit_likelihood
+from qudit_tomo.estimators.dense.fitting.selection import MAX_FACTOR
+from qudit_tomo.estimators.dense.uncertainty.laplace import laplace_uncertainty
+from qudit_tomo.inference.fitted import Estimator
+
+# The peak of a fit grows with the cells of its table of counts and with the levels of its state.
+# These bytes for each are measured by benchmarks/speed.py.
+BYTES_PER_CELL, BYTES_PER_LEVEL = 135, 600
+
+
+class DenseEstimator(Estimator):
+    fitted = DenseFit
+
+    def objection(self, plan: Plan, rank: int | None) -> str | None:
+        if not plan.fits_a_table:
+            return (
+                f"A fit of rank {rank} holds every amplitude, and {plan.qubits} qubits are more "
+                f"than the limit of {checks.MAX_QUBITS}; leave {option('rank')} out."
+            )
+        most = max(1, min(plan.dimension, MAX_FACTOR // plan.levels))
+        if rank is not None and rank > most:
+            return f"rank must be at most {most:,} (the limit), got {rank}."
+        return None
+
+    def fit(self, counts: Counts, rank: int | None) -> tuple[DenseFit, list[Diagnostic]]:
+        diagnostics.check_occupied(counts)
+        with one_thread(), computing():
+            best = fit_likelihood(counts, rank)
+            uncertainty = laplace_uncertainty(best)
+            found = diagnostics.likelihood_diagnostics(best, uncertainty)
+        fit = DenseFit(counts, self.method, best.chosen.state, Lazy.of(uncertainty))
+        return fit, found + diagnostics.state_diagnostics(counts, fit.purity, fit.leakage)
+
+    def peak_bytes(self, plan: Plan, settings: int) -> int:
+        return plan.outcomes * (settings * BYTES_PER_CELL + BYTES_PER_LEVEL)

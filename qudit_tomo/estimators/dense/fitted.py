@@ -1,0 +1,177 @@
+"""`DenseFit`: the quantities of a fit that holds every amplitude, each with its error bar.
+
+Each is taken of the part of rho within the levels that it is defined on, scaled to unit trace.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.paulis import PauliSum
+from qudit_tomo.core.records import Record
+from qudit_tomo.core.subsystem import Subsystem
+from qudit_tomo.core.threads import one_thread
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.estimators.dense import fidelity, records
+from qudit_tomo.estimators.dense.models.ensemble import Ensemble
+from qudit_tomo.estimators.dense.models.observable import Observable
+from qudit_tomo.estimators.dense.models.operators import (
+    Conditioned,
+    Mixture,
+    OnSites,
+    observable_of,
+)
+from qudit_tomo.estimators.dense.models.state import NoisyState
+from qudit_tomo.estimators.dense.uncertainty.floor import has_floor
+from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
+from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
+from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_stderr
+from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
+from qudit_tomo.inference.fitted import FittedState, Quality
+from qudit_tomo.inference.values import MAX_FRACTION_STDERR, Estimate, Fidelity
+from qudit_tomo.states.known import DenseState, KnownState
+
+
+@dataclass(frozen=True, eq=False)
+class DenseFit(FittedState):
+    """The fitted `model`, and its `errors`, which may be computed on first use."""
+
+    kind = "result"
+    holds_every_level = True
+
+    counts: Counts
+    method: str
+    model: NoisyState
+    errors: Lazy[Uncertainty]
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return self.errors.value
+
+    @property
+    def levels(self) -> range:
+        return range(self.counts.plan.dimension)
+
+    @cached_property
+    def _inside(self) -> Ensemble:
+        """The part of the fitted state that lies in the plan's levels."""
+        return self.model.ensemble.restricted(len(self.levels))
+
+    @cached_property
+    def _recorded(self) -> float:
+        """The share of the state that stayed within the table's columns."""
+        counts = self.counts
+        if not counts.leaked.any():
+            return 1.0
+        if any(counts.readout) and self.method == "likelihood":
+            return min(1.0, self.model.ensemble.trace)
+        return float(1 - counts.leaked.sum() / counts.shots.sum())
+
+    @cached_property
+    def dominant(self) -> DenseState:
+        vector = self._inside.dominant
+        return DenseState(frozen(vector * np.exp(-1j * np.angle(vector[reference_level(vector)]))))
+
+    @property
+    def quality(self) -> Quality:
+        return self.uncertainty.figures
+
+    @property
+    def rank(self) -> int:
+        return self.model.rank
+
+    @property
+    def leakage(self) -> float:
+        return max(0.0, 1 - self._recorded * self._inside.trace / self.model.ensemble.trace)
+
+    @property
+    def purity(self) -> float:
+        return self._inside.purity()
+
+    @cached_property
+    def purity_stderr(self) -> float:
+        # The gradient of tr(rho^2) is 2 rho.
+        stderr = 2 * self._expectation(Mixture(self._inside)).stderr / self._inside.trace
+        return min(stderr, MAX_FRACTION_STDERR)
+
+    @property
+    def white_noise(self) -> float:
+        return white_weight(self.model, len(self.levels))
+
+    @cached_property
+    def white_noise_stderr(self) -> float:
+        purity = Estimate(self.purity, self.purity_stderr)
+        return white_weight_stderr(self.uncertainty, len(self.levels), purity)
+
+    @property
+    def has_floor(self) -> bool:
+        return has_floor(self.counts)
+
+    @property
+    def rival(self) -> Array | None:
+        vector = self.uncertainty.rival.state
+        return None if vector is None else vector[: len(self.levels)]
+
+    def amplitudes(self) -> np.recarray:
+        state, uncertainty, size = self.dominant.vector(), self.uncertainty, len(self.levels)
+        # The covariance is that of the model's own vector, which has another global phase.
+        overlap = np.vdot(self.model.dominant[:size], state)
+        root = uncertainty.state_cov_root[:, :size] / (overlap.conj() or 1)
+        others = [] if self.rival is None else [self.rival]
+        others += [other.dominant[:size] for other in uncertainty.alternatives]
+        return amplitude_table(np.arange(size), state, root, others)
+
+    def density_matrix(self) -> Array:
+        return self._inside.density_matrix() * (1 - self.leakage)
+
+    def fidelity(self, target: KnownState) -> Fidelity:
+        return fidelity.fidelity(self.counts, self.errors, self._recorded, target)
+
+    def schmidt_number(self, target: KnownState | None) -> int:
+        return fidelity.proven_schmidt_number(self.counts, self.model, self._recorded, target)
+
+    def expectation(self, operator: PauliSum | Array) -> Estimate:
+        return self._expectation(observable_of(operator))
+
+    def _expectation(self, observable: Observable) -> Estimate:
+        rho = self.model.ensemble
+        block = rho.on_levels(len(observable.diagonal))
+        value = block.expectation(observable)
+        if block is not rho:
+            observable = Conditioned(observable, rho.levels, value, block.trace / rho.trace)
+        return Estimate(value, self.uncertainty.variance(observable) ** 0.5)
+
+    def error_model(self, part: Subsystem) -> Neighbours:
+        return Neighbours(self.model, self.errors, part)
+
+    def quantity(
+        self,
+        part: Subsystem,
+        function: Callable[[Array], float],
+        gradient: Callable[[Array], Array] | None = None,
+    ) -> Estimate:
+        if gradient is None:
+            return super().quantity(part, function)
+        with one_thread():
+            near = self.error_model(part)
+            variance = self._expectation(OnSites(gradient(near.matrix), part)).stderr ** 2
+            return Estimate(function(near.matrix), (variance + near.squared_bias(function)) ** 0.5)
+
+    def draw_checks(self, upper: Any, lower: Any) -> None:
+        from qudit_tomo.estimators.dense.plot import draw_checks
+
+        draw_checks(upper, lower, self.counts, self.uncertainty)
+
+    def to_json(self) -> Record:
+        return records.fit_to_json(self.method, self.uncertainty)
+
+    @classmethod
+    def from_json(cls, record: Record, counts: Counts) -> Self:
+        return cls(counts, *records.fit_from_json(record, counts))

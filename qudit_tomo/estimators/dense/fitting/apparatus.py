@@ -1,0 +1,215 @@
+"""From a state to the counts that it predicts, for all the settings of a plan at once.
+
+`forward` takes vectors (..., d) to the amplitudes <u_m|v> of the ideal outcomes (..., ideal). The
+readout's confusion C takes ideal probabilities p to those of the records, q = C p, shape
+(..., outcomes), and `rates` takes q to the expected counts mu.
+Arrays over outcomes are flat, in the order of the table.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, abs2, in_precision, resized
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.estimators.dense.fitting.rates import Detectors
+from qudit_tomo.measurements import Kind, LocalBasis, Measurement, TreeBasis
+from qudit_tomo.measurements.readout import Confusion, Readout
+
+# Below this many entries, one product with the stacked bases beats a call per tree height.
+SMALL_MATRIX = 2**15
+# Single precision halves the time and the memory of a large fit. It blurs the deviance of N shots
+# by about 1e-6 sqrt(N), which within these limits is under a fifth of the optimiser's tolerance.
+MIN_SINGLE_LEVELS = 512
+MAX_SINGLE_SHOTS = 1e10
+
+
+@dataclass(frozen=True)
+class _Block:
+    """One basis. `ideal` and `read` are its spans among the ideal and the recorded outcomes.
+
+    A misread bit in a dynamic circuit also picks the later gates. So its ideal outcomes are those
+    of every depth at which the circuit could stop, and `chosen` says which depth a record implies.
+    """
+
+    basis: Measurement
+    ideal: slice
+    read: slice
+    readouts: tuple[Readout, ...]
+    chosen: Array | None
+
+
+class Apparatus:
+    """The settings and the detector of `counts`, for states on the first `spanned` levels.
+
+    Attributes:
+        seen: The counts, flat.
+        totals: The shots of each setting; or the counts above background that share a rate.
+        shots: About the count that a probability of 1 would give in each outcome.
+        well_conditioned: Whether every amplitude is seen about equally well, as in local bases.
+            Iterative solvers then need few steps.
+        precision: The real type of arrays over outcomes. Those over levels are always double.
+    """
+
+    def __init__(self, counts: Counts, spanned: int) -> None:
+        self.levels = spanned
+        self.blocks: list[_Block] = []
+        ideal = read = 0
+        for part, rows in counts.plan.rows():
+            basis, readouts, chosen = part, counts.readout[rows], None
+            if part.kind is Kind.DYNAMIC and readouts[0]:
+                basis, chosen = _by_depth(cast(TreeBasis, part))
+                readouts *= basis.settings
+            spans = slice(ideal, ideal + basis.settings * part.outcomes)
+            spans_read = slice(read, read + part.settings * part.outcomes)
+            self.blocks.append(_Block(basis, spans, spans_read, readouts, chosen))
+            ideal, read = spans.stop, spans_read.stop
+        self.ideal_outcomes, self.outcomes = ideal, read
+        self.wires = list(dict.fromkeys(wire for row in counts.readout for wire in row))
+        self._small = ideal * spanned <= SMALL_MATRIX
+        self.well_conditioned = any(
+            b.basis.is_product and b.basis.kind is not Kind.COMPUTATIONAL for b in self.blocks
+        )
+        large = self.well_conditioned and spanned >= MIN_SINGLE_LEVELS
+        single = large and counts.shots.sum() <= MAX_SINGLE_SHOTS
+        self.detectors = detectors = Detectors(counts, np.float32 if single else np.float64)
+        self.precision = detectors.seen.dtype
+        self.seen, self.totals, self.shots = detectors.seen, detectors.totals, detectors.shots
+
+    @property
+    def fixed_totals(self) -> int:
+        """How many sums of counts any fit reproduces, and so cannot test it."""
+        return len(self.totals)
+
+    @cached_property
+    def frequencies(self) -> Array:
+        """A rough probability of each ideal outcome, from its own count. Readout errors stay in."""
+        signal = (self.seen - self.detectors.background).clip(0)
+        return self.detect_adjoint(signal / np.where(self.shots > 0, self.shots, np.inf))
+
+    def respond(self, ideal: Array) -> Response:
+        return Response(self, ideal)
+
+    @cached_property
+    def matrix(self) -> Array:
+        """Shape (levels, ideal outcomes). Only for problems small enough to solve densely."""
+        return self._transform(np.eye(self.levels, dtype=complex), False)
+
+    @cached_property
+    def squared_matrix(self) -> Array:
+        return abs2(self.matrix)
+
+    def forward(self, vectors: Array, squared: bool = False) -> Array:
+        if self._small:
+            return np.asarray(vectors @ (self.squared_matrix if squared else self.matrix))
+        return self._transform(vectors, squared)
+
+    def _transform(self, vectors: Array, squared: bool) -> Array:
+        batch = vectors.shape[:-1]
+        vectors = in_precision(vectors if squared else np.asarray(vectors, complex), self.precision)
+        outcomes = np.empty((*batch, self.ideal_outcomes), vectors.dtype)
+        for block in self.blocks:
+            rows = block.basis.forward(resized(vectors, block.basis.size), squared)
+            outcomes[..., block.ideal] = rows.reshape(*batch, -1)
+        return outcomes
+
+    def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
+        if self._small:
+            matrix = self.squared_matrix if squared else self.matrix
+            return np.asarray(outcomes.conj() @ matrix.T).conj()
+        batch = outcomes.shape[:-1]
+        total = np.zeros((*batch, self.levels), np.result_type(outcomes.dtype, float))
+        for block in self.blocks:
+            rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.outcomes)
+            total += resized(block.basis.adjoint(rows, squared), self.levels)
+        return total
+
+    def detect(self, ideal: Array, shift: tuple[Confusion, Array] | None = None) -> Array:
+        """Turn the probabilities of the ideal outcomes into those of the records.
+
+        A `shift` is a wire, and a change that is added to its confusion matrix.
+        """
+        if not self.wires:
+            return ideal
+        pieces = []
+        for block in self.blocks:
+            readouts = [row.shifted(*shift) for row in block.readouts] if shift else block.readouts
+            read = _confused(ideal[..., block.ideal], block.basis.outcomes, readouts)
+            pieces.append(read if block.chosen is None else read[..., block.chosen])
+        return np.concatenate(pieces, axis=-1)
+
+    def detect_adjoint(self, read: Array) -> Array:
+        if not self.wires:
+            return read
+        pieces = []
+        for block in self.blocks:
+            rows = read[..., block.read]
+            if block.chosen is not None:
+                width = block.ideal.stop - block.ideal.start
+                rows = np.zeros((*read.shape[:-1], width), read.dtype)
+                rows[..., block.chosen] = read[..., block.read]
+            pieces.append(_confused(rows, block.basis.outcomes, block.readouts, adjoint=True))
+        return np.concatenate(pieces, axis=-1)
+
+
+class Response:
+    """The counts `expected` from the probabilities `ideal`, with their derivatives by those."""
+
+    def __init__(self, apparatus: Apparatus, ideal: Array) -> None:
+        self.apparatus, self.ideal = apparatus, ideal
+        self._recorded = apparatus.detect(ideal)
+        self._counting = apparatus.detectors.counting(self._recorded)
+        self.expected = self._counting.expected
+
+    def jvp(self, change: Array) -> Array:
+        """(..., ideal outcomes) to (..., outcomes). `ideal` gives `expected` less background."""
+        return self._counting.jvp(self.apparatus.detect(change))
+
+    def vjp(self, slopes: Array) -> Array:
+        """(outcomes,) to (ideal outcomes,)."""
+        return self.apparatus.detect_adjoint(self._counting.vjp(slopes))
+
+    @property
+    def exposure(self) -> Array:
+        """The counts that a unit of probability in each ideal outcome gives."""
+        return self.apparatus.detect_adjoint(self._counting.gains)
+
+    @property
+    def attributed(self) -> Array:
+        """The expected counts of the records in which each ideal outcome shows."""
+        return self.apparatus.detect_adjoint(self.expected)
+
+    def calibration_errors(self) -> Iterator[Array]:
+        """Yield changes of `expected` whose outer products sum to the calibration's covariance."""
+        for wire in self.apparatus.wires:
+            for direction, size in wire.error_directions(unseen=1):
+                change = self.apparatus.detect(self.ideal, (wire, direction)) - self._recorded
+                yield self._counting.jvp(change) * size
+
+
+def _confused(
+    values: Array, size: int, readouts: Sequence[Readout], adjoint: bool = False
+) -> Array:
+    """Pass each setting's `size` outcomes through its readout."""
+    rows = values.reshape(*values.shape[:-1], -1, size)
+
+    def through(readout: Readout, part: Array) -> Array:
+        return readout.apply(resized(part, max(readout.levels, size)), adjoint)[..., :size]
+
+    if all(readout == readouts[0] for readout in readouts):
+        return through(readouts[0], rows).reshape(values.shape)
+    each = [through(readout, rows[..., k, :]) for k, readout in enumerate(readouts)]
+    return np.concatenate(each, axis=-1)
+
+
+def _by_depth(tree: TreeBasis) -> tuple[LocalBasis, Array]:
+    weights, phases = np.concatenate(tree.weights), np.concatenate(tree.phases)
+    records = np.arange(tree.size)
+    trailing_ones = np.bitwise_count(records ^ (records + 1)).astype(int) - 1
+    depth = np.minimum(trailing_ones, len(weights) - 1)
+    return LocalBasis(tree.size, weights, phases, weights, phases), depth * tree.size + records

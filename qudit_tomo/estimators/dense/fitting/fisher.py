@@ -1,0 +1,125 @@
+"""The Fisher information at a fit, inverted densely when small and by iteration when not.
+
+With J and mu as in `likelihood`, the covariance of the parameters is the inverse of
+
+    F = J^T W J + the information on faint amplitudes + PRIOR I,    W = diag(1 / (mu + 1/2)),
+
+shape (parameters, parameters). The leverage tr(F^-1 J^T W J) counts the degrees of freedom that
+the fit took from the counts. Large problems use conjugate gradients, with J applied by `jvp`.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, inner
+from qudit_tomo.core.progress import report_step
+from qudit_tomo.estimators.dense.fitting.likelihood import Linearisation
+from qudit_tomo.estimators.dense.fitting.optimiser import newton_work, step_limit
+
+# The curvature of a prior that only says amplitudes are below 1. It caps the variance of a
+# direction that the counts leave free.
+PRIOR = 1.0
+# Counts added to each variance: the inverse information is too hopeful for thin outcomes.
+# Half a count is what Jeffreys' prior adds to a Poisson mean.
+THIN_COUNTS = 0.5
+# Tree and arbitrary bases are worth more dense work, since iteration converges slowly on them.
+# The limits are where a dense solve takes about 0.05 and 2 seconds.
+DENSE_WORK_LOCAL = 4e8
+DENSE_WORK = 1.5e10
+
+
+class FisherInformation:
+    """F at one point.
+
+    Attributes:
+        parameter_cov_root: Rows whose outer products sum to F^-1: exactly if `dense`, and
+            otherwise on average, since they are a few random draws.
+    """
+
+    def __init__(self, point: Linearisation) -> None:
+        self.point = point
+        self.weights = 1 / (point.expected + THIN_COUNTS)
+        local = point.apparatus.well_conditioned
+        self.dense = newton_work(point) <= (DENSE_WORK_LOCAL if local else DENSE_WORK)
+        self.prior = PRIOR + point.state.prior.precision
+        self.converged = True
+        # How many degrees of freedom the fit took from the counts.
+        self.leverage = 0.0
+        self.parameter_cov_root = self._factorised() if self.dense else self._sampled()
+
+    def solve(self, gradient: Array) -> Array:
+        """The covariance times `gradient`."""
+        if self.dense:
+            return np.asarray((self.parameter_cov_root @ gradient) @ self.parameter_cov_root)
+        return self._iterate(gradient, 2e-3)
+
+    def mimic(self, change: Array) -> tuple[Array, Array]:
+        """The step for which a fit would mistake a change of the mean counts, and what is left."""
+        step = self.solve(self.point.vjp(change * self.weights))
+        return step, change - self.point.jvp(step)[0]
+
+    def _factorised(self) -> Array:
+        from scipy.linalg import cholesky, solve_triangular
+
+        scaled = self.point.jacobian() * np.sqrt(self.weights)
+        seen = scaled @ scaled.T
+        total = seen + self.point.faint_matrix()
+        total[np.diag_indices_from(total)] *= 1 + 1e-13
+        total[np.diag_indices_from(total)] += self.prior
+        lower = cholesky(total, lower=True, check_finite=False)
+        root = solve_triangular(lower, np.eye(len(total)), lower=True, check_finite=False)
+        self.leverage = float(np.einsum("ij,ij->", root @ seen, root))
+        return np.asarray(root)
+
+    def _sampled(self) -> Array:
+        """Draws from the covariance. Their errors average out over the levels, so few will do."""
+        point, rng = self.point, np.random.default_rng(0)
+        count = int(np.clip(2**14 // point.state.levels, 1, 8))
+        draws = []
+        for _ in range(count):
+            noise = _signs(len(self.weights), rng, self.weights.dtype) * np.sqrt(self.weights)
+            direct = _signs(2 * point.state.rank * len(self._faint), rng, self._faint.dtype)
+            direct = direct.view(np.result_type(direct.dtype, 1j)).reshape(point.state.rank, -1)
+            direct *= np.sqrt(self._faint / 2) / self._coherence
+            draws.append(self._iterate(point.vjp(noise, direct), 1e-2))
+            del noise, direct
+            self.leverage += float(inner(point.jvp(draws[-1])[0] ** 2, self.weights)) / count
+        return np.asarray(np.array(draws) / count**0.5)
+
+    @cached_property
+    def _faint(self) -> Array:
+        return self.point.faint_information()
+
+    @property
+    def _coherence(self) -> float:
+        return max(self.point.state.coherence, 1e-9)
+
+    def _iterate(self, force: Array, tolerance: float) -> Array:
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        point, scales = self.point, self.point.scales()
+        faint = self._faint / self._coherence
+
+        def information(scaled: Array) -> Array:
+            report_step("Finding error bars")
+            step = scaled.ravel() * scales
+            change, moved = point.jvp(step)
+            change *= self.weights
+            moved *= faint
+            return np.asarray((point.vjp(change, moved) + self.prior * step) * scales)
+
+        operator = LinearOperator((len(force), len(force)), information, dtype=float)
+        scaled, status = cg(operator, force * scales, rtol=tolerance, maxiter=step_limit(point))
+        self.converged &= status == 0
+        return np.asarray(scaled * scales)
+
+
+def _signs(count: int, rng: np.random.Generator, precision: np.dtype[Any]) -> Array:
+    """Random signs. They have the covariance of Gaussian draws, and are much cheaper."""
+    bits = np.unpackbits(rng.integers(256, size=-(-count // 8), dtype=np.uint8), count=count)
+    signs: Array = bits.astype(precision)
+    signs *= 2
+    signs -= 1
+    return signs

@@ -1,0 +1,158 @@
+"""The family of density matrices that is fitted:
+
+    rho = coherence A + white I / d + the parts of the noise terms,    A = sum_f |f><f|.
+
+The vectors f are the rows of `factor`, shape (rank, d). The trace is left free, so that it absorbs
+shots that leaked. The real parameters are the factor's real and imaginary parts, then `white`,
+then those of each term in turn.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, squared_norm
+from qudit_tomo.estimators.dense.models.ensemble import Ensemble
+from qudit_tomo.estimators.dense.models.noise import NoiseTerm, Prior
+from qudit_tomo.estimators.dense.models.observable import Observable
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyState:
+    """One member of the family. `white` is the paper's lambda."""
+
+    factor: Array
+    white: float = 0.0
+    noise: tuple[NoiseTerm, ...] = ()
+
+    @classmethod
+    def pure(cls, vector: Array, white: float = 0.0) -> NoisyState:
+        """(1 - white) |vector><vector| + white I / d, with the vector normalised."""
+        scale = np.sqrt(1 - white) / max(squared_norm(vector) ** 0.5, 1e-150)
+        return cls(np.asarray(vector * scale, complex)[None], white)
+
+    @property
+    def rank(self) -> int:
+        return len(self.factor)
+
+    @property
+    def levels(self) -> int:
+        return int(self.factor.shape[1])
+
+    @property
+    def coherence(self) -> float:
+        """The share of A that no term has replaced."""
+        return 1 - sum(term.strength for term in self.noise if term.replaces)
+
+    @property
+    def strengths(self) -> Array:
+        """Of white noise, and of each term."""
+        return np.array([self.white, *(term.strength for term in self.noise)])
+
+    @property
+    def dominant(self) -> Array:
+        return self.ensemble.dominant
+
+    def parameters(self) -> Array:
+        return self._flat(self.factor, self.white, [term.parameters for term in self.noise])
+
+    def with_parameters(self, values: Array) -> NoisyState:
+        factor, white, own = self._split(values.copy())
+        noise = tuple(replace(t, parameters=p) for t, p in zip(self.noise, own, strict=True))
+        return NoisyState(factor, float(white), noise)
+
+    @cached_property
+    def strength_places(self) -> Array:
+        """Where `strengths` stand among the parameters."""
+        sizes = [2 * self.factor.size, 1, *(len(term.parameters) for term in self.noise)]
+        return np.cumsum(sizes[:-1])
+
+    @property
+    def size(self) -> int:
+        """How many parameters there are."""
+        return 2 * self.factor.size + 1 + sum(len(term.parameters) for term in self.noise)
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the greatest value of each parameter."""
+        low, high = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        low[self.strength_places] = 0
+        high[self.strength_places[[False, *(term.replaces for term in self.noise)]]] = 1
+        return low, high
+
+    @cached_property
+    def prior(self) -> Prior:
+        """Of all parameters. It is flat in the factor and in white noise."""
+        priors, flat = [term.prior() for term in self.noise], np.zeros(2 * self.factor.size + 1)
+        gradient = np.concatenate([flat, *(prior.gradient for prior in priors)])
+        precision = np.concatenate([flat, *(prior.precision for prior in priors)])
+        return Prior(sum(prior.cost for prior in priors), gradient, precision)
+
+    @cached_property
+    def _parts(self) -> list[Ensemble]:
+        return [term.part(self.factor) for term in self.noise]
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """rho. Its first rows are the factor's."""
+        own = Ensemble(self.factor, np.full(self.rank, self.coherence), None, self.white)
+        return _summed(own, self._parts)
+
+    def jvp(self, step: Array) -> Ensemble:
+        """The change of `ensemble` for a step of the parameters, shape (..., size)."""
+        factor, white, own = self._split(step)
+        weights, parts = np.zeros(factor.shape[:-1]), []
+        for term, term_step in zip(self.noise, own, strict=True):
+            parts.append(term.jvp(self.factor, factor, term_step))
+            weights -= term.replaces * term_step[..., :1]
+        return _summed(Ensemble(factor, weights, None, white), parts)
+
+    def vjp(self, gradient: Ensemble) -> Array:
+        """A gradient by the fields of `ensemble`, as one by the parameters.
+
+        If `gradient.vectors` has only the factor's own rows, the terms' rows are held fixed.
+        """
+        by_factor, by_terms, start = gradient.vectors[..., : self.rank, :], [], self.rank
+        for term, part in zip(self.noise, self._parts, strict=True):
+            rows = slice(start, start := start + len(part.weights))
+            vectors, weights = gradient.vectors[..., rows, :], gradient.weights[..., rows]
+            share = Ensemble(vectors, weights, gradient.diagonal)
+            if vectors.shape[-2] == len(part.weights):
+                by_factor = by_factor + term.factor_vjp(self.factor, share)
+            by_terms.append(term.parameter_vjp(self.factor, share))
+            if term.replaces:
+                by_terms[-1][..., 0] -= gradient.weights[..., : self.rank].sum(axis=-1)
+        return self._flat(by_factor, gradient.white, by_terms)
+
+    def expectation_gradient(self, observable: Observable) -> Array:
+        """Of tr(O rho) / tr(rho), by each parameter."""
+        return self.vjp(self.ensemble.expectation_gradient(observable))
+
+    def dominant_jvp(self, steps: Array) -> Array:
+        """How each row of `steps` moves the dominant eigenvector, to first order."""
+        return self.ensemble.dominant_jvp(self.jvp(steps))
+
+    def _split(self, values: Array) -> tuple[Array, Array, list[Array]]:
+        factor, white, *own = np.split(values, self.strength_places, axis=-1)
+        factor = np.ascontiguousarray(factor).view(complex)
+        return factor.reshape(*values.shape[:-1], *self.factor.shape), white[..., 0], own
+
+    @staticmethod
+    def _flat(factor: Array, white: Array | float, own: Sequence[Array]) -> Array:
+        parts = np.ascontiguousarray(factor).view(float).reshape(*factor.shape[:-2], -1)
+        return np.concatenate([parts, np.asarray(white)[..., None], *own], axis=-1)
+
+
+def _summed(first: Ensemble, others: Sequence[Ensemble]) -> Ensemble:
+    if not others:
+        return first
+    diagonals = [part.diagonal for part in others if part.diagonal is not None]
+    return Ensemble(
+        np.concatenate([part.vectors for part in (first, *others)], axis=-2),
+        np.concatenate([part.weights for part in (first, *others)], axis=-1),
+        sum(diagonals[1:], diagonals[0]) if diagonals else None,
+        first.white,
+    )

@@ -1,0 +1,87 @@
+"""`Neighbours`: the states near a dense fit that the counts allow, on some of its sites."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.subsystem import Subsystem
+from qudit_tomo.estimators.dense.models.state import NoisyState
+from qudit_tomo.estimators.dense.uncertainty.bootstrap import BootstrapNoise
+from qudit_tomo.estimators.dense.uncertainty.laplace import GaussianNoise
+from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
+from qudit_tomo.inference.error_model import ErrorModel, nearest_state
+
+# A step of the parameters this much shorter than their error is linear.
+LINEAR_STEP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbours(ErrorModel):
+    state: NoisyState
+    errors: Lazy[Uncertainty]
+    part: Subsystem
+
+    @cached_property
+    def matrix(self) -> Array:
+        return self._reduced(self.state)
+
+    def scattered(self, count: int) -> Iterator[tuple[Array, Array]]:
+        """To second order, a step e of the factor also adds |e><e| to rho, whatever its sign."""
+        state, inside = self.state, np.linalg.qr(self.state.factor.T)[0]
+        for step in _draws(parameter_cov_root(self.errors.value), count):
+            # Steps within the factor's own span may only turn its phases, and be of any length.
+            outward = state.with_parameters(step).factor
+            outward = outward - outward @ inside.conj() @ inside.T
+            pair = (replace(state, factor=state.factor + sign * outward) for sign in (1, -1))
+            middle, change = sum(map(self._reduced, pair)) / 2, self._change(step)
+            yield middle + change, middle - change
+
+    def rivals(self) -> Iterator[Array]:
+        if (rival := self.errors.value.rival.state) is not None:
+            yield self._reduced(_with_dominant(self.state, rival))
+
+    def alternatives(self) -> Iterator[Array]:
+        for probe in self.errors.value.probes.value:
+            noisy = list(map(self._reduced, probe.noisy_states(self.state)))
+            change = sum(noisy) / len(noisy) - self.matrix - self._change(probe.bias_direction)
+            yield nearest_state(self.matrix + probe.squared_weight**0.5 * change)
+        yield from map(self._reduced, self.errors.value.alternatives)
+
+    def _reduced(self, state: NoisyState) -> Array:
+        return state.ensemble.reduced(self.part)
+
+    def _change(self, step: Array) -> Array:
+        """Give the first-order change of `matrix`. A step that leaves it alone has any length."""
+        moved = self.state.with_parameters(self.state.parameters() + LINEAR_STEP * step)
+        return np.asarray((self._reduced(moved) - self.matrix) / LINEAR_STEP)
+
+
+def parameter_cov_root(uncertainty: Uncertainty) -> Array:
+    """Rows whose outer products sum to the covariance of the fit's parameters."""
+    noise, state = uncertainty.shot_noise, uncertainty.state
+    if isinstance(noise, GaussianNoise):
+        return noise.covariance.rows
+    assert isinstance(noise, BootstrapNoise)
+    rows = []
+    for replica in noise.replicas or [state]:
+        phase = np.exp(1j * np.angle(np.vdot(replica.factor, state.factor)))
+        rows.append(replace(replica, factor=replica.factor * phase).parameters())
+    return np.asarray((np.array(rows) - state.parameters()) / len(rows) ** 0.5)
+
+
+def _draws(root: Array, count: int) -> Array:
+    """Rows whose mean outer product is the covariance, exactly if `root` has few enough."""
+    if len(root) <= count:
+        mixing = np.fft.fft(np.eye(len(root)))
+        return np.asarray((mixing.real + mixing.imag) @ root)
+    return np.asarray(np.random.default_rng(0).choice([-1.0, 1.0], (count, len(root))) @ root)
+
+
+def _with_dominant(state: NoisyState, vector: Array) -> NoisyState:
+    top = state.dominant
+    aligned = vector * np.exp(1j * np.angle(np.vdot(vector, top))) / np.linalg.norm(vector)
+    return replace(state, factor=state.factor + np.outer(state.factor @ top.conj(), aligned - top))

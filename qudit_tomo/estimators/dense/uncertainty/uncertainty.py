@@ -1,0 +1,118 @@
+"""`Uncertainty`: all that is known of a fit's error, and an error bar for any observable.
+
+The mean squared error of <O> = tr(O rho) is a sum of three parts:
+
+    shot noise + (the most that a rival state could differ)^2 / 4 + the worst noise not fitted.
+
+A state at infidelity r from psi differs in <O> by at most r span + 2 sqrt(r Var(O)), and by at most
+sqrt(r) span, where span is the range of O's eigenvalues and Var(O) its quantum variance in psi.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, squared_norm
+from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.progress import computing
+from qudit_tomo.core.threads import one_thread
+from qudit_tomo.estimators.dense.models.observable import Observable
+from qudit_tomo.estimators.dense.models.state import NoisyState
+from qudit_tomo.estimators.dense.uncertainty.probes import NoiseProbe
+from qudit_tomo.inference.fitted import Quality
+
+# Past this expected infidelity the fit follows the noise, and the state can be anywhere. It is
+# empirical: in simulations, first-order error bars stop covering near it.
+MAX_RELIABLE_INFIDELITY = 0.2
+
+
+class Rival(NamedTuple):
+    """Another state that fits as well: its infidelity to the fit, and its vector if known."""
+
+    distance: float = 0.0
+    state: Array | None = None
+
+
+class ShotNoise(ABC):
+    """How a fit would scatter about its own peak if the counts were taken again.
+
+    Attributes:
+        expected_infidelity: The mean infidelity of the dominant eigenvector.
+    """
+
+    expected_infidelity: float
+
+    @abstractmethod
+    def squared_error(self, state: NoisyState, observable: Observable) -> float:
+        """The mean squared error of <O>."""
+
+    @abstractmethod
+    def state_cov_root(self, state: NoisyState) -> Array:
+        """Rows whose outer products sum to the dominant vector's covariance, shape (any, d)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """The error of one fitted state.
+
+    Attributes:
+        figures: Of the dominant eigenvector, with the rival allowed for.
+        probes: The kinds of noise that the model lacks, and how strong each could be.
+        alternatives: Fits of other models, which the counts neither demand nor rule out.
+    """
+
+    state: NoisyState
+    figures: Quality
+    shot_noise: ShotNoise
+    rival: Rival
+    probes: Lazy[tuple[NoiseProbe, ...]]
+    alternatives: tuple[NoisyState, ...] = ()
+
+    @cached_property
+    def state_cov_root(self) -> Array:
+        with one_thread(), computing():
+            return self.shot_noise.state_cov_root(self.state)
+
+    def variance(self, observable: Observable) -> float:
+        """The mean squared error of tr(O rho), for the fitted rho at unit trace.
+
+        Its root is at most half the span, since two such bars already reach every value.
+        """
+        with one_thread(), computing():
+            unfitted = [probe.squared_error(self.state, observable) for probe in self.probes.value]
+        value = self.state.ensemble.expectation(observable)
+        unfitted += [(a.ensemble.expectation(observable) - value) ** 2 for a in self.alternatives]
+        total = self.model_variance(observable) + max(unfitted, default=0.0)
+        return min(total, observable.span**2 / 4)
+
+    def model_variance(self, observable: Observable) -> float:
+        """`variance`, if the fitted model lacks no kind of noise."""
+        span, reach = observable.span, _reach(self.shot_noise.expected_infidelity, self.rival)
+        _, spread = moments_in(self.state.dominant, observable)
+        gap = min(span * reach**0.5, span * reach + 2 * (reach * spread) ** 0.5)
+        with one_thread(), computing():
+            return float(self.shot_noise.squared_error(self.state, observable) + gap**2 / 4)
+
+
+def moments_in(vector: Array, observable: Observable) -> tuple[float, float]:
+    """The mean and the quantum variance of O in a unit vector."""
+    moved = observable.apply(vector)
+    mean = float(np.vdot(vector, moved).real)
+    return mean, max(0.0, squared_norm(moved) - mean**2)
+
+
+def with_rival(alone: Quality, rival: Rival) -> Quality:
+    """Square roots of infidelities obey the triangle inequality, so those add in the bound."""
+    expected, bound, p_value = alone
+    bound = min(1.0, float(bound**0.5 + _reach(expected, rival) ** 0.5) ** 2)
+    return Quality(min(bound, expected + rival.distance / 2), bound, p_value)
+
+
+def _reach(expected_infidelity: float, rival: Rival) -> float:
+    """How far away another state could be that fits as well."""
+    return 1.0 if expected_infidelity > MAX_RELIABLE_INFIDELITY else rival.distance

@@ -1,0 +1,35 @@
+"""`SparseEstimator`: find the few levels of a wide state, and then their amplitudes."""
+
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.lazy import Lazy
+from qudit_tomo.core.threads import one_thread
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.estimators.sparse.diagnostics import sparse_diagnostics
+from qudit_tomo.estimators.sparse.evidence import Evidence, Strings
+from qudit_tomo.estimators.sparse.findings import findings_of
+from qudit_tomo.estimators.sparse.fitted import SparseFit
+from qudit_tomo.estimators.sparse.levels import select_levels
+from qudit_tomo.estimators.sparse.qubit_counts import QubitCounts
+from qudit_tomo.estimators.sparse.state import SparseState
+from qudit_tomo.inference.fitted import Estimator
+
+
+class SparseEstimator(Estimator):
+    fitted = SparseFit
+
+    def objection(self, plan: Plan, rank: int | None) -> str | None:
+        if plan.is_tabulated or rank not in (None, 1):
+            return "The sparse estimator needs a sparse plan, and a rank of 1 if any is given."
+        return None
+
+    def fit(self, counts: Counts, rank: int | None) -> tuple[SparseFit, list[Diagnostic]]:
+        with one_thread():
+            strings = Strings(read := QubitCounts(counts))
+            support = select_levels(read, strings)
+            state = SparseState(Evidence(read, strings, support.levels))
+            found = findings_of(state, support)
+        # The model is one pure state and its noise, and a higher rank is read off that noise.
+        found = found._replace(rank=rank or found.rank)
+        diagnostics = sparse_diagnostics(read, found, support, state)
+        return SparseFit(counts, found, Lazy.of(state)), diagnostics

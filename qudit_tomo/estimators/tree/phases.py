@@ -1,0 +1,247 @@
+"""Solve the tree for its phases, a height at a time, and track how errors grow on the way.
+
+The computational basis gives the moduli. A node joins two finished subtrees as
+psi = left + e^(i x) right, and each rotated outcome m within the node gives one equation for x:
+
+    Re(gamma_m e^(i x)) = (f_m - |l_m|^2 - |r_m|^2) / 2,    gamma_m = conj(l_m) r_m,
+
+where f_m is its frequency, and l_m and r_m are its overlaps with the two children. Arrays have the
+shape (equations, nodes). If the children have the populations a and b, an error dx costs the
+infidelity dx^2 a b / (a + b). That factor is called the reduced mass here.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array, abs2, on_digit
+from qudit_tomo.estimators.tree import node
+from qudit_tomo.estimators.tree.frequencies import Frequencies
+from qudit_tomo.estimators.tree.node import Equations
+
+# Nodes solved at once: few enough that every temporary array stays in the processor's cache.
+SLAB = 8192
+# A node contradicts a pure state when |e^(i phase)| misses 1 by this many squared deviations.
+# Six sigma leaves no false alarm among 2^24 nodes.
+CONTRADICTION = 36.0
+# Only the sum over the farthest forks is used, and this many take it past any threshold.
+MAX_FORKS = 1024
+
+
+class Fork(NamedTuple):
+    """A node with two solutions, and the infidelity between them."""
+
+    distance: float
+    height: int
+    node: int
+
+
+@dataclass(frozen=True)
+class TreeSolution:
+    """A state, and what the pass learned about it.
+
+    Attributes:
+        state: Amplitudes in level order, not normalised.
+        phase_errors: Per height, the infidelity that each node's phase error is expected to add.
+        forks: The nodes that took the two-solution form, those farthest apart first.
+        contradiction: Coherence that is missing or in excess, beyond what noise explains.
+    """
+
+    state: Array
+    phase_errors: list[Array]
+    forks: list[Fork]
+    contradiction: float
+
+    @cached_property
+    def total_phase_error(self) -> float:
+        return float(sum(map(np.add.reduce, self.phase_errors)))
+
+
+class _TreeOverlaps:
+    """The overlap of each finished subtree with its s vector, in every tree basis."""
+
+    def __init__(self, data: Frequencies, amplitudes: Array) -> None:
+        self.data = data
+        self.overlaps = amplitudes[None]
+        self.inverse_shots = np.array([[1 / shots] for _, _, shots in data.trees])
+
+    def enter(self, height: int) -> None:
+        turns = [tree.rotations[height] for tree, _, _ in self.data.trees]
+        if len({turn.shape for turn in turns}) > 1:
+            turns = list(np.broadcast_arrays(*turns))
+        self.turns = np.array(turns).transpose(1, 2, 0, 3)
+        self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
+        self.children, count = self.overlaps, self.overlaps.shape[1] // 2
+        # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
+        self.overlaps = (
+            self.overlaps[:, :count] if height else np.empty((len(turns), count), complex)
+        )
+
+    def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
+        turn = self.turns[..., nodes] if self.turns.shape[-1] > 1 else self.turns
+        seen = np.array([row[nodes] for row in self.seen])
+        children = self.children[:, 2 * nodes.start : 2 * nodes.stop]
+        squares, sizes = abs2(turn[0]), abs2(children)
+        incoherent = squares[0] * sizes[:, 0::2]
+        incoherent += squares[1] * sizes[:, 1::2]
+        # The children's shares in the parent's s. As the turn is unitary, they give gamma too, but
+        # for its sign, which goes to the target.
+        self.shares = turn[1, 0] * children[:, 0::2], turn[1, 1] * children[:, 1::2]
+        gamma = self.shares[0].conj()
+        gamma *= self.shares[1]
+        target = incoherent - seen
+        target *= 0.5
+        np.abs(seen, out=seen)
+        seen += 0.25 * incoherent
+        noise = _noise(seen, self.inverse_shots + inherited, self.data.floor)
+        return Equations(gamma, target, noise), incoherent
+
+    def join(self, nodes: slice, phasor: Array) -> None:
+        left, right = self.shares
+        right *= phasor
+        np.add(left, right, out=self.overlaps[:, nodes])
+
+
+class _LocalOverlaps:
+    """The finished subtrees, with their qubits turned as each local basis turns them."""
+
+    def __init__(self, data: Frequencies, amplitudes: Array) -> None:
+        self.data = data
+        self.vectors = np.array([amplitudes] * len(data.separable), complex)
+
+    def enter(self, height: int) -> None:
+        self.height = height
+        if height:
+            for vector, (basis, _, _) in zip(self.vectors, self.data.separable, strict=True):
+                vector[:] = on_digit(basis.below[height - 1], vector, 1 << (height - 1))
+        self.halves = self.vectors.reshape(len(self.vectors), -1, 2, 1 << height)
+
+    def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
+        height, parts = self.height, self.data.separable
+        # Axes: basis, outcome of the top qubit, outcome of the lower qubits, node.
+        halves = self.halves[:, nodes].transpose(2, 0, 3, 1)[:, :, None]
+        top = np.array([basis.top[height] for basis, _, _ in parts])[..., None, None]
+        seen = np.array([row[height].reshape(-1, 2 << height)[nodes].T for _, row, _ in parts])
+        shape = (-1, seen.shape[-1])
+        left, right = (np.reshape(top[:, :, side] * halves[side], shape) for side in (0, 1))
+        inverse_shots = np.repeat([1 / shots[height] for _, _, shots in parts], 2 << height)
+        gamma, incoherent = left.conj() * right, abs2(left) + abs2(right)
+        # With many thin outcomes, weighting each by its own count would bias the solution.
+        noise = _noise(incoherent, inverse_shots[:, None] + inherited, self.data.floor)
+        return Equations(gamma, 0.5 * (seen.reshape(shape) - incoherent), noise), incoherent
+
+    def join(self, nodes: slice, phasor: Array) -> None:
+        self.halves[:, nodes, 1] *= phasor[:, None]
+
+
+def _noise(frequency: Array, uncertainty: Array, floor: float) -> Array:
+    """The variance of half a frequency. `uncertainty` is 1/shots plus the error of the children."""
+    noise: Array = uncertainty + frequency
+    if floor:
+        noise += floor
+    noise *= uncertainty
+    noise *= 0.25
+    return noise
+
+
+def solve_phases(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> TreeSolution:
+    """Solve every node. Those in `flipped`, as (height, node), take their other solution."""
+    masses = np.maximum(data.populations, 0)
+    amplitudes = np.sqrt(masses)
+    # Twice the variance of each subtree's overlaps.
+    errors = np.broadcast_to(0.5 / data.population_shots, masses.shape)
+    if data.floor:
+        errors = errors * (1 + data.floor / (masses + np.sqrt(data.floor / data.population_shots)))
+    families: list[_TreeOverlaps | _LocalOverlaps] = []
+    if data.trees:
+        families.append(_TreeOverlaps(data, amplitudes))
+    if data.separable:
+        families.append(_LocalOverlaps(data, amplitudes))
+    phasors, phase_errors, forks = [], [], []
+    contradiction = 0.0
+    for height in range(data.layout.heights):
+        count = len(masses) // 2
+        phasor, risk = np.empty(count, complex), np.empty(count)
+        joined, grown = masses[:count], errors[:count] if height else np.empty(count)
+        for family in families:
+            family.enter(height)
+        for start in range(0, count, SLAB):
+            nodes = slice(start, start + SLAB)
+            lefts = slice(2 * start, 2 * nodes.stop, 2)
+            rights = slice(2 * start + 1, 2 * nodes.stop, 2)
+            reduced_mass, total = masses[lefts] * masses[rights], masses[lefts] + masses[rights]
+            reduced_mass /= total + node.TINY
+            joined[nodes] = total
+            inherited = 0.5 * (errors[lefts] + errors[rights])
+            equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
+            value, variance, information = node.solve_linear(equations)
+            # A node with no equation at all gets the phase 0.
+            value += 1e-100
+            length = np.abs(value)
+            unit = np.multiply(value, np.reciprocal(length), out=phasor[nodes])
+            miss = np.square(length - 1.0)
+            odd = miss > CONTRADICTION * variance
+            if np.count_nonzero(odd):
+                contradiction += float(reduced_mass[odd] @ np.sqrt(miss[odd].clip(0, 1)))
+            which = (variance > 0.5 / node.USABLE_INFORMATION).nonzero()[0]
+            if len(which):
+                which = which[information[which] > 16 * node.USABLE_INFORMATION]
+            np.maximum(variance, miss, out=variance).clip(0, node.UNKNOWN, out=variance)
+            if len(which):
+                one, other, spread = node.two_solutions(
+                    Equations(*(e.take(which, axis=1) for e in equations))
+                )
+                turn = (
+                    np.isin(which + start, [n for h, n in flipped if h == height]) if flipped else 0
+                )
+                unit[which], variance[which] = np.where(turn, other, one), spread
+                distance = reduced_mass[which] * abs2(one - other)
+                forks.append((distance, np.full(len(which), height), start + which))
+            np.multiply(reduced_mass, variance, out=risk[nodes])
+            if data.exact:
+                # Rounding errors show in |e^(i phase)|, which keeps the estimate from compounding.
+                np.minimum(variance, 10.0 * miss, out=variance)
+            moved = np.add.reduce(incoherent) * (0.4 / len(incoherent))
+            np.add(inherited, variance * np.minimum(moved, reduced_mass), out=grown[nodes])
+            for family in families:
+                family.join(nodes, unit)
+        masses, errors = joined, grown
+        phasors.append(phasor)
+        phase_errors.append(risk)
+    state = data.layout.gather(_accumulated(phasors, amplitudes))
+    return TreeSolution(state, phase_errors, _farthest(forks), contradiction)
+
+
+def _farthest(batches: list[tuple[Array, Array, Array]]) -> list[Fork]:
+    if not batches:
+        return []
+    columns = [np.concatenate(column) for column in zip(*batches, strict=True)]
+    kept = np.argsort(-columns[0])[:MAX_FORKS]
+    return list(map(Fork, *(column[kept].tolist() for column in columns)))
+
+
+def _stacked(families: list[tuple[Equations, Array]]) -> tuple[Equations, Array]:
+    if len(families) == 1:
+        return families[0]
+    equations, incoherent = zip(*families, strict=True)
+    return Equations(*map(np.vstack, zip(*equations, strict=True))), np.vstack(incoherent)
+
+
+def _accumulated(phasors: list[Array], amplitudes: Array) -> Array:
+    """Give each leaf the phases of all the right turns on its path from the root."""
+    state = np.empty(len(amplitudes), complex)
+    state[-1] = 1
+    # Each height's nodes lie at the end of `state`, where their children overtake none unread.
+    for phasor in reversed(phasors):
+        above, below = state[-len(phasor) :], state[-2 * len(phasor) :]
+        for start in range(0, len(above), SLAB):
+            nodes, slots = slice(start, start + SLAB), slice(2 * start, 2 * (start + SLAB))
+            lefts, leaves = above[nodes].copy(), below[slots]
+            leaves[0::2] = lefts
+            np.multiply(lefts, phasor[nodes], out=leaves[1::2])
+            if len(below) == len(amplitudes):
+                leaves *= amplitudes[slots]
+    return state

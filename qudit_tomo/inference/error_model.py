@@ -1,0 +1,90 @@
+"""`ErrorModel`: the error bar of any function f(rho), from states near the fit.
+
+Shot noise moves rho by +D as often as by -D. The odd part of the answer,
+(f(rho + D) - f(rho - D)) / 2, is the scatter that a gradient would give. The even part is a bias,
+which no gradient shows: noise in any direction makes a product state entangled.
+
+The fit holds one such noise already. Beside a kink f grows as the distance from it, so a second,
+independent noise raises f by only sqrt(2) - 1 of what the first did. The even part is therefore
+widened before it counts as an error.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.inference.values import Estimate
+
+# The whole bias at a kink is 1 / (sqrt(2) - 1) times the even part.
+KINK = 1 / (2**0.5 - 1)
+# Pairs of draws. They fix a scatter to a tenth, and a bias, which is a mean, sooner.
+SCATTER_DRAWS, BIAS_DRAWS = 48, 12
+# Another optimum within this much chi-squared of the best is a rival: the odds are under 20 to 1.
+# An estimator multiplies it by the factor by which its own chi-squared is too large.
+RIVAL_MARGIN = 6.0
+
+
+class ErrorModel(ABC):
+    """The fitted density matrix of some sites, and others that the counts allow."""
+
+    @property
+    @abstractmethod
+    def matrix(self) -> Array:
+        """The fitted density matrix, of unit trace."""
+
+    @abstractmethod
+    def scattered(self, count: int) -> Iterable[tuple[Array, Array]]:
+        """Give at most `count` pairs rho + D and rho - D, for draws D of the statistical error."""
+
+    def rivals(self) -> Iterable[Array]:
+        """Give extremes that fit as well, which two standard errors must reach."""
+        return ()
+
+    def alternatives(self) -> Iterable[Array]:
+        """Give what rho would be under noise that the model lacks, one standard error away."""
+        return ()
+
+    def estimate(self, function: Callable[[Array], float]) -> Estimate:
+        """Give a function of `matrix` with its root-mean-square error. It need not be smooth."""
+        value = function(self.matrix)
+        odd, even = self._odd_and_even(function, SCATTER_DRAWS)
+        # A large fit has only a few draws. This is about how Student's t widens for them.
+        variance = np.mean(np.square(odd) + np.square(KINK * even)) * (1 + 1.2 / len(odd)) ** 2
+        for others, reach in (self.rivals(), 2), (self.alternatives(), 1):
+            gaps = [(function(other) - value) / reach for other in others]
+            variance += np.square(gaps).max(initial=0)
+        return Estimate(float(value), float(variance) ** 0.5)
+
+    def squared_bias(self, function: Callable[[Array], float]) -> float:
+        """Give the part of the squared error that the function's gradient misses."""
+        return float(KINK**2 * np.mean(np.square(self._odd_and_even(function, BIAS_DRAWS)[1])))
+
+    def _odd_and_even(self, function: Callable[[Array], float], count: int) -> tuple[Array, Array]:
+        answers = [[function(nearest_state(one)) for one in pair] for pair in self.scattered(count)]
+        ups, downs = np.transpose(answers) - function(self.matrix)
+        return (ups - downs) / 2, (ups + downs) / 2
+
+
+def nearest_state(matrix: Array, trace: float = 1.0) -> Array:
+    """Give the density matrix of this trace that is nearest to a Hermitian matrix.
+
+    All eigenvalues are lowered by one amount, but none below zero (Smolin, Gambetta and Smith,
+    Phys. Rev. Lett. 108, 070502). Empty levels stay empty.
+
+    >>> nearest_state(np.diag([0.7, 0.4, -0.1, 0])).diagonal().round(2).tolist()
+    [0.65, 0.35, 0.0, 0.0]
+    """
+    # Levels that have no coherence are eigenvectors already, and a wide matrix has many.
+    entries = np.count_nonzero(matrix, axis=1)
+    coupled = entries > (matrix.diagonal() != 0)
+    block, alone = np.ix_(coupled, coupled), np.flatnonzero(~coupled & (entries > 0))
+    values, vectors = np.linalg.eigh(matrix[block])
+    weights = matrix[alone, alone].real
+    falling = np.sort(np.concatenate([values, weights]))[::-1]
+    shift = ((np.cumsum(falling) - trace) / np.arange(1, len(falling) + 1)).max(initial=-trace)
+    state = np.zeros_like(matrix)
+    state[block] = (vectors * (values - shift).clip(0)) @ vectors.conj().T
+    state[alone, alone] = (weights - shift).clip(0)
+    return state

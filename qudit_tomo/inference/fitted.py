@@ -1,0 +1,170 @@
+"""`Estimator` and `FittedState`: all that the rest of the package knows about a way to fit."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.paulis import PauliSum
+from qudit_tomo.core.records import Record
+from qudit_tomo.core.subsystem import Subsystem
+from qudit_tomo.core.threads import one_thread
+from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.plan import Plan
+from qudit_tomo.inference.error_model import ErrorModel
+from qudit_tomo.inference.spectra import schmidt_number
+from qudit_tomo.inference.values import Estimate, Fidelity
+from qudit_tomo.states.known import KnownState
+
+
+class Quality(NamedTuple):
+    """How well the dominant eigenvector is known, and how well the model fits."""
+
+    expected_infidelity: float
+    infidelity_bound: float
+    p_value: float
+
+
+class FittedState(ABC):
+    """A noisy state rho that was fitted to `counts`. `Result` documents what each member means.
+
+    Attributes:
+        kind: Its name in a saved file.
+        holds_every_level: False if `levels` are only those that the fit found occupied.
+        method: The `method` of the estimator that made it.
+    """
+
+    kind: ClassVar[str]
+    holds_every_level: ClassVar[bool]
+    counts: Counts
+    method: str
+
+    @property
+    @abstractmethod
+    def levels(self) -> Sequence[int]:
+        """The levels on which it gives amplitudes, in rising order."""
+
+    @property
+    @abstractmethod
+    def dominant(self) -> KnownState:
+        """The dominant eigenvector of rho."""
+
+    @property
+    @abstractmethod
+    def quality(self) -> Quality: ...
+
+    @property
+    @abstractmethod
+    def rank(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def leakage(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def purity(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def purity_stderr(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def white_noise(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def white_noise_stderr(self) -> float: ...
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether the `lower` limit of a fidelity is computed at this size."""
+        return True
+
+    @abstractmethod
+    def amplitudes(self) -> np.recarray:
+        """Tabulate `dominant` on `levels` with its errors, as `amplitude_table` does."""
+
+    @abstractmethod
+    def density_matrix(self) -> Array:
+        """Give rho on all the levels of the plan."""
+
+    def matrix_on_levels(self) -> Array:
+        """Give the block of rho on `levels`."""
+        return self.density_matrix()
+
+    @abstractmethod
+    def fidelity(self, target: KnownState) -> Fidelity:
+        """Give the fidelity of rho to a pure or a mixed state."""
+
+    @abstractmethod
+    def expectation(self, operator: PauliSum | Array) -> Estimate:
+        """Give tr(operator rho)."""
+
+    @abstractmethod
+    def error_model(self, part: Subsystem) -> ErrorModel:
+        """Give the state of some sites, with the others that fit the counts about as well."""
+
+    def quantity(
+        self,
+        part: Subsystem,
+        function: Callable[[Array], float],
+        gradient: Callable[[Array], Array] | None = None,
+    ) -> Estimate:
+        """Give a function of the density matrix of some sites. A `gradient` may sharpen its bar."""
+        with one_thread():
+            return self.error_model(part).estimate(function)
+
+    def schmidt_number(self, target: KnownState | None) -> int:
+        """Give the Schmidt number of two sites that the fidelity to a pure state proves."""
+        target = target or self.dominant
+        weights = target.schmidt_weights(self.counts.register, [0])
+        return schmidt_number(self.fidelity(target).lower, weights)
+
+    @property
+    @abstractmethod
+    def rival(self) -> Array | None:
+        """The amplitudes on `levels` of the farthest other state that fits as well, if any."""
+
+    @abstractmethod
+    def draw_checks(self, upper: Any, lower: Any) -> None:
+        """Draw how well the model fits the counts, on two Matplotlib axes."""
+
+    @abstractmethod
+    def to_json(self) -> Record:
+        """Give the fit as plain values, so that no later release can alter a published figure."""
+
+    @classmethod
+    @abstractmethod
+    def from_json(cls, record: Record, counts: Counts) -> Self:
+        """Read what `to_json` gave, in this release or an earlier one."""
+
+
+class Estimator(ABC):
+    """A way from counts to a `FittedState`.
+
+    Attributes:
+        method: The value of `method=` that asks for it.
+        fitted: The class of what it gives.
+    """
+
+    method: ClassVar[str] = "likelihood"
+    fitted: ClassVar[type[FittedState]]
+
+    @abstractmethod
+    def objection(self, plan: Plan, rank: int | None) -> str | None:
+        """Say why it cannot fit this plan at this rank, and what would work; or give None."""
+
+    @abstractmethod
+    def fit(self, counts: Counts, rank: int | None) -> tuple[FittedState, list[Diagnostic]]:
+        """Fit the counts, and list the reasons to doubt the fit. The same counts give the same."""
+
+    def peak_bytes(self, plan: Plan, settings: int) -> int:
+        """Estimate the memory that a fit takes, if that could be more than a computer has."""
+        return 0

@@ -1,0 +1,11 @@
+"""When a doubt deserves a warning. These are conventions for what an experimentalist would want."""
+
+# Infidelities: of the bound, and between two states that fit equally well.
+LARGE_ERROR = 0.05
+DISTINCT_RIVAL = 0.01
+# One sound fit in a thousand is called unexplained.
+UNEXPLAINED = 1e-3
+# Under this purity, the dominant eigenvector holds less than about three quarters of the state.
+MIXED_PURITY = 0.6
+# An error this many times the quantum limit is the fault of the bases, not of the shots.
+POOR_BASES = 50.0

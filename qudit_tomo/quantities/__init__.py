@@ -1,1 +1,0 @@
-"""The numbers that go into a paper, each with its error bar."""

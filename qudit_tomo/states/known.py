@@ -1,0 +1,206 @@
+"""`KnownState`: a state that is given, in whichever form it came.
+
+A vector serves a few qubits, a list of terms serves GHZ or W at any width, and a circuit may be
+followed as either or as a stabiliser state. Whoever uses a state asks for the form that it needs.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.arrays import Array, resized
+from qudit_tomo.core.register import Register
+from qudit_tomo.states.gates import IdealCircuit
+from qudit_tomo.states.stabilisers import StabiliserState, stabiliser_state
+from qudit_tomo.states.terms import MAX_PASSING_TERMS, MAX_TERMS, Terms, terms_of
+
+# Smaller amplitudes are rounding errors, as of a circuit's angles or of single precision.
+NEGLIGIBLE_AMPLITUDE = 1e-7
+# A circuit that has many terms is simulated whole, to list them, up to this many levels.
+MAX_LISTED_LEVELS = 2**20
+# Amplitudes times gates: about a second of either SDK's state vector.
+QUICK_WORK = 2**27
+
+
+class KnownState(ABC):
+    """A state on `dimension` levels. Each `find_` method gives None if it has no such form."""
+
+    dimension: int
+
+    @property
+    def is_pure(self) -> bool:
+        return True
+
+    @property
+    def is_fixed(self) -> bool:
+        """False for a circuit whose state may differ from shot to shot."""
+        return True
+
+    @abstractmethod
+    def find_vector(self, work: float = math.inf) -> Array | None:
+        """Give the unit vector, unless that takes more `work`, in amplitudes times gates."""
+
+    def find_terms(self, most: float = MAX_TERMS) -> Terms | None:
+        """Give {level: amplitude} by rising level, unless there are more than `most` terms."""
+        if (vector := self.find_vector()) is None:
+            return None
+        levels = np.flatnonzero(np.abs(vector) > NEGLIGIBLE_AMPLITUDE)
+        if len(levels) > most:
+            return None
+        return dict(zip(levels.tolist(), vector[levels].tolist(), strict=True))
+
+    def find_stabilisers(self) -> StabiliserState | None:
+        """Give the stabilisers of a state that a Clifford circuit makes."""
+        return None
+
+    @property
+    def obstacle(self) -> str:
+        """The sentence that says why the state has no vector."""
+        return (
+            f"A vector of all {self.dimension:.3g} amplitudes would not fit in memory (the limit "
+            f"is {checks.MAX_QUBITS} qubits); use the terms of the state."
+        )
+
+    def vector(self) -> Array:
+        """Give the unit vector, or raise ValueError with the reason why there is none."""
+        if (vector := self.find_vector()) is None:
+            raise refusal(self.obstacle)
+        return vector
+
+    def terms(self) -> Terms:
+        """Give all the terms, or raise ValueError with the reason why they cannot be listed."""
+        if (terms := self.find_terms(math.inf)) is None:
+            raise refusal(self.obstacle)
+        return terms
+
+    def root(self) -> Array:
+        """Give R of shape (dimension, rank), for which the density matrix is R R^dagger."""
+        return self.vector()[:, None]
+
+    def schmidt_weights(self, register: Register, sites: Sequence[int]) -> Array:
+        """Give the squared Schmidt coefficients between `sites` and the others, largest first."""
+        matrix = register.split(resized(self.vector(), register.dimension), sites)
+        return np.asarray(np.linalg.svd(matrix, compute_uv=False) ** 2)
+
+
+class DenseState(KnownState):
+    """A unit vector, or the root of a density matrix with its largest column last."""
+
+    def __init__(self, array: Array) -> None:
+        self._array, self.dimension = array, len(array)
+
+    @property
+    def is_pure(self) -> bool:
+        return self._array.ndim == 1
+
+    @property
+    def obstacle(self) -> str:
+        return "This is a mixed state, where a pure one is needed; give a state vector."
+
+    def find_vector(self, work: float = math.inf) -> Array | None:
+        return self._array if self.is_pure else None
+
+    def root(self) -> Array:
+        return self._array.reshape(self.dimension, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class TermState(KnownState):
+    """A state by its amplitudes that are not zero. They have unit norm, and rise by level."""
+
+    amplitudes: Terms
+    dimension: int
+
+    def find_vector(self, work: float = math.inf) -> Array | None:
+        if self.dimension > checks.MAX_DIMENSION:
+            return None
+        vector = np.zeros(self.dimension, complex)
+        vector[list(self.amplitudes)] = list(self.amplitudes.values())
+        return vector
+
+    def find_terms(self, most: float = MAX_TERMS) -> Terms | None:
+        return self.amplitudes if len(self.amplitudes) <= most else None
+
+    def schmidt_weights(self, register: Register, sites: Sequence[int]) -> Array:
+        """Use only the digits that occur, and add zeros up to MAX_TERMS weights at most."""
+        rows: dict[int, int] = {}
+        columns: dict[int, int] = {}
+        places = []
+        for level in self.amplitudes:
+            digits = [level // register.strides[site] % register.dims[site] for site in sites]
+            own = sum(digit * register.strides[s] for digit, s in zip(digits, sites, strict=True))
+            places.append(
+                (rows.setdefault(own, len(rows)), columns.setdefault(level - own, len(columns)))
+            )
+        matrix = np.zeros((len(rows), len(columns)), complex)
+        matrix[tuple(zip(*places, strict=True))] = list(self.amplitudes.values())
+        weights, side = np.linalg.svd(matrix, compute_uv=False) ** 2, register.part(sites).dimension
+        size = min(side, register.dimension // side, MAX_TERMS)
+        return np.pad(weights, (0, max(0, size - len(weights))))
+
+
+class CircuitState(KnownState):
+    """What a circuit leaves on its measured wires, worked out when it is first asked for.
+
+    Args:
+        name: What a message calls the circuit.
+        shape: The levels of each measured wire, the least significant first.
+        simulate: Gives the SDK's own state vector, within a limit of work, or None.
+        list_gates: Gives the gates, or None if they are not one fixed sequence.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        shape: tuple[int, ...],
+        simulate: Callable[[float], Array | None],
+        list_gates: Callable[[], IdealCircuit | None],
+    ) -> None:
+        self.name, self.shape, self.dimension = name, shape, math.prod(shape)
+        self._simulate, self._list_gates = simulate, list_gates
+        self._vector: Array | None = None
+
+    @cached_property
+    def _gates(self) -> IdealCircuit | None:
+        return self._list_gates()
+
+    @cached_property
+    def _few_terms(self) -> Terms | None:
+        return terms_of(self._gates, len(self.shape), MAX_PASSING_TERMS)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self._gates is not None
+
+    @property
+    def obstacle(self) -> str:
+        if not self.is_fixed:
+            cause = "holds a reset, feed-forward or a measurement that is not final"
+        else:
+            cause = "leaves the measured qubits entangled with others, or is too wide to simulate"
+        return (
+            f"{self.name} does not make one pure state that is known, since it {cause}. Give "
+            f"{option('target')} the state, as a circuit, a state vector or {{level: amplitude}}."
+        )
+
+    def find_vector(self, work: float = math.inf) -> Array | None:
+        if self._vector is None:
+            self._vector = self._simulate(work)
+        return self._vector
+
+    def find_terms(self, most: float = MAX_TERMS) -> Terms | None:
+        if self._few_terms is not None:
+            return self._few_terms if len(self._few_terms) <= most else None
+        listed = most > MAX_PASSING_TERMS and self.dimension <= MAX_LISTED_LEVELS
+        return super().find_terms(most) if listed else None
+
+    def find_stabilisers(self) -> StabiliserState | None:
+        if self._gates is None or set(self._gates.shape) != {2}:
+            return None
+        return stabiliser_state(self._gates.steps, len(self._gates.shape), len(self.shape))

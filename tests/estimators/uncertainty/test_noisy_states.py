@@ -1,0 +1,99 @@
+"""Published states under gate-level noise. benchmarks/noisy_states.py has the larger samples."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qudit_tomo as tomo
+from tests.support.coverage import judged
+from tests.support.draws import measured_mixture
+from tests.support.noisy_grid import HARD_CASES, noisy_case
+from tests.support.true_quantities import energy
+
+pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
+
+
+@pytest.mark.parametrize(
+    ("name", "runs", "widest"),
+    [
+        ("GHZ, 6 qubits, depolarising", 4, 0.03),
+        ("|+>^4, damping 0.1", 8, 0.02),
+        ("the same, 2^17 shots", 4, 0.005),
+        ("d = 12 with phase jitter", 8, 0.02),
+        ("level 0 and faint others, 8 qubits", 2, 0.03),
+        ("noiseless Bell state, three trees", 8, 0.008),
+    ],
+)
+def test_a_hard_case_is_within_a_narrow_error_bar(name, runs, widest, rng):
+    rows = [judged(*HARD_CASES[name](rng), rng) for _ in range(runs)]
+    errors, stderrs, misses, bounds, warned = np.transpose(rows)
+    assert (abs(errors) <= 2 * stderrs).mean() >= 0.75
+    assert (misses <= bounds).mean() >= 0.75
+    assert np.median(stderrs) < widest
+    assert warned.mean() <= 0.25
+
+
+def test_a_classical_mixture_is_called_mixed_and_is_not_sent_for_more_shots(rng):
+    plan, target, rho, shots = HARD_CASES["50/50 mixture, 8 qubits"](rng)
+    result = tomo.estimate(measured_mixture(plan, rho, shots, rng))
+    value, stderr = result.fidelity(target)
+    assert abs(value - 0.5) < min(0.2, 2 * stderr)
+    assert result.purity == pytest.approx(0.5, abs=0.06)
+    assert "mixed" in [warning.code for warning in result.warnings]
+    assert "more shots" not in " ".join(result.warnings).lower()
+
+
+def test_one_bad_qubit_widens_the_bar_where_the_bases_cannot_place_it(rng):
+    """In a ring of three, these bases hardly tell X on one qubit from Z on all."""
+    plan, case = tomo.Plan(8, scheme="local"), noisy_case("ring", 3, "one bad qubit")
+    errors, stderrs = np.transpose([judged(plan, *case, 8192, rng)[:2] for _ in range(12)])
+    assert (abs(errors) <= 2 * stderrs).mean() >= 0.7
+    assert np.median(stderrs) < 1.5 * np.sqrt(np.mean(errors**2))
+
+
+@pytest.mark.parametrize("family", ["ghz", "w", "cluster", "plus", "ansatz"])
+def test_a_noiseless_state_is_not_given_noise(family, rng):
+    plan, case = tomo.Plan(16, scheme="local"), noisy_case(family, 4, "none")
+    assert np.median([judged(plan, *case, 8192, rng)[0] for _ in range(5)]) > -0.005
+
+
+def test_a_fit_with_noise_terms_loads_with_the_same_figures(rng, tmp_path):
+    target, rho = noisy_case("ansatz", 3, "amplitude damping")
+    result = tomo.estimate(measured_mixture(tomo.Plan(8, scheme="local"), rho, 2**16, rng))
+    tomo.save(result, tmp_path / "result.json")
+    loaded = tomo.load(tmp_path / "result.json")
+    assert np.linalg.matrix_rank(loaded.density_matrix() - result.white_noise / 8 * np.eye(8)) > 2
+    assert tuple(loaded.fidelity(target)) == pytest.approx(tuple(result.fidelity(target)), 1e-9)
+
+
+def test_a_rotation_that_all_qubits_share_is_within_the_bar_of_an_energy(rng):
+    """Independent jumps lack its cross terms, which these bases hardly see in a star state."""
+    rho, chain = noisy_case("star", 4, "drifting pulses")[1], energy(4)
+    truth, plan = np.trace(chain.to_matrix() @ rho).real, tomo.Plan(16, scheme="local")
+    results = [tomo.estimate(measured_mixture(plan, rho, 8192, rng)) for _ in range(8)]
+    values, stderrs = np.transpose([tuple(result.expectation(chain)) for result in results])
+    assert (abs(values - truth) <= 2 * stderrs).mean() >= 0.75
+    assert np.median(stderrs) < 0.15
+
+
+def test_noise_terms_on_weak_evidence_leave_a_perfect_state_possible(rng, monkeypatch):
+    monkeypatch.setattr(
+        "qudit_tomo.estimators.dense.fitting.selection._chance_by_freedom", lambda *fits: 0.03
+    )
+    target, rho = noisy_case("plus", 4, "strong damping")
+    counts = measured_mixture(tomo.Plan(16, scheme="local"), rho, 8192, rng)
+    weak = tomo.estimate(counts, rank=1).fidelity(target)
+    monkeypatch.setattr(
+        "qudit_tomo.estimators.dense.fitting.selection._chance_by_freedom", lambda *fits: 1.0
+    )
+    without = tomo.estimate(counts, rank=1).fidelity(target)
+    assert 0.02 < abs(weak.value - without.value) < weak.stderr
+
+
+def test_a_second_component_that_chance_asked_for_widens_the_error_bar():
+    """These counts of a pure state reject its model at p = 0.006. Rank 2 gives 0.91."""
+    result = tomo.estimate(tomo.load(Path(__file__).parent / "false_peaks" / "two-qudits.json"))
+    value, stderr = result.fidelity(tomo.estimate(result.counts, rank=1).state)
+    assert result.rank == 2
+    assert 0.05 < 1 - value < 2 * stderr
