@@ -22,7 +22,7 @@ def sdk_named(name: str) -> Sdk:
 
 
 def sdk_of(value: Any) -> str | None:
-    """The name of the SDK that a circuit, backend, state or result belongs to."""
+    """Name the SDK that a circuit, backend, state or result belongs to."""
     if isinstance(value, tuple) and value:
         return sdk_of(value[0])
     return next((sdk for sdk, names in SDK_PACKAGES.items() if comes_from(value, *names)), None)
@@ -33,7 +33,7 @@ def is_circuit(value: Any) -> bool:
 
 
 def readings(result: Any) -> list[Reading]:
-    """From one object that an SDK returned."""
+    """Read each circuit's tally from one object that an SDK returned."""
     if name := sdk_of(result):
         return sdk_named(name).readings(result)
     raise TypeError(
@@ -68,7 +68,10 @@ def _sdk_for_backend(name: str, backend: Any) -> Sdk:
 
 
 def executor_for(backend: Any, sdk: str | None = None) -> Executor:
-    """With no preparation. `sdk` is needed where there is no backend to tell it."""
+    """Connect to a backend with no preparation.
+
+    `sdk` is needed where there is no backend to tell it.
+    """
     name = sdk or sdk_of(backend)
     if name is None:
         raise TypeError(f"backend must be one of Qiskit or Cirq, got {type(backend).__name__}.")
@@ -78,7 +81,7 @@ def executor_for(backend: Any, sdk: str | None = None) -> Executor:
 def program_for(
     prep: Any, backend: Any, qubits: Any, *, postselect: Any = None, physical_qubits: Any = None
 ) -> Program:
-    """For circuits that the user will submit. With no backend they are not compiled."""
+    """Prepare a circuit that the user will submit. With no backend it is not compiled."""
     selection = Selection(qubits, postselect, physical_qubits)
     return _sdk_for_preps([prep], backend).program(prep, backend, selection)
 

@@ -10,5 +10,5 @@ def is_ibm_device(name: str | None) -> bool:
 
 
 def backend_named(name: str | None, sdk: str) -> Any:
-    """None stands for the SDK's own simulator."""
+    """Find the backend of this name. None stands for the SDK's own simulator."""
     return None if name is None else sdk_named(sdk).backend_named(name)

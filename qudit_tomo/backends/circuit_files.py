@@ -11,7 +11,7 @@ QPY_MAGIC = b"QISKIT"
 
 
 def _format(data: bytes, path: PathLike) -> tuple[str, Callable[[Any], Any], bytes | str]:
-    """The format's name, its reader, and what that reads."""
+    """Recognise a circuit's format, and give its name, its reader and what that reads."""
     source = data if data.startswith(QPY_MAGIC) else disk.decoded(data, path)
     if isinstance(source, str) and source.lstrip().startswith(("{", "[")):
         from qudit_tomo.backends.cirq.files import from_json
@@ -23,7 +23,7 @@ def _format(data: bytes, path: PathLike) -> tuple[str, Callable[[Any], Any], byt
 
 
 def read_circuit(path: PathLike) -> Any:
-    """The format is told from the content, whatever the file's name."""
+    """Read a circuit. Its format is told from the content, whatever the file's name."""
     kind, reader, source = _format(disk.read_bytes(path), path)
     try:
         found = reader(source)
@@ -44,10 +44,10 @@ def read_circuit(path: PathLike) -> Any:
 
 
 def empty_circuit(sdk: str, shape: Sequence[int]) -> Any:
-    """A register in level 0, for measurement circuits that follow no preparation."""
+    """Make a register in level 0, for measurement circuits that follow no preparation."""
     return sdk_named(sdk).empty_circuit(shape)
 
 
 def circuit_text(circuit: Any) -> tuple[str, str]:
-    """A file ending, and one of our circuits as OpenQASM 3 or Cirq JSON."""
+    """Give a file ending, and one of our circuits as OpenQASM 3 or Cirq JSON."""
     return sdk_named(str(sdk_of(circuit))).circuit_text(circuit)

@@ -209,11 +209,11 @@ class Program(ABC):
 
     @abstractmethod
     def fingerprint(self) -> str:
-        """A hash of the preparation and how it is read, which is the same in every process."""
+        """Hash the preparation and how it is read, in the same way in every process."""
 
     @abstractmethod
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
-        """The preparation followed by each setting, labelled with the plan's fingerprint."""
+        """Give the preparation followed by each setting, labelled with the plan's fingerprint."""
 
     def calibrations(
         self, wires: Sequence[str], relabel: Callable[[Setting, str], Setting] | None = None
@@ -231,32 +231,35 @@ class Program(ABC):
 
     @abstractmethod
     def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
-        """`setting` alone, on those physical wires."""
+        """Build `setting` alone, on those physical wires."""
 
     @abstractmethod
     def cost(self, compiled: Compiled) -> Cost: ...
 
     @abstractmethod
     def ideal_state(self, work: float = QUICK_WORK) -> Array | None:
-        """What the preparation is meant to make: post-selected, and with no noise channel.
+        """Give what the preparation is meant to make: post-selected, and with no noise channel.
 
         None if that is mixed or random, or takes more than `work`, in amplitudes times gates.
         """
 
     @abstractmethod
     def ideal_gates(self) -> IdealCircuit | None:
-        """The same as gates, at any width. None if they would not be one fixed sequence."""
+        """Give the preparation as gates, at any width, or None if they are no fixed sequence."""
 
     def intended_state(self, name: str = "prep") -> CircuitState:
         """Give `ideal_state` and `ideal_gates` as one state, which messages call `name`."""
         return CircuitState(name, self.shape, self.ideal_state, self.ideal_gates)
 
     def confusions(self, given: Any) -> Any:
-        """The SDK's own calibration as a `matrix[read, prepared]` a wire; others as they are."""
+        """Turn the SDK's own calibration into a `matrix[read, prepared]` for each wire.
+
+        Anything else is returned as it is.
+        """
         return given
 
     def snapshot(self) -> str | None:
-        """The compiled preparation as text, where compiling it again might give another."""
+        """Give the compiled preparation as text, where compiling it again might give another."""
         return None
 
     def restore(self, snapshot: str) -> None:  # noqa: B027
@@ -284,7 +287,7 @@ class Executor(ABC):
 
     @abstractmethod
     def identity(self) -> str:
-        """Tells this backend from others. It is written to disk, so it holds no credential."""
+        """Tell this backend from others. The text is written to disk, so it holds no credential."""
 
     def former_identity(self) -> str:
         """Give the `identity` that checkpoints before version 3 hold for this backend."""
@@ -296,10 +299,10 @@ class Executor(ABC):
 
     @abstractmethod
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
-        """Raises ValueError if the backend cannot run these circuits."""
+        """Say what one job may hold. Raises ValueError if the backend cannot run these circuits."""
 
     def shots_taken(self, shots: int) -> int:
-        """What a circuit spends when it is asked for `shots`."""
+        """Count the shots that a circuit spends when it is asked for `shots`."""
         return shots
 
     @abstractmethod
@@ -341,11 +344,11 @@ class Sdk(ABC):
     def programs(
         self, preps: Sequence[Any], executor: Executor, selection: Selection
     ) -> list[Program]:
-        """For circuits that go to one of this SDK's executors."""
+        """Prepare circuits that go to one of this SDK's executors."""
 
     @abstractmethod
     def program(self, prep: Any, backend: Any, selection: Selection) -> Program:
-        """For circuits that the user will submit. With no backend they are not compiled."""
+        """Prepare a circuit that the user will submit. With no backend it is not compiled."""
 
     @abstractmethod
     def parameter_names(self, circuit: Any) -> list[str]:
@@ -361,11 +364,11 @@ class Sdk(ABC):
 
     @abstractmethod
     def readings(self, result: Any) -> list[Reading]:
-        """From one object that the SDK returned."""
+        """Read each circuit's tally from one object that an SDK returned."""
 
     @abstractmethod
     def state_array(self, state: Any) -> Any:
-        """One of the SDK's states as an array."""
+        """Turn one of the SDK's states into an array."""
 
     @abstractmethod
     def own_operator(self, operator: Any, register: Register) -> Any:
@@ -377,11 +380,11 @@ class Sdk(ABC):
 
     @abstractmethod
     def backend_named(self, name: str) -> Any:
-        """The backend that a name on the command line means."""
+        """Give the backend that a name on the command line means."""
 
     @abstractmethod
     def empty_circuit(self, shape: Sequence[int]) -> Any: ...
 
     @abstractmethod
     def circuit_text(self, circuit: Any) -> tuple[str, str]:
-        """A file ending, and one of our circuits in the SDK's usual text format."""
+        """Give a file ending, and one of our circuits in the SDK's usual text format."""

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def comes_from(value: Any, *packages: str) -> bool:
-    """Whether a class of `value` is defined in one of the packages, none of which is imported."""
+    """Tell whether a class of `value` is defined in one of the packages, and import none."""
     modules = [f"{kind.__module__}." for kind in type(value).__mro__]
     return any(module.startswith(f"{name}.") for module in modules for name in packages)
 

@@ -22,7 +22,9 @@ def selected(qubits: Any, available: Mapping[int, Any], own: Callable[[Any], Any
         elif int(qubit) in available:
             chosen.append(available[int(qubit)])
         else:
-            numbers = ", ".join(map(str, list(available)[:12])) + ", ..." * (len(available) > 12)
+            numbers = ", ".join(map(str, list(available)[:12])) + (
+                ", ..." if len(available) > 12 else ""
+            )
             raise ValueError(
                 f"qubits holds {qubit}, but the circuit has {len(available)} qubits, numbered "
                 f"{numbers}; use those (in a transpiled circuit, the logical ones)."
@@ -35,7 +37,7 @@ def selected(qubits: Any, available: Mapping[int, Any], own: Callable[[Any], Any
 
 
 def conditions(postselect: Any, example: str) -> list[tuple[Any, Any]]:
-    """The items of `postselect`."""
+    """Give the items of `postselect`."""
     if postselect is None:
         return []
     if not isinstance(postselect, Mapping):
@@ -78,7 +80,7 @@ def places(physical_qubits: Any, count: int, own: Callable[[Any], Any]) -> list[
 
 
 def with_options(fingerprint: str, **options: Any) -> str:
-    """A fingerprint that covers the options too. With none given it is unchanged."""
+    """Give a fingerprint that covers the options too. With none given it is unchanged."""
     given = {name: value for name, value in options.items() if value}
     if not given:
         return fingerprint

@@ -11,7 +11,7 @@ from qudit_tomo.data.tallies import Tally
 
 
 def tally_of_bytes(rows: Array) -> Tally:
-    """`rows[shot]` holds the bytes of an outcome, the most significant first."""
+    """Tally shots whose rows hold the bytes of an outcome, the most significant first."""
     width = rows.shape[1]
     if width <= 8:
         words = np.zeros((len(rows), 8), np.uint8)
@@ -23,7 +23,7 @@ def tally_of_bytes(rows: Array) -> Tally:
 
 
 def tally_of_digits(digits: Array, radices: Sequence[int]) -> Tally:
-    """`digits[shot]` holds a digit for each wire, the most significant first."""
+    """Tally shots whose rows hold a digit for each wire, the most significant first."""
     # Cirq's simulators keep digits as signed bytes, which wrap above 127.
     digits = digits.astype(np.uint8)
     if set(radices) == {2}:

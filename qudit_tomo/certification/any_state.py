@@ -51,14 +51,16 @@ class AnyState:
         # A small turn does not move a string of which the target is an eigenstate.
         self._exposure = float(rest**2 @ np.maximum(0, 1 - core.size * rest**2))
         if self._drawn:
-            self._chances = _chances(self._strings, rest**2)
-            self._boosted = _ratio(rest, self._strings.sum_by_string(self._chances))
+            self._probabilities = _probabilities(self._strings, rest**2)
+            self._boosted = _ratio(rest, self._strings.sum_by_string(self._probabilities))
             self._mean_losses = self._strings.lost_to_dephasing(rest**2)
 
     def design(self, rng: np.random.Generator) -> Design:
         drawn: list[int] = []
         if self._drawn:
-            drawn = rng.choice(len(self._chances), self._drawn, p=self._chances).tolist()
+            drawn = rng.choice(
+                len(self._probabilities), self._drawn, p=self._probabilities
+            ).tolist()
         settings = [*self._fixed, *drawn]
         parts = self._fixed_parts + [self._boosted[self._strings.covered(s)] for s in drawn]
         diagonals = [self._strings.diagonal(part) for part in parts]
@@ -76,19 +78,19 @@ class AnyState:
         )
 
     def _controls(self, setting: int) -> Array:
-        """What the target scores in a draw, and loses to each one-site error, less the means."""
+        """Give the target's score in a draw and its loss to each one-site error, less the means."""
         covered = self._strings.covered(setting)
         ideal = self._boosted[covered] * self._coefficients[covered]
         losses = self._strings.lost_in_setting(setting, ideal) - self._mean_losses
         return np.append(ideal.sum() - self._drawn_weight, losses)
 
     def _spread(self, setting: int, diagonal: Array) -> float:
-        """Of a shot's score, for the target under some white noise."""
+        """Give the standard deviation of a shot's score, for the target under some white noise."""
         ideal = self._strings.diagonal(self._coefficients[self._strings.covered(setting)])
-        chances = EXPECTED_FIDELITY * ideal + (1 - EXPECTED_FIDELITY) / len(ideal)
-        variance = chances @ (diagonal - chances @ diagonal) ** 2
+        probabilities = EXPECTED_FIDELITY * ideal + (1 - EXPECTED_FIDELITY) / len(ideal)
+        variance = probabilities @ (diagonal - probabilities @ diagonal) ** 2
         # A state may also leave the levels that the target uses, and score 0.
-        return float(np.sqrt(variance + (1 - EXPECTED_FIDELITY) * (chances @ diagonal) ** 2))
+        return float(np.sqrt(variance + (1 - EXPECTED_FIDELITY) * (probabilities @ diagonal) ** 2))
 
     def _bases(self, setting: int) -> list[Array]:
         choices = iter(self._strings.bases(setting))
@@ -110,7 +112,7 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 
 def _fixed_settings(strings: Strings, weights: Array, most: int) -> tuple[list[int], int]:
-    """A greedy cover of the strings' weight, and how many settings to draw beside it."""
+    """Cover the strings' weight greedily, and say how many settings to draw beside those."""
     left = weights.copy()
     chosen: list[int] = []
     uncovered = []
@@ -143,8 +145,8 @@ def _shared_out(coefficients: Array, covered: Array) -> Array:
     return parts
 
 
-def _chances(strings: Strings, weights: Array) -> Array:
-    """The chance of drawing each setting: the average of two distributions.
+def _probabilities(strings: Strings, weights: Array) -> Array:
+    """Give the chance of drawing each setting: the average of two distributions.
 
     With m_P the chance that P is covered, the first maximises sum c_P^2 log m_P by the EM
     iteration. The target then scores the same in every setting, so it adds no scatter. The second

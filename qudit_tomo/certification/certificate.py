@@ -96,14 +96,14 @@ class Certificate:
         digits = max(2, 1 - math.floor(math.log10(self.stderr)))
         # Rounded down, so that the printed limit holds too.
         lower = math.floor(self.lower * 10**digits) / 10**digits
-        kept = f" ({self.acceptance:.1%} kept)" * (self.acceptance < 1)
+        kept = f" ({self.acceptance:.1%} kept)" if self.acceptance < 1 else ""
         lines = [
             f"Certificate for {self._design.target} on "
             f"{Register.of_wires(self._design.shape).name}",
             f"  fidelity     {self.value:.{digits}f} +/- {self.stderr:.{digits}f}",
             f"  lower limit  {lower:.{digits}f} (95 % confidence)",
             f"  measured     {self.shots:,} shots{kept} in {self.settings} "
-            f"setting{'s' * (self.settings > 1)}",
+            f"setting{'s' if self.settings > 1 else ''}",
             f"  readout      {'corrected' if self.mitigated else 'not corrected'}",
             *self._entanglement(),
         ]
@@ -113,10 +113,10 @@ class Certificate:
         if self.separable_limit >= 1:
             return []
         limit = "1/2" if self.separable_limit == 0.5 else f"{self.separable_limit:.4g}"
-        kind = "genuine multipartite " * (len(self._design.shape) > 2) + "entanglement"
+        kind = ("genuine multipartite " if len(self._design.shape) > 2 else "") + "entanglement"
         if not self.entangled:
             return [f"The lower limit does not pass {limit}, so entanglement is not shown."]
-        proviso = ", given the readout correction" * self.mitigated
+        proviso = ", given the readout correction" if self.mitigated else ""
         return [f"The lower limit passes {limit}, which proves {kind}{proviso}."]
 
     def _repr_html_(self) -> str:
@@ -129,7 +129,7 @@ def certificate_from(
     readout: Sequence[Readout] | None = None,
     calibration: Sequence[Tally] = (),
 ) -> Certificate:
-    """Issues no warning.
+    """Work out the certificate from the tallies of a design. Its warnings are not issued.
 
     Args:
         tallies: For each setting of the design.
@@ -161,7 +161,7 @@ def _correlation_diagnostics(found: Statistics, excess: float, error: float) -> 
 
 
 def _worst_readout(readout: Sequence[Readout]) -> str:
-    """One poor qubit can magnify the shot noise past any budget, so it is named."""
+    """Name the qubit that is misread most, since one can magnify the noise past any budget."""
     rates = {
         f"{'qubit' if len(wire.matrix) == 2 else 'qudit'} {wire.wire or place}": (
             1 - wire.matrix.diagonal().mean()

@@ -86,7 +86,7 @@ class Design:
 
     @property
     def weights(self) -> Array:
-        """Of each setting's mean score in the fidelity."""
+        """The weight of each setting's mean score in the fidelity."""
         drawn = len(self.draws.controls)
         return np.append(np.ones(len(self.scores) - drawn), np.ones(drawn) / max(drawn, 1))
 
@@ -101,7 +101,7 @@ class Design:
         ]
 
     def shots(self, total: int) -> list[int]:
-        """At most `total`, in proportion to the spreads (Neyman's allocation).
+        """Divide at most `total` shots in proportion to the spreads (Neyman's allocation).
 
         Each is one number times a power of two, which costs at most 6 % of the standard error and
         lets a device that wants equal shots take them in few jobs.
@@ -112,7 +112,7 @@ class Design:
 
 
 def _rotation(bras: Array) -> Array | None:
-    """A unitary whose first rows are `bras`, or None if reading the level does the same."""
+    """Complete `bras` to a unitary, or give None if reading the level does the same."""
     outcomes, levels = bras.shape
     if np.abs(bras[~np.eye(outcomes, levels, dtype=bool)]).max() < 1e-12:
         return None
@@ -126,7 +126,7 @@ def _rotation(bras: Array) -> Array | None:
 
 
 def qubit_bases(bras: Array, frames: Sequence[Array] | Array) -> tuple[Array, ...]:
-    """`Design.bases` from bras (settings, qubits, 2, 2) for the target before it meets `frames`."""
+    """Make `Design.bases` from bras (settings, qubits, 2, 2) and each qubit's frame."""
     return tuple(bras[:, qubit] @ frame.conj().T for qubit, frame in enumerate(frames))
 
 

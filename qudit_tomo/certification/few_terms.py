@@ -45,8 +45,8 @@ class Ghz:
         parity_spread = coherence * PASS_SPREAD / max(self._drawn, 1)
         # Flipping the qubits S turns the parity to cos(2 sum_S t_q). A fault in a ladder of CX
         # gates flips one qubit, or all from one on.
-        turns = angles[:, differs][:, :-1]
-        flips = np.cos(2 * np.hstack([turns, turns.cumsum(axis=1)])).round()
+        free_angles = angles[:, differs][:, :-1]
+        flips = np.cos(2 * np.hstack([free_angles, free_angles.cumsum(axis=1)])).round()
         controls = np.column_stack([np.zeros(self._drawn), flips])
         populations = np.abs([self._a, self._b]) ** 2
         return Design(
@@ -111,7 +111,10 @@ class W:
 
 
 def _bases(start: Array, angles: Array, turned: Array) -> tuple[Array, ...]:
-    """Z on every qubit, then a setting for each row of `angles`. Level `start` is read as zeros."""
+    """Make the settings: Z on every qubit, then one for each row of `angles`.
+
+    Level `start` is read as zeros.
+    """
     phases = np.exp(-1j * angles)[..., None] * SIGNS
     equator = np.stack([np.ones_like(phases), phases], axis=-1) / np.sqrt(2)
     bras = np.tile(np.eye(2, dtype=complex), (1 + len(angles), len(start), 1, 1))

@@ -12,7 +12,7 @@ NEGLIGIBLE = 1e-7
 
 
 def simplified(tensor: Array) -> tuple[list[Array], Array]:
-    """Frames F_w, shape (levels, rank), and a core with tensor = (F_0 x F_1 x ...) core.
+    """Find frames F_w, shape (levels, rank), and a core with tensor = (F_0 x F_1 x ...) core.
 
     Each frame holds the eigenvectors of its site's reduced state that have weight, so a product
     state has a core of one entry and a pair of sites its Schmidt form. The core then has fewer and
@@ -35,7 +35,10 @@ def simplified(tensor: Array) -> tuple[list[Array], Array]:
 
 
 def _eigenvectors(rows: Array) -> Array:
-    """Of rows rows^dagger, without those of no weight. They are levels wherever levels will do."""
+    """Find the eigenvectors of rows rows^dagger that have weight.
+
+    They are levels wherever levels will do.
+    """
     norms = np.linalg.norm(rows, axis=1)
     used = norms > NEGLIGIBLE
     units = rows[used] / norms[used, None]
@@ -46,7 +49,7 @@ def _eigenvectors(rows: Array) -> Array:
 
 
 def _local_phases(tensor: Array) -> list[Array]:
-    """A phase for each level of each site, which together match the largest amplitudes' phases.
+    """Find phases for each site's levels that together match the largest amplitudes' phases.
 
     Dividing by them makes GHZ and W real whatever their phases, which halves their terms.
     """
@@ -65,7 +68,7 @@ def _local_phases(tensor: Array) -> list[Array]:
 
 
 def separable_limit(tensor: Array) -> float:
-    """The largest squared Schmidt coefficient over all cuts; 1 for a single site.
+    """Give the largest squared Schmidt coefficient over all cuts; 1 for a single site.
 
     No mixture of states that are each a product across some cut has a higher fidelity (Bourennane
     et al., Phys. Rev. Lett. 92, 087902).

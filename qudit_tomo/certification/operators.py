@@ -22,7 +22,7 @@ def prime_factors(number: int) -> list[int]:
 
 @functools.cache
 def unbiased_bases(prime: int) -> Array:
-    """`bras[basis, outcome, level]`, with the computational basis first (Wootters and Fields)."""
+    """Give `bras[basis, outcome, level]`, the computational basis first (Wootters and Fields)."""
     if prime == 2:
         return frozen(PAULI_BASES[[2, 0, 1]])
     basis, outcome, level = np.ogrid[:prime, :prime, :prime]
@@ -32,7 +32,7 @@ def unbiased_bases(prime: int) -> Array:
 
 @functools.cache
 def _contrasts(prime: int) -> Array:
-    """An orthogonal matrix whose first column is constant: the diagonals of a basis's strings."""
+    """Give the diagonals of a basis's strings: orthogonal columns, the first one constant."""
     outcome, string = np.ogrid[:prime, :prime]
     angles = 2 * np.pi * outcome * string / prime
     return frozen((np.cos(angles) + np.sin(angles)) / np.sqrt(prime))
@@ -40,14 +40,14 @@ def _contrasts(prime: int) -> Array:
 
 @functools.cache
 def _covered(prime: int) -> Array:
-    """The strings of each basis, shape (p + 1, p). The identity, 0, is the first of each."""
+    """Give the strings of each basis, shape (p + 1, p). The identity, 0, is the first of each."""
     own = 1 + np.arange(prime**2 - 1).reshape(prime + 1, prime - 1)
     return frozen(np.pad(own, ((0, 0), (1, 0))))
 
 
 @functools.cache
 def _coverage(prime: int) -> Array:
-    """1 where a basis covers a string, shape (p + 1, p^2)."""
+    """Mark with 1 where a basis covers a string, shape (p + 1, p^2)."""
     return frozen(np.eye(prime**2)[_covered(prime)].sum(axis=1))
 
 
@@ -65,7 +65,7 @@ class Strings:
         self.primes = list(primes)
 
     def coefficients(self, state: Array) -> Array:
-        """<state|string|state> for every string. Their squares sum to 1."""
+        """Give <state|string|state> for every string. Their squares sum to 1."""
         count = len(self.primes)
         density = np.outer(state, state.conj()).reshape(self.primes * 2)
         paired = density.transpose([axis + side for axis in range(count) for side in (0, count)])
@@ -83,26 +83,26 @@ class Strings:
         return [int(basis) for basis in np.unravel_index(setting, [p + 1 for p in self.primes])]
 
     def covered(self, setting: int) -> Array:
-        """The numbers of the strings that a setting covers, as many as there are levels."""
+        """Give the numbers of the strings that a setting covers, as many as there are levels."""
         numbers = np.zeros(1, np.int64)
         for prime, basis in zip(self.primes, self.bases(setting), strict=True):
             numbers = (numbers[:, None] * prime**2 + _covered(prime)[basis]).ravel()
         return numbers
 
     def diagonal(self, coefficients: Array) -> Array:
-        """By outcome, the operator that has these coefficients on a setting's covered strings."""
+        """Give the eigenvalues of the operator with these coefficients on a setting's strings."""
         return _on_factors(map(_contrasts, self.primes), coefficients)
 
     def sum_by_setting(self, by_string: Array) -> Array:
-        """For each setting, the sum over the strings that it covers."""
+        """Sum, for each setting, over the strings that it covers."""
         return _on_factors(map(_coverage, self.primes), by_string)
 
     def sum_by_string(self, by_setting: Array) -> Array:
-        """For each string, the sum over the settings that cover it."""
+        """Sum, for each string, over the settings that cover it."""
         return _on_factors((_coverage(prime).T for prime in self.primes), by_setting)
 
     def lost_to_dephasing(self, by_string: Array) -> Array:
-        """For each factor and each of its bases, the sum over the strings that dephasing erases."""
+        """Sum, for each factor and each of its bases, over the strings that dephasing erases."""
         tensor = by_string.reshape([prime**2 for prime in self.primes])
         lost = []
         for factor, prime in enumerate(self.primes):
@@ -111,7 +111,7 @@ class Strings:
         return np.concatenate(lost)
 
     def lost_in_setting(self, setting: int, by_covered: Array) -> Array:
-        """`lost_to_dephasing`, over the strings that one setting covers."""
+        """Do what `lost_to_dephasing` does, over the strings that one setting covers."""
         tensor = by_covered.reshape(self.primes)
         return np.concatenate(
             [

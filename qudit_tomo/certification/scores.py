@@ -34,7 +34,7 @@ class Scored(NamedTuple):
 
     @property
     def variance(self) -> float:
-        """Of the mean. A lone shot gives its square, which is at least that on average."""
+        """The variance of `mean`. A lone shot gives its square, which is no less on average."""
         total = float(self.shots.sum())
         if total <= 1:
             return self.mean**2
@@ -74,14 +74,14 @@ class ChainScore:
 
     @classmethod
     def product(cls, factors: Array, scale: float) -> "ChainScore":
-        """scale * prod_q factors[q, bit q]."""
+        """Make the score scale * prod_q factors[q, bit q]."""
         array = np.array(factors, float)[:, :, None, None]
         array[0] *= scale
         return cls(array)
 
     @classmethod
     def subset_sum(cls, others: Array, chosen: Array, size: int) -> "ChainScore":
-        """Summed over each subset of `size` qubits: `chosen` on it, times `others` off it."""
+        """Make the sum, over subsets of `size` qubits, of `chosen` on it times `others` off it."""
         return cls(
             np.multiply.outer(others, np.eye(size + 1))
             + np.multiply.outer(chosen, np.eye(size + 1, k=1))
@@ -108,7 +108,7 @@ Score: TypeAlias = TableScore | ChainScore
 
 
 def _running_products(links: Array) -> Array:
-    """Row 0 of the product of the first k matrices, shape (qubits + 1, outcomes, width)."""
+    """Give row 0 of the product of the first k matrices, shape (qubits + 1, outcomes, width)."""
     qubits, outcomes, width, _ = links.shape
     rows = np.zeros((qubits + 1, outcomes, width))
     rows[0, :, 0] = 1

@@ -46,12 +46,12 @@ class Stabiliser:
 
 
 def _anticommuting(letters: Array) -> Array:
-    """Whether each string anticommutes with X, Y and Z on each qubit, shape (strings, 3 qubits)."""
+    """Mark where each string anticommutes with X, Y or Z on a qubit: (strings, 3 qubits)."""
     return np.hstack([(letters != 0) & (letters != error) for error in (1, 2, 3)])
 
 
 def _is_connected(generators: Tableau) -> bool:
-    """Whether the state is entangled across every cut.
+    """Tell whether the state is entangled across every cut.
 
     The reduced echelon form is unique, so none of its strings spans a cut of a product state.
     """

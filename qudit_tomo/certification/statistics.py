@@ -26,7 +26,7 @@ DRAWS_PER_CONTROL = 10
 
 
 class Statistics(NamedTuple):
-    """`draw_share` is the part of the variance that rests on the shape of the draws' scatter."""
+    """A fidelity, with the `draw_share` of its variance that rests on the draws' scatter."""
 
     value: float
     stderr: float
@@ -37,7 +37,9 @@ class Statistics(NamedTuple):
 def figures(
     design: Design, tallies: Sequence[Mapping[int, float]], readout: Sequence[Readout]
 ) -> Statistics:
-    """The variance is the sum of the fixed settings' shot noise, the draws', and the calibration's.
+    """Estimate the fidelity.
+
+    Its variance sums that of the fixed settings' shots, of the draws and of the calibration.
 
     Args:
         tallies: Shots by level, for each setting.
@@ -75,7 +77,7 @@ def figures(
 
 
 def _over_draws(draws: Draws, scored: Sequence[Scored]) -> tuple[float, float, float]:
-    """The drawn settings' mean, its variance from shot noise alone, and that from their scatter.
+    """Give the drawn settings' mean, and its variance from shot noise and from their scatter.
 
     The target's own scatter is known from the settings, and so is that of any error that dominates.
     Both are subtracted as control variates. Each draw's correction is fitted to other draws, so
@@ -97,7 +99,7 @@ def _over_draws(draws: Draws, scored: Sequence[Scored]) -> tuple[float, float, f
 
 
 def _significant_controls(controls: Array, means: Array) -> tuple[list[int], Array]:
-    """Forward selection by least squares: the chosen columns, and their slopes."""
+    """Select controls one by one by least squares, and give their columns and slopes."""
     centred, wanted = controls - controls.mean(axis=0), means - means.mean()
     # The largest squared t of k useless features is about 2 log k; 4 more makes that rare.
     threshold = 2 * np.log(controls.shape[1]) + 4
@@ -119,7 +121,7 @@ def _significant_controls(controls: Array, means: Array) -> tuple[list[int], Arr
 def _calibration_variance(
     weights: Array, scored: Sequence[Scored], readout: Sequence[Readout]
 ) -> float:
-    """To first order. Each column of a measured confusion matrix is a multinomial sample."""
+    """Give the variance that the readout calibration adds to the fidelity, to first order."""
     slopes: dict[Confusion, Array | float] = defaultdict(float)
     for weight, setting, wires in zip(weights, scored, readout, strict=True):
         for wire, slope in zip(wires, setting.slopes, strict=True):
@@ -135,7 +137,7 @@ def _calibration_variance(
 def readout_correlation(
     calibration: Sequence[Mapping[int, float]], qubits: int
 ) -> tuple[float, float]:
-    """The covariance of two qubits' misreadings, summed over ordered pairs, and its standard error.
+    """Sum the covariance of two qubits' misreadings over ordered pairs, with its error.
 
     Correcting each qubit by itself takes that sum to be 0, and overstates a fidelity by about as
     much as it is.

@@ -89,7 +89,7 @@ def _is_small(shape: Sequence[int]) -> bool:
 
 
 def _family(terms: Terms, qubits: int) -> str | None:
-    """The name of a state that has a design at any size."""
+    """Give the name of a state that has a design at any size."""
     bits = to_bits(list(terms), qubits)
     if len(terms) <= 2:
         return "a GHZ state" if qubits > 2 and (bits[0] != bits[-1]).all() else UNNAMED

@@ -12,7 +12,7 @@ PLAN_SHAPE = ("dimension", "bases", "scheme", "phases", "weights")
 
 
 def numbers(kind: Any) -> dict[str, Any]:
-    """A list of numbers, parted by spaces or by commas."""
+    """Describe a flag that takes numbers, parted by spaces or by commas."""
 
     def number_list(text: str) -> list[Any]:
         return [kind(item) for item in text.split(",")]
@@ -26,7 +26,7 @@ def numbers(kind: Any) -> dict[str, Any]:
 
 
 def dimension(text: str) -> int | tuple[int, ...]:
-    """45 levels, or the register 3x3x5."""
+    """Read a number of levels such as 45, or a register such as 3x3x5."""
     sites = re.fullmatch(r"[0-9]+(x[0-9]+)*", text.lower().replace("\u00d7", "x").strip())
     if not sites:
         raise argparse.ArgumentTypeError(f"{text!r} is no dimension; write it as 5 or as 3x3x5")
@@ -87,7 +87,7 @@ def physical_qubit(text: str) -> int | tuple[int, ...]:
 
 
 def postselection(conditions: list[tuple[str, int]] | None, prep: Any) -> dict[Any, int] | None:
-    """What `--postselect` means for a circuit. In Cirq a number is the name of a key."""
+    """Read `--postselect` for a circuit. In Cirq a number is the name of a key."""
     if not conditions:
         return None
     numbered = backends.sdk_of(prep) == "Qiskit"

@@ -25,7 +25,7 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
-    """The options that were typed, so that Python's own defaults serve for the rest."""
+    """Give the options that were typed, so that Python's own defaults serve for the rest."""
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 

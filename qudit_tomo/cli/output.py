@@ -28,7 +28,7 @@ def note(text: str) -> None:
 
 
 def check_names(options: Namespace) -> None:
-    """An unset shell variable gives an empty name, which must not pass for a flag left out."""
+    """Refuse an empty name, as an unset shell variable gives. It must not pass for no flag."""
     for name, value in vars(options).items():
         texts = value if isinstance(value, list) else [value]
         if any(isinstance(text, str) and not text.strip() for text in texts):
@@ -37,7 +37,7 @@ def check_names(options: Namespace) -> None:
 
 
 def check_outputs(options: Namespace) -> None:
-    """Before any shot is spent: each file can be written, and none is also an input."""
+    """Check before any shot that each file can be written, and that none is also an input."""
     taken: dict[Path, str] = {}
     for name in (
         "file",
@@ -82,7 +82,7 @@ def _holds_something(path: Path) -> bool:
 
 
 def _holds_other_than_table(path: Path) -> bool:
-    """A table of amplitudes holds no counts, so it may be replaced."""
+    """Tell whether a file holds more than a table of amplitudes, which has no counts to lose."""
     if not (_holds_something(path) and path.is_file()):
         return _holds_something(path)
     with path.open("rb") as file:
@@ -90,7 +90,7 @@ def _holds_other_than_table(path: Path) -> bool:
 
 
 def _saved_result(path: Path) -> Any:
-    """The outcome of a run that the file holds, if it holds one."""
+    """Give the outcome of a run that the file holds, if it holds one."""
     try:
         found = load(path) if path.is_file() and is_saved(path) else None
     except ValueError:
@@ -99,7 +99,7 @@ def _saved_result(path: Path) -> Any:
 
 
 def _set_aside(path: Path, result: Any) -> None:
-    """An earlier result may be the only copy of its counts."""
+    """Rename an earlier result, which may be the only copy of its counts."""
     if not _holds_other_than_table(path):
         return
     earlier = _saved_result(path)
@@ -120,7 +120,7 @@ def save_table(text: str, path: str) -> None:
 
 
 def save_result(result: Any, path: str) -> None:
-    """A result that cannot be written there is kept elsewhere, and the error says where."""
+    """Save a result. If that fails it is kept elsewhere, and the error says where."""
     try:
         _set_aside(disk.as_path(path), result)
         save(result, path)
@@ -145,7 +145,7 @@ def _kept(kind: str, what: str, text: str) -> str:
 
 
 def write_new(files: Mapping[Path, str], options: Namespace, summary: str) -> None:
-    """A file with other content may be a filled table, or the plan that explains one."""
+    """Write files, unless one exists with other content, which may be counts or their plan."""
     for path, text in files.items():
         if path.exists() and disk.check_writable(path).read_bytes() != text.encode():
             raise ValueError(

@@ -30,7 +30,7 @@ def check_poolable(files: Mapping[str, Counts]) -> None:
 
 
 def _draws(counts: Counts) -> Iterator[tuple[Array, int]]:
-    """Counts that share one rate, and their number of settings: a basis, or all projectors."""
+    """Group the counts that share one rate, a basis or all projectors, with their settings."""
     for part, rows in counts.plan.rows():
         block = counts.table[rows, : part.outcomes].astype(float)
         if part.is_complete:
@@ -40,7 +40,7 @@ def _draws(counts: Counts) -> Iterator[tuple[Array, int]]:
 
 
 def _check_distinct(files: Mapping[str, Counts]) -> None:
-    """One file may hold another's settings, as a result of pooled rounds does."""
+    """Refuse files that share settings, as a result of pooled rounds does with its rounds."""
     log_pairs = math.log(math.comb(len(files), 2))
     first_seen: dict[bytes, str] = {}
     for name, counts in files.items():
@@ -52,8 +52,8 @@ def _check_distinct(files: Mapping[str, Counts]) -> None:
                 surprise = np.log(4 * np.pi * np.sort(draw[draw >= 1])[:-1]).sum() / 2
                 shared[other] += settings, surprise
         for other, (settings, surprise) in shared.items():
-            chance = FALSE_COPY if settings == len(counts.table) else FALSE_ALARM
-            if settings > 1 and surprise > log_pairs - math.log(chance):
+            probability = FALSE_COPY if settings == len(counts.table) else FALSE_ALARM
+            if settings > 1 and surprise > log_pairs - math.log(probability):
                 raise ValueError(
                     f"{other} and {name} hold the same counts in {settings:.0f} settings, which "
                     "would count twice; give each measurement once."
@@ -61,7 +61,7 @@ def _check_distinct(files: Mapping[str, Counts]) -> None:
 
 
 def _check_repeats_agree(files: Mapping[str, Counts]) -> None:
-    """Runs of one plan and one detector on one state differ by shot noise alone."""
+    """Refuse runs of one plan and one detector that differ by more than shot noise."""
     from scipy.special import chdtrc
 
     earlier: dict[Any, tuple[list[str], list[Array]]] = {}
@@ -72,7 +72,7 @@ def _check_repeats_agree(files: Mapping[str, Counts]) -> None:
         if names:
             misfit, cells = np.sum(list(map(_misfit, sums, draws)), axis=0)
             if cells and chdtrc(cells, misfit) < FALSE_ALARM / (len(files) - 1):
-                others = names[0] + f" (with {len(names) - 1} more)" * (len(names) > 1)
+                others = names[0] + (f" (with {len(names) - 1} more)" if len(names) > 1 else "")
                 raise ValueError(
                     f"{others} and {name} differ by far more than shot noise, so they cannot be "
                     "pooled. If they measured different plans, give --plan once for each; if the "
@@ -83,7 +83,7 @@ def _check_repeats_agree(files: Mapping[str, Counts]) -> None:
 
 
 def _misfit(first: Array, second: Array) -> tuple[float, int]:
-    """Pearson's chi-squared for two draws having the same probabilities, and its cells."""
+    """Give Pearson's chi-squared for two draws having the same probabilities, and its cells."""
     both = first + second
     share = first.sum() / max(both.sum(), 1)
     variance = both * share * (1 - share)

@@ -172,7 +172,7 @@ def draw(result: Result, target: Any, options: Namespace) -> None:
 def _answers(
     result: Result, target: Any, options: Namespace
 ) -> tuple[list[text.Row], dict[str, Any]]:
-    """What the flags asked, as printed rows and as fields of JSON."""
+    """Answer what the flags asked, as printed rows and as fields of JSON."""
     rows: list[text.Row] = []
     fields: dict[str, Any] = {"fidelity": None, "schmidt_number": None}
     if target is not None:

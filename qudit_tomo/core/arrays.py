@@ -12,7 +12,7 @@ Array: TypeAlias = NDArray[Any]
 
 
 def abs2(values: Array) -> Array:
-    """Squared modulus."""
+    """Square the modulus of each entry."""
     if values.dtype.kind != "c":
         return values * values
     result: Array = np.abs(values)
@@ -21,13 +21,13 @@ def abs2(values: Array) -> Array:
 
 
 def squared_norm(values: Array) -> float:
-    """Of a complex array, with no temporary and no BLAS threads to wake."""
+    """Sum the squared moduli of a complex array, with no temporary and no BLAS threads to wake."""
     parts = np.ascontiguousarray(values, complex).view(float).ravel()
     return float(np.einsum("i,i", parts, parts))
 
 
 def inner(values: Array, weights: Array) -> Array:
-    """`values @ weights` for real arrays, summed in double precision whatever theirs is."""
+    """Compute `values @ weights` for real arrays, summed in double precision whatever theirs is."""
     if values.dtype != np.float32:
         return np.asarray(values @ weights)
     # A few thousand terms lose nothing in single precision; millions would.
@@ -38,7 +38,7 @@ def inner(values: Array, weights: Array) -> Array:
 
 
 def in_precision(values: Array, like: np.dtype[Any]) -> Array:
-    """Real or complex `values`, in single precision if `like` is, and else in double."""
+    """Cast real or complex `values` to single precision if `like` has it, and else to double."""
     real, pair = "fF" if like.char in "fF" else "dD"
     return values.astype(pair if values.dtype.kind == "c" else real, copy=False)
 
@@ -74,26 +74,29 @@ def on_digit(matrix: Array, values: Array, stride: int) -> Array:
 
 @lru_cache(maxsize=256)
 def _widened(entries: bytes, dtype: np.dtype[Any], radix: int, stride: int) -> Array:
-    """The matrix times the identity on `stride` levels. A fit asks for the same few throughout."""
+    """Multiply a matrix by the identity on `stride` levels.
+
+    A fit asks for the same few throughout.
+    """
     matrix = np.frombuffer(entries, dtype).reshape(radix, 1, radix, 1)
     return np.asarray(matrix * np.eye(stride, dtype=dtype)[:, None, :]).reshape(radix * stride, -1)
 
 
 def infidelity(first: Array, second: Array) -> float:
-    """1 - |<first|second>|^2 for two vectors of any norm."""
+    """Compute 1 - |<first|second>|^2 for two vectors of any norm."""
     overlap = abs(np.vdot(first, second)) ** 2
     norms = np.vdot(first, first).real * np.vdot(second, second).real
     return float(max(0.0, 1 - overlap / norms)) if norms > 0 else 1.0
 
 
 def haar_state(dimension: int, rng: np.random.Generator) -> Array:
-    """A uniformly random unit vector."""
+    """Give a uniformly random unit vector."""
     vector = rng.normal(size=2 * dimension).view(complex)
     return np.asarray(vector / np.linalg.norm(vector))
 
 
 def pure_part(vector: Array, shape: Sequence[int], kept: Sequence[int]) -> Array | None:
-    """The state of the `kept` axes, most significant first; None if it is entangled with others."""
+    """Give the state of the `kept` axes, most significant first, or None if it is mixed."""
     tensor = np.moveaxis(vector.reshape(shape), kept, range(len(kept)))
     matrix = tensor.reshape(math.prod(tensor.shape[: len(kept)]), -1)
     column = matrix[:, abs2(matrix).sum(axis=0).argmax()]

@@ -52,7 +52,7 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
 
 
 def finite_array(name: str, value: Any, dtype: type) -> Array:
-    """A fresh array of finite numbers."""
+    """Copy `value` into an array, and refuse anything but finite numbers."""
     try:
         given = np.asarray(value)
         if given.dtype.kind in "US" or (dtype is float and given.dtype.kind == "c"):

@@ -72,7 +72,7 @@ def parsed_json(text: str, path: PathLike, **hooks: Any) -> Any:
 
 
 def check_writable(path: PathLike) -> Path:
-    """So that a bad name is found before any shot is spent."""
+    """Check that a file could be written, so that a bad name is found before any shot."""
     target = as_path(path)
     if target.is_dir():
         raise ValueError(f"{path} is a folder; give the name of a file.")
@@ -86,7 +86,7 @@ def check_writable(path: PathLike) -> Path:
 
 
 def try_creating(path: PathLike) -> None:
-    """`check_writable`, by a real write: permissions say nothing of a full or read-only disk."""
+    """Try a real write, since permissions say nothing of a full or read-only disk."""
     target = check_writable(path).resolve()
     probe = _beside(target) if target.exists() else target
     try:
@@ -121,7 +121,7 @@ def write_atomically(path: PathLike, text: str) -> None:
 
 
 def append(file: FileIO, data: bytes) -> None:
-    """Returns once all of `data` is on the disk."""
+    """Append `data`, and return only once all of it is on the disk."""
     rest = memoryview(data)
     while rest:
         rest = rest[file.write(rest) :]
@@ -129,7 +129,7 @@ def append(file: FileIO, data: bytes) -> None:
 
 
 def try_lock(file: FileIO) -> bool:
-    """False if another holds the lock. It ends with the process, however that ends."""
+    """Lock the file, or give False if another has. The lock ends with the process."""
     try:
         _set_lock(file, True)
     except OSError as error:

@@ -28,7 +28,7 @@ class TomographyWarning(UserWarning):
 
     @property
     def code(self) -> str | None:
-        """That of its `Diagnostic`."""
+        """The code of its `Diagnostic`."""
         return getattr(self.args[0], "code", None) if self.args else None
 
 

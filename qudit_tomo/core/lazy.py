@@ -15,7 +15,7 @@ class Lazy(Generic[_T]):
 
     @staticmethod
     def of(value: _T) -> "Lazy[_T]":
-        """A value that is known already."""
+        """Wrap a value that is known already."""
         return Lazy(_itself, value)
 
     @cached_property

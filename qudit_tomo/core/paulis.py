@@ -46,7 +46,10 @@ class PauliSum:
     def of(
         cls, terms: Iterable[tuple[Iterable[tuple[int, str]], Any]], register: Register
     ) -> PauliSum:
-        """From pairs of (site, letter) pairs and a coefficient. Equal strings are added up."""
+        """Make a sum from lists of (site, letter), each with a coefficient.
+
+        Equal strings are added up.
+        """
         listed = list(terms)
         sizes = checks.finite_array("The operator's coefficients", [c for _, c in listed], complex)
         summed: dict[PauliString, complex] = defaultdict(complex)
@@ -64,7 +67,7 @@ class PauliSum:
 
     @classmethod
     def from_words(cls, terms: Iterable[tuple[str, Any]], register: Register) -> PauliSum:
-        """From pairs of a word and a coefficient.
+        """Make a sum from pairs of a word and a coefficient.
 
         A word names its sites, as "X0 Z2" does, or has a letter for every site, as "XIZ" has.
         Then the leftmost is the first factor of `numpy.kron`, as in the labels of both SDKs.
@@ -73,7 +76,7 @@ class PauliSum:
 
     @classmethod
     def from_text(cls, text: str, register: Register) -> PauliSum:
-        """From a sum of such words."""
+        """Read a sum of such words."""
         return cls.from_words(words_in(text), register)
 
     @property
@@ -82,7 +85,7 @@ class PauliSum:
         return 2 * sum(abs(size) for string, size in self.terms.items() if string)
 
     def masked(self) -> Iterator[MaskedString]:
-        """The terms by the bits of a level, as integers of any size. Every site must be a qubit."""
+        """Write the terms as masks on the bits of a level. Every site must be a qubit."""
         strides = self.register.strides
         for string, size in self.terms.items():
             x = sum(strides[site] for site, letter in string if letter != "Z")
@@ -91,7 +94,7 @@ class PauliSum:
 
 
 def words_in(text: str) -> list[tuple[str, float]]:
-    """The words of a sum such as "ZZI - 0.5 X2", each with its coefficient."""
+    """Split a sum such as "ZZI - 0.5 X2" into its words, each with its coefficient."""
     terms: list[tuple[str, float]] = []
     text, start = text.strip(), 0
     while start < len(text) or not terms:

@@ -15,7 +15,10 @@ _computation: ContextVar[Any] = ContextVar("computation", default=None)
 
 @contextmanager
 def progress(total: int, unit: str) -> Iterator[Callable[[int], Any]]:
-    """Yields a function that advances the bar. Its clock runs on while a job is in a queue."""
+    """Show a bar, and yield the function that advances it.
+
+    Its clock runs on while a job is in a queue.
+    """
     if not _on_terminal():
         yield lambda done: None
         return
@@ -39,7 +42,7 @@ def progress(total: int, unit: str) -> Iterator[Callable[[int], Any]]:
 
 @contextmanager
 def computing() -> Iterator[None]:
-    """Within it, `report_step` counts the steps of work whose length is not known beforehand."""
+    """Let `report_step` count the steps of work whose length is not known beforehand."""
     if _computation.get() is not None or not _on_terminal():
         yield
         return

@@ -46,7 +46,7 @@ def reporting_damage(path: PathLike) -> Iterator[None]:
 
 
 def pairs(values: Array) -> Any:
-    """Complex numbers as [re, im]."""
+    """Write complex numbers as [re, im]."""
     return np.stack([values.real, values.imag], axis=-1).tolist()
 
 

@@ -40,7 +40,7 @@ class Register:
 
     @classmethod
     def of_wires(cls, wires: Sequence[int], little_endian: bool = False) -> Register:
-        """From the dimension of each digit, the least significant first."""
+        """Make a register from the dimension of each digit, the least significant first."""
         return cls(tuple(wires if little_endian else wires[::-1]), little_endian)
 
     @property
@@ -78,23 +78,23 @@ class Register:
         return tuple(math.prod(self.shape[self.axis(site) + 1 :]) for site in range(self.sites))
 
     def axis(self, site: int) -> int:
-        """The axis of `shape` that holds this site."""
+        """Give the axis of `shape` that holds this site."""
         return self.sites - 1 - site if self.little_endian else site
 
     def wire(self, site: int) -> int:
-        """The place of this site's digit, counted from the least significant."""
+        """Give the place of this site's digit, counted from the least significant."""
         return self.sites - 1 - self.axis(site)
 
     def digits(self, levels: ArrayLike) -> Array:
-        """Each site's digit: (...) to (..., sites). Levels must be below 2^63."""
+        """Split levels below 2^63 into each site's digit: (...) to (..., sites)."""
         return np.asarray(np.asarray(levels)[..., None] // self.strides % self.dims)
 
     def level(self, digits: ArrayLike) -> Array:
-        """The inverse of `digits`: (..., sites) to (...)."""
+        """Join each site's digit into a level: (..., sites) to (...)."""
         return np.asarray(np.asarray(digits) @ np.array(self.strides))
 
     def checked_sites(self, sites: Any) -> tuple[int, ...]:
-        """A user's site, or list of sites, as a tuple of distinct indices in the order given."""
+        """Check a user's site, or list of sites, and give distinct indices in the order given."""
         listed = list(sites) if isinstance(sites, Iterable) else [sites]
         chosen = tuple(checks.whole_number("A site", site, 0) for site in listed)
         if not chosen or len(set(chosen)) < len(chosen) or max(chosen) >= self.sites:
@@ -145,11 +145,11 @@ class Register:
         return ("," if max(self.dims) > 10 else "").join(reversed(digits))
 
     def part(self, sites: Sequence[int]) -> Register:
-        """The register of these sites alone: its site i is `sites[i]`."""
+        """Give the register of these sites alone: its site i is `sites[i]`."""
         return Register(tuple(self.dims[site] for site in sites), self.little_endian)
 
     def split(self, vectors: Array, sites: Sequence[int]) -> Array:
-        """(..., dimension) to (..., levels of `part(sites)`, levels of the other sites).
+        """Reshape (..., dimension) to (..., levels of `part(sites)`, levels of the other sites).
 
         With m = split(psi, sites), the reduced density matrix of those sites is m m^dagger.
         """
@@ -158,20 +158,20 @@ class Register:
         return tensor.reshape(*batch, self.part(sites).dimension, -1)
 
     def join(self, matrices: Array, sites: Sequence[int]) -> Array:
-        """The inverse, and the adjoint, of `split`."""
+        """Undo `split`, of which this is also the adjoint."""
         axes = self._axes(sites)
         tensor = matrices.reshape(-1, *(self.shape[axis - 1] for axis in axes[1:]))
         return tensor.transpose(np.argsort(axes)).reshape(*matrices.shape[:-2], self.dimension)
 
     def _axes(self, sites: Sequence[int]) -> list[int]:
-        """Of a batch of tensors: the batch, then `sites` by significance, then the others."""
+        """Order the axes of a batch of tensors: the batch, `sites` by significance, the others."""
         kept = [self.axis(site) for site in (sites[::-1] if self.little_endian else sites)]
         others = [axis for axis in range(self.sites) if axis not in kept]
         return [0, *(1 + axis for axis in kept + others)]
 
 
 def checked_dims(dims: Any) -> tuple[int, ...]:
-    """A user's list of the levels of each site."""
+    """Check a user's list of the levels of each site."""
     if not isinstance(dims, tuple | list | np.ndarray) or np.ndim(dims) != 1 or not len(dims):
         raise TypeError(f"A register is the levels of each site, such as (3, 3); got {dims!r}.")
     return tuple(checks.whole_number("The dimension of a site", levels, 2) for levels in dims)

@@ -17,7 +17,7 @@ class Subsystem(NamedTuple):
 
     @classmethod
     def one_side(cls, register: Register, sites: Any) -> Self:
-        """`checked`, for a cut, which needs a site on each side."""
+        """Check the sites on one side of a cut, which needs a site on its other side too."""
         part = cls.checked(register, sites)
         if len(part.sites) == register.sites:
             remedy = "leave some out"

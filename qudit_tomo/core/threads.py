@@ -20,7 +20,10 @@ def _controller() -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The setting is the whole process's, so the last fit to end restores what the first found."""
+    """Limit BLAS to one thread.
+
+    The setting is the whole process's, so the last fit to end restores what the first found.
+    """
     with _lock:
         _holders.append(_controller().limit(limits=1, user_api="blas"))
     try:

@@ -21,7 +21,7 @@ class BitTally(NamedTuple):
         return cls(to_bits(list(tally), qubits), np.fromiter(tally.values(), float, len(tally)))
 
     def parities(self, masks: Array, readout: Readout) -> Array:
-        """Each outcome's parity on each row of `masks`, shape (outcomes, masks).
+        """Give each outcome's parity on each row of `masks`, shape (outcomes, masks).
 
         With A_q the inverse of qubit q's confusion matrix, reading r counts as
         z_q(r) = A_q[0, r] - A_q[1, r], and a parity is the product of z_q over the mask. Its mean
@@ -36,5 +36,5 @@ class BitTally(NamedTuple):
         return parities
 
     def mean(self, values: Array) -> Array:
-        """Over the shots, of values whose first axis is the outcome."""
+        """Average over the shots some values whose first axis is the outcome."""
         return np.asarray(self.shots @ values / self.shots.sum())

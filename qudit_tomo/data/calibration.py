@@ -14,12 +14,15 @@ from qudit_tomo.measurements.readout import Confusion, Readout, given_confusions
 
 
 def calibration_keys(wires: Sequence[str], shape: Sequence[int]) -> list[str]:
-    """A key per level. Settings that read the same wires, in any order, share a calibration."""
+    """Give a key per level.
+
+    Settings that read the same wires, in any order, share a calibration.
+    """
     return [f"calibration/{' '.join(sorted(wires))}/{level}" for level in range(max(shape))]
 
 
 def calibration_order(wires: Sequence[str], shape: Sequence[int]) -> tuple[list[str], list[int]]:
-    """The wires and their sizes, in the order in which their calibration reads them."""
+    """Give the wires and their sizes, in the order in which their calibration reads them."""
     ordered = sorted(zip(wires, shape, strict=True))
     return [wire for wire, _ in ordered], [size for _, size in ordered]
 
@@ -27,7 +30,7 @@ def calibration_order(wires: Sequence[str], shape: Sequence[int]) -> tuple[list[
 def measured_readout(
     reads: Sequence[Sequence[str]], shape: Sequence[int], tallies: Mapping[str, Tally]
 ) -> list[Readout]:
-    """For settings that read the wires in `reads`, from `tallies` by calibration key."""
+    """Calibrate the settings that read the wires in `reads`, from `tallies` by calibration key."""
     confusions: dict[str, dict[str, Confusion]] = {}
     rows = []
     for wires in reads:
@@ -42,7 +45,7 @@ def measured_readout(
 def wire_confusions(
     tallies: Sequence[Tally], wires: Sequence[str], shape: Sequence[int]
 ) -> dict[str, Confusion]:
-    """Each wire's confusion, where `tallies[j]` had every wire in level j, modulo its size."""
+    """Measure each wire's confusion. `tallies[j]` had every wire in level j, modulo its size."""
     seen = [np.zeros((size, size)) for size in shape]
     for level, tally in enumerate(tallies):
         outcomes, shots = _within(tally, math.prod(shape))
@@ -56,14 +59,14 @@ def wire_confusions(
 
 
 def _within(tally: Tally, levels: int) -> tuple[Array, Array]:
-    """The outcomes that are levels of the register, and their shots."""
+    """Give the outcomes that are levels of the register, and their shots."""
     kept = {level: shots for level, shots in tally.items() if 0 <= level < levels}
     outcomes = np.array(list(kept), np.int64 if levels < 2**63 else object)
     return outcomes, np.array(list(kept.values()), float)
 
 
 def calibration_diagnostics(readout: Iterable[Readout]) -> list[Diagnostic]:
-    """Names the wires on which some level is read as another at least as often as rightly."""
+    """Warn of the wires on which some level is misread at least as often as it is read rightly."""
     absurd = {}
     for row in dict.fromkeys(readout):
         for place, confusion in enumerate(row):
@@ -88,7 +91,7 @@ def calibration_diagnostics(readout: Iterable[Readout]) -> list[Diagnostic]:
 
 
 def given_readout(matrices: Any, shape: Sequence[int]) -> Readout:
-    """A user's confusion matrices, checked against the register that will be read."""
+    """Check a user's confusion matrices, checked against the register that will be read."""
     if not isinstance(matrices, Sequence | np.ndarray) or isinstance(matrices, str):
         raise TypeError(
             f"mitigate must be None, True, False or a list of confusion matrices, got {matrices!r}."

@@ -30,7 +30,7 @@ def is_calibration(label: str, plan: Plan) -> bool:
 
 
 def labelled_readout(plan: Plan, tallies: Mapping[str, Tally]) -> list[Readout]:
-    """Each setting's readout, from the tallies of calibration circuits by label."""
+    """Give each setting's readout, from the tallies of calibration circuits by label."""
     first = LABEL.fullmatch(next(iter(tallies)))
     assert first is not None
     highest = max([plan.outcomes - 1, *(level for tally in tallies.values() for level in tally)])
@@ -43,7 +43,7 @@ def labelled_readout(plan: Plan, tallies: Mapping[str, Tally]) -> list[Readout]:
         if missing := [label for label in labels if not sum(tallies.get(label, {}).values())]:
             raise ValueError(f"The result of {', '.join(missing)} is missing; run it too.")
         unused -= set(labels)
-        wires = [f"{place}{f' of {setting}' * bool(setting)}" for place in range(len(shape))]
+        wires = [f"{place} of {setting}" if setting else str(place) for place in range(len(shape))]
         found = wire_confusions([tallies[label] for label in labels], wires, shape)
         rows.append(Readout(found.values()))
     if unused:

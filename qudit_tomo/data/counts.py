@@ -78,7 +78,7 @@ class Counts(CountData):
 
     @classmethod
     def from_probabilities(cls, plan: Plan, table: ArrayLike, *, readout: Any = None) -> Counts:
-        """Exact probabilities, as from infinitely many shots. The row of a basis sums to 1.
+        """Take exact probabilities, as from infinitely many shots. The row of a basis sums to 1.
 
         The arguments are those of `Counts`.
 
@@ -92,11 +92,14 @@ class Counts(CountData):
         return counts
 
     def with_readout(self, readout: Any) -> Self:
-        """The same counts with other confusion matrices, or with none."""
+        """Give the same counts with other confusion matrices, or with none."""
         return self.copy_of(self, readout=_checked_readout(readout, self.plan))
 
     def with_register(self, register: Register) -> Self:
-        """The same counts, read on these sites. The register may have more levels than the plan."""
+        """Give the same counts, read on these sites.
+
+        The register may have more levels than the plan.
+        """
         if register.dimension < self.plan.dimension:
             raise ValueError(
                 f"The register {register.dims} has fewer levels than the plan's "

@@ -16,14 +16,14 @@ _PARTED = re.compile(r"[0-9]{1,9}((, ?|[ ;:_/-])[0-9]{1,9})+")
 
 
 def bare_name(name: str) -> str:
-    """Without the ket, brackets or quotes around it."""
+    """Strip the ket, brackets or quotes around a name."""
     return _WRAPPED.fullmatch(" ".join(name.split()))[1]  # type: ignore[index]
 
 
 def outcome_numbers(
     places: Mapping[str, str], outcomes: int, typed: bool, shape: Sequence[int] = ()
 ) -> dict[str, int]:
-    """The level for each name: a decimal number, a bit string, or a digit for each qudit.
+    """Give the level for each name: a decimal number, a bit string, or a digit for each qudit.
 
     Args:
         places: Where each name first stands, for messages.
@@ -76,7 +76,7 @@ def outcome_numbers(
 
 
 def _without_exponent(text: str) -> str:
-    """1.200e+01, as NumPy saves it, is 12. 1e+01 is left alone, since it may have been rounded."""
+    """Read 1.200e+01, as NumPy saves it, as 12. 1e+01 stays, since it may have been rounded."""
     if found := re.fullmatch(r"([0-9])\.?([0-9]*)e\+([0-9]{2})", text):
         digits, length = found[1] + found[2], int(found[3]) + 1
         if length <= len(digits) and not digits[length:].strip("0"):
@@ -100,7 +100,7 @@ def _level(digits: Sequence[int], shape: Sequence[int], name: str, place: str) -
 def _are_qudit_digits(
     digits: Mapping[str, str], places: Mapping[str, str], shape: Sequence[int]
 ) -> bool:
-    """Whether 21 is the digits 0, 2, 1 rather than level twenty-one."""
+    """Tell whether 21 is the digits 0, 2, 1 rather than level twenty-one."""
     sites, outcomes = len(shape), math.prod(shape)
     widths = {len(text) for text in digits.values()}
     if not digits or max(widths) > sites:

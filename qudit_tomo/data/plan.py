@@ -98,7 +98,7 @@ class Plan:
     def random(
         cls, dimension: int | Sequence[int], *, bases: int = 3, seed: int | None = None
     ) -> Plan:
-        """The paper's Gram-Schmidt construction: a tree with random angles at every node.
+        """Draw a tree with random angles at every node: the paper's Gram-Schmidt construction.
 
         `dimension` and `bases` are as for `Plan`, and `seed` fixes the draw.
 
@@ -113,7 +113,7 @@ class Plan:
 
     @classmethod
     def for_state(cls, guess: ArrayLike, *, bases: int = 3) -> Plan:
-        """Tree bases that are most informative for states near the vector `guess`.
+        """Make the tree bases that are most informative for states near the vector `guess`.
 
         Examples:
             >>> Plan.for_state([1, 1j, 0], bases=4)
@@ -132,7 +132,7 @@ class Plan:
         labels: Iterable[str] | None = None,
         dims: Sequence[int] | None = None,
     ) -> Plan:
-        """Any orthonormal bases.
+        """Make a plan of any orthonormal bases.
 
         Args:
             matrices: d x d matrices, with the vectors as columns. One that was rounded, to three
@@ -156,7 +156,7 @@ class Plan:
         labels: Iterable[str] | None = None,
         dims: Sequence[int] | None = None,
     ) -> Plan:
-        """Vectors that are measured one at a time, and need not form bases.
+        """Make a plan of vectors that are measured one at a time, and need not form bases.
 
         Each is a setting with one count. All share one rate, which is fitted.
 
@@ -174,7 +174,7 @@ class Plan:
 
     @classmethod
     def from_labels(cls, labels: Iterable[str], *, right_circular: str = "H+iV") -> Plan:
-        """Pauli settings or polarisation projectors, by their letters.
+        """Make a plan of Pauli settings or polarisation projectors, from their letters.
 
         The leftmost letter is the first factor of `numpy.kron`, the most significant digit.
 
@@ -265,7 +265,7 @@ class Plan:
         return distinct_labels(self.parts)
 
     def matrices(self) -> list[Array]:
-        """A matrix per setting, whose column k is the vector found when the device reads k.
+        """Give a matrix per setting, whose column k is the vector found when the device reads k.
 
         It is unitary, or has one column for a single projector.
         """
@@ -278,7 +278,7 @@ class Plan:
         ]
 
     def pulses(self, coupling: Any = None) -> list[list[Pulse]]:
-        """For each setting, the pulses `(site, first, second, theta, phi)` to apply in order.
+        """List each setting's pulses `(site, first, second, theta, phi)`, in the order to apply.
 
         Each is exp(-i theta/2 (cos(phi) X + sin(phi) Y)) on two levels of a site. Then level k
         is outcome k, and a single projector is level 0 of every site.
@@ -294,18 +294,18 @@ class Plan:
         return pulses_for(self.parts, self.dims, coupling)
 
     def rows(self) -> Iterator[tuple[Measurement, slice]]:
-        """Each measurement with the rows that its settings take in a table of counts."""
+        """Give each measurement with the rows that its settings take in a table of counts."""
         start = 0
         for part in self.parts:
             yield part, slice(start, start + part.settings)
             start += part.settings
 
     def rows_of(self, family: type[_M]) -> list[tuple[_M, slice]]:
-        """`rows`, for the measurements of one class alone."""
+        """Give `rows` for the measurements of one class alone."""
         return [(part, rows) for part, rows in self.rows() if isinstance(part, family)]
 
     def split_shots(self, shots: int) -> list[int]:
-        """Shots for each setting, when each basis has `shots` to divide among its circuits."""
+        """Give shots for each setting, when each basis has `shots` to divide among its circuits."""
         circuits = [part.settings // part.bases for part in self.parts]
         shots = checks.whole_number("shots", shots, 1, checks.MAX_SHOTS)
         if shots < max(circuits):

@@ -59,7 +59,7 @@ def calibrated_counts(
     reads: Mapping[str, Sequence[str]] | None = None,
     shape: Sequence[int] = (),
 ) -> Counts:
-    """`Counts` from tallies by label and by calibration key.
+    """Make `Counts` from tallies by label and by calibration key.
 
     Args:
         reads: If the readout was calibrated, the physical wires that each setting read, by label.

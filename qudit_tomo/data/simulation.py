@@ -50,17 +50,19 @@ def simulate(
         return Counts(plan, _drawn_tallies(plan, known.terms(), shots, white_noise, rng))
     table = np.zeros((len(plan.labels), plan.outcomes))
     for part, rows in plan.rows():
-        chances: Any = sum(
+        probabilities: Any = sum(
             abs2(part.forward(resized(vector, part.size))) for vector in known.root().T
         )
         if white_noise:
             flat = resized(np.full(dimension, white_noise / dimension), part.size)
-            chances = (1 - white_noise) * chances + part.forward(flat, squared=True)
+            probabilities = (1 - white_noise) * probabilities + part.forward(flat, squared=True)
         if totals is not None and part.is_complete:
-            chances = rng.multinomial(totals[rows], chances / chances.sum(axis=1, keepdims=True))
+            probabilities = rng.multinomial(
+                totals[rows], probabilities / probabilities.sum(axis=1, keepdims=True)
+            )
         elif totals is not None:
-            chances = rng.poisson(totals[rows, None] * chances)
-        table[rows, : part.outcomes] = chances
+            probabilities = rng.poisson(totals[rows, None] * probabilities)
+        table[rows, : part.outcomes] = probabilities
     return Counts.from_probabilities(plan, table) if totals is None else Counts(plan, table)
 
 

@@ -25,7 +25,7 @@ def unbroadcast(view: Array) -> Array:
 
 
 def complete_rows(plan: Plan) -> Array:
-    """For each setting, whether it is a whole basis."""
+    """Mark the settings that are whole bases."""
     return np.repeat([p.is_complete for p in plan.parts], [p.settings for p in plan.parts])
 
 
@@ -120,7 +120,7 @@ def checked_probabilities(plan: Plan, table: ArrayLike) -> Array:
 
 
 def checked_response(plan: Plan, table: Any, given: Mapping[str, Any]) -> dict[str, Array]:
-    """`efficiency`, `exposure` and `background`, each as a read-only view of the table's shape."""
+    """Give `efficiency`, `exposure` and `background` as read-only views of the table's shape."""
     if not plan.is_tabulated:
         for name, value in given.items():
             _check_unused(name, value, IDEAL_RESPONSE[name])
@@ -162,7 +162,7 @@ def _broadcast(plan: Plan, name: str, value: Any, shape: tuple[int, ...]) -> Arr
 
 
 def _as_rows(array: Array, shape: tuple[int, ...]) -> Array:
-    """A flat list for single projectors is their one column."""
+    """Turn a flat list for single projectors into their one column."""
     return array[:, None] if shape[1] == 1 and array.shape == shape[:1] else array
 
 

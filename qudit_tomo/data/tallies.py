@@ -16,7 +16,7 @@ Tally = dict[int, int]
 def counts_from(
     plan: Plan, tallies: Sequence[Mapping[int, float]], readout: Any = None, **response: Any
 ) -> Counts:
-    """A tally per setting. `LEAKED`, and outcomes beyond a setting's levels, have leaked."""
+    """Make `Counts` of a device's tallies. Outcomes beyond a setting's levels have leaked."""
     if not plan.is_tabulated:
         return Counts(plan, tallies, readout=readout, **response)
     table = np.zeros((len(plan.labels), plan.outcomes))
@@ -31,6 +31,6 @@ def counts_from(
 
 
 def as_arrays(tally: Mapping[int, float]) -> tuple[Array, Array]:
-    """Outcomes and their shots. Outcomes past 63 bits stay Python ints, in an array of objects."""
+    """Split a tally into outcomes and shots. Outcomes past 63 bits stay Python integers."""
     dtype = np.int64 if max(tally, default=0) < 2**63 else object
     return np.fromiter(tally, dtype, len(tally)), np.fromiter(tally.values(), float, len(tally))

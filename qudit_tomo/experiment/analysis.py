@@ -50,7 +50,7 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
 
     @staticmethod
     def counts(data: ExperimentData, *, outcome: int | None = None) -> Counts:
-        """What the experiment measured, for `estimate` or `save`.
+        """Give what the experiment measured, for `estimate` or `save`.
 
         Args:
             data: Of one `PureStateTomography`.

@@ -66,10 +66,13 @@ class PreparationExperiment(BaseExperiment):  # type: ignore[misc]
 
     @abstractmethod
     def _settings(self) -> tuple[Sequence[Setting], str]:
-        """The gates of each circuit, and their fingerprint. A label may come more than once."""
+        """Give the gates of each circuit, and their fingerprint.
+
+        A label may come more than once.
+        """
 
     def program(self, outcome: int = 0, compiler: Compiler | None = None) -> QiskitProgram:
-        """The preparation, where the conditional bits read `outcome`. By default not compiled."""
+        """Give the preparation where the conditional bits read `outcome`, by default uncompiled."""
         values = {bit: outcome >> place & 1 for place, bit in enumerate(self._conditional)}
         selection = Selection(self._measured, {bit: values[bit] for bit in self._heralds})
         return QiskitProgram(self._prep, compiler or compiler_for(None), selection, self._noise())
@@ -127,7 +130,10 @@ class PreparationExperiment(BaseExperiment):  # type: ignore[misc]
             )
 
     def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **options: Any) -> Any:
-        """A simulator would give the circuits of one job the same or overlapping random streams."""
+        """Send the jobs.
+
+        A simulator would give the circuits of one job the same or overlapping random streams.
+        """
         seed = options.get("seed_simulator")
         dynamic = any(circuit.has_control_flow_op() for circuit in circuits)
         if sampler is not None or not is_simulator(self.backend) or (seed is None and not dynamic):
@@ -148,7 +154,7 @@ class PreparationExperiment(BaseExperiment):  # type: ignore[misc]
 
 
 def _conditional_bits(circuit: QuantumCircuit, given: Any) -> list[int]:
-    """Their indices, the least significant digit of an outcome first."""
+    """Give the indices of the bits, the least significant digit of an outcome first."""
     if given is None or isinstance(given, bool):
         given = circuit.clbits if given else []
     bits = [
@@ -171,7 +177,7 @@ def _conditional_bits(circuit: QuantumCircuit, given: Any) -> list[int]:
 
 
 def _written(circuit: QuantumCircuit, bits: Sequence[int]) -> dict[int, int]:
-    """A post-selection on those of `bits` that the circuit measures into."""
+    """Post-select on those of `bits` that the circuit measures into."""
     written = {circuit.find_bit(bit).index for step in circuit.data for bit in step.clbits}
     return {bit: 0 for bit in bits if bit in written}
 
@@ -191,7 +197,7 @@ def _as_circuit(prep: Any) -> QuantumCircuit:
 
 
 def _called_by_parallel_experiment() -> bool:
-    """An experiment is not told of its parent, and the failure would come only after the shots."""
+    """Look for a parallel parent, of which an experiment is not told until after its shots."""
     frame = inspect.currentframe()
     while frame is not None and frame.f_code is not ParallelExperiment._combined_circuits.__code__:
         frame = frame.f_back

@@ -110,7 +110,7 @@ class FidelityCertificationAnalysis(BaseAnalysis):  # type: ignore[misc]
 
     @staticmethod
     def certificate(data: ExperimentData) -> Certificate:
-        """What the experiment measured, to print or `save`."""
+        """Give what the experiment measured, to print or `save`."""
         record = described(data)
         design = design_from_json(record["design"])
         tallies, reads = tallies_of(data, design.fingerprint, record["outcome"])

@@ -12,7 +12,7 @@ METADATA_KEY = "qudit_tomo"
 
 
 def described(data: ExperimentData) -> dict[str, Any]:
-    """What the experiment recorded of itself."""
+    """Give what the experiment recorded of itself."""
     if METADATA_KEY not in data.metadata:
         raise ValueError(
             "These data are not those of one qudit_tomo experiment. Give a composite experiment "
@@ -22,7 +22,7 @@ def described(data: ExperimentData) -> dict[str, Any]:
 
 
 def outcome_shares(data: ExperimentData) -> dict[int | None, float]:
-    """The share of the shots for each outcome of the conditional bits; {None: 1} with no bits."""
+    """Give the share of the shots for each conditional outcome, or {None: 1} with no bits."""
     bits = described(data).get("conditional_clbits")
     if not bits:
         return {None: 1.0}
@@ -38,7 +38,7 @@ def outcome_shares(data: ExperimentData) -> dict[int | None, float]:
 def tallies_of(
     data: ExperimentData, fingerprint: str, outcome: int | None = None
 ) -> tuple[dict[str, Tally], dict[str, list[str]]]:
-    """By label or calibration key: the pooled tallies, and the physical wires that were read.
+    """Pool the tallies by label or calibration key, and give the physical wires of each.
 
     With an `outcome`, a setting keeps only the shots in which the conditional bits read that.
     """

@@ -143,7 +143,10 @@ class PureStateTomography(PreparationExperiment):
 
     @classmethod
     def from_config(cls, config: Any) -> Any:
-        """An experiment that 0.1.0 saved keeps the fixed bases that "auto" meant there."""
+        """Restore an experiment.
+
+        One that 0.1.0 saved keeps the fixed bases that "auto" meant there.
+        """
         config = ExperimentConfig(**config) if isinstance(config, dict) else config
         experiment = super().from_config(config)
         # A config lists every argument that its release had.

@@ -36,7 +36,7 @@ class _Design(Struct):
     controls: Packed
 
 
-class _Warning(Struct, array_like=True, omit_defaults=True):
+class _ListedWarning(Struct, array_like=True, omit_defaults=True):
     code: str
     sentence: str
     remedies: tuple[Remedy, ...] = ()
@@ -48,7 +48,7 @@ class _Certificate(Struct):
     value: float
     stderr: float
     lower: float
-    warnings: list[_Warning]
+    warnings: list[_ListedWarning]
     provenance: Provenance | None
     # Levels are text, since other readers of JSON round a number past 53 bits.
     tallies: list[dict[str, int]]
@@ -96,7 +96,7 @@ def certificate_to_json(certificate: Certificate) -> Record:
         certificate.value,
         certificate.stderr,
         certificate.lower,
-        [_Warning(one.code, str(one), one.remedies) for one in certificate.warnings],
+        [_ListedWarning(one.code, str(one), one.remedies) for one in certificate.warnings],
         certificate.provenance,
         [{str(level): n for level, n in tally.items()} for tally in certificate.tallies],
         [list(map(WireRecord.of, row)) for row in rows],

@@ -35,7 +35,10 @@ class Sheets(NamedTuple):
 
 
 def sheets(plan: Plan, coupling: Any = None) -> Sheets:
-    """Every sheet that suits the plan. With a `coupling`, that of pulses must be among them."""
+    """Write every sheet that suits the plan.
+
+    With a `coupling`, that of pulses must be among them.
+    """
     makers: dict[str, Callable[[], Rows]] = {"vectors": lambda: _vectors(plan)}
     if len(plan.dims) > 1:
         makers["site-vectors"] = lambda: _site_vectors(plan)
@@ -54,10 +57,13 @@ def sheets(plan: Plan, coupling: Any = None) -> Sheets:
 
 
 def _csv(rows: Iterable[Sequence[Any]]) -> str:
-    """Each row starts with a label. An apostrophe keeps it text, and is dropped on reading."""
+    """Write rows that start with a label.
+
+    An apostrophe keeps it text, and is dropped on reading.
+    """
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
-        ["'" * bool(_REINTERPRETED.fullmatch(label)) + label, *rest] for label, *rest in rows
+        [("'" if _REINTERPRETED.fullmatch(label) else "") + label, *rest] for label, *rest in rows
     )
     return text.getvalue()
 
@@ -72,7 +78,7 @@ def _digits(*values: float) -> list[float]:
 
 
 def _amplitudes(columns: Array) -> Rows:
-    """(column, level, re, im) of each entry that is not zero."""
+    """List (column, level, re, im) of each entry that is not zero."""
     for column, level in np.argwhere(np.abs(columns.T) > 1e-13).tolist():
         yield column, level, *_digits(columns[level, column].real, columns[level, column].imag)
 
@@ -98,10 +104,10 @@ def _rotations(plan: Plan) -> Rows:
     yield "setting", "step", "qubit", "first", "second", "theta", "phi", *_ENTRIES
     for part, rows in plan.rows():
         for setting, label in enumerate(plan.labels[rows]):
-            for step, (*where, turn) in enumerate(part.rotations_of(setting), 1):
-                theta = 2 * np.arctan2(turn[1, 0].real, turn[0, 0].real)
-                phi = -np.angle(turn[0, 1] - turn[1, 1])
-                entries = np.ascontiguousarray(turn).view(float).ravel()
+            for step, (*where, unitary) in enumerate(part.rotations_of(setting), 1):
+                theta = 2 * np.arctan2(unitary[1, 0].real, unitary[0, 0].real)
+                phi = -np.angle(unitary[0, 1] - unitary[1, 1])
+                entries = np.ascontiguousarray(unitary).view(float).ravel()
                 yield label, step, *where, *_digits(theta, phi, *entries)
 
 

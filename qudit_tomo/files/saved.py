@@ -44,7 +44,7 @@ def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Saved | list[Counts]:
-    """The `Plan`, `Counts`, `Result` or `Certificate` that `save` wrote.
+    """Give the `Plan`, `Counts`, `Result` or `Certificate` that `save` wrote.
 
     A checkpoint gives its `Counts`, or a list of them if it is from a sweep.
 
@@ -71,7 +71,7 @@ def load(path: PathLike) -> Saved | list[Counts]:
 
 
 def sdk_of_plan(path: PathLike) -> str | None:
-    """The `sdk` that `dumps` recorded, for a file that `load` has accepted."""
+    """Give the `sdk` that `dumps` recorded, for a file that `load` has accepted."""
     if is_job_log(path):
         return None
     text = disk.decoded(disk.read_bytes(path, disk.MAX_SAVED_BYTES), path)
@@ -80,7 +80,7 @@ def sdk_of_plan(path: PathLike) -> str | None:
 
 
 def is_saved(path: PathLike) -> bool:
-    """Whether the file begins as those of `save` and as checkpoints do."""
+    """Tell whether the file begins as those of `save` and as checkpoints do."""
     try:
         with disk.as_path(path).open("rb") as file:
             start = file.read(400)
@@ -90,7 +90,10 @@ def is_saved(path: PathLike) -> bool:
 
 
 def dumps(obj: Saved, sdk: str | None = None) -> str:
-    """`sdk` goes with a plan whose circuits were written, and says how they number their qubits."""
+    """Give the text of a file.
+
+    `sdk` goes with a plan whose circuits were written, and says how they number their qubits.
+    """
     match obj:
         case Plan():
             kind, data = "plan", count_records.plan_to_json(obj)

@@ -17,7 +17,7 @@ POOLED_DRAWS = 4
 
 
 def reference_level(state: Array) -> int:
-    """The first with at least half the largest modulus. Its phase is reported as zero."""
+    """Give the first with at least half the largest modulus. Its phase is reported as zero."""
     moduli = np.abs(state)
     return int(np.argmax(moduli >= moduli.max() / 2))
 
@@ -25,7 +25,7 @@ def reference_level(state: Array) -> int:
 def amplitude_table(
     levels: Array | Sequence[int], state: Array, cov_root: Array, rivals: Sequence[Array] = ()
 ) -> np.recarray:
-    """A record for each level. Phases are in radians, and relative to the reference level's.
+    """Make a record for each level. Phases are in radians, and relative to the reference level's.
 
     Args:
         levels: Their numbers, which may pass 64 bits.
@@ -47,9 +47,9 @@ def amplitude_table(
     phase_variance[abs2(moduli) <= 4 * modulus_variance + 1e-16] = UNKNOWN_PHASE**2
     if len(rivals):
         others = np.array(rivals)
-        turns = np.angle(others * others[:, [reference]].conj() * np.exp(-1j * angles))
+        phase_gaps = np.angle(others * others[:, [reference]].conj() * np.exp(-1j * angles))
         modulus_variance += np.square(np.abs(others) - moduli).max(axis=0) / 4
-        phase_variance += np.square(turns).max(axis=0) / 4
+        phase_variance += np.square(phase_gaps).max(axis=0) / 4
     phase_variance[reference] = angles[reference] = 0
     modulus_errors = np.sqrt(modulus_variance).clip(max=MAX_FRACTION_STDERR)
     phase_errors = np.sqrt(phase_variance).clip(max=UNKNOWN_PHASE)

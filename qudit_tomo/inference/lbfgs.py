@@ -39,7 +39,7 @@ def descend(
     bounds: tuple[Array, Array] | None = None,
     memory: int = 6,
 ) -> Iterator[_E]:
-    """Yields ever lower points, until no step lowers the cost.
+    """Yield ever lower points, until no step lowers the cost.
 
     Args:
         evaluate: From parameters to their evaluation.
@@ -88,7 +88,7 @@ def descend(
 def _direction(
     gradient: Array, history: deque[tuple[Array, Array, float]], variances: Array | float
 ) -> Array:
-    """The two-loop recursion. It overwrites `gradient`."""
+    """Find the step by the two-loop recursion. It overwrites `gradient`."""
     shares = []
     for step, change, curvature in reversed(history):
         shares.append(step @ gradient / curvature)

@@ -15,7 +15,7 @@ SMALLEST_EIGENVALUE = 1e-4
 
 
 def entropy(rho: Array) -> float:
-    """-tr(rho log2 rho).
+    """Compute -tr(rho log2 rho).
 
     >>> entropy(np.eye(4) / 4)
     2.0
@@ -26,7 +26,7 @@ def entropy(rho: Array) -> float:
 
 
 def entropy_gradient(rho: Array) -> Array:
-    """-log2 rho, whose pole at zero is cut off at the smallest eigenvalue that can be told."""
+    """Compute -log2 rho, with its pole cut off at the smallest eigenvalue that can be told."""
     values, vectors = np.linalg.eigh(rho)
     logarithms = np.log2(values.clip(SMALLEST_EIGENVALUE))
     return np.asarray(-(vectors * logarithms) @ vectors.conj().T)
@@ -40,7 +40,7 @@ def partial_transpose(matrix: Array, register: Register, sites: Sequence[int]) -
 
 
 def negativity(rho: Array, register: Register, sites: Sequence[int]) -> float:
-    """The sum of the moduli of the negative eigenvalues of the partial transpose.
+    """Give the sum of the moduli of the negative eigenvalues of the partial transpose.
 
     >>> bell = np.outer([1, 0, 0, 1], [1, 0, 0, 1]) / 2
     >>> round(negativity(bell, Register((2, 2)), [0]), 9)
@@ -51,20 +51,23 @@ def negativity(rho: Array, register: Register, sites: Sequence[int]) -> float:
 
 
 def negativity_gradient(rho: Array, register: Register, sites: Sequence[int]) -> Array:
-    """Minus the partial transpose of the projector on those eigenvectors."""
+    """Give minus the partial transpose of the projector on those eigenvectors."""
     values, vectors = np.linalg.eigh(partial_transpose(rho, register, sites))
     negative = vectors[:, values < -ROUNDING]
     return -partial_transpose(negative @ negative.conj().T, register, sites)
 
 
 def uhlmann_fidelity(rho: Array, root: Array) -> float:
-    """(tr sqrt(R^dagger rho R))^2, the fidelity to sigma = R R^dagger. R has shape (d, rank)."""
+    """Compute (tr sqrt(R^dagger rho R))^2, the fidelity to sigma = R R^dagger.
+
+    R has shape (d, rank).
+    """
     values = np.linalg.eigvalsh(root.conj().T @ rho @ root)
     return min(1.0, float(np.sqrt(values[values > ROUNDING**1.25]).sum()) ** 2)
 
 
 def schmidt_number(floor: float, weights: Array) -> int:
-    """What a fidelity above `floor` proves, to a state with these squared Schmidt coefficients.
+    """Give the Schmidt number that a fidelity above `floor` to a state of these weights proves.
 
     No state of Schmidt number k passes the sum of the k largest, which is k / d for a maximally
     entangled one.

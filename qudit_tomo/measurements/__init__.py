@@ -41,7 +41,7 @@ _CLASSES: dict[str, type[Measurement]] = {
 
 
 def measurement_from_json(record: Mapping[str, Any]) -> Measurement:
-    """The inverse of `Measurement.to_json`."""
+    """Read what `Measurement.to_json` gave."""
     if record["scheme"] not in _CLASSES:
         raise ValueError(f"the scheme {record['scheme']!r} is unknown")
     part = _CLASSES[record["scheme"]].from_json(record)

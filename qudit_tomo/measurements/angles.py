@@ -59,12 +59,15 @@ PHASE_MEMORY = 8
 
 
 def _scattered(index: Array, step: float) -> Array:
-    """Well-spread fractions from plain arithmetic, so they are the same on every machine."""
+    """Make well-spread fractions by plain arithmetic, so that every machine gets the same."""
     return np.asarray((index * step) % 1.0)
 
 
 def _default_phases(index: int, heights: int) -> Array:
-    """Bases come in pairs a quarter turn apart; later pairs fall between the earlier ones."""
+    """Give a basis its phases.
+
+    Bases come in pairs a quarter turn apart, and later pairs fall between the earlier ones.
+    """
     pair, second = divmod(index, 2)
     steps = np.arange(1, heights + 1)
     start = _scattered(steps * steps, 0.6180339887) + _scattered(pair * steps, 0.2928932188)
@@ -72,12 +75,12 @@ def _default_phases(index: int, heights: int) -> Array:
 
 
 def level_tree(size: int, weights: Array, phases: Array, feed_forward: bool = False) -> TreeBasis:
-    """A tree basis with one weight and one phase per height."""
+    """Make a tree basis with one weight and one phase per height."""
     return TreeBasis(size, tuple(weights[:, None]), tuple(phases[:, None]), feed_forward)
 
 
 def default_tree(size: int, index: int, feed_forward: bool = False) -> TreeBasis:
-    """Basis number `index`, counted from 0 after the computational one."""
+    """Make basis number `index`, counted from 0 after the computational one."""
     heights = TreeLayout(size).heights
     weights, phases = np.full(heights, EQUAL_WEIGHT), _default_phases(index, heights)
     table = REGISTER_ANGLES.get(size, SEARCHED_ANGLES)
@@ -88,7 +91,7 @@ def default_tree(size: int, index: int, feed_forward: bool = False) -> TreeBasis
 
 
 def default_local(size: int, index: int) -> LocalBasis:
-    """Equator rotations on top, over rotations tilted off the equator.
+    """Make rotations onto the equator on top, over rotations that are tilted off it.
 
     The two bases of a pair tilt opposite ways along one meridian. The coherence of any two levels
     is then seen at two phases a quarter turn apart, whichever bits they differ in.
@@ -107,7 +110,10 @@ def default_local(size: int, index: int) -> LocalBasis:
 
 
 def default_fourier(dims: Sequence[int], bases: int) -> list[FourierBasis]:
-    """`bases` bases of one setting for each site. A longer list begins with the shorter one."""
+    """Make `bases` bases of one setting for each site.
+
+    A longer list begins with the shorter one.
+    """
     sites = len(dims)
     phases = np.split(_unbiased_phases(dims, bases * sites), np.cumsum(dims)[:-1], axis=1)
     return [
@@ -117,7 +123,7 @@ def default_fourier(dims: Sequence[int], bases: int) -> list[FourierBasis]:
 
 
 def _unbiased_phases(dims: Sequence[int], settings: int) -> Array:
-    """Pseudo-random phases, shape (settings, sum of dims), of nearly mutually unbiased bases.
+    """Draw the phases, shape (settings, sum of dims), of nearly mutually unbiased bases.
 
     NumPy keeps the raw stream of PCG64 the same in every release.
     """
@@ -133,7 +139,7 @@ def _unbiased_phases(dims: Sequence[int], settings: int) -> Array:
 
 
 def _bias(differences: Array, dims: Sequence[int]) -> Array:
-    """How alike settings are, from their differences of phase: (draws, earlier, levels) to (draws).
+    """Measure how alike settings are from their phases: (draws, earlier, levels) to (draws).
 
     The overlaps of two Fourier bases are the spectrum of the ratio of their phase factors, and the
     sum of their fourth powers is least if they are unbiased. That must hold for each site, and for
@@ -149,7 +155,7 @@ def _bias(differences: Array, dims: Sequence[int]) -> Array:
 
 
 def random_tree(size: int, rng: np.random.Generator) -> TreeBasis:
-    """Each node's r is uniform in the plane left to it, as Gram-Schmidt on random vectors gives."""
+    """Draw each node's r uniformly in the plane left to it, as Gram-Schmidt would."""
     layout = TreeLayout(size)
     nodes = [layout.nodes(height) for height in range(layout.heights)]
     weights = tuple(np.sqrt(rng.random(count)) for count in nodes)
@@ -160,7 +166,7 @@ def adapted_tree(guess: Array, index: int) -> TreeBasis:
     """Let each node's s follow the guess, then turn its phase, one way or the other by `index`."""
     layout = TreeLayout(len(guess))
     pair, second = divmod(index, 2)
-    turn = ADAPTED_TURN * (-1) ** second * (1 + float(_scattered(np.array(pair), 0.6180339887)))
+    twist = ADAPTED_TURN * (-1) ** second * (1 + float(_scattered(np.array(pair), 0.6180339887)))
     overlaps = layout.spread(guess)
     hedge = ADAPTED_HEDGE * layout.spread(np.full(layout.size, 1 / layout.size))
     weights, phases = [], []
@@ -169,7 +175,7 @@ def adapted_tree(guess: Array, index: int) -> TreeBasis:
         left, right = overlaps[0::2][:nodes], overlaps[1::2][:nodes]
         masses = abs2(overlaps) + hedge
         weights.append(np.sqrt(masses[1::2] / (masses[0::2] + masses[1::2]))[:nodes])
-        phases.append(np.angle(-right * left.conj()) + turn)
+        phases.append(np.angle(-right * left.conj()) + twist)
         s_row = rotation(weights[-1], phases[-1])[1]
         overlaps = np.concatenate([s_row[0] * left + s_row[1] * right, overlaps[1::2][nodes:]])
         hedge = hedge[0::2] + hedge[1::2]

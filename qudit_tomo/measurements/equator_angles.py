@@ -31,7 +31,7 @@ UNTURNED_EVERY = 3
 
 
 def _candidates(qubits: int, count: int) -> Array:
-    """Shape (candidates, count, qubits), from an integer hash."""
+    """Make angles from an integer hash, shape (candidates, count, qubits)."""
     mixed = np.arange(1, CANDIDATES * count * qubits + 1, dtype=np.uint64)
     for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         mixed *= np.uint64(factor)
@@ -39,13 +39,13 @@ def _candidates(qubits: int, count: int) -> Array:
     return (mixed % STEPS * (2 * np.pi / STEPS)).reshape(CANDIDATES, count, qubits)
 
 
-def _phase_cost(turns: Array) -> Array:
-    """From T of shape (..., bases, pairs): 1 / sin^2(T_1 - T_2) for two bases, softened."""
-    return np.asarray(1 / (1 + SOFTENING - abs2(np.exp(2j * turns).mean(axis=-2))))
+def _phase_cost(pair_angles: Array) -> Array:
+    """Give 1 / sin^2(T_1 - T_2) for two bases, softened, from T of shape (..., bases, pairs)."""
+    return np.asarray(1 / (1 + SOFTENING - abs2(np.exp(2j * pair_angles).mean(axis=-2))))
 
 
 def _with_unturned(angles: Array, order: Array) -> Array:
-    """The third basis leaves the first qubit of `order` unturned, which hides the fewest pairs.
+    """Leave the first qubit of `order` unturned in the third basis, which hides the fewest pairs.
 
     That qubit may not vary, so the fifth, seventh, ... each leave every third of them.
     """
@@ -62,7 +62,10 @@ def _on_equator(angles: Array) -> Array:
 
 @cache
 def fixed_angles(qubits: int, count: int) -> Array:
-    """Shape (count, qubits). They suit GHZ states first, then single qubits and neighbours."""
+    """Give the default angles, shape (count, qubits).
+
+    They suit GHZ states first, then single qubits and neighbours.
+    """
     candidates = _candidates(qubits, count)
     angles = _on_equator(candidates)
     whole = angles @ np.array([np.ones(qubits), (-1.0) ** np.arange(qubits)]).T
@@ -73,7 +76,7 @@ def fixed_angles(qubits: int, count: int) -> Array:
 
 
 def state_cost(angles: Array, terms: Mapping[int, complex]) -> Array:
-    """Roughly the variance of the phases plus that of the fidelity, for (..., bases, qubits)."""
+    """Estimate the variance of the phases plus that of the fidelity, for (..., bases, qubits)."""
     levels = sorted(terms, key=lambda level: -round(abs(terms[level]), 9))[:JUDGED_TERMS]
     if len(levels) < 2:
         return np.ones(angles.shape[:-2])
@@ -81,16 +84,16 @@ def state_cost(angles: Array, terms: Mapping[int, complex]) -> Array:
     bits = to_bits(levels, angles.shape[-1]).astype(float)
     amplitudes = np.array([terms[level] for level in levels])
     coherences = amplitudes[first] * amplitudes[second].conj()
-    turns = _on_equator(angles) @ (bits[first] - bits[second]).T
-    squares = (2 * (coherences * np.exp(-1j * turns)).real) ** 2
+    pair_angles = _on_equator(angles) @ (bits[first] - bits[second]).T
+    squares = (2 * (coherences * np.exp(-1j * pair_angles)).real) ** 2
     information = (squares / (1 + SOFTENING - squares)).sum(axis=(-2, -1))
     weights = abs2(coherences) / abs2(coherences).sum()
-    phases = _phase_cost(turns) @ weights
+    phases = _phase_cost(pair_angles) @ weights
     return np.asarray(phases + 4 * abs2(coherences).sum() / (information + 1e-12))
 
 
 def angles_for(terms: Mapping[int, complex], qubits: int, count: int) -> Array:
-    """The angles that suit a state near `terms` best. The fixed ones win a tie."""
+    """Choose the angles that suit a state near `terms` best. The fixed ones win a tie."""
     angles = np.concatenate([fixed_angles(qubits, count)[None], _candidates(qubits, count)])
     best = angles[state_cost(angles, terms).round(9).argmin()]
     varying = np.flatnonzero(np.ptp(to_bits(list(terms), qubits), axis=0))

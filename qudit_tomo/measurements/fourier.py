@@ -121,5 +121,5 @@ class FourierBasis(Measurement):
 
 
 def mixer(levels: int) -> Array:
-    """F of `FourierBasis`, for one site."""
+    """Give F of `FourierBasis`, for one site."""
     return TILTED_HADAMARD if levels == 2 else np.fft.fft(np.eye(levels), norm="ortho")

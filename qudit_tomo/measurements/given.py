@@ -70,7 +70,7 @@ def projectors_from_vectors(vectors: ArrayLike, labels: Any) -> Projectors:
 
 
 def measurement_from_labels(labels: Any, right_circular: str) -> Measurement:
-    turn = RIGHT_CIRCULAR[checks.one_of("right_circular", right_circular, list(RIGHT_CIRCULAR))]
+    circular = RIGHT_CIRCULAR[checks.one_of("right_circular", right_circular, list(RIGHT_CIRCULAR))]
     names = label_texts(labels)
     words = [name.upper() for name in names]
     alphabet = LETTERS if words[0][0] in LETTERS else POLARISATIONS
@@ -88,7 +88,7 @@ def measurement_from_labels(labels: Any, right_circular: str) -> Measurement:
         return PauliBases(size, letters, names=names)
     checks.whole_number("The number of projectors", len(words), 2)
     _check_entries(len(words), size)
-    kets = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [1, turn], [1, -turn]])
+    kets = np.array([[1, 0], [0, 1], [1, 1], [1, -1], [1, circular], [1, -circular]])
     kets /= np.linalg.norm(kets, axis=1, keepdims=True)
     vectors = np.ones((len(words), 1), complex)
     for photon in letters.T:

@@ -25,7 +25,7 @@ MAX_SEARCHED_LEVELS = 16
 CANDIDATES = 8
 
 # Two levels, and the 2 x 2 unitary on their amplitudes.
-Step = tuple[int, int, Array]
+GivensRotation = tuple[int, int, Array]
 # The neighbours of each level.
 Graph = Sequence[frozenset[int]]
 
@@ -43,16 +43,16 @@ class _Progress(NamedTuple):
 
     matrix: Array
     levels: frozenset[int]
-    before: tuple[Step, ...] = ()
-    after: tuple[Step, ...] = ()
+    before: tuple[GivensRotation, ...] = ()
+    after: tuple[GivensRotation, ...] = ()
 
     @property
     def cost(self) -> int:
         return len(self.before) + len(self.after)
 
 
-def rotations_for(vectors: Array, graph: Graph) -> list[Step]:
-    """Rotations that, applied in order, take column k of `vectors` to level k, up to a phase.
+def rotations_for(vectors: Array, graph: Graph) -> list[GivensRotation]:
+    """Find rotations that in turn take column k of `vectors` to level k, up to a phase.
 
     Args:
         vectors: A unitary, or a single column.
@@ -73,14 +73,14 @@ def rotations_for(vectors: Array, graph: Graph) -> list[Step]:
     # the end, where it is not seen, changes only the phases of the rotations that it passes.
     phases = state.matrix.diagonal()
     undone = [
-        (a, b, phases[[a, b], None] * turn.conj().T * phases[[a, b]].conj())
-        for a, b, turn in reversed(state.after)
+        (a, b, phases[[a, b], None] * rotation.conj().T * phases[[a, b]].conj())
+        for a, b, rotation in reversed(state.after)
     ]
     return [*state.before, *undone]
 
 
 def reached(graph: Graph, levels: frozenset[int], start: int) -> set[int]:
-    """The levels that paths from `start` reach, without leaving `levels`."""
+    """Find the levels that paths from `start` reach, without leaving `levels`."""
     seen, stack = {start}, [start]
     while stack and len(seen) < len(levels):
         fresh = (graph[stack.pop()] & levels) - seen
@@ -90,7 +90,7 @@ def reached(graph: Graph, levels: frozenset[int], start: int) -> set[int]:
 
 
 def _finished(state: _Progress, graph: Graph) -> _Progress:
-    """Always take the fold of the fewest rotations, and of those the one that fills the least."""
+    """Finish greedily, by the fold of the fewest rotations that fills the fewest entries."""
     while len(state.levels) > 1:
         folds = list(_folds(state, graph, CANDIDATES))
         fewest = min(len(fold.edges) for fold in folds)
@@ -100,7 +100,7 @@ def _finished(state: _Progress, graph: Graph) -> _Progress:
 
 
 def _folds(state: _Progress, graph: Graph, most: int) -> Iterator[_Fold]:
-    """Those of the sparsest columns and rows, of levels that the rest stay connected without."""
+    """Yield the folds of the sparsest columns and rows that leave the other levels connected."""
     filled = np.abs(state.matrix) > NEGLIGIBLE
     sizes = np.stack([filled.sum(axis=0), filled.sum(axis=1)]) - filled.diagonal()
     for index in np.argsort(sizes, axis=None, kind="stable").tolist():
@@ -132,7 +132,7 @@ def _fold(state: _Progress, graph: Graph, level: int, of_row: bool) -> _Fold:
 def _nearest(
     graph: Graph, levels: frozenset[int], tree: list[int], wanted: set[int], widths: list[int]
 ) -> list[tuple[int, int]]:
-    """The edges (child, parent) of a shortest path from `tree` to one of `wanted`.
+    """Find the edges (child, parent) of a shortest path from `tree` to one of `wanted`.
 
     The widest row is joined first and so folded last: a rotation fills each of its two rows
     wherever either had an entry.
@@ -158,10 +158,10 @@ def _folded(state: _Progress, fold: _Fold) -> _Progress:
     steps = []
     for child, parent in fold.edges:
         kept, emptied = matrix[parent, fold.level], matrix[child, fold.level]
-        turn = np.array([[kept.conjugate(), emptied.conjugate()], [-emptied, kept]])
-        turn /= np.hypot(abs(kept), abs(emptied))
-        matrix[[parent, child]] = turn @ matrix[[parent, child]]
-        steps.append((parent, child, turn))
+        rotation = np.array([[kept.conjugate(), emptied.conjugate()], [-emptied, kept]])
+        rotation /= np.hypot(abs(kept), abs(emptied))
+        matrix[[parent, child]] = rotation @ matrix[[parent, child]]
+        steps.append((parent, child, rotation))
     levels = state.levels - {fold.level}
     if fold.of_row:
         return _Progress(matrix.conj().T, levels, state.before, (*state.after, *steps))

@@ -8,7 +8,7 @@ from qudit_tomo.measurements.measurement import Kind, Measurement
 
 
 def distinct_labels(parts: Iterable[Measurement]) -> tuple[str, ...]:
-    """Computational bases and the others are numbered apart. A repeat gets #2, #3, ..."""
+    """Label the settings. Computational bases are numbered apart, and a repeat gets #2, #3, ..."""
     numbers: Counter[bool] = Counter()
     uses: Counter[str] = Counter()
     labels: dict[str, None] = {}

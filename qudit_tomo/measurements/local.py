@@ -49,7 +49,7 @@ class LocalBasis(Measurement):
 
     @cached_property
     def top(self) -> Array:
-        """Shape (qubits, 2, 2)."""
+        """The rotation of each qubit when it is the highest one turned, shape (qubits, 2, 2)."""
         return np.moveaxis(rotation(self.weights, self.phases), -1, 0).copy()
 
     @cached_property
@@ -83,8 +83,8 @@ class LocalBasis(Measurement):
         return [*unturned, self.top[setting], *self.below[:setting][::-1]]
 
     def rotations_of(self, setting: int) -> Iterator[Rotation]:
-        turns = [*self.below[:setting], self.top[setting]]
-        return (Rotation(qubit, 0, 1, turn) for qubit, turn in enumerate(turns))
+        gates = [*self.below[:setting], self.top[setting]]
+        return (Rotation(qubit, 0, 1, gate) for qubit, gate in enumerate(gates))
 
     def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
         return {name: getattr(self, name) for name in _ANGLES}

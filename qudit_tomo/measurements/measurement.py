@@ -76,7 +76,7 @@ class Measurement(ABC):
 
     @property
     def outcomes(self) -> int:
-        """Of each setting."""
+        """The number of outcomes of each setting."""
         return self.size
 
     @property
@@ -96,35 +96,35 @@ class Measurement(ABC):
 
     @abstractmethod
     def forward(self, vectors: Array, squared: bool = False) -> Array:
-        """Amplitude of each outcome: (..., size) to (..., settings, outcomes)."""
+        """Give the amplitude of each outcome: (..., size) to (..., settings, outcomes)."""
 
     @abstractmethod
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
-        """The adjoint of `forward`: (..., settings, outcomes) to (..., size)."""
+        """Apply the adjoint of `forward`: (..., settings, outcomes) to (..., size)."""
 
     def labels(self, number: int) -> list[str]:
-        """A default label for each setting, if it is the plan's `number`-th of its sort."""
+        """Give a default label for each setting, if it is the plan's `number`-th of its sort."""
         return [f"B{number}"]
 
     def site_unitaries(self, setting: int) -> list[Array | None]:
-        """If `is_product`: the unitary on each site of `dims`, or None where it is read as is."""
+        """Give a product's unitary on each site of `dims`, or None where one is read as it is."""
         raise NotImplementedError(f"A {self.kind} measurement is no product over sites.")
 
     def rotations_of(self, setting: int) -> Iterator[Rotation]:
-        """The rotations of the form of `rotation` that define it, in order; none if it has none."""
+        """Yield the rotations that define it, in order, if they have the form of `rotation`."""
         return iter(())
 
     @abstractmethod
     def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
-        """The arrays that define it, by the name that they have in a record."""
+        """Give the arrays that define it, by the name that they have in a record."""
 
     @classmethod
     @abstractmethod
     def from_json(cls, record: Mapping[str, Any]) -> Self:
-        """The inverse of `to_json`, but for `names`. A damaged record raises ValueError."""
+        """Read what `to_json` gave, but for `names`. A damaged record raises ValueError."""
 
     def to_json(self) -> dict[str, Any]:
-        """Plain values, with complex numbers as [re, im]."""
+        """Give the measurement as plain values, with complex numbers as [re, im]."""
         record = {"size": self.size, "scheme": self.kind.value}
         record |= {name: _plain(value) for name, value in self.parameters().items()}
         return record | ({"names": list(self.names)} if self.names else {})
@@ -193,18 +193,18 @@ class MatrixBasis(Measurement):
 
 
 def rotation(weights: Array, phases: Array) -> Array:
-    """The bras <r| and <s| of each node, as rows: shape (2, 2, nodes).
+    """Give the bras <r| and <s| of each node, as rows: shape (2, 2, nodes).
 
     With a the weight and b = sqrt(1 - a^2), r = a left + b e^(i phase) right and
     s = b left - a e^(i phase) right.
     """
     other = np.sqrt(1 - weights**2)
-    turn = np.exp(-1j * phases)
-    return np.array([[weights, other * turn], [other, -weights * turn]])
+    phasor = np.exp(-1j * phases)
+    return np.array([[weights, other * phasor], [other, -weights * phasor]])
 
 
 def recorded_angles(values: Any, *lengths: int) -> Array:
-    """A record's list of angles, which must have one of these lengths."""
+    """Give a record's list of angles, which must have one of these lengths."""
     array = checks.finite_array("the angles", values, float)
     if array.ndim != 1 or len(array) not in lengths:
         raise ValueError(f"a basis has {array.size} angles in place of {lengths[-1]}")
@@ -212,7 +212,7 @@ def recorded_angles(values: Any, *lengths: int) -> Array:
 
 
 def recorded_vectors(values: Any, size: int) -> Array:
-    """A record's rows of `size` pairs [re, im], as a complex array of shape (rows, size)."""
+    """Read a record's rows of `size` pairs [re, im], as a complex array of shape (rows, size)."""
     array = checks.finite_array("a complex array", values, float)
     if array.shape[1:] != (size, 2):
         raise ValueError(f"vectors of shape {array.shape} do not have {size} complex entries")

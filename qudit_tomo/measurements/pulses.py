@@ -12,7 +12,7 @@ import numpy as np
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.measurements.givens import NEGLIGIBLE, Graph, Step, reached, rotations_for
+from qudit_tomo.measurements.givens import NEGLIGIBLE, GivensRotation, Graph, reached, rotations_for
 from qudit_tomo.measurements.measurement import Kind, Measurement
 
 COUPLINGS = ("ladder", "star")
@@ -38,7 +38,7 @@ class Pulse(NamedTuple):
 def pulses_for(
     parts: Sequence[Measurement], dims: Sequence[int], coupling: Any = None
 ) -> list[list[Pulse]]:
-    """The pulses of each setting. After them, level k is outcome k; a projector is level 0.
+    """Give the pulses of each setting. After them, level k is outcome k; a projector is level 0.
 
     Args:
         parts: A plan's measurements.
@@ -57,7 +57,7 @@ def pulses_for(
 
 
 def sites_of(part: Measurement, dims: Sequence[int]) -> tuple[int, ...]:
-    """The plan's sites, or the whole register of qubits where that is what is read."""
+    """Give the plan's sites, or the whole register of qubits where that is what is read."""
     return tuple(dims) if math.prod(dims) == part.size else part.dims
 
 
@@ -67,7 +67,9 @@ def _pulses(
     if part.kind == Kind.COMPUTATIONAL:
         return
     if len(dims) == 1 and part.kind == Kind.TREE:
-        steps = [(first, second, turn) for _, first, second, turn in part.rotations_of(setting)]
+        steps = [
+            (first, second, unitary) for _, first, second, unitary in part.rotations_of(setting)
+        ]
         if pairs is None or all((min(a, b), max(a, b)) in pairs for a, b, _ in steps):
             yield from _as_pulses(0, steps)
             return
@@ -77,10 +79,12 @@ def _pulses(
 
 
 def site_vectors(part: Measurement, setting: int, dims: tuple[int, ...]) -> list[Array]:
-    """What a setting measures on each site: a unitary's columns, or a projector's one column."""
+    """Give what a setting measures on each site: a unitary's columns, or a projector's one."""
     if part.is_product and part.dims == dims:
         unitaries = zip(part.site_unitaries(setting), dims, strict=True)
-        return [np.eye(size) if turn is None else turn.conj().T for turn, size in unitaries]
+        return [
+            np.eye(size) if unitary is None else unitary.conj().T for unitary, size in unitaries
+        ]
     if part.kind == Kind.COMPUTATIONAL:
         return [np.eye(size) for size in dims]
     if part.is_complete:
@@ -109,13 +113,13 @@ def site_vectors(part: Measurement, setting: int, dims: tuple[int, ...]) -> list
     return factors
 
 
-def _as_pulses(site: int, steps: Iterable[Step]) -> Iterator[Pulse]:
+def _as_pulses(site: int, steps: Iterable[GivensRotation]) -> Iterator[Pulse]:
     """Write each unitary as diag(a, b) R(theta, phi), and let the next ones absorb a and b."""
     owed: dict[int, complex] = defaultdict(lambda: 1)
-    for first, second, turn in steps:
+    for first, second, unitary in steps:
         if first > second:
-            first, second, turn = second, first, turn[::-1, ::-1]
-        (u, v), (w, x) = (turn * [owed[first], owed[second]]).tolist()
+            first, second, unitary = second, first, unitary[::-1, ::-1]
+        (u, v), (w, x) = (unitary * [owed[first], owed[second]]).tolist()
         # u = a cos, v = -i a sin exp(-i phi), w = -i b sin exp(i phi) and x = b cos.
         a = u / abs(u) if abs(u) > NEGLIGIBLE else 1j * v
         owed[first], owed[second] = a, (u * x - v * w) / a
@@ -125,7 +129,7 @@ def _as_pulses(site: int, steps: Iterable[Step]) -> Iterator[Pulse]:
 
 
 def _pairs(coupling: Any, levels: int) -> set[tuple[int, int]] | None:
-    """Each with the lower level first."""
+    """List the pairs of levels that a coupling allows, each with the lower level first."""
     if coupling is None:
         return None
     if isinstance(coupling, str):
@@ -149,7 +153,7 @@ def _pairs(coupling: Any, levels: int) -> set[tuple[int, int]] | None:
 
 
 def _graph(pairs: set[tuple[int, int]] | None, size: int) -> Graph:
-    """Of a site with `size` levels, which keeps the pairs that it has."""
+    """Give the neighbours of each level, on a site that has `size` of them."""
     levels = frozenset(range(size))
     if pairs is None:
         return [levels - {level} for level in range(size)]

@@ -36,7 +36,7 @@ class Confusion:
 
     @classmethod
     def of(cls, matrix: Any, shots: int | None = None, wire: str = "") -> Confusion:
-        """From probabilities, perhaps rounded to three decimals, or from calibration counts."""
+        """Read probabilities, perhaps rounded to three decimals, or the counts of a calibration."""
         array = checks.finite_array("A readout matrix", matrix, float)
         if array.ndim != 2 or array.shape[0] != array.shape[1] or len(array) < 2:
             raise ValueError(
@@ -133,7 +133,10 @@ class Readout(tuple[Confusion, ...]):
 
 
 def given_confusions(matrices: Any) -> Readout:
-    """A user's matrices. Those with an error of their own are named, so that equal ones differ."""
+    """Check a user's matrices.
+
+    Those with an error of their own are named, so that equal ones differ.
+    """
     wires = (Confusion.of(matrix) for matrix in matrices)
     return Readout(replace(w, wire=f"digit {i}") if w.shots else w for i, w in enumerate(wires))
 

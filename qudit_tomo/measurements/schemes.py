@@ -18,7 +18,7 @@ SCHEMES = ("tree", "dynamic", "local")
 
 
 def checked_size(dimension: Any, bases: int) -> tuple[int, tuple[int, ...] | None, int]:
-    """The number of levels, the sites if they were given, and the number of bases."""
+    """Give the number of levels, the sites if they were given, and the number of bases."""
     dims = checked_dims(dimension) if isinstance(dimension, tuple | list | np.ndarray) else None
     levels = dimension if dims is None else math.prod(dims)
     levels = checks.whole_number("dimension", levels, 2, checks.MAX_DIMENSION)
@@ -40,7 +40,10 @@ def scheme_bases(
     phases: ArrayLike | None,
     weights: ArrayLike | None,
 ) -> list[Measurement]:
-    """From the arguments of `Plan`. Without `dims`, "dynamic" and "local" read whole qubits."""
+    """Make the bases for the arguments of `Plan`.
+
+    Without `dims`, "dynamic" and "local" read whole qubits.
+    """
     checks.one_of("scheme", scheme, (*SCHEMES, "sparse"))
     if phases is None and weights is not None:
         raise refusal(f"{option('weights', weights)} needs phases too: give one phase per basis.")
@@ -72,32 +75,32 @@ def scheme_bases(
 def _paper_angles(
     phases: ArrayLike, weights: ArrayLike | None, bases: int
 ) -> list[tuple[float, float]]:
-    turns = checks.finite_array("phases", phases, float)
-    if turns.ndim != 1 or not 2 <= len(turns) < checks.MAX_BASES:
+    listed = checks.finite_array("phases", phases, float)
+    if listed.ndim != 1 or not 2 <= len(listed) < checks.MAX_BASES:
         raise ValueError(
             f"phases must list 2 to {checks.MAX_BASES - 1} angles, which with the computational "
             f"basis make at least 3 bases; got {phases!r}."
         )
-    if bases not in (3, len(turns) + 1):
+    if bases not in (3, len(listed) + 1):
         raise refusal(
-            f"{option('bases', bases)} disagrees with {len(turns)} phases; leave bases out."
+            f"{option('bases', bases)} disagrees with {len(listed)} phases; leave bases out."
         )
     sizes = checks.finite_array(
         "weights", angles.EQUAL_WEIGHT if weights is None else weights, float
     )
-    if sizes.shape not in ((), (1,), turns.shape) or not ((sizes > 0) & (sizes < 1)).all():
+    if sizes.shape not in ((), (1,), listed.shape) or not ((sizes > 0) & (sizes < 1)).all():
         raise ValueError(
             f"weights must be one number, or one per phase, strictly between 0 and 1; "
             f"got {weights!r}."
         )
-    repeated = np.argwhere(np.triu(np.abs(np.sin((turns[:, None] - turns) / 2)) < 1e-9, 1))
+    repeated = np.argwhere(np.triu(np.abs(np.sin((listed[:, None] - listed) / 2)) < 1e-9, 1))
     if len(repeated):
-        first, second = turns[repeated[0]]
+        first, second = listed[repeated[0]]
         raise ValueError(
             f"phases {first:g} and {second:g} are repeated (equal modulo 2 pi); give each basis "
             "its own phase, such as 0 and pi/2."
         )
-    return list(zip(np.broadcast_to(sizes, turns.shape).tolist(), turns.tolist(), strict=True))
+    return list(zip(np.broadcast_to(sizes, listed.shape).tolist(), listed.tolist(), strict=True))
 
 
 def _paper_basis(size: int, scheme: str, weight: float, phase: float) -> Measurement:

@@ -41,7 +41,7 @@ class TreeLayout:
         return self.width - self.size
 
     def nodes(self, height: int) -> int:
-        """How many of the paper's nodes stand at this height."""
+        """Count the paper's nodes at this height."""
         return (self.width >> (height + 1)) - (self.spare if height == 0 else 0)
 
     def spread(self, values: Array) -> Array:
@@ -55,7 +55,7 @@ class TreeLayout:
         return slots
 
     def gather(self, slots: Array) -> Array:
-        """The inverse of `spread`."""
+        """Undo `spread`."""
         if not self.spare:
             return slots
         paired = self.size - self.spare
@@ -63,7 +63,7 @@ class TreeLayout:
 
     @staticmethod
     def children(slots: Array, height: int) -> tuple[Array, Array]:
-        """Views of the two slots that each node rotates: r is left in the first, s in the other."""
+        """Give views of the two slots that each node rotates. It leaves r in the first."""
         stride = 1 << height
         return slots[..., stride - 1 :: 2 * stride], slots[..., 2 * stride - 1 :: 2 * stride]
 
@@ -99,7 +99,7 @@ class TreeBasis(Measurement):
 
     @cached_property
     def rotations(self) -> tuple[Array, ...]:
-        """Per height of the perfect tree, shape (2, 2, nodes) or (2, 2, 1)."""
+        """The rotations at each height of the perfect tree, shape (2, 2, nodes) or (2, 2, 1)."""
         rows = [rotation(*angles) for angles in zip(self.weights, self.phases, strict=True)]
         layout = self.layout
         if layout.spare:
@@ -119,23 +119,23 @@ class TreeBasis(Measurement):
         layout = self.layout
         slots = layout.spread(values.astype(float if squared else complex))
         for height in range(layout.heights)[:: 1 if upward else -1]:
-            turn = abs2(self.rotations[height]) if squared else self.rotations[height]
+            matrices = abs2(self.rotations[height]) if squared else self.rotations[height]
             if not upward:
-                turn = turn.conj().swapaxes(0, 1)
+                matrices = matrices.conj().swapaxes(0, 1)
             left, right = layout.children(slots, height)
-            first = turn[0, 0] * left + turn[0, 1] * right
-            right *= turn[1, 1]
-            right += turn[1, 0] * left
+            first = matrices[0, 0] * left + matrices[0, 1] * right
+            right *= matrices[1, 1]
+            right += matrices[1, 0] * left
             left[...] = first
         return layout.gather(slots)
 
     def rotations_of(self, setting: int) -> Iterator[Rotation]:
         layout = self.layout
         levels = layout.spread(np.arange(self.size))
-        for height, turn in enumerate(self.rotations):
+        for height, matrices in enumerate(self.rotations):
             left, right = layout.children(levels, height)
             for node in range(layout.nodes(height)):
-                matrix = turn[..., node % turn.shape[-1]]
+                matrix = matrices[..., node % matrices.shape[-1]]
                 yield Rotation(None, int(left[node]), int(right[node]), matrix)
 
     def parameters(self) -> dict[str, Array | tuple[Array, ...]]:

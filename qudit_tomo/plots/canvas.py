@@ -25,7 +25,10 @@ class Picture(Figure):
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """Known to pyplot if the user may call `show()`; a notebook would then draw it twice."""
+    """Make a figure.
+
+    Pyplot knows of it only if the user may call `show()`, since a notebook would draw it twice.
+    """
     pyplot = sys.modules.get("matplotlib.pyplot")
     in_main_thread = threading.current_thread() is threading.main_thread()
     if pyplot and in_main_thread and matplotlib.get_backend().lower() not in _NO_WINDOW:
@@ -37,7 +40,10 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def captioned_figure(width: float, height: float, title: str, warnings: Sequence[str]) -> Figure:
-    """Warnings may quote a user's labels, in which a dollar sign must not start mathematics."""
+    """Make a figure with its warnings.
+
+    They may quote a user's labels, in which a dollar sign must not start mathematics.
+    """
     notes = "\n".join(textwrap.fill(f"Warning: {note}", int(13.5 * width)) for note in warnings)
     figure = new_figure(width, height + 0.17 * len(notes.splitlines()))
     figure.suptitle(textwrap.fill(title, int(10.5 * width)), parse_math=False)
@@ -57,7 +63,7 @@ def label_kets(
 
 
 def picture_formats() -> list[str]:
-    """The endings of the files that a figure can be saved to, with no other program."""
+    """List the endings of the files that a figure can be saved to, with no other program."""
     return sorted(set(Figure().canvas.get_supported_filetypes()) - {"pgf"})
 
 

@@ -14,7 +14,7 @@ FLOOR = 1e-16
 
 
 def curves(panels: Mapping[str, Mapping[str, Array]], xlabel: str, goal: float | None) -> Figure:
-    """By panel title and label, rows of (x, lower quartile, median, upper quartile).
+    """Draw rows of (x, lower quartile, median, upper quartile), by panel title and label.
 
     With a `goal`, each row ends with the 90th percentile, by which the goal is judged.
     """

@@ -37,7 +37,7 @@ def density_figure(
     title: str,
     warnings: Sequence[str],
 ) -> Figure:
-    """A column for each matrix, with its real part above its imaginary part, all on one scale."""
+    """Draw each matrix's real part above its imaginary part, all on one scale."""
     figure = captioned_figure(1.5 + 4.6 * len(matrices), 8.6, title, warnings)
     options = {"projection": "3d"} if style == "bars" else {}
     grid = figure.subplots(2, len(matrices), squeeze=False, subplot_kw=options)
@@ -59,7 +59,7 @@ def density_figure(
 
 
 def _draw_bars(axes: Any, part: Array, colours: ScalarMappable, register: Register) -> None:
-    """Rows run towards the reader and columns to the right, as in a printed matrix."""
+    """Draw bars whose rows run towards the reader and columns to the right, as in print."""
     rows, columns = np.indices(part.shape).reshape(2, -1) - BAR_WIDTH / 2
     heights = part.ravel()
     faces = colours.to_rgba(heights)

@@ -33,7 +33,7 @@ def mark_size(count: int) -> float:
 def draw_state(
     amplitudes: Axes, phases: Axes, table: np.recarray, target: Array | None, rival: Array | None
 ) -> None:
-    """`table` is `Result.amplitudes`. Its records are drawn at 0, 1, 2, ..."""
+    """Draw the records of `Result.amplitudes` at 0, 1, 2, ..."""
     levels, angles = np.arange(len(table)), table.phase
     state = table.modulus * np.exp(1j * angles)
     clear = (table.phase_stderr < UNKNOWN_PHASE) | (table.modulus > MAX_FAINT_MODULUS)

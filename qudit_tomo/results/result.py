@@ -160,7 +160,7 @@ class Result:
         return self.fit.density_matrix()
 
     def fidelity(self, target: Any) -> Fidelity:
-        """<target|rho|target> for the fitted noisy state. Leakage counts against it.
+        """Give <target|rho|target> for the fitted noisy state. Leakage counts against it.
 
         Args:
             target: A state vector; terms, as {level: amplitude}; a circuit, which is read on the
@@ -177,7 +177,7 @@ class Result:
         return self.fit.fidelity(self._target(target))
 
     def expectation(self, operator: Any) -> Estimate:
-        """tr(operator rho), such as an energy. Pauli strings need no d x d matrix.
+        """Give tr(operator rho), such as an energy. Pauli strings need no d x d matrix.
 
         Args:
             operator: A Hermitian matrix; Qiskit's `SparsePauliOp`; Cirq's `PauliString` or
@@ -194,7 +194,7 @@ class Result:
         return self.fit.expectation(checked)
 
     def reduced(self, sites: Sites) -> Array:
-        """The density matrix of some sites, of unit trace.
+        """Give the density matrix of some sites, of unit trace.
 
         Args:
             sites: A site or a list of them. `sites[i]` becomes site i of the matrix.
@@ -210,7 +210,9 @@ class Result:
         return self.fit.error_model(part).matrix
 
     def entropy(self, sites: Sites) -> Estimate:
-        """Von Neumann's entropy of some sites, in bits. Noise adds to it, as entanglement does.
+        """Give Von Neumann's entropy of some sites, in bits.
+
+        Noise adds to it, as entanglement does.
 
         Args:
             sites: A site or a list of them.
@@ -226,7 +228,7 @@ class Result:
         return self.fit.quantity(part, spectra.entropy, spectra.entropy_gradient)
 
     def negativity(self, sites: Sites) -> Estimate:
-        """The sum of the moduli of the partial transpose's negative eigenvalues.
+        """Give the sum of the moduli of the partial transpose's negative eigenvalues.
 
         Args:
             sites: One side of the cut. All other sites are the other side.
@@ -244,7 +246,9 @@ class Result:
         return self.fit.quantity(Subsystem.whole(register), value, gradient)
 
     def schmidt(self, sites: Sites) -> Array:
-        """The squared Schmidt coefficients of `state`, largest first. They leave the noise out.
+        """Give the squared Schmidt coefficients of `state`, largest first.
+
+        They leave the noise out.
 
         Args:
             sites: One side of the cut. All other sites are the other side.
@@ -258,7 +262,7 @@ class Result:
         return self.fit.dominant.schmidt_weights(*Subsystem.one_side(self._register, sites))
 
     def schmidt_number(self, target: Any = None) -> int:
-        """For two sites, the least Schmidt number that the fidelity's floor proves, at 95 %.
+        """Give the least Schmidt number of two sites that the fidelity's floor proves, at 95 %.
 
         A fidelity above k / d to a maximally entangled state proves more than k.
 
@@ -284,7 +288,7 @@ class Result:
         return self.fit.schmidt_number(wanted)
 
     def quantity(self, function: Callable[[Array], float]) -> Estimate:
-        """Any real function of the fitted noisy state. It need not be smooth.
+        """Give any real function of the fitted noisy state. It need not be smooth.
 
         Args:
             function: Takes a d x d density matrix of unit trace, as a NumPy array, and returns a
@@ -306,7 +310,7 @@ class Result:
         return self.fit.quantity(whole, partial(_real_value, function))
 
     def to_statevector(self) -> Any:
-        """`state` as Qiskit's `Statevector`, on the whole register. It leaves the noise out.
+        """Give `state` as Qiskit's `Statevector`, on the whole register. It leaves the noise out.
 
         Examples:
             >>> import qudit_tomo as tomo
@@ -317,7 +321,7 @@ class Result:
         return qiskit_state(resized(self.state, self._register.dimension), self._register)
 
     def to_density_matrix(self) -> Any:
-        """The fitted noisy state as Qiskit's `DensityMatrix`, on the whole register.
+        """Give the fitted noisy state as Qiskit's `DensityMatrix`, on the whole register.
 
         Examples:
             >>> import qudit_tomo as tomo
@@ -328,7 +332,7 @@ class Result:
         return qiskit_state(self.reduced(range(self._register.sites)), self._register)
 
     def plot(self, target: Any = None) -> Figure:
-        """Amplitudes and phases, measured against fitted counts, and the tree's weak nodes.
+        """Draw amplitudes and phases, measured against fitted counts, and the tree's weak nodes.
 
         A plan that has no tree gets a histogram of the residuals in their place.
 
@@ -350,7 +354,7 @@ class Result:
         return pictures.overview(self.fit, wanted, self._caption(wanted), self.warnings)
 
     def plot_density_matrix(self, target: Any = None, *, style: str | None = None) -> Figure:
-        """The real and imaginary parts of `density_matrix()`, with the levels labelled as kets.
+        """Draw the real and imaginary parts of `density_matrix()`, with the levels as kets.
 
         Args:
             target: A state to draw beside them, as `fidelity` takes it.

@@ -37,7 +37,7 @@ class Summary(NamedTuple):
         widths = [max(map(len, column)) + 3 for column in zip(*self.amplitudes, strict=True)]
         lines = [self.headline, ""]
         lines += ["".join(map(str.rjust, row, widths)) for row in self.amplitudes]
-        lines += [f"   ({self.left_out})"] * bool(self.left_out)
+        lines += [f"   ({self.left_out})"] if self.left_out else []
         width = max(len(name) for name, _ in self.figures) + 2
         lines += ["", *(name.ljust(width) + value for name, value in self.figures)]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
@@ -47,7 +47,7 @@ class Summary(NamedTuple):
         return (
             f"<p><b>{html.escape(self.headline)}</b></p>"
             f"<table>{_html_row(headings, 'th')}{''.join(map(_html_row, rows))}</table>"
-            + f"<p>{html.escape(self.left_out)}</p>" * bool(self.left_out)
+            + (f"<p>{html.escape(self.left_out)}</p>" if self.left_out else "")
             + f"<table>{''.join(map(_html_row, self.figures))}</table>"
             + "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in self.warnings)
         )
@@ -108,21 +108,26 @@ def schmidt_row(number: int) -> Row:
 
 
 def amplitude_rows(table: np.recarray, register: Register, shown: int) -> tuple[list[Row], str]:
-    """The `shown` largest records of `Result.amplitudes`, and a sentence on the rest."""
+    """Give the `shown` largest records of `Result.amplitudes`, and a sentence on the rest."""
     weights = np.square(table.modulus)
     places = np.sort(np.argsort(-weights, kind="stable")[:shown])
     rows: list[Row] = [("level", "amplitude", "phase/pi", "probability")]
     for level, size, size_error, phase, phase_error in table[places].tolist():
-        turns = with_error(phase / np.pi, phase_error / np.pi, "+")
+        phase_text = with_error(phase / np.pi, phase_error / np.pi, "+")
         known = phase_error < UNKNOWN_PHASE or size > MAX_FAINT_MODULUS
         rows.append(
-            (str(level), with_error(size, size_error), turns if known else "-", f"{size**2:.4f}")
+            (
+                str(level),
+                with_error(size, size_error),
+                phase_text if known else "-",
+                f"{size**2:.4f}",
+            )
         )
     if 1 < register.sites <= MAX_KET_SITES:
         kets = ["ket", *(ket(level, register) for level in table.level[places].tolist())]
         rows = [(*row, cell) for row, cell in zip(rows, kets, strict=True)]
     rest, weight = len(weights) - len(places), max(0, 1 - weights[places].sum())
-    return rows, f"{rest:,} smaller levels hold {weight:.4f}" * (rest > 0)
+    return rows, (f"{rest:,} smaller levels hold {weight:.4f}" if rest > 0 else "")
 
 
 def ket(level: int, register: Register) -> str:
@@ -130,7 +135,10 @@ def ket(level: int, register: Register) -> str:
 
 
 def as_csv(table: np.recarray, register: Register) -> str:
-    """`Result.amplitudes`. A ket keeps its brackets, so that a spreadsheet keeps its zeros."""
+    """Write `Result.amplitudes` as CSV.
+
+    A ket keeps its brackets, so that a spreadsheet keeps its zeros.
+    """
     file = io.StringIO()
     file.write(CSV_HEADER + "\n")
     rows = ((*row, ket(row[0], register)) for row in table.tolist())

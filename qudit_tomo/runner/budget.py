@@ -14,7 +14,7 @@ MIN_CALIBRATION_SHOTS = 8
 def shared_out(
     settings: Mapping[str, int], calibration: Mapping[str, float], equal_shots: bool
 ) -> dict[str, int]:
-    """Shots by key for both kinds of circuit, which add up to no more than `settings` does.
+    """Divide the shots of `settings` among them and the calibration circuits, by key.
 
     Args:
         settings: The shots that were asked for.

@@ -144,7 +144,7 @@ class Campaign:
             self.dispatcher.gather()
 
     def _advance(self) -> bool:
-        """With no job under way, send what came back failed or short, or else the next round."""
+        """Send what came back failed or short, or else the next round. No job is under way."""
         if self._attempts < MAX_ATTEMPTS and self._send():
             return True
         outcomes.check_measured(self.log.ledger, self.dispatcher.failures)

@@ -37,7 +37,7 @@ def first_plan(
     method: str = "likelihood",
     rank: int | None = None,
 ) -> Plan:
-    """The plan that these options mean on a register whose wires have the sizes in `shape`.
+    """Give the plan that these options mean on a register whose wires have the sizes in `shape`.
 
     Given the `program`, "auto" suits the bases to its noise and to the state that it should make.
     It keeps to plans that the `method` and the `rank` can be used with.
@@ -109,7 +109,7 @@ def _check_width(
 
 
 def levels_of(shape: Sequence[int], dimension: int | tuple[int, ...] | None) -> int:
-    """The levels that `dimension` means. Those of each qudit must be the register's own."""
+    """Give the levels that `dimension` means. Those of each qudit must be the register's own."""
     if isinstance(dimension, tuple | list) and tuple(dimension) != tuple(shape[::-1]):
         raise ValueError(
             f"The measured register has dimensions {tuple(shape[::-1])}, not {tuple(dimension)}; "
@@ -121,7 +121,7 @@ def levels_of(shape: Sequence[int], dimension: int | tuple[int, ...] | None) -> 
 
 
 def _adapted_plan(program: Program, levels: int, bases: int) -> Plan | None:
-    """Trees for the intended state, where their gates do no harm and that state is known."""
+    """Suit trees to the intended state, where their gates do no harm and that state is known."""
     shape, noise = program.shape, program.noise
     if set(shape) == {2}:
         suits = len(shape) <= MAX_ADAPTED_QUBITS and not (noise.gates or noise.readout)

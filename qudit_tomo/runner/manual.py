@@ -31,7 +31,7 @@ def circuits(
     mitigate: bool = False,
     physical_qubits: Sequence[Any] | None = None,
 ) -> list[Circuit]:
-    """`prep` followed by each setting of `plan`, in the plan's order and the SDK of `prep`.
+    """Build `prep` followed by each setting of `plan`, in the plan's order and `prep`'s SDK.
 
     Each carries its label: in its name and metadata in Qiskit, in its tags and measurement key in
     Cirq.
@@ -76,7 +76,7 @@ def labelled_circuits(plan: Plan, program: Program, mitigate: bool) -> dict[str,
 
 
 def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
-    """`Counts` from what the SDK returned for `circuits(plan, ...)`.
+    """Make `Counts` from what the SDK returned for `circuits(plan, ...)`.
 
     Qiskit's results, and dictionaries of bit strings, get Qiskit's order of sites: qubit 0 is the
     last bit. In any others it is the first, as in Cirq.
@@ -135,7 +135,7 @@ def _by_label(found: Sequence[Reading], plan: Plan) -> dict[str, Tally]:
 
 
 def _implied_labels(plan: Plan, count: int) -> list[str]:
-    """Those of `count` circuits on qubits, in the order that `circuits` gives them."""
+    """Give the labels of `count` circuits on qubits, in the order that `circuits` has."""
     choices: list[Sequence[str | None]] = [[], [None], plan.labels]
     for served in choices:
         labels = [*plan.labels, *(name for one in served for name in calibration_labels([2], one))]

@@ -12,7 +12,7 @@ from qudit_tomo.core.disk import PathLike
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
-    """As `run` describes them. What names qubits or bits is checked with the circuit."""
+    """The options that all verbs share. Those that name qubits or bits are checked later."""
 
     qubits: Sequence[Any] | None = None
     mitigate: Any = None

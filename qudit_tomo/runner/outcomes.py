@@ -55,7 +55,7 @@ def check_measured(ledger: Ledger, failures: Mapping[str, str]) -> None:
 
 
 def check_kept(ledger: Ledger, prep: int) -> None:
-    """Every setting needs a shot that passed post-selection."""
+    """Check that every setting has a shot that passed post-selection."""
     parts = ledger.parts(prep)
     whole = {done.round.fingerprint for done in ledger.measured(prep)}
     keys = [key for part in parts if part.round.fingerprint not in whole for key in part.keys]
@@ -68,7 +68,7 @@ def check_kept(ledger: Ledger, prep: int) -> None:
 
 
 def run_diagnostics(log: JobLog, prep: int) -> list[Diagnostic]:
-    """What went wrong in measuring, without stopping the run."""
+    """List what went wrong in measuring, without stopping the run."""
     ledger = log.ledger
     measured = ledger.measured(prep)
     found = ledger.circuit_warnings(prep)
@@ -106,7 +106,7 @@ def disk_diagnostics(log: JobLog) -> list[Diagnostic]:
 
 
 def outcome(log: JobLog, policy: Policy, prep: int, diagnostics: Sequence[Diagnostic]) -> Any:
-    """A policy's outcome, with its provenance and the run's own warnings."""
+    """Give a policy's outcome, with its provenance and the run's own warnings."""
     ledger = log.ledger
     check_kept(ledger, prep)
     found = policy.outcome(ledger.measured(prep), ledger.provenance(prep))
@@ -121,7 +121,7 @@ def outcome(log: JobLog, policy: Policy, prep: int, diagnostics: Sequence[Diagno
 
 @contextmanager
 def attach_partial_results(log: JobLog, policies: Sequence[Policy], sweep: bool) -> Iterator[None]:
-    """Once a job may have been sent, whatever is raised carries all that was gathered.
+    """Attach all that was gathered to whatever is raised, once a job may have been sent.
 
     Its attribute `recorded` says whether a checkpoint holds that too.
     """

@@ -58,7 +58,7 @@ class Policy(ABC):
 
     @abstractmethod
     def next_round(self, done: Sequence[Measured], spent: int) -> Round | None:
-        """What to measure after the rounds in `done`, or None if they are enough.
+        """Say what to measure after the rounds in `done`, or None if they are enough.
 
         The runner takes the calibration out of the round's shots, and a backend may round them,
         so read the totals from the tallies. `spent` is the sum of the shots asked for so far.
@@ -66,7 +66,7 @@ class Policy(ABC):
 
     @abstractmethod
     def settings(self, round_: Round, shape: Sequence[int]) -> list[Setting]:
-        """The gates of each label, in order, on wires of these sizes."""
+        """Give the gates of each label, in order, on wires of these sizes."""
 
     @abstractmethod
     def outcome(self, done: Sequence[Measured], provenance: Provenance) -> Any:
@@ -76,7 +76,7 @@ class Policy(ABC):
         """
 
     def likely_rounds(self, spent: int) -> list[Round]:
-        """For `preview`: stand-ins for the rounds that may follow the first `spent` shots."""
+        """Give stand-ins, for `preview`, of the rounds that may follow the first `spent` shots."""
         return []
 
     def counts(self, done: Sequence[Measured], provenance: Provenance) -> Counts | None:
@@ -84,7 +84,7 @@ class Policy(ABC):
         return None
 
     def extra_calibration(self) -> int | None:
-        """Shots for each calibration circuit that `mitigate=True` adds to the budget.
+        """Give the shots for each calibration circuit that `mitigate=True` adds to the budget.
 
         With None it pays out of the budget, as `mitigate=None` does.
         """
@@ -96,14 +96,14 @@ class Request(ABC):
 
     @abstractmethod
     def identity(self, programs: Sequence[Program]) -> Record:
-        """What a call must repeat to resume a checkpoint, as plain JSON by option name."""
+        """Give what a call must repeat to resume a checkpoint, as plain JSON by option name."""
 
     @abstractmethod
     def policy(self, program: Program) -> Policy:
         """Choose how to measure one preparation, or refuse it. No shot has been spent yet."""
 
     def revisions(self, kind: str) -> Record:
-        """Fields of a stored policy that a resumed call sets anew, since no shot rests on them."""
+        """Give the fields of a stored policy that a resumed call may change at no cost."""
         return {}
 
 

@@ -30,17 +30,17 @@ def check_rounds(first: Plan, shots: int, rounds: int) -> None:
 
 
 def round_shots(shots: int, round_: int, rounds: int) -> int:
-    """One round's share of each basis's `shots`. The shares sum to `shots`."""
+    """Give one round's share of each basis's `shots`. The shares sum to `shots`."""
     return (shots + round_) // rounds
 
 
 def next_plan(counts: Counts, bases: int) -> Plan:
-    """Bases adapted to the best estimate that the counts so far give."""
+    """Adapt bases to the best estimate that the counts so far give."""
     return Plan.for_state(estimate_quietly(counts, "likelihood", None).state, bases=bases)
 
 
 def next_shots(spent: int, cap: int, bound: float | None, precision: float, levels: int = 2) -> int:
-    """Shots in all for the next round under `precision`, or 0 to stop.
+    """Give the shots in all for the next round under `precision`, or 0 to stop.
 
     A bound falls as 1 / shots, so spent * bound / precision shots should do. A prediction that is
     far off is trusted only for half the way.

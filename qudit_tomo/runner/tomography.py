@@ -91,7 +91,7 @@ class Tomography(Policy):
         return _round(self.plan, shots)
 
     def _next_shots(self, spent: int, bound: float | None) -> int:
-        """For each basis."""
+        """Give the next round's shots for each basis."""
         plan = self.plan
         if self.precision is None:
             shares = [rounding.round_shots(self.shots, n, self.rounds) for n in range(self.rounds)]
@@ -129,7 +129,7 @@ class Tomography(Policy):
         return replace(result, counts=counts, warnings=(*result.warnings, *diagnostics))
 
     def _estimate(self, counts: Counts) -> Result:
-        """The estimate that ends the rounds is the outcome too, so it is kept."""
+        """Estimate the state, and keep the estimate, since the last one is the outcome."""
         if not self._latest or self._latest[0].counts != counts:
             self._latest[:] = [estimate_quietly(counts, self.method, self.rank)]
         return self._latest[0]

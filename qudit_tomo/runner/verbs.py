@@ -181,8 +181,8 @@ def certify(
     Args:
         prep: A Qiskit or Cirq circuit. It is not changed.
         backend: A backend or sampler of the same SDK. None takes its simulator.
-        target: A circuit of the same SDK, a state vector or {level: amplitude}, for the measured
-            qubits. None takes the state that `prep` is meant to make.
+        target: A pure state of the measured qubits, in any form that `Result.fidelity` takes. None
+            takes the state that `prep` is meant to make.
         shots: The most to spend in all, calibration included.
         settings: The most circuits to use, calibration included.
         qubits: The qubits that hold the state, in the SDK's own order. None takes all.

@@ -34,7 +34,7 @@ def _paired(gates: Sequence[Step]) -> list[Step]:
 
 
 def _products(matrix: Array) -> list[tuple[Array, Array]]:
-    """The fewest pairs (low wire's matrix, high wire's) whose products sum to a 4 x 4 matrix."""
+    """Write a 4 x 4 matrix as a sum of the fewest products of a low and a high wire's matrix."""
     u, values, v = np.linalg.svd(matrix.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4))
     kept = np.flatnonzero(values**2 > ROUNDING_WEIGHT * values[0] ** 2)
     return [(v[k].reshape(2, 2) * 2**0.5, u[:, k].reshape(2, 2) * 2**0.5) for k in kept]
@@ -43,7 +43,7 @@ def _products(matrix: Array) -> list[tuple[Array, Array]]:
 def matrix_product_terms(
     gates: Sequence[Step], qubits: int, most: int
 ) -> dict[int, complex] | None:
-    """{level: amplitude} after `gates`, up to a factor; None if over `most`, or too slow."""
+    """List the terms after `gates`, up to a factor, unless they are over `most` or too slow."""
     chain = MatrixProductState((2,) * qubits, sys.maxsize, in_line=False)
     for matrix, wires in _paired(gates):
         crossed = _products(matrix[SWAP]) if len(wires) == 2 else []

@@ -32,6 +32,8 @@ class KnownState(ABC):
     """A state on `dimension` levels. Each `find_` method gives None if it has no such form."""
 
     dimension: int
+    # A smaller amplitude is no term.
+    negligible = NEGLIGIBLE_AMPLITUDE
 
     @property
     def is_pure(self) -> bool:
@@ -39,7 +41,7 @@ class KnownState(ABC):
 
     @property
     def is_fixed(self) -> bool:
-        """False for a circuit whose state may differ from shot to shot."""
+        """Whether the state is the same in every shot, which that of a circuit need not be."""
         return True
 
     @abstractmethod
@@ -50,7 +52,7 @@ class KnownState(ABC):
         """Give {level: amplitude} by rising level, unless there are more than `most` terms."""
         if (vector := self.find_vector()) is None:
             return None
-        levels = np.flatnonzero(np.abs(vector) > NEGLIGIBLE_AMPLITUDE)
+        levels = np.flatnonzero(np.abs(vector) > self.negligible)
         if len(levels) > most:
             return None
         return dict(zip(levels.tolist(), vector[levels].tolist(), strict=True))
@@ -92,8 +94,8 @@ class KnownState(ABC):
 class DenseState(KnownState):
     """A unit vector, or the root of a density matrix with its largest column last."""
 
-    def __init__(self, array: Array) -> None:
-        self._array, self.dimension = array, len(array)
+    def __init__(self, array: Array, negligible: float = NEGLIGIBLE_AMPLITUDE) -> None:
+        self._array, self.dimension, self.negligible = array, len(array), negligible
 
     @property
     def is_pure(self) -> bool:

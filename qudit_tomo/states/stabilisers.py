@@ -34,7 +34,7 @@ class Tableau(NamedTuple):
         self.letters[rows] ^= letters
 
     def reduce(self, qubits: Iterable[int]) -> Array:
-        """Gauss-Jordan elimination on these qubits, in place. Says which strings are pivots."""
+        """Eliminate these qubits by Gauss-Jordan, in place, and say which strings are pivots."""
         pivots = np.zeros(len(self.signs), bool)
         for qubit in qubits:
             for bit in 1, 2:
@@ -54,7 +54,7 @@ class StabiliserState(NamedTuple):
 
 
 def stabiliser_state(steps: Sequence[Step], qubits: int, measured: int) -> StabiliserState | None:
-    """The state of the first `measured` qubits, or None if it is not pure or not of this kind.
+    """Find the state of the first `measured` qubits, if it is a pure one of this kind.
 
     One-qubit gates only gather in the frames, so they need not be Clifford gates one by one. That
     admits what a transpiler makes of a Clifford circuit, and phases on a GHZ or graph state.
@@ -97,7 +97,7 @@ def _simulated(steps: Iterable[Step], qubits: int, measured: int) -> StabiliserS
 
 
 def _after(matrix: Array, wires: list[int], earlier: Array, block: list[int]) -> Array:
-    """The product of a gate on `wires` and an earlier one on `block`, which includes them."""
+    """Give the product of a gate on `wires` and an earlier one on `block`, which includes them."""
     axes, front = [block.index(wire) for wire in wires], range(len(wires))
     tensor = np.moveaxis(earlier.reshape([2] * len(block) + [-1]), axes, front)
     product = (matrix @ tensor.reshape(len(matrix), -1)).reshape(tensor.shape)
@@ -105,7 +105,7 @@ def _after(matrix: Array, wires: list[int], earlier: Array, block: list[int]) ->
 
 
 def _without_idle_phases(steps: Iterable[Step]) -> Iterator[Step]:
-    """The same state, with no Rz at the start of any qubit, where |0> does not feel it."""
+    """Give the same state, with no Rz at the start of any qubit, where |0> does not feel it."""
     vectors: dict[int, Array] = {}
     started: set[int] = set()
     for matrix, wires in steps:
@@ -119,7 +119,7 @@ def _without_idle_phases(steps: Iterable[Step]) -> Iterator[Step]:
 
 
 def _preparation(vector: Array) -> Array:
-    """Rz Ry that takes |0> to `vector`."""
+    """Give the gate Rz Ry that takes |0> to `vector`."""
     cos, sin = np.abs(vector)
     phase = np.exp(1j * np.angle(vector[1] * vector[0].conj())) if cos * sin > TOLERANCE else 1
     return np.array([[cos, -sin], [phase * sin, phase * cos]])
@@ -143,13 +143,13 @@ def _applied(state: StabiliserState, matrix: Array, wires: list[int]) -> bool:
 
 @functools.cache
 def _strings(qubits: int) -> tuple[Array, Array]:
-    """The letters and the matrix of every Pauli string."""
+    """Give the letters and the matrix of every Pauli string."""
     letters = np.indices([4] * qubits, np.int8).reshape(qubits, -1).T
     return letters, np.array([functools.reduce(np.kron, PAULIS[row]) for row in letters])
 
 
 def _expansion(operators: Array) -> Array:
-    """The real coefficients of Hermitian matrices on the Pauli strings."""
+    """Give the real coefficients of Hermitian matrices on the Pauli strings."""
     levels = operators.shape[-1]
     strings = _strings(levels.bit_length() - 1)[1].reshape(levels**2, -1)
     return np.asarray((operators.reshape(-1, levels**2) @ strings.conj().T).real / levels)
@@ -176,7 +176,7 @@ def _clifford_action(entries: bytes) -> tuple[Array, Array, Array] | None:
 
 
 def _frame(images: Array) -> Array:
-    """The gate that takes Z and X to two perpendicular Bloch axes among one qubit's images."""
+    """Give the gate that takes Z and X to two perpendicular Bloch axes among one qubit's images."""
     vectors = images.reshape(3, -1)
     axes = []
     for _ in range(2):

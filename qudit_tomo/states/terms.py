@@ -21,7 +21,7 @@ MAX_WORK = 1_500_000
 
 
 def terms_of(circuit: IdealCircuit | None, measured: int, most: int = MAX_TERMS) -> Terms | None:
-    """The state that an `IdealCircuit` leaves on its first `measured` wires. Bit q is wire q.
+    """Find the terms that a circuit leaves on its first `measured` wires. Bit q is wire q.
 
     None, within a second or two, if that state has over `most` terms or is entangled with the
     other wires, if a wire is no qubit, or if the circuit passes through states that are both
@@ -86,7 +86,7 @@ def _followed(gates: Sequence[Step]) -> Terms | None:
 
 
 def _measured_part(terms: Terms, measured: int) -> Terms | None:
-    """The normalised factor on the low `measured` bits, if the state has one."""
+    """Give the normalised factor on the low `measured` bits, if the state has one."""
     branches: dict[int, Terms] = defaultdict(dict)
     for level, amplitude in terms.items():
         branches[level >> measured][level & (1 << measured) - 1] = amplitude
@@ -102,5 +102,5 @@ def _weight(terms: Terms) -> float:
 
 
 def overlap(bra: Mapping[int, complex], ket: Mapping[int, complex]) -> complex:
-    """<bra|ket>."""
+    """Give <bra|ket>."""
     return complex(sum(bra.get(level, 0).conjugate() * value for level, value in ket.items()))

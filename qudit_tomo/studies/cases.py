@@ -47,7 +47,10 @@ def listed(name: str, value: Any) -> list[Any]:
 
 
 def systems_of(dimension: Any) -> list[Any]:
-    """Numbers of levels and registers. A tuple with a repeat, as (3, 3), can only be a register."""
+    """Read numbers of levels and registers.
+
+    A tuple with a repeat, as (3, 3), can only be a register.
+    """
     values = listed("dimension", dimension)
     is_flat = not any(isinstance(value, Iterable) for value in values)
     is_register = isinstance(dimension, tuple) and is_flat and len(set(values)) < len(values)
@@ -63,10 +66,10 @@ def cases_of(
     rounds: Any,
     method: Any,
 ) -> list[Case]:
-    """Every combination of the options: the schemes on each system, and then the user's plans."""
+    """List every combination of the options: the schemes on each system, then the user's plans."""
     ways = [way for system in systems for way in _schemes(system, scheme, bases)]
     for number, plan in enumerate(plans, 1):
-        name = "own plan" + f" {number}" * (len(plans) > 1)
+        name = "own plan" + (f" {number}" if len(plans) > 1 else "")
         ways.append(Case(plan.dimension, name, plan.bases, 0, 0, "", sites_of(plan), plan))
     cases = [
         way._replace(

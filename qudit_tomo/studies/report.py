@@ -64,7 +64,7 @@ class Study:
     infidelity: float | None
 
     def cheapest(self, infidelity: float, dimension: System | None = None) -> Row | None:
-        """The case with the fewest shots in all that reached `infidelity` in nine runs of ten.
+        """Find the case with the fewest shots that reached `infidelity` in nine runs of ten.
 
         A dimension that is no power of two is one qudit, so a scheme for qubits is named for it
         only if no other was tried.
@@ -85,7 +85,7 @@ class Study:
         return [row for row in rows if fills_qubits(row.dimension) or not row.takes_qubits] or rows
 
     def plot(self) -> Figure:
-        """Infidelity against the dimension if that varies, and otherwise against the shots."""
+        """Draw the infidelity against the dimension if that varies, and else against the shots."""
         from qudit_tomo.plots.curves import curves
 
         # Registers of different shapes lie on no one curve, so each has a panel.
@@ -104,7 +104,10 @@ class Study:
         return curves(arrays, "dimension" if by_dimension else "shots in all", self.infidelity)
 
     def _advice(self, goal: float, system: System) -> list[str]:
-        """Eight levels may be three qubits or one qudit, so each gets its own sentence."""
+        """Word the advice.
+
+        Eight levels may be three qubits or one qudit, so each gets a sentence.
+        """
         start = f"For infidelity {goal:g} in nine runs of ten at dimension {_name(system)}"
         rows = self._candidates(system)
         best = _cheapest(rows, goal) or _most_accurate(rows)
@@ -161,5 +164,7 @@ def _name(system: System) -> str:
 
 
 def _way(row: Row) -> str:
-    rounds = f", {row.rounds} rounds" * (row.rounds > 1)
-    return f"{row.scheme}, {row.bases} bases{rounds}" + ", analytic" * (row.method == "analytic")
+    rounds = f", {row.rounds} rounds" if row.rounds > 1 else ""
+    return f"{row.scheme}, {row.bases} bases{rounds}" + (
+        ", analytic" if row.method == "analytic" else ""
+    )

@@ -17,7 +17,7 @@ from qudit_tomo.studies.cases import Case
 def run_trials(
     case: Case, trials: range, state: Array | None, white_noise: float, seed: int
 ) -> list[tuple[float, bool]]:
-    """Each trial's infidelity, and whether its result warned."""
+    """Give each trial's infidelity, and whether its result warned."""
     plan, found = case.plan(), []
     for trial in trials:
         # Every case of one dimension meets the same states, which sharpens the comparison.

@@ -15,14 +15,14 @@ LINEAR_CONTROLS = 6
 
 def cascade(tree: TreeBasis) -> list[Gate]:
     gates: list[Gate] = []
-    for wire, turn in enumerate(tree.rotations):
+    for wire, bras in enumerate(tree.rotations):
         if wire < LINEAR_CONTROLS:
             blocks = identity_blocks(wire + 1)
-            blocks[-1] = turn[..., 0]
+            blocks[-1] = bras[..., 0]
             gates += chain([Stage(wire, blocks)], wire + 1)
         else:
             # Where the controls are not all 1 this leaves a diagonal, which is never seen.
-            theta, _, lam = QubitGate(wire, turn[..., 0]).euler_angles()
+            theta, _, lam = QubitGate(wire, bras[..., 0]).euler_angles()
             gates += [QubitGate(wire, _rz(lam)), *_controlled_ry(theta, range(wire), wire)]
     return gates
 
@@ -37,7 +37,10 @@ def _rz(angle: float) -> Array:
 
 
 def _controlled_ry(angle: float, controls: Sequence[int], target: int) -> list[Gate]:
-    """Each half of the controls flips the target, borrowing the other half (Vale et al., 2023)."""
+    """Build a controlled Ry.
+
+    Each half of the controls flips the target, borrowing the other half (Vale et al., 2023).
+    """
     first, second = controls[: len(controls) // 2], controls[len(controls) // 2 :]
     return 2 * [
         *_flip(first, second, target),
@@ -48,7 +51,7 @@ def _controlled_ry(angle: float, controls: Sequence[int], target: int) -> list[G
 
 
 def _flip(controls: Sequence[int], borrowed: Sequence[int], target: int) -> list[Gate]:
-    """X on `target` if three or more controls are 1, up to phases on the other wires."""
+    """Flip `target` if three or more controls are 1, up to phases on the other wires."""
     helpers = borrowed[: len(controls) - 2]
     toggle = _toggle(controls[:-1], helpers)
     return [
@@ -74,7 +77,7 @@ def _toggle(controls: Sequence[int], helpers: Sequence[int]) -> list[Gate]:
 
 
 def _toffoli(first: int, second: int, target: int, sign: int) -> list[Gate]:
-    """A Toffoli gate but for a phase on its controls, in four CX."""
+    """Build a Toffoli gate but for a phase on its controls, in four CX."""
     gates: list[Gate] = [QubitGate(target, HADAMARD)]
     for control, direction in ((first, 1), (second, -1)) * 2:
         gates += [QubitGate(target, _rz(sign * direction * np.pi / 4)), CX(control, target)]

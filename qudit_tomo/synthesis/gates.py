@@ -16,7 +16,7 @@ class QubitGate(NamedTuple):
     matrix: Array
 
     def euler_angles(self) -> tuple[float, float, float]:
-        """(theta, phi, lam) with matrix = Rz(phi) Ry(theta) Rz(lam), up to a global phase."""
+        """Give (theta, phi, lam) with matrix = Rz(phi) Ry(theta) Rz(lam), up to a global phase."""
         special = self.matrix / np.sqrt(complex(np.linalg.det(self.matrix)))
         total, difference = np.angle(special[1, 1]), np.angle(special[1, 0])
         theta = 2 * np.arctan2(abs(special[1, 0]), abs(special[1, 1]))

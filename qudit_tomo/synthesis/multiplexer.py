@@ -24,7 +24,7 @@ def identity_blocks(qubits: int) -> Array:
 
 
 def chain(stages: Iterable[Stage], qubits: int) -> list[Gate]:
-    """The stages in order, at no more than 2^(qubits - 1) - 1 CX each."""
+    """Build the stages in order, at no more than 2^(qubits - 1) - 1 CX each."""
     gates: list[Gate] = []
     owed = np.ones(1 << qubits, complex)
     for target, blocks in stages:

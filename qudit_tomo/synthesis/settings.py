@@ -40,20 +40,23 @@ SHALLOW_TREES = (2, 3, 4, 8)
 
 
 def automatic_scheme(dimension: int, shape: Sequence[int]) -> str:
-    """The scheme with no gate between sites, unless the tree is shallow or there is one site."""
+    """Choose the scheme with no gate between sites, unless the tree is shallow or has one site."""
     if set(shape) == {2}:
         return "tree" if dimension in SHALLOW_TREES else "local"
     return "local" if len(shape) > 1 and dimension == math.prod(shape) else "tree"
 
 
 def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[int, ...]:
-    """The first argument of `Plan` for this register: the local scheme needs to know its qudits."""
+    """Give the first argument of `Plan` for a register.
+
+    The local scheme needs to know its qudits.
+    """
     by_qudit = scheme == "local" and set(shape) != {2} and dimension == math.prod(shape)
     return tuple(shape[::-1]) if by_qudit else dimension
 
 
 def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
-    """`shape` is the dimension of each wire, the least significant first."""
+    """Give the gates of each setting, on wires of the sizes in `shape`, least significant first."""
     check_register(shape, plan.is_tabulated)
     if not plan.is_tabulated and (qubits := sparse_qubits(tuple(shape[::-1]))) != plan.qubits:
         raise refusal(
@@ -79,7 +82,7 @@ def product_setting(label: str, unitaries: Sequence[Array | None]) -> Setting:
 
 
 def calibration_settings(shape: Sequence[int]) -> list[Setting]:
-    """Setting j takes every wire from level 0 to level j, modulo its dimension."""
+    """Make a setting for each j, which takes every wire from level 0 to j, modulo its size."""
     flip = np.array([[0, 1], [1, 0]], complex)
     return [
         Setting(
@@ -158,7 +161,10 @@ def _(part: TreeBasis) -> int:
 
 @singledispatch
 def _gates(part: Measurement, shape: Sequence[int]) -> list[list[Gate]]:
-    """For each setting. This serves any measurement; one with more structure registers its own."""
+    """Give each setting's gates.
+
+    This serves any measurement, and one with more structure registers its own.
+    """
     if part.kind == Kind.COMPUTATIONAL:
         return [[]]
     if part.is_product:
@@ -176,7 +182,7 @@ def _gates(part: Measurement, shape: Sequence[int]) -> list[list[Gate]]:
 @_gates.register
 def _(part: TreeBasis, shape: Sequence[int]) -> list[list[Gate]]:
     if part.feed_forward:
-        return [_site_gates([turn[..., 0] for turn in part.rotations])]
+        return [_site_gates([rotation[..., 0] for rotation in part.rotations])]
     if set(shape) == {2}:
         if part.is_cascade:
             return [fused(cascade(part))]
@@ -195,7 +201,7 @@ def _site_gates(unitaries: Sequence[Array | None]) -> list[Gate]:
 
 
 def _shortened(gates: list[Gate], part: Measurement) -> list[Gate]:
-    """The basis in a template's fewer two-qubit gates, if there is one and it can be fitted."""
+    """Rebuild a basis in a template's fewer two-qubit gates, if one can be fitted."""
     layout = TreeLayout(part.size)
     template = shortcuts.TEMPLATES.get(layout.heights)
     if template is not None and len(template) < two_qubit_count(gates):
@@ -204,7 +210,7 @@ def _shortened(gates: list[Gate], part: Measurement) -> list[Gate]:
 
 
 def _embedded(part: Measurement, levels: int) -> Array:
-    """The basis change, leaving the levels beyond it alone."""
+    """Give the basis change as a matrix that leaves the levels beyond it alone."""
     unitary = np.eye(levels, dtype=complex)
     block = part.forward(np.eye(part.size, dtype=complex))[:, 0].T
     # A user's matrix may be unitary to only seven digits.

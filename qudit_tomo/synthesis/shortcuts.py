@@ -15,7 +15,7 @@ STEPS = 150
 
 
 def product_gates(unitary: Array) -> list[Gate] | None:
-    """One gate per qubit, if `unitary` is their product but for a final diagonal."""
+    """Give one gate per qubit, if `unitary` is their product but for a final diagonal."""
     column = int(np.abs(unitary[0]).argmax())
     factors = []
     for wire in range(len(unitary).bit_length() - 1):
@@ -60,15 +60,15 @@ def fitted_gates(unitary: Array, levels: int) -> list[Gate] | None:
 def _nudged(gates: list[Gate], steps: Array) -> list[Gate]:
     """Follow each one-qubit gate by a small rotation, given as three numbers."""
     vectors = steps.reshape(-1, 3)
-    turns = np.eye(2) - 1j * np.tensordot(vectors, PAULIS, 1)
-    each = iter(turns / np.sqrt(1 + (vectors**2).sum(axis=1))[:, None, None])
+    rotations = np.eye(2) - 1j * np.tensordot(vectors, PAULIS, 1)
+    each = iter(rotations / np.sqrt(1 + (vectors**2).sum(axis=1))[:, None, None])
     return [
         QubitGate(g.wire, next(each) @ g.matrix) if isinstance(g, QubitGate) else g for g in gates
     ]
 
 
 def _mismatch(gates: list[Gate], unitary: Array, levels: int) -> tuple[Array, Array]:
-    """How far gates times the inverse of `unitary` is from diagonal, and its slopes by nudge."""
+    """Measure how far gates times `unitary`'s inverse is from diagonal, and give the slopes."""
     index = np.arange(len(unitary))
     # Row k is where the gates so far have taken the k-th basis vector.
     rows = unitary.conj()

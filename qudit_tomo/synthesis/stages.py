@@ -10,13 +10,13 @@ from qudit_tomo.synthesis.multiplexer import Stage, identity_blocks
 
 
 def tree_stages(tree: TreeBasis) -> list[Stage]:
-    """A stage per height. A tree that does not follow the bits is first routed onto them."""
+    """Make a stage per height. A tree that does not follow the bits is first routed onto them."""
     layout = tree.layout
     qubits = layout.heights
     heights = []
-    for height, turn in enumerate(tree.rotations):
+    for height, bras in enumerate(tree.rotations):
         blocks = identity_blocks(qubits)
-        blocks[(1 << height) - 1 :: 1 << height] = np.moveaxis(turn, -1, 0)
+        blocks[(1 << height) - 1 :: 1 << height] = np.moveaxis(bras, -1, 0)
         heights.append(Stage(height, blocks))
     if not layout.spare:
         return heights
@@ -30,7 +30,7 @@ def tree_stages(tree: TreeBasis) -> list[Stage]:
 
 
 def _routing(places: Array, destinations: Array, qubits: int) -> list[Stage]:
-    """Swaps that set each bit of each place to its destination's, the most significant first."""
+    """Make swaps that set each bit of each place to its destination's, most significant first."""
     stages = []
     for wire in reversed(range(qubits)):
         moving = ((places ^ destinations) >> wire & 1).astype(bool)
@@ -43,7 +43,7 @@ def _routing(places: Array, destinations: Array, qubits: int) -> list[Stage]:
 
 
 def unitary_stages(blocks: Array) -> Iterator[Stage]:
-    """The 2^n - 1 stages of the cosine-sine decomposition of a block-diagonal unitary."""
+    """Yield the 2^n - 1 stages of the cosine-sine decomposition of a block-diagonal unitary."""
     from scipy.linalg import cossin
 
     half = blocks.shape[-1] // 2

@@ -49,7 +49,7 @@ class SweepPlacement:
 
 
 def placement(target: Target, probe: cirq.Circuit, chosen: Placement | None) -> Placement:
-    """A physical qubit for each of the probe's. Qubits already on the device stay put."""
+    """Choose a physical qubit for each of the probe's. Qubits already on the device stay put."""
     qubits, graph = sorted(probe.all_qubits()), target.graph
     if target.gateset is not None and any(qubit.dimension != 2 for qubit in qubits):
         raise ValueError(f"{target.name} runs only qubits; encode the qudit in qubits.")
@@ -84,7 +84,7 @@ def compiled(
     as_written: bool = False,
     confined: bool = False,
 ) -> tuple[cirq.Circuit, Placement]:
-    """A circuit on physical qubits in the target's gates, and where routing takes each qubit.
+    """Compile a circuit for the target's gates, and say where routing takes each qubit.
 
     With `as_written`, the operations that the target takes are left alone, and no gate crosses a
     moment that waits. With `confined`, routing stays among the `placed` qubits if they connect.
@@ -108,7 +108,7 @@ def compiled(
 
 
 def _between_waits(circuit: cirq.Circuit) -> Iterator[cirq.Circuit]:
-    """Each moment that waits by itself, and the stretches between them."""
+    """Divide a circuit into the moments that wait, and the stretches between them."""
     for waits, group in itertools.groupby(
         circuit, lambda moment: any(isinstance(op.gate, cirq.WaitGate) for op in moment)
     ):
@@ -163,7 +163,7 @@ def _translated(target: Target, circuit: cirq.Circuit, as_written: bool) -> Iter
 
 
 def _as_pulses(op: cirq.Operation) -> list[cirq.Operation]:
-    """For a device with no Z gate: Z^z is two pi pulses whose axes differ by z / 2."""
+    """Write a gate for a device with no Z gate: Z^z is two pi pulses whose axes differ by z / 2."""
     gate: Any = op.gate
     x, z, axis = gate.x_exponent, gate.z_exponent, gate.axis_phase_exponent
     pulses = [(x, axis)] if abs(z) < 1e-12 else [(x + 1, axis), (1, axis + z / 2)]
@@ -171,7 +171,7 @@ def _as_pulses(op: cirq.Operation) -> list[cirq.Operation]:
 
 
 def _in_pairs(circuit: cirq.Circuit, target: Target | None = None) -> cirq.Circuit:
-    """The circuit in gates of at most two qubits, but for those that a given target takes."""
+    """Decompose the gates on more than two qubits, but for those that a given target takes."""
 
     def by_matrix(op: cirq.Operation) -> Any:
         if not cirq.has_unitary(op):

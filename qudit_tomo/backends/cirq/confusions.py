@@ -16,7 +16,7 @@ CALIBRATIONS = (
 
 
 def wire_confusions(calibration: Any, wires: Sequence[cirq.Qid]) -> list[Array]:
-    """A `matrix[read, prepared]` for each wire. Of a joint matrix, each qubit's marginal."""
+    """Give a `matrix[read, prepared]` for each wire. A joint matrix gives each qubit's marginal."""
     found = {}
     if isinstance(calibration, cirq.TensoredConfusionMatrices):
         groups = zip(calibration.measure_qubits, calibration.confusion_matrices, strict=True)

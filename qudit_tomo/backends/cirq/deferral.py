@@ -8,7 +8,7 @@ MAX_DEFERRED_LEVELS = 2**22
 
 
 def deferred(circuit: cirq.Circuit, density: bool) -> cirq.Circuit:
-    """The same statistics with all measurements at the end, so one simulation serves all shots.
+    """Move all measurements to the end, so that one simulation serves every shot.
 
     A qubit that is left alone after its measurement can control later gates itself. Any other case
     takes an extra qubit per measurement, and is left as it is if those would not fit.
@@ -58,7 +58,7 @@ def _controlled_in_place(circuit: cirq.Circuit) -> cirq.Circuit | None:
 def _control_qubit(
     condition: cirq.Condition, measured: dict[cirq.MeasurementKey, cirq.Operation]
 ) -> cirq.Qid | None:
-    """The qubit whose plain reading the condition tests, if it is that simple."""
+    """Find the qubit whose plain reading the condition tests, if it is that simple."""
     if type(condition) is not cirq.KeyCondition or condition.key not in measured:
         return None
     op = measured[condition.key]

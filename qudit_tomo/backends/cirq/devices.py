@@ -60,7 +60,7 @@ def gateset_of(sampler: Any, device: cirq.Device | None) -> Any:
 
 
 def graph_of(device: Any) -> Any:
-    """The pairs of qubits that a two-qubit gate may join, or None if all may."""
+    """Give the pairs of qubits that a two-qubit gate may join, or None if all may."""
     metadata = None if device is None else device.metadata
     if metadata is None:
         return None
@@ -77,7 +77,7 @@ def graph_of(device: Any) -> Any:
 
 
 def finished(circuit: cirq.Circuit, device: Any, gateset: Any) -> cirq.Circuit:
-    """The vendor's last touches, which need the whole circuit."""
+    """Apply the vendor's last touches, which need the whole circuit."""
     if comes_from(device, PASQAL) and circuit.are_all_measurements_terminal():
         return cirq.drop_empty_moments(cirq.synchronize_terminal_measurements(circuit)).unfreeze()
     if comes_from(device, IQM) and device.resonators:
@@ -97,7 +97,7 @@ def finished(circuit: cirq.Circuit, device: Any, gateset: Any) -> cirq.Circuit:
 
 
 def stamp(circuit: cirq.Circuit, device: Any) -> None:
-    """IQM's sampler warns of a circuit that does not name the calibration it was made for."""
+    """Name the calibration that a circuit was made for, without which IQM's sampler warns."""
     if comes_from(device, IQM):
         calibration = getattr(device.metadata.architecture, "calibration_set_id", None)
         vars(circuit)["iqm_calibration_set_id"] = calibration
@@ -106,7 +106,7 @@ def stamp(circuit: cirq.Circuit, device: Any) -> None:
 def without_measurements(
     circuit: cirq.Circuit, where: list[cirq.Qid], wanted: dict[str, list[int]]
 ) -> tuple[cirq.Circuit, dict[str, Any]]:
-    """For AQT, which measures all qubits itself: the circuit, and which columns to read."""
+    """Remove the measurements for AQT, which reads all qubits, and say which columns to read."""
     if not circuit.are_all_measurements_terminal():
         raise ValueError("AQT measures only at the end; remove the other measurements.")
     column = {qubit: place for place, qubit in enumerate(sorted(circuit.all_qubits()))}

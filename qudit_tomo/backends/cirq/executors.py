@@ -33,7 +33,7 @@ MAX_AQT_SHOTS = 2000
 
 
 def reseeded(sampler: Any, seed: int | None) -> Any:
-    """Cirq's simulators take a seed only when built, and keep it in `_prng`."""
+    """Seed one of Cirq's simulators for a while. They take a seed only when they are built."""
     if seed is None or not hasattr(sampler, "_prng"):
         return nullcontext()
     return temporarily(sampler, "_prng", np.random.RandomState(seed))

@@ -12,10 +12,12 @@ def from_json(text: str) -> Any:
 
 
 def _without_code(fields: dict[str, Any]) -> dict[str, Any]:
-    """SymPy evaluates any text that it is given in place of an expression."""
+    """Refuse text in place of an expression, which SymPy would evaluate."""
     if _is_sympy(fields) and fields["cirq_type"] not in ("sympy.Symbol", "sympy.Float"):
         for name, value in fields.items():
-            operands = value if isinstance(value, list) else [value] * (name != "cirq_type")
+            operands = (
+                value if isinstance(value, list) else ([value] if name != "cirq_type" else [])
+            )
             if not all(isinstance(item, int | float) or _is_sympy(item) for item in operands):
                 raise ValueError(f"a {fields['cirq_type']} holds text, which could be code")
     return fields

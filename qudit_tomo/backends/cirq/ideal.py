@@ -21,7 +21,7 @@ class NotFixed(Exception):
     """The circuit's state is mixed, or differs from shot to shot."""
 
 
-class Projector(cirq.Gate):
+class LevelProjector(cirq.Gate):
     """Keeps one level. It is no unitary, but a state vector can be multiplied by it as by one."""
 
     def __init__(self, level: int, levels: int) -> None:
@@ -43,7 +43,7 @@ def is_channel(op: cirq.Operation) -> bool:
 def _operations(
     circuit: cirq.Circuit, measured: Sequence[cirq.Qid], wanted: dict[str, list[int]]
 ) -> tuple[list[cirq.Operation], list[cirq.Qid]]:
-    """Unitaries and projectors; and their wires, the measured ones first."""
+    """List the unitaries and projectors, and their wires with the measured ones first."""
     given = [op for op in circuit.all_operations() if not (is_idle(op) or is_channel(op))]
     last_write = {key: op for op in given for key in cirq.measurement_key_names(op)}
     touched: set[cirq.Qid] = set()
@@ -58,7 +58,9 @@ def _operations(
                 collapsed.update(op.qubits)
                 continue
             levels = zip(op.qubits, wanted[gate.key], gate.full_invert_mask(), strict=True)
-            found += [Projector(n ^ (flip and n < 2), q.dimension).on(q) for q, n, flip in levels]
+            found += [
+                LevelProjector(n ^ (flip and n < 2), q.dimension).on(q) for q, n, flip in levels
+            ]
         elif cirq.has_unitary(op):
             found.append(op)
         else:
@@ -74,7 +76,7 @@ def _operations(
 def ideal_state(
     circuit: cirq.Circuit, measured: Sequence[cirq.Qid], wanted: dict[str, list[int]], work: float
 ) -> Array | None:
-    """`measured` is least significant first."""
+    """Simulate the state of the `measured` qubits, which come least significant first."""
     try:
         operations, wires = _operations(circuit, measured, wanted)
     except NotFixed:

@@ -10,7 +10,7 @@ from qudit_tomo.core.register import Register
 
 
 def own_operator(operator: Any, register: Register) -> Any:
-    """A `PauliSum`, or the matrix of a gate."""
+    """Give a `PauliSum`, or the matrix of a gate."""
     if cirq.is_parameterized(operator):
         raise ValueError("The operator has unbound parameters; use cirq.resolve_parameters.")
     if isinstance(operator, cirq.BaseDensePauliString):
@@ -36,7 +36,7 @@ def own_operator(operator: Any, register: Register) -> Any:
 
 
 def _sites(qubits: Sequence[cirq.Qid], register: Register) -> dict[cirq.Qid, int]:
-    """Of sorted `qubits`: by name after a run in Cirq, and otherwise by number or by order."""
+    """Match sorted `qubits` to sites: by name after a run in Cirq, else by number or order."""
     if register.names and not register.little_endian:
         for qubit in qubits:
             if str(qubit) not in register.names:

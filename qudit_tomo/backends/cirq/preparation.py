@@ -21,7 +21,7 @@ def cleaned(
     measured: Sequence[cirq.Qid] | None = None,
     heralds: Collection[str] = (),
 ) -> cirq.Circuit:
-    """A flat copy with no measurement of a `measured` qubit that nothing follows or reads.
+    """Flatten a preparation, and drop each final measurement of a `measured` qubit.
 
     Those of other qubits stay, unless no gate touches them; so do those with a key in `heralds`.
     With `measured` None they all go, and nothing is logged.
@@ -94,7 +94,7 @@ def _check_finite(circuit: cirq.Circuit) -> None:
 
 
 def wanted_digits(prep: cirq.AbstractCircuit, postselect: Any) -> dict[str, list[int]]:
-    """`postselect` as the digits of each key. A number counts as in Cirq, first qubit highest."""
+    """Turn `postselect` into the digits of each key. A number has its first qubit highest."""
     given = conditions(postselect, '{"herald": 1}')
     if not given:
         return {}
@@ -126,7 +126,10 @@ def _is_unread_pauli(op: cirq.Operation, read: set[cirq.MeasurementKey]) -> bool
 
 
 def measured_qubits(prep: cirq.AbstractCircuit, qubits: Any) -> list[cirq.Qid]:
-    """In Cirq's order. A qubit that the circuit never touches may be named, and is in level 0."""
+    """List the measured qubits in Cirq's order.
+
+    One that the circuit never touches is in level 0.
+    """
     present = sorted(prep.all_qubits())
 
     def checked(qubit: Any) -> cirq.Qid:

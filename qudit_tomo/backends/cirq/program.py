@@ -174,8 +174,8 @@ class CirqProgram(Program):
         keys = [f"{key}-w{wire}" for wire in range(len(where))]
         for wire, qubit in enumerate(where):
             for gate in setting.gates[wire : wire + 1]:
-                turn = cirq.Circuit(self._operations(gate, where))
-                for op in self._compiled(turn)[0].all_operations():
+                basis_change = cirq.Circuit(self._operations(gate, where))
+                for op in self._compiled(basis_change)[0].all_operations():
                     yield op.with_classical_controls(*keys[:wire])
             yield cirq.measure(qubit, key=keys[wire])
 
@@ -185,8 +185,8 @@ class CirqProgram(Program):
         if isinstance(gate, QubitGate):
             qubit = where[gate.wire]
             if isinstance(self.target.sampler, STABILISER_SIMULATORS):
-                turn = cirq.MatrixGate(gate.matrix).on(qubit)
-                return [as_clifford(turn) or turn]
+                basis_change = cirq.MatrixGate(gate.matrix).on(qubit)
+                return [as_clifford(basis_change) or basis_change]
             if self.target.is_bare_simulator:
                 # One gate, so that a noise model counts one.
                 return [cirq.PhasedXZGate.from_matrix(gate.matrix).on(qubit)]
@@ -208,7 +208,7 @@ class CirqProgram(Program):
 
 
 def _physical_qubits(qubits: set[cirq.Qid], given: Any) -> compiler.Placement | None:
-    """A place for each qubit in sorted order: a qubit, a line's number or a (row, column)."""
+    """Read a place for each qubit in sorted order: a qubit, a line's number or a (row, column)."""
     if given is None:
         return None
 

@@ -25,7 +25,10 @@ def key_for(
     taken: frozenset[str],
     wanted: Mapping[str, list[int]],
 ) -> str:
-    """`shape` is in Cirq's order. The escape outgrows any user's key that looks like ours."""
+    """Write a measurement key that holds a circuit's label, plan and `shape` in Cirq's order.
+
+    Its escape outgrows any user's key that looks like ours.
+    """
     clashes = [len(match["escape"]) + 1 for match in map(KEY.fullmatch, taken) if match]
     radices = "" if set(shape) == {2} else "-d" + "x".join(map(str, shape))
     # In hexadecimal, since Cirq and its vendors each reserve some characters.
@@ -58,7 +61,7 @@ def readings(result: Any) -> list[Reading]:
 
 
 def from_columns(result: cirq.Result, decoding: Decoding) -> Reading:
-    """From a sampler that measures every qubit by itself, under the key "m"."""
+    """Read the result of a sampler that measures every qubit by itself, under the key "m"."""
     bits = result.measurements["m"]
     kept = np.ones(len(bits), bool)
     for column, value in decoding["heralds"]:

@@ -28,7 +28,7 @@ Draw = Callable[[int, np.random.RandomState], Array]
 
 
 class DefaultSimulator(cirq.Sampler):
-    """For each circuit, the quickest exact method that can hold it."""
+    """A sampler that takes, for each circuit, the quickest exact method that can hold it."""
 
     def __init__(self) -> None:
         self._prng = np.random.RandomState()
@@ -42,7 +42,7 @@ class DefaultSimulator(cirq.Sampler):
         return [self.method_for(circuit)(repetitions) for circuit in circuits]
 
     def method_for(self, circuit: cirq.AbstractCircuit) -> Run:
-        """What takes shots of the circuit. Raises ValueError if nothing can."""
+        """Choose how to take shots of the circuit. Raises ValueError if nothing can."""
         gates = [op for op in circuit.all_operations() if not cirq.is_measurement(op)]
         pure, terminal = all(map(cirq.has_unitary, gates)), circuit.are_all_measurements_terminal()
         if not pure and terminal and math.prod(circuit.qid_shape()) <= MAX_DENSITY_LEVELS:
@@ -86,8 +86,10 @@ class DefaultSimulator(cirq.Sampler):
             return self.method_for(cirq.Circuit(steps))
 
         def run(shots: int) -> cirq.Result:
-            chances = (np.array([chance for chance, _ in m]) for m in mixtures.values())
-            drawn = [self._prng.choice(len(p), shots, p=p / p.sum()) for p in chances]
+            probabilities = (
+                np.array([probability for probability, _ in m]) for m in mixtures.values()
+            )
+            drawn = [self._prng.choice(len(p), shots, p=p / p.sum()) for p in probabilities]
             patterns, counts = np.unique(np.transpose(drawn), axis=0, return_counts=True)
             parts = [method(e)(int(n)).records for e, n in zip(patterns, counts, strict=True)]
             order = self._prng.permutation(shots)
@@ -100,7 +102,10 @@ class DefaultSimulator(cirq.Sampler):
         return run
 
     def _simulate_stabilisers(self, circuit: cirq.AbstractCircuit, shots: int) -> cirq.Result:
-        """Cirq goes through the whole circuit for each shot, so this is the last resort."""
+        """Use Cirq's own Clifford simulator.
+
+        It repeats the circuit for each shot, so it comes last.
+        """
         exact = cirq.Circuit(as_clifford(op) or op for op in circuit.all_operations())
         return cirq.CliffordSimulator(seed=self._prng).run(exact, repetitions=shots)
 
@@ -156,7 +161,10 @@ def check_simulator(sampler: cirq.Sampler, circuit: cirq.Circuit) -> None:
 
 
 def _as_operations(unitary: Array, qubits: Sequence[cirq.Qid]) -> list[cirq.Operation]:
-    """Paulis go qubit by qubit, which keeps a Clifford circuit one, and joins no qubits."""
+    """Turn a unitary into operations.
+
+    Paulis go qubit by qubit, which keeps a Clifford circuit one and joins no qubits.
+    """
     shape = cirq.qid_shape(qubits)
     if np.array_equal(unitary, np.eye(len(unitary))):
         return []
@@ -168,7 +176,7 @@ def _as_operations(unitary: Array, qubits: Sequence[cirq.Qid]) -> list[cirq.Oper
 
 
 def _largest_factor(operations: list[cirq.Operation]) -> int:
-    """Cirq keeps apart the qubits that no operation joins."""
+    """Count the levels of the largest group of joined qubits, since Cirq keeps groups apart."""
     graph = nx.Graph()
     for op in operations:
         nx.add_path(graph, op.qubits)
@@ -177,7 +185,7 @@ def _largest_factor(operations: list[cirq.Operation]) -> int:
 
 
 def as_clifford(op: cirq.Operation) -> cirq.Operation | None:
-    """The operation in a form that Cirq knows for a Clifford gate, which rounding may hide."""
+    """Give the operation in a form that Cirq knows for a Clifford gate, which rounding may hide."""
     if set(cirq.qid_shape(op)) != {2} or not cirq.has_unitary(op):
         return None
     if len(op.qubits) > 1 or isinstance(op.gate, cirq.HPowGate):

@@ -16,7 +16,7 @@ from qudit_tomo.core.errors import Diagnostic
 
 
 def is_kept(op: cirq.Operation) -> bool:
-    """A wait, or an operation with a tag such as "no_compile". It runs, or is refused."""
+    """Tell whether an operation must run as written: a wait, or one tagged as "no_compile" is."""
     tags = {re.sub("[^a-z]", "", str(tag).lower()) for tag in op.tags}
     return isinstance(op.gate, cirq.WaitGate) or bool(tags & {"nocompile", "donotcompile"})
 
@@ -69,7 +69,7 @@ class Target:
         return self.fault(cirq.Circuit(part)) is None
 
     def fault(self, circuit: cirq.Circuit) -> str | None:
-        """Why the target would not take the circuit, if it would not."""
+        """Say why the target would not take the circuit, if it would not."""
         simulated = self.sampler is None or isinstance(self.sampler, cirq.SimulatorBase)
         for op in circuit.all_operations():
             if cirq.control_keys(op) and comes_from(self.sampler, *devices.NO_CLASSICAL_CONTROL):
@@ -86,7 +86,7 @@ class Target:
 
 
 def target_for(backend: Any) -> Target:
-    """`backend` is one of, or a tuple of: a sampler or processor, a device, a gate set."""
+    """Describe a sampler or processor, a device, a gate set, or a tuple of those."""
     sampler = device = gateset = None
     for item in backend if isinstance(backend, tuple) else [] if backend is None else [backend]:
         if comes_from(item, "cirq_google.engine.abstract_processor"):

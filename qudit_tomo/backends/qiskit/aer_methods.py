@@ -22,7 +22,7 @@ QUICK_NOISY_QUBITS = 12
 
 
 def simulated_qubits(circuit: QuantumCircuit) -> int:
-    """Those that can bear on a measurement. Aer drops the others."""
+    """Count the qubits that can bear on a measurement. Aer drops the others."""
     needed: set[Any] = set()
     for step in reversed(circuit.data):
         if step.name not in IDLE and (step.clbits or not needed.isdisjoint(step.qubits)):
@@ -31,7 +31,7 @@ def simulated_qubits(circuit: QuantumCircuit) -> int:
 
 
 class Methods:
-    """For one `AerSimulator`. A method that the user chose is checked, and never changed."""
+    """The simulation methods of one `AerSimulator`. One that the user chose is never changed."""
 
     def __init__(self, backend: Any) -> None:
         self.backend, self.chosen = backend, aer_method(backend)
@@ -41,7 +41,10 @@ class Methods:
         self._fits: dict[Hashable, bool] = {}
 
     def runnable(self, compiled: Compiled) -> tuple[QuantumCircuit, str | None]:
-        """The circuit, and the method that it needs if not Aer's own choice; or ValueError."""
+        """Give the circuit, and the method that it needs if not Aer's own choice.
+
+        Raises ValueError if none can run it.
+        """
         if id(compiled.circuit) not in self._known:
             self._known[id(compiled.circuit)] = compiled.circuit, self._runnable(compiled)
         return self._known[id(compiled.circuit)][1]
@@ -106,7 +109,10 @@ class Methods:
         return int(self._compiler(method).backend.num_qubits)
 
     def _low_bond(self, compiled: Compiled, width: int) -> bool:
-        """Found by a trial. With feed-forward there is none, and only the width decides."""
+        """Try whether a matrix product state can hold the circuit.
+
+        With feed-forward there is no trial, and only the width decides.
+        """
         joint = [step for step in compiled.circuit.data if len(step.qubits) > 1]
         # One-qubit gates change no bond, so the settings of a preparation share their answer.
         key = compiled.decoding.get("prep"), len(joint)

@@ -21,7 +21,7 @@ def noise_of(model: Any) -> Noise:
 
 
 def is_clifford(model: Any) -> bool:
-    """Whether the stabilizer method can apply every error."""
+    """Tell whether the stabilizer method can apply every error."""
     if model is None:
         return True
     errors = model.to_dict()["errors"]
@@ -30,7 +30,7 @@ def is_clifford(model: Any) -> bool:
 
 
 def noise_digest(model: Any) -> str | None:
-    """Tells one model from another. IonQ names its models, in the same option."""
+    """Hash a noise model. IonQ gives the names of its models in the same option."""
     if not comes_from(model, "qiskit_aer"):
         return model if isinstance(model, str) else None
     errors = [
@@ -41,7 +41,7 @@ def noise_digest(model: Any) -> str | None:
 
 
 def noise_for(model: Any, circuit: QuantumCircuit) -> Any:
-    """`model` without the errors of qubits that `circuit` never touches.
+    """Copy `model` without the errors of qubits that `circuit` never touches.
 
     Aer converts its whole model for every job, which takes longer than a small simulation.
     """

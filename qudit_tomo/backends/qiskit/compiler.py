@@ -108,7 +108,7 @@ class Compiler:
         return (*self._warnings, warning)
 
     def fault(self, circuit: QuantumCircuit, wires: Sequence[int] | None = None) -> str | None:
-        """The first instruction that the target does not support, if any."""
+        """Name the first instruction that the target does not support, if any."""
         if self.target is None:
             return None
         if not (self.places or circuit.has_control_flow_op()):
@@ -141,7 +141,7 @@ class Compiler:
         return _quarter_turns(circuit) if aer_method(self.backend) == "stabilizer" else circuit
 
     def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """A whole circuit, checked, and through the backend's own scheduling stage.
+        """Check a whole circuit, and pass it through the backend's own scheduling stage.
 
         That stage may take the circuit to end in its measurements (IQM's drops the last phases),
         so it must never see the preparation alone.
@@ -338,26 +338,29 @@ class Compiler:
 
 
 def _stage(backend: Any, kind: str) -> str | None:
-    """The plugin that a vendor names for a stage. Aer's own only shortens its list of gates."""
+    """Give the plugin that a vendor names for a stage.
+
+    Aer's own only shortens its list of gates.
+    """
     named = getattr(backend, f"get_{kind}_stage_plugin", None)
     return None if named is None or aer_method(backend) else named()
 
 
 def _quarter_turns(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Aer's stabilizer method lists rz, but takes only exact multiples of pi / 2."""
+    """Round each rz to a quarter turn, which is all that Aer's stabilizer method takes."""
     exact = circuit.copy_empty_like()
     for step in circuit.data:
         if step.is_control_flow():
             blocks = [_quarter_turns(block) for block in step.operation.blocks]
             step = step.replace(operation=step.operation.replace_blocks(blocks))
         elif step.name == "rz":
-            turns = float(step.params[0]) / (math.pi / 2)
-            if abs(turns - round(turns)) > 1e-9:
+            quarters = float(step.params[0]) / (math.pi / 2)
+            if abs(quarters - round(quarters)) > 1e-9:
                 raise refusal(
                     "Aer's stabilizer method runs only Clifford gates, and these circuits hold "
                     f'others; use {option("method", "automatic")} or "matrix_product_state".'
                 )
-            step = step.replace(operation=RZGate(((round(turns) + 1) % 4 - 1) * math.pi / 2))
+            step = step.replace(operation=RZGate(((round(quarters) + 1) % 4 - 1) * math.pi / 2))
         exact._append(step)
     return exact
 

@@ -24,7 +24,7 @@ CONTAINER_MODULES = (
 
 
 def opened(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A copy in which every name means what Qiskit takes it to mean."""
+    """Open the user's own gates, so that every name means what Qiskit takes it to mean."""
     result = circuit.copy_empty_like()
     for step in circuit.data:
         if step.is_standard_gate():
@@ -44,7 +44,7 @@ def _is_composite(operation: Any) -> bool:
 
 
 def _content(composite: Any) -> QuantumCircuit:
-    """The definition; or the standard gate that it spells out, as OpenQASM files do for ecr."""
+    """Give a gate's definition, or the standard gate that it spells out, as for ecr."""
     content, standard = opened(composite.definition), STANDARD_GATES.get(composite.name)
     if standard is None or not isinstance(composite, Gate):
         return content

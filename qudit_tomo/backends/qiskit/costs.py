@@ -14,7 +14,7 @@ def cost_of(circuit: QuantumCircuit, target: Any) -> Cost:
 
 
 def _two_qubit_gates(circuit: QuantumCircuit) -> int:
-    """A gate on more qubits, which only a simulator takes, counts as one."""
+    """Count the gates on two qubits. One on more, which only a simulator takes, counts as one."""
     return sum(
         max(map(_two_qubit_gates, step.operation.blocks))
         if step.is_control_flow()
@@ -24,7 +24,7 @@ def _two_qubit_gates(circuit: QuantumCircuit) -> int:
 
 
 def _seconds(circuit: QuantumCircuit, target: Any, wires: Any = None) -> float | None:
-    """The longest path, through the longer branch of each condition."""
+    """Time the longest path, through the longer branch of each condition."""
     clocks: dict[Any, float] = {}
     for step in circuit.data:
         indices = [circuit.find_bit(qubit).index for qubit in step.qubits]

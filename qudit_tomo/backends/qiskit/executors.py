@@ -89,7 +89,7 @@ class QiskitExecutor(Executor):
 
 
 def _most_shots(backend: Any) -> float:
-    """Qiskit has one place for this cap, and each vendor has another."""
+    """Find the backend's cap on the shots of a circuit. Each vendor keeps it in another place."""
     bounds = getattr(getattr(backend, "options", None), "validator", {}).get("shots")
     caps = [bounds[1]] if isinstance(bounds, tuple) else []
     caps += [getattr(backend, name, None) for name in ("MAX_SHOTS", "max_shots", "_max_shots")]

@@ -15,7 +15,7 @@ VIRTUAL = ("rz", "p", "u1")
 
 
 def fenced(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """A barrier on each side of every native gate, on that gate's qubits alone."""
+    """Put a barrier on each side of every native gate, on that gate's qubits alone."""
     result = circuit.copy_empty_like()
     for step in circuit.data:
         if step.name not in target or step.name in VIRTUAL or not isinstance(step.operation, Gate):

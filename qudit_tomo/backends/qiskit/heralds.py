@@ -11,7 +11,7 @@ from qudit_tomo.core.advice import option, refusal
 
 
 def wanted_bits(prep: QuantumCircuit, postselect: Any) -> dict[int, int]:
-    """`postselect` as the value of each classical bit, by its index in `prep`."""
+    """Turn `postselect` into the value of each classical bit, by its index in `prep`."""
     wanted: dict[int, int] = {}
     written = {bit for step in prep.data for bit in step.clbits}
     for name, value in conditions(postselect, "{0: 1}"):
@@ -49,13 +49,13 @@ def _bits_named(prep: QuantumCircuit, name: Any) -> list[Clbit]:
 
 
 def described(circuit: QuantumCircuit, wanted: dict[int, int]) -> list[list[Any]]:
-    """[clbit, register, place, value] for each, since a sampler returns registers apart."""
+    """List [clbit, register, place, value] for each herald, since samplers part registers."""
     homes = {index: circuit.find_bit(circuit.clbits[index]).registers[0] for index in wanted}
     return [[index, home.name, place, wanted[index]] for index, (home, place) in homes.items()]
 
 
 def split_final(circuit: QuantumCircuit, reused: Collection[int]) -> tuple[QuantumCircuit, Any]:
-    """The circuit without the measurements that nothing follows, and those measurements.
+    """Split a circuit into its body and the measurements that nothing follows.
 
     They can be listed last with no change of timing, and some vendors take no gate after one.
     """

@@ -35,7 +35,7 @@ def has_channel(circuit: QuantumCircuit) -> bool:
 
 
 def random_step(circuit: QuantumCircuit) -> str | None:
-    """The first reset, channel or the like, of which `Statevector` would draw just one branch."""
+    """Name the first reset, channel or the like, of which `Statevector` would draw one branch."""
     touched: set[Qubit] = set()
     for step in circuit.data:
         fresh_start = step.name in ("reset", "initialize") and touched.isdisjoint(step.qubits)
@@ -58,7 +58,7 @@ def _is_unitary(operation: Any) -> bool:
 
 
 def _unboxed(circuit: QuantumCircuit) -> QuantumCircuit:
-    """A box only groups its gates."""
+    """Replace each box by the gates that it groups."""
     if "box" not in circuit.count_ops():
         return circuit
     flat = circuit.copy_empty_like()
@@ -73,7 +73,7 @@ def _unboxed(circuit: QuantumCircuit) -> QuantumCircuit:
 def _operations(
     circuit: QuantumCircuit, measured: Sequence[int], wanted: dict[int, int]
 ) -> tuple[list[Placed], int]:
-    """Unitaries and projectors, on wires that count the measured qubits first; and the width."""
+    """List the unitaries and projectors, with the measured wires first, and count the wires."""
     circuit = _unboxed(circuit)
     wires = {circuit.qubits[index]: wire for wire, index in enumerate(measured)}
     last_write = {bit: place for place, step in enumerate(circuit.data) for bit in step.clbits}
@@ -104,7 +104,7 @@ def _operations(
 
 
 def _amplitudes(operation: Any) -> Array | None:
-    """The state that the operation makes from level 0, if it holds that state as a vector."""
+    """Give the state that the operation makes from level 0, if it holds that state as a vector."""
     if getattr(operation, "name", "") not in ("initialize", "state_preparation"):
         return None
     listed = len(operation.params) == 2**operation.num_qubits
@@ -112,7 +112,7 @@ def _amplitudes(operation: Any) -> Array | None:
 
 
 def _work(operation: Any) -> int:
-    """Roughly, the gates that `Statevector` opens an operation into."""
+    """Estimate how many gates `Statevector` opens an operation into."""
     if isinstance(operation, Operator) or operation.num_qubits <= STEP_QUBITS:
         return 1
     if hasattr(operation, "__array__") or not isinstance(operation, Instruction):
@@ -151,7 +151,7 @@ def ideal_state(
 
 
 def _loaded(state: Statevector, vector: Array, wires: list[int]) -> Statevector:
-    """`state` with `vector` on wires that were in level 0."""
+    """Put `vector` on wires of `state` that were in level 0."""
     width, count = state.num_qubits, len(wires)
     axes = [width - 1 - wire for wire in reversed(wires)]
     rest = np.moveaxis(state.data.reshape([2] * width), axes, range(count))[(0,) * count]

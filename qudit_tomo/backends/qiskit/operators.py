@@ -18,7 +18,7 @@ from qudit_tomo.core.register import Register
 
 
 def own_operator(operator: Any, register: Register) -> Any:
-    """A `PauliSum` or a matrix.
+    """Turn a Qiskit operator into a `PauliSum` or a matrix.
 
     Qubit i is site i of a run. Counts of no SDK have no qubit numbers, so there the operator is its
     own `to_matrix()`.
@@ -50,5 +50,5 @@ def own_operator(operator: Any, register: Register) -> Any:
 
 
 def own_state(array: Array, wires: Sequence[int]) -> Statevector | DensityMatrix:
-    """`wires` has the levels of each digit, the least significant first."""
+    """Wrap an array as a Qiskit state on `wires`, which come least significant first."""
     return (Statevector if array.ndim == 1 else DensityMatrix)(array.copy(), dims=tuple(wires))

@@ -35,7 +35,7 @@ RESERVED_NAMES = ("keys", "values", "items", "shape", "ndim", "size")
 def cleaned(
     prep: QuantumCircuit, measured: Sequence[int] | None = None, heralds: Collection[int] = ()
 ) -> QuantumCircuit:
-    """A copy with no final measurement of a `measured` qubit, and no register if it uses none.
+    """Drop each final measurement of a `measured` qubit, and any registers that are then unused.
 
     Those of other qubits stay, unless no gate touches them; so do those into the bits `heralds`.
     With `measured` None they all go, and nothing is logged.
@@ -146,7 +146,7 @@ def _classical_operands(operation: Any) -> list[Any]:
 
 
 def tested_bits(operation: Any) -> Iterator[Clbit]:
-    """The bits that a condition reads, which its instruction need not list."""
+    """List the bits that a condition reads, which its instruction need not list."""
     if not isinstance(operation, ControlFlowOp) and operation.name != "store":
         return
     for operand in _classical_operands(operation):
@@ -162,7 +162,7 @@ def tested_bits(operation: Any) -> Iterator[Clbit]:
 
 
 def logical_qubits(prep: QuantumCircuit) -> list[int] | None:
-    """Where each logical qubit ends. None for a transpiled circuit that does not say."""
+    """Give where each logical qubit ends. None for a transpiled circuit that does not say."""
     if prep.layout is None:
         return list(range(prep.num_qubits))
     try:
@@ -172,7 +172,10 @@ def logical_qubits(prep: QuantumCircuit) -> list[int] | None:
 
 
 def measured_qubits(prep: QuantumCircuit, qubits: Any) -> list[int]:
-    """Indices into `prep`. In a transpiled circuit, `qubits` counts the logical qubits."""
+    """Give the indices of the measured qubits.
+
+    In a transpiled circuit, `qubits` counts the logical ones.
+    """
     logical = logical_qubits(prep)
     if logical is None and qubits is None:
         raise refusal(
@@ -189,7 +192,7 @@ def measured_qubits(prep: QuantumCircuit, qubits: Any) -> list[int]:
 
 
 def compacted(circuit: QuantumCircuit, needed: Sequence[int]) -> tuple[QuantumCircuit, list[int]]:
-    """The circuit on only the qubits that it uses or that are needed, and their former indices."""
+    """Keep only the qubits that are used or needed, and give their former indices."""
     busy = {qubit for step in circuit.data if step.name not in IDLE for qubit in step.qubits}
     kept = sorted({circuit.find_bit(qubit).index for qubit in busy} | set(needed))
     return moved(circuit, {index: place for place, index in enumerate(kept)}, len(kept)), kept
@@ -216,7 +219,7 @@ def moved(circuit: QuantumCircuit, places: dict[int, int], width: int) -> Quantu
 
 
 def fingerprint(circuit: QuantumCircuit, measured: Sequence[int]) -> str:
-    """Blind to the names that Qiskit numbers automatically, which differ from run to run."""
+    """Hash a circuit without the names that Qiskit numbers, which differ from run to run."""
     described = f"{list(measured)}{_described(circuit, circuit)}"
     return hashlib.sha256(described.encode()).hexdigest()[:16]
 

@@ -23,7 +23,7 @@ REGISTER = "tomo"
 
 
 def readings(results: Any, decodings: Sequence[Decoding] | None = None) -> list[Reading]:
-    """From a sampler's result, one of its items, or a backend's result.
+    """Read the tallies in a sampler's result, in one of its items, or in a backend's result.
 
     `decodings` serve, by name or else by position, for results that lost their circuits' metadata.
     """
@@ -53,7 +53,7 @@ def _header(item: Any) -> Mapping[str, Any]:
 
 
 def from_bit_strings(counts: Mapping[str, int], metadata: Decoding) -> Reading:
-    """Keys are binary, with or without spaces between registers, or hexadecimal."""
+    """Read counts whose keys are hexadecimal, or binary with or without spaces."""
     first = metadata.get("first_clbit", 0)
     tested = [(clbit, value) for clbit, _, _, value in metadata.get("postselect", ())]
     mask = sum(1 << clbit for clbit, _ in tested)

@@ -6,7 +6,7 @@ from qudit_tomo.backends.objects import comes_from
 
 
 def stabiliser_circuit(value: Any) -> Any:
-    """The circuit of a `StabilizerState` or `Clifford`. Anything else is returned as it is."""
+    """Give the circuit of a `StabilizerState` or `Clifford`. Anything else is returned as it is."""
     if comes_from(value, "qiskit.quantum_info.states.stabilizerstate"):
         value = value.clifford
     is_clifford = comes_from(value, "qiskit.quantum_info.operators.symplectic.clifford")

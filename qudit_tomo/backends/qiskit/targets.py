@@ -46,7 +46,7 @@ def _of_any_width(target: Target) -> Target:
 
 
 def has_angle_bounds(target: Target, name: str) -> bool:
-    """Targets have had such bounds since Qiskit 2.2."""
+    """Tell whether the target limits a gate's angles, as it may since Qiskit 2.2."""
     return hasattr(target, "gate_has_angle_bounds") and bool(target.gate_has_angle_bounds(name))
 
 
@@ -120,7 +120,7 @@ def used_couplers(circuit: QuantumCircuit) -> set[frozenset[int]]:
 
 
 def with_gates(target: Target | None, names: Collection[str]) -> Target:
-    """The target with only these of its gates. With none, these gates on any qubits."""
+    """Give the target with only these of its gates. With none, these gates on any qubits."""
     if target is None:
         others = ("measure", "reset", "delay", "if_else")
         return Target.from_configuration(list(dict.fromkeys([*names, *others])))

@@ -85,7 +85,7 @@ def _checked_target(options: Namespace, prep: Preparation, step: sweeps.SweepSte
 
 
 def _backend(options: Namespace, ledger: Ledger) -> Any:
-    """Unless one is named: the IBM device that has jobs of the checkpoint under way."""
+    """Find the backend that was named, or the IBM device that has the checkpoint's jobs."""
     name, stored = options.backend, ledger.spec.backend_name
     if name is None and ledger.awaited() and by_name.is_ibm_device(stored):
         name = stored

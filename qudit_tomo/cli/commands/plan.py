@@ -47,7 +47,7 @@ def execute(options: Namespace) -> None:
 
 
 def _coupling(text: str) -> str | list[tuple[int, int]]:
-    """0-1,1-2 and 0,1 1,2 and [(0, 1), (1, 2)] are the same pairs."""
+    """Read a coupling. 0-1,1-2 and 0,1 1,2 and [(0, 1), (1, 2)] are the same pairs."""
     if text in COUPLINGS:
         return text
     pair = r"[(\[]?(\d{1,9})(?: ?[-:] ?|, ?)(\d{1,9})[)\]]?"

@@ -38,7 +38,7 @@ def check_occupied(counts: Counts) -> None:
 
 
 def _or_local(counts: Counts) -> str:
-    """The local scheme, where the user could switch to it."""
+    """Offer the local scheme, where the user could switch to it."""
     register = counts.register
     if "local" in counts.plan.scheme:
         return ""
@@ -81,7 +81,7 @@ def _rival(counts: Counts, distance: float) -> list[Diagnostic]:
 
 
 def _quantum_limit(counts: Counts) -> float:
-    """The least mean infidelity of any measurement of single copies (Gill and Massar)."""
+    """Give the least mean infidelity of any measurement of single copies (Gill and Massar)."""
     return float((counts.plan.dimension - 1) / counts.shots.sum())
 
 

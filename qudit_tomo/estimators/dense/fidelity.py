@@ -59,7 +59,7 @@ def _floor(
 def proven_schmidt_number(
     counts: Counts, state: NoisyState, recorded: float, target: KnownState | None
 ) -> int:
-    """For two sites, by the floor of the fidelity to a vector `target`.
+    """Give the Schmidt number of two sites that the floor of the fidelity to `target` proves.
 
     With none, it is the maximally entangled state that has the fit's Schmidt bases. That one has
     followed the shot noise, so its floor takes the margin that holds for all targets at once

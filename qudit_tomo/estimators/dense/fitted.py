@@ -38,6 +38,9 @@ from qudit_tomo.inference.fitted import FittedState, Quality
 from qudit_tomo.inference.values import MAX_FRACTION_STDERR, Estimate, Fidelity
 from qudit_tomo.states.known import DenseState, KnownState
 
+# A fitted amplitude under this is the rounding of a zero.
+ROUNDING_AMPLITUDE = 1e-12
+
 
 @dataclass(frozen=True, eq=False)
 class DenseFit(FittedState):
@@ -77,7 +80,8 @@ class DenseFit(FittedState):
     @cached_property
     def dominant(self) -> DenseState:
         vector = self._inside.dominant
-        return DenseState(frozen(vector * np.exp(-1j * np.angle(vector[reference_level(vector)]))))
+        vector = vector * np.exp(-1j * np.angle(vector[reference_level(vector)]))
+        return DenseState(frozen(vector), ROUNDING_AMPLITUDE)
 
     @property
     def quality(self) -> Quality:

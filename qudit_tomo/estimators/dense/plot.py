@@ -34,7 +34,7 @@ def draw_checks(upper: Axes, lower: Axes, counts: Counts, uncertainty: Uncertain
 
 
 def draw_counts(axes: Axes, seen: Array, fitted: Array, exact: bool) -> None:
-    """On square-root axes, where shot noise is a band of constant width."""
+    """Draw the counts on square-root axes, where shot noise is a band of constant width."""
     top = 1.08 * max(seen.max(), fitted.max())
     roots = np.linspace(0, np.sqrt(top), 200)
     axes.plot(roots**2, roots**2, color=GREY, linewidth=0.8, zorder=3)
@@ -55,7 +55,10 @@ def draw_counts(axes: Axes, seen: Array, fitted: Array, exact: bool) -> None:
 
 
 def draw_residuals(axes: Axes, seen: Array, fitted: Array) -> None:
-    """By Anscombe's transform, which gives a Poisson count unit variance. Thin ones have less."""
+    """Draw a histogram of the residuals.
+
+    Anscombe's transform gives a Poisson count unit variance, and thin ones less.
+    """
     residuals = 2 * (np.sqrt(seen + 3 / 8) - np.sqrt(fitted + 3 / 8))[np.maximum(seen, fitted) >= 1]
     reach = max(4.0, np.ceil(np.abs(residuals).max(initial=0)))
     edges, places = np.linspace(-reach, reach, 17), np.linspace(-reach, reach, 200)
@@ -67,7 +70,7 @@ def draw_residuals(axes: Axes, seen: Array, fitted: Array) -> None:
 
 
 def _signed_root(values: Any) -> Any:
-    """A function of the module, since a figure that holds a lambda cannot be pickled."""
+    """Take the root of a number of either sign. A lambda would keep a figure from pickling."""
     return np.sign(values) * np.sqrt(np.abs(values))
 
 
@@ -76,7 +79,7 @@ def _signed_square(values: Any) -> Any:
 
 
 def draw_tree(axes: Axes, layout: TreeLayout, risks: Sequence[Array], weak: float) -> None:
-    """`risks` has an array per height. The nodes above `weak` are ringed."""
+    """Draw the tree. `risks` has an array per height, and the nodes above `weak` are ringed."""
     places = [(np.arange(len(risk)) + 0.5) * (2 << h) for h, risk in enumerate(risks)]
     x, values = np.concatenate(places), np.concatenate(risks)
     y = np.repeat(np.arange(1, len(risks) + 1), [len(risk) for risk in risks])

@@ -17,14 +17,14 @@ from qudit_tomo.inference.values import Estimate
 
 
 def white_weight(state: NoisyState, levels: int) -> float:
-    """Within the first `levels` levels, scaled to unit trace."""
+    """Give the weight of white noise within the first `levels` levels, scaled to unit trace."""
     block = state.ensemble.restricted(levels)
     even, _ = _strays(state, levels)
     return (float(block.white) + even) / max(block.trace, 1e-300)
 
 
 def white_weight_stderr(uncertainty: Uncertainty, levels: int, purity: Estimate) -> float:
-    """From shot noise, from noise that is not fitted, and from weight that could be white.
+    """Give its error, from shots, from unfitted noise, and from weight that could be white.
 
     That weight is in uneven strays, and in the error of the dominant vector, whose faint
     amplitudes may be white noise that the fit has followed.
@@ -49,7 +49,7 @@ def white_weight_stderr(uncertainty: Uncertainty, levels: int, purity: Estimate)
 
 
 def _strays(state: NoisyState, levels: int) -> tuple[float, float]:
-    """The even part of the stray populations, and the rest.
+    """Give the even part of the stray populations, and the rest.
 
     Strays that are only white noise scatter by about their exponential prior, whose mean is its
     median over ln 2. A few strong strays do not move that median.
@@ -62,7 +62,7 @@ def _strays(state: NoisyState, levels: int) -> tuple[float, float]:
 
 
 def _background_gradient(state: NoisyState, levels: int) -> Array:
-    """Of white noise and strays together, by each parameter. The shots fix the trace."""
+    """Give the gradient of white noise and strays together. The shots fix the trace."""
     gradient, (white, *starts) = np.zeros(state.size), state.strength_places
     gradient[white] = levels / state.levels
     inside = diagonal_part(1.0 * (np.arange(state.levels) < levels))

@@ -32,8 +32,8 @@ MAX_STEPS = 30
 SETTLED = 0.02
 
 
-class Solution(NamedTuple):
-    """`parameters` is (phi, u, v, g). `cost` is chi-squared, with the priors."""
+class CoherenceOptimum(NamedTuple):
+    """An optimum of the parameters (phi, u, v, g). Its `cost` is chi-squared with the priors."""
 
     parameters: Array
     cost: float
@@ -58,7 +58,7 @@ class CoherenceFit:
         self._distances = lengths / max(shares @ lengths, 1) - 1
         # E's covariance in the parities of each mask, in units of their own noise.
         self._noise = np.sqrt(evidence.variance)
-        effects = evidence.scales * pairs.turns / self._noise[:, pairs.mask]
+        effects = evidence.scales * pairs.phasors / self._noise[:, pairs.mask]
         overlaps = 2 * pairs.by_mask((effects[:, None] * effects.conj()).real)
         gains, self._axes = np.linalg.eigh(overlaps.transpose(2, 0, 1))
         self._gains = gains.T.clip(0)
@@ -79,7 +79,7 @@ class CoherenceFit:
         self.solutions = sorted(polished, key=lambda solution: solution.cost)
 
     def _set_priors(self, squared_loss: float, visibility: float) -> float:
-        """From the mean square of the lost coherence, whose root it returns."""
+        """Set the priors from the mean square of the lost coherence, and return its root."""
         size, lost = self.pairs.size, min(1.0, float(np.sqrt(squared_loss)))
         # The weights' own shot noise looks like u, and the parities correct it.
         self.level_spread = LEVEL_SPREAD * lost * visibility**0.5
@@ -90,18 +90,18 @@ class CoherenceFit:
         return lost
 
     def _split(self, parameters: Array) -> tuple[Array, Array]:
-        """Each pair's phase difference and visibility. Both are linear in the parameters."""
+        """Give each pair's phase difference and visibility. Both are linear in the parameters."""
         pairs, size = self.pairs, self.pairs.size
         even = parameters[..., -2:-1] + parameters[..., -1:] * self._distances
         return pairs.sums(parameters[..., :size], -1), even + pairs.sums(parameters[..., size:-2])
 
     def structured(self, parameters: Array) -> Array:
-        """C without E."""
+        """Give the coherences C without their free part E."""
         phases, visibilities = self._split(parameters)
         return np.asarray(visibilities * np.exp(1j * phases))
 
     def change(self, steps: Array) -> Array:
-        """The first-order change of C at the best solution: (..., parameters) to (..., pairs)."""
+        """Give the first-order change of C at the optimum: (..., parameters) to (..., pairs)."""
         phases, visibilities = self._split(self.solutions[0].parameters)
         turned, grown = self._split(steps)
         return np.asarray((grown + 1j * visibilities * turned) * np.exp(1j * phases))
@@ -110,7 +110,7 @@ class CoherenceFit:
         return self.pairs.parities(self.evidence.scales * coherences)
 
     def _whitener(self, free_size: float) -> Any:
-        """A sparse matrix that turns the flattened parities' noise, with E's, into unit normals."""
+        """Build a sparse matrix that turns the parities' noise, with E's, into unit normals."""
         from scipy.sparse import csr_array
 
         bases, masks = self._noise.shape
@@ -127,16 +127,16 @@ class CoherenceFit:
         shared = np.full(len(pairs), 2 * size)
         ends = (pairs.first, pairs.second)
         columns = np.array([*ends, *(end + size for end in ends), shared, shared + 1])
-        rows = np.arange(len(pairs.turns))[:, None] * len(pairs.keys) + pairs.mask
+        rows = np.arange(len(pairs.phasors))[:, None] * len(pairs.keys) + pairs.mask
         wide_rows, wide_columns = np.broadcast_arrays(rows, columns[:, None])
         return wide_rows.ravel(), wide_columns.ravel()
 
     def _linearised(self, parameters: Array, whitener: Any) -> tuple[Any, Array]:
-        """The whitened Jacobian, and the Hessian with the priors."""
+        """Give the whitened Jacobian, and the Hessian with the priors."""
         from scipy.sparse import csr_array
 
         phases, visibilities = self._split(parameters)
-        effect = 2 * self.evidence.scales * np.exp(1j * phases) * self.pairs.turns
+        effect = 2 * self.evidence.scales * np.exp(1j * phases) * self.pairs.phasors
         turning, growing = -visibilities * effect.imag, effect.real
         entries = np.array([turning, -turning, *[growing] * 3, growing * self._distances])
         shape = (self._noise.size, len(parameters))
@@ -146,17 +146,17 @@ class CoherenceFit:
     def misfit(self, coherences: Array) -> Array:
         return np.asarray(self.evidence.parities - self.predicted(coherences))
 
-    def _polished(self, start: PhaseOptimum) -> Solution:
-        """Gauss-Newton, with halved steps where a whole one overshoots."""
+    def _polished(self, start: PhaseOptimum) -> CoherenceOptimum:
+        """Refine an optimum by Gauss-Newton, with halved steps where a whole one overshoots."""
         size, whitener = self.pairs.size, self._whitener(self.free_size)
         # The phases' prior is flat: its spread only damps their steps.
         centre = np.concatenate([np.zeros(2 * size), [1, 0]])
         precision = np.concatenate([np.zeros(size), self.spreads[size:] ** -2])
 
-        def judged(parameters: Array) -> tuple[Solution, Array]:
+        def judged(parameters: Array) -> tuple[CoherenceOptimum, Array]:
             misfit = whitener @ self.misfit(self.structured(parameters)).ravel()
             cost = misfit @ misfit + precision @ (parameters - centre) ** 2
-            return Solution(parameters, float(cost)), misfit
+            return CoherenceOptimum(parameters, float(cost)), misfit
 
         best, misfit = judged(np.concatenate([start.phases, np.zeros(size), [start.visibility, 0]]))
         for _ in range(MAX_STEPS):
@@ -170,8 +170,8 @@ class CoherenceFit:
                 break
         return best
 
-    def _likely_free_size(self, solution: Solution, lost: float) -> float:
-        """The root of the posterior mean of E's variance, given what the structure leaves over."""
+    def _likely_free_size(self, solution: CoherenceOptimum, lost: float) -> float:
+        """Give the root of the posterior mean of E's variance, from what the structure leaves."""
         misfit = self._whitener(0) @ self.misfit(self.structured(solution.parameters)).ravel()
         spare = 1 - 1.5 * self.pairs.size / max(1, misfit.size)
         logs = -((FREE_SIZES / FREE_SPREAD) ** 2) / 2
@@ -186,18 +186,18 @@ class CoherenceFit:
         return self._whitener(self.free_size)
 
     def _free_part(self, misfits: Array) -> Array:
-        """The best linear prediction of E, from misfits of shape (rows, bases, masks)."""
+        """Give the best linear prediction of E, from misfits of shape (rows, bases, masks)."""
         flat = misfits.reshape(len(misfits), -1).T
         pulls = (self.whitener.T @ (self.whitener @ flat)).T.reshape(misfits.shape)
         return np.asarray(self.free_size**2 * self.evidence.scales * self.pairs.adjoint(pulls))
 
-    def coherences(self, solution: Solution) -> Array:
-        """C, with E."""
+    def coherences(self, solution: CoherenceOptimum) -> Array:
+        """Give the coherences C with their free part E."""
         structured = self.structured(solution.parameters)
         return np.asarray(structured + self._free_part(self.misfit(structured)[None])[0])
 
     def response(self, changes: Array) -> Array:
-        """How the fitted C follows the parities: (rows, bases, masks) to (rows, pairs)."""
+        """Carry a change of the parities to the fitted C: (rows, bases, masks) to (rows, pairs)."""
         jacobian, hessian = self._linearised(self.solutions[0].parameters, self.whitener)
         pulls = jacobian.T @ (self.whitener @ changes.reshape(len(changes), -1).T)
         structured = self.change(np.linalg.solve(hessian, pulls).T)

@@ -44,7 +44,7 @@ def _calibration(counts: QubitCounts) -> str:
 
 def _not_sparse(counts: QubitCounts, found: Findings, support: Support) -> list[Diagnostic]:
     size, leakage = len(found.levels), found.leakage
-    outside = f"{leakage:.0%} of it lies outside the {size} level{'s' * (size > 1)} found"
+    outside = f"{leakage:.0%} of it lies outside the {size} level{'s' if size > 1 else ''} found"
     other = option("scheme", "local")
     if counts.plan.qubits > MAX_LOCAL_QUBITS:
         other += f" on at most {MAX_LOCAL_QUBITS} of the {option('qubits')}"
@@ -67,7 +67,11 @@ def _not_sparse(counts: QubitCounts, found: Findings, support: Support) -> list[
 def _imprecise(
     counts: QubitCounts, found: Findings, purity: float, shared: bool
 ) -> list[Diagnostic]:
-    cause = " Its pairs of levels differ in the same qubits, so their parities add up." * shared
+    cause = (
+        " Its pairs of levels differ in the same qubits, so their parities add up."
+        if shared
+        else ""
+    )
     if found.rival > DISTINCT_RIVAL:
         sentence = (
             f"The counts are ambiguous: a rival state, at infidelity {found.rival:.2g} from this "
@@ -106,7 +110,7 @@ def sparse_diagnostics(
         )
         diagnostics.append(Diagnostic("no-model-fits", sentence))
     if purity < MIXED_PURITY:
-        doubted = f" If it should be pure, check with {_more_bases(counts)}." * shared
+        doubted = f" If it should be pure, check with {_more_bases(counts)}." if shared else ""
         sentence = (
             f"The state is clearly mixed (purity {purity:.2f} on its levels), so `terms` is only "
             "its largest part; fidelity() allows for that. Measure every qubit that it is "

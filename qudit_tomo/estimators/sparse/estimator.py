@@ -6,7 +6,7 @@ from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.sparse.diagnostics import sparse_diagnostics
-from qudit_tomo.estimators.sparse.evidence import Evidence, Strings
+from qudit_tomo.estimators.sparse.evidence import Evidence, FrequentStrings
 from qudit_tomo.estimators.sparse.findings import findings_of
 from qudit_tomo.estimators.sparse.fitted import SparseFit
 from qudit_tomo.estimators.sparse.levels import select_levels
@@ -25,7 +25,7 @@ class SparseEstimator(Estimator):
 
     def fit(self, counts: Counts, rank: int | None) -> tuple[SparseFit, list[Diagnostic]]:
         with one_thread():
-            strings = Strings(read := QubitCounts(counts))
+            strings = FrequentStrings(read := QubitCounts(counts))
             support = select_levels(read, strings)
             state = SparseState(Evidence(read, strings, support.levels))
             found = findings_of(state, support)

@@ -17,7 +17,7 @@ from qudit_tomo.estimators.sparse.qubit_counts import QubitCounts
 LISTED_STRINGS = 512
 
 
-class Strings:
+class FrequentStrings:
     """The most frequent outcomes of the computational basis, most frequent first."""
 
     def __init__(self, counts: QubitCounts) -> None:
@@ -46,7 +46,11 @@ class Evidence:
     """
 
     def __init__(
-        self, counts: QubitCounts, strings: Strings, levels: Sequence[int], exact: bool = True
+        self,
+        counts: QubitCounts,
+        strings: FrequentStrings,
+        levels: Sequence[int],
+        exact: bool = True,
     ) -> None:
         self.counts, self.strings, self.levels = counts, strings, list(levels)
         bits = to_bits(levels, counts.plan.qubits)
@@ -60,14 +64,14 @@ class Evidence:
         self.stray_variance = self.variance_from_strays(np.ones(len(strings.levels)))
         self.variance = self.shot_variance + self.stray_variance
 
-    def variance_from_strays(self, chances: Array) -> Array:
-        """For each mask, given the chance that each string is coherent with the levels."""
+    def variance_from_strays(self, probabilities: Array) -> Array:
+        """Give each mask's variance, from the probability that each string is coherent."""
         strings = self.strings
         stray = ~np.isin(strings.keys, keys_of(self.pairs.bits))
         masks = self.pairs.find(strings.keys[stray, None] ^ strings.keys)
         # A pair of two strays comes up twice.
         products = np.outer(strings.weights[stray], strings.weights)
-        products *= np.where(stray, 1, 2 * chances[stray, None])
+        products *= np.where(stray, 1, 2 * probabilities[stray, None])
         variance = np.bincount(masks[masks >= 0], products[masks >= 0], len(self.pairs.keys))
         # Nothing is left of strays that the readout explains.
         listed = max(strings.weights[stray].sum(), 1e-300)

@@ -27,8 +27,8 @@ from qudit_tomo.measurements.equator_angles import UNTURNED
 UNSEEN_SHOTS = 0.25
 
 
-class _Strays(NamedTuple):
-    """Of one mask: the multiple of each basis's parity, and what the strays may add beyond it.
+class _StrayBounds(NamedTuple):
+    """One mask's multiple of each basis's parity, and what the strays may add beyond it.
 
     Attributes:
         together: The most from pairs of two strays, which one kind of error moves alike.
@@ -54,7 +54,7 @@ def pauli_expectation(state: SparseState, operator: PauliSum) -> Estimate:
     entries = np.zeros(len(pairs), complex)
     for place, terms, multiple in zip(places, by_mask.values(), multiples.T, strict=True):
         own = pairs.mask == place
-        taken = multiple @ pairs.turns[:, own]
+        taken = multiple @ pairs.phasors[:, own]
         entries[own] = (_entries(terms, pairs.bits[pairs.first[own]]) - taken).conj()
     inside, errors, rival = state.expectation(pairs.matrix(entries))
     fitted = places >= 0
@@ -69,13 +69,13 @@ def pauli_expectation(state: SparseState, operator: PauliSum) -> Estimate:
 
 
 def _entries(terms: Sequence[MaskedString], bits: Array) -> Array:
-    """<x XOR mask| operator |x> for each row x, which multiplies rho[x, x XOR mask]."""
+    """Give <x XOR mask| operator |x> for each row x, which multiplies rho[x, x XOR mask]."""
     patterns = to_bits([term.z for term in terms], bits.shape[1])
     return np.asarray(signs(bits, patterns) @ np.array([term.factor for term in terms]))
 
 
 def _per_shot(counts: QubitCounts, setting: int, masks: Array, factors: Array) -> Array:
-    """For each outcome, the sum of its corrected parities times `factors`."""
+    """Give for each outcome, the sum of its corrected parities times `factors`."""
     tally, used = counts.bit_tallies[setting], np.flatnonzero(factors)
     total = np.zeros(len(tally.bits))
     for some in blocks(len(used), len(total)):
@@ -89,7 +89,7 @@ def _variance(counts: QubitCounts, setting: int, values: Array) -> float:
 
 
 def _diagonal(counts: QubitCounts, terms: Sequence[MaskedString]) -> tuple[float, float]:
-    """The mean and its variance, with that of the calibration."""
+    """Give the mean and its variance, with that of the calibration."""
     tally, masks = counts.bit_tallies[0], to_bits([term.z for term in terms], counts.plan.qubits)
     factors = np.array([term.factor.real for term in terms])
     values = _per_shot(counts, 0, masks, factors)
@@ -102,7 +102,7 @@ def _diagonal(counts: QubitCounts, terms: Sequence[MaskedString]) -> tuple[float
     return float(tally.mean(values)), float(variance)
 
 
-def _strays(state: SparseState, mask: Array, terms: Sequence[MaskedString]) -> _Strays:
+def _strays(state: SparseState, mask: Array, terms: Sequence[MaskedString]) -> _StrayBounds:
     counts, populations = state.evidence.counts, state.evidence.populations
     bits, keys, weights, stray = populations.outcomes
     partner_keys = keys ^ keys_of(mask[None])
@@ -114,14 +114,14 @@ def _strays(state: SparseState, mask: Array, terms: Sequence[MaskedString]) -> _
     room = 2 * np.sqrt(weights * np.where(seen, weights[partner], unseen))[chosen]
     both, bits = (stray & partner_stray)[chosen], bits[chosen]
     angles = counts.plan.angles
-    turns = np.exp(-1j * angles @ ((2.0 * bits - 1) * mask).T)
-    turns[(angles == UNTURNED).any(axis=1)] = 0
+    phasors = np.exp(-1j * angles @ ((2.0 * bits - 1) * mask).T)
+    phasors[(angles == UNTURNED).any(axis=1)] = 0
     entries = _entries(terms, bits)
     # Least squares for the multiples, between the strays' room and the parities' shot noise.
     emphasis = room * np.where(both, room[both].sum(), room) / 4
     contrasts = (1 - counts.flips[1:, mask == 1].sum(axis=2)).prod(axis=1)
     noise = np.diag(1 / (counts.shots[1:] * contrasts**2).clip(1e-12))
-    normal = ((turns * emphasis) @ turns.conj().T).real + noise
-    multiples = np.linalg.solve(normal, ((turns * emphasis) @ entries.conj()).real)
-    left = room * abs(entries - multiples @ turns)
-    return _Strays(multiples, float(left[both].sum()), float(np.linalg.norm(left[~both])))
+    normal = ((phasors * emphasis) @ phasors.conj().T).real + noise
+    multiples = np.linalg.solve(normal, ((phasors * emphasis) @ entries.conj()).real)
+    left = room * abs(entries - multiples @ phasors)
+    return _StrayBounds(multiples, float(left[both].sum()), float(np.linalg.norm(left[~both])))

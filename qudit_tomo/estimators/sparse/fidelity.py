@@ -27,7 +27,10 @@ RIDGES = (1e-6, 0.03, 0.2, 1.0)
 
 
 def sparse_fidelity(state: SparseState, target: Terms) -> Fidelity:
-    """Levels of the target that were not found join the fit, for this question alone."""
+    """Give the fidelity.
+
+    Levels of the target that were not found join the fit, for this question alone.
+    """
     found = set(state.levels)
     if others := sorted(target.keys() - found, key=lambda level: -abs(target[level])):
         state = state_on(state.evidence.counts, sorted(found.union(others[:MAX_TERMS])))
@@ -44,12 +47,12 @@ def sparse_fidelity(state: SparseState, target: Terms) -> Fidelity:
 
 
 def _phase_loss(state: SparseState, vector: Array) -> float:
-    """What errors in the phases take from the fidelity: sum_jk |T_jk rho_jk| <dphi_jk^2> / 2.
+    """Give the fidelity that phase errors take: sum_jk |T_jk rho_jk| <dphi_jk^2> / 2.
 
     The misfit gives that back, but not for a weak term whose parities suit two phases alike.
     """
-    turns = np.exp(-1j * np.angle(state.coherences)) / state.evidence.inside
-    variances = ((state.draws.coherences * turns).imag ** 2).mean(axis=0)
+    phasors = np.exp(-1j * np.angle(state.coherences)) / state.evidence.inside
+    variances = ((state.draws.coherences * phasors).imag ** 2).mean(axis=0)
     return float(abs(state.pairs.products(vector) * state.coherences) @ variances.clip(max=2))
 
 
@@ -59,16 +62,18 @@ def _lower_limit(state: SparseState, vector: Array, beyond: float) -> float:
 
 
 def _floor(state: SparseState, vector: Array) -> float:
-    """For the target whose amplitudes on the state's levels are `vector`, and zero elsewhere."""
+    """Give the floor for the target that is `vector` on the levels, and zero elsewhere."""
     evidence, pairs, draws = state.evidence, state.pairs, state.draws
     shots = evidence.counts.shots
     leakage = evidence.populations.leakage + MARGIN * draws.populations.sum(axis=1).std()
     wanted = pairs.products(vector)
-    overlaps = pairs.by_mask((pairs.turns[:, None] * pairs.turns.conj()).real).transpose(2, 0, 1)
+    overlaps = pairs.by_mask((pairs.phasors[:, None] * pairs.phasors.conj()).real).transpose(
+        2, 0, 1
+    )
     closed = len(pairs.keys) == pairs.size - 1
     floors = [0.0]
     for ridge in RIDGES:
-        normal = overlaps + ridge * np.eye(len(pairs.turns))
+        normal = overlaps + ridge * np.eye(len(pairs.phasors))
         weights = np.linalg.solve(normal, pairs.parities(wanted).T[..., None] / 2)[..., 0].T
         made = pairs.adjoint(weights)
         # Scaled so that W has the target's own expectation on the target.
@@ -91,7 +96,7 @@ def _floor(state: SparseState, vector: Array) -> float:
 
 
 def _root_mean_square(state: SparseState, weights: Array) -> float:
-    """About sqrt(<W^2>) at most: the sum over the bases of that of each one's part of W."""
+    """Bound sqrt(<W^2>) by the sum, over the bases, of that of each one's part of W."""
     counts, pairs, total = state.evidence.counts, state.pairs, 0.0
     for tally, flips, own in zip(counts.bit_tallies[1:], counts.flips[1:], weights, strict=True):
         # Undoing the readout's damping shot by shot can only raise the mean square.

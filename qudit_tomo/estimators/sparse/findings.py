@@ -83,7 +83,7 @@ def findings_of(state: SparseState, support: Support) -> Findings:
 
 
 def _upper_limit(sizes: Array) -> float:
-    """The 95 % point of the gamma distribution with the mean and variance of these draws."""
+    """Give the 95 % point of the gamma distribution with the mean and variance of these draws."""
     from scipy.special import gammaincinv
 
     if not sizes.var():

@@ -11,7 +11,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.bits import blocks, distances
-from qudit_tomo.estimators.sparse.evidence import Evidence, Strings
+from qudit_tomo.estimators.sparse.evidence import Evidence, FrequentStrings
 from qudit_tomo.estimators.sparse.pairs import keys_of
 from qudit_tomo.estimators.sparse.parities import cross_parities
 from qudit_tomo.estimators.sparse.qubit_counts import QubitCounts
@@ -65,18 +65,18 @@ class Support(NamedTuple):
     diffuse: float
 
 
-def select_levels(counts: QubitCounts, strings: Strings) -> Support:
+def select_levels(counts: QubitCounts, strings: FrequentStrings) -> Support:
     """Start from the frequent strings, then fit their phases and test all strings, in turn."""
     chosen = np.arange(len(strings.levels)) < _frequent(strings.shots)
     for _ in range(MAX_ROUNDS):
         members = np.flatnonzero(chosen)
         evidence = Evidence(counts, strings, [strings.levels[k] for k in members], exact=False)
-        chances = _tested(evidence, members)
-        before, chosen = chosen, _revised(evidence, chosen, chances)
+        probabilities = _tested(evidence, members)
+        before, chosen = chosen, _revised(evidence, chosen, probabilities)
         if (before == chosen).all():
             break
     total = counts.shots[0]
-    suspect = np.where(chances > SUSPECT, chances, 0)
+    suspect = np.where(probabilities > SUSPECT, probabilities, 0)
     unlisted = suspect[strings.shots == strings.shots[-1]].mean() * (
         1 - strings.shots.sum() / total
     )
@@ -97,7 +97,7 @@ def select_levels(counts: QubitCounts, strings: Strings) -> Support:
 
 
 def _frequent(shots: Array) -> int:
-    """How many strings to start from. A stray among them could fit its own noise, and stay.
+    """Count the strings to start from. A stray among them could fit its own noise, and stay.
 
     They come before the drop in frequency that has the most shots above it, and are not far below
     the string that holds the median of those shots.
@@ -108,13 +108,13 @@ def _frequent(shots: Array) -> int:
     return int(np.count_nonzero(shots[: last + 1] >= FIRST_SHARE * median))
 
 
-def _revised(evidence: Evidence, chosen: Array, chances: Array) -> Array:
+def _revised(evidence: Evidence, chosen: Array, probabilities: Array) -> Array:
     strings, visibility = evidence.strings, evidence.optima[0].visibility
     weights = strings.weights
     largest = visibility * weights[chosen].sum() + (1 - visibility) * weights[chosen].max()
     repeated = strings.shots > 1
-    stays = chosen & ((chances > STAYS) | (visibility < LEAST_VISIBILITY))
-    revised = stays | (chances > JOINS) | (repeated & (weights >= HEAVY * largest))
+    stays = chosen & ((probabilities > STAYS) | (visibility < LEAST_VISIBILITY))
+    revised = stays | (probabilities > JOINS) | (repeated & (weights >= HEAVY * largest))
     revised[0] |= not revised.any()
     levels = revised & chosen
     blind_spots = ((NOTABLE, levels), (PROMINENT, weights >= PROMINENT * largest))
@@ -125,8 +125,10 @@ def _revised(evidence: Evidence, chosen: Array, chances: Array) -> Array:
     return np.asarray(revised & (np.cumsum(revised) <= MAX_TERMS))
 
 
-def _hidden_shares(strings: Strings, doubted: Array, partners: Array, levels: Array) -> Array:
-    """For each doubted string, the share of the levels with which another pair has its mask."""
+def _hidden_shares(
+    strings: FrequentStrings, doubted: Array, partners: Array, levels: Array
+) -> Array:
+    """Give each doubted string's share of the levels with which another pair has its mask."""
     keys, weights = strings.keys, strings.weights[levels]
     masks, pairs = np.unique(keys[partners, None] ^ keys[levels], return_counts=True)
     own = keys[doubted, None] ^ keys[levels]
@@ -135,21 +137,21 @@ def _hidden_shares(strings: Strings, doubted: Array, partners: Array, levels: Ar
 
 
 def _tested(evidence: Evidence, members: Array) -> Array:
-    """The chance that each string is a term.
+    """Give the probability that each string is a term.
 
     Strays that share a mask with the levels blunt the test. Those that fail it add nothing to that
     mask, so where they matter it is made again without them.
     """
     shots = evidence.strings.weights * evidence.counts.shots[0]
-    chances = _chances(_log_ratios(evidence, members, evidence.stray_variance), shots)
-    left = evidence.variance_from_strays(chances)
+    probabilities = _probabilities(_log_ratios(evidence, members, evidence.stray_variance), shots)
+    left = evidence.variance_from_strays(probabilities)
     if (evidence.stray_variance - left > evidence.shot_variance + left).any():
-        return _chances(_log_ratios(evidence, members, left), shots)
-    return chances
+        return _probabilities(_log_ratios(evidence, members, left), shots)
+    return probabilities
 
 
 def _log_ratios(evidence: Evidence, members: Array, stray_variance: Array) -> Array:
-    """For each string, the log likelihood of being coherent with the levels over that of not.
+    """Give each string's log odds of being coherent with the levels, from the parities alone.
 
     A string x of amplitude c adds 2 Re(c g_bj) to the parity of its mask with level j, where
     g_bj = visibility conj(c_j) exp(-i t_b . (x - x_j)).
@@ -164,8 +166,8 @@ def _log_ratios(evidence: Evidence, members: Array, stray_variance: Array) -> Ar
     coherences = visibility * evidence.scales * pairs.products(np.exp(1j * phases))
     fitted = np.pad(pairs.parities(coherences), ((0, 0), (0, 1)))
     masks = pairs.find(strings.keys[:, None] ^ keys_of(pairs.bits))
-    turns = np.exp(-1j * angles @ strings.bits.T)
-    relative = turns[:, :, None] * turns[:, None, members].conj()
+    phasors = np.exp(-1j * angles @ strings.bits.T)
+    relative = phasors[:, :, None] * phasors[:, None, members].conj()
     misfit = mean - fitted[:, masks]
     misfit[:, members] += 2 * (pairs.matrix(coherences) * relative[:, members]).real
     # Where the levels have a mask themselves, noise of any kind leaves a misfit there.
@@ -185,12 +187,12 @@ def _log_ratios(evidence: Evidence, members: Array, stray_variance: Array) -> Ar
     return np.asarray(np.logaddexp.reduce(logs, axis=1) - np.log(trials.shape[1]))
 
 
-def _chances(log_ratios: Array, shots: Array) -> Array:
-    """That each string is a term. Those within a factor of 2 in weight share a prior chance."""
-    chances = np.zeros(len(shots))
+def _probabilities(log_ratios: Array, shots: Array) -> Array:
+    """Turn log odds into probabilities. Strings within a factor of 2 in weight share a prior."""
+    probabilities = np.zeros(len(shots))
     bands = np.log2(shots.clip(0.5) + 1e-6) // 1
     for band in np.unique(bands)[::-1]:
-        above = chances[(bands > band) & (bands <= band + 2)]
+        above = probabilities[(bands > band) & (bands <= band + 2)]
         continued = CONTINUED * above.mean() if len(above) else 0.0
         ratios = np.exp(log_ratios[bands == band].clip(-40, 40))[:, None]
         mixes = 1 / (1 + np.geomspace(2 * len(ratios), 0.5 / len(ratios), 15))
@@ -200,13 +202,13 @@ def _chances(log_ratios: Array, shots: Array) -> Array:
         prior[-1] += continued
         likelihoods = 1 - shares + shares * ratios
         logs = np.log(prior) + np.log(likelihoods).sum(axis=0)
-        chances[bands == band] = (
+        probabilities[bands == band] = (
             shares * ratios / likelihoods @ np.exp(logs - np.logaddexp.reduce(logs))
         )
-    return chances
+    return probabilities
 
 
-def _diffuse(counts: QubitCounts, strings: Strings, chosen: Array) -> float:
+def _diffuse(counts: QubitCounts, strings: FrequentStrings, chosen: Array) -> float:
     outcomes, shots = counts.bit_tallies[0]
     once, anchors = outcomes[shots == 1], strings.bits[chosen | (strings.shots > 1)]
     # The readout's own flips lengthen the way.

@@ -72,7 +72,7 @@ class Marginal(ErrorModel):
         yield nearest_state(self._matrix(self._diagonal, state.coherences, self._coherent_strays()))
 
     def _diagonals(self, count: int) -> Array:
-        """ErrorDraws of the diagonal, with the errors of the shots and of the calibration."""
+        """Draw the diagonal, with the errors of the shots and of the calibration."""
         rng, counts = np.random.default_rng(0), self._state.evidence.counts
         drawn = self._corrected(rng.dirichlet(self._read + (self._read == 0) / self._size, count))
         for qubit, stride in zip(self._qubits, self._strides, strict=True):
@@ -82,7 +82,7 @@ class Marginal(ErrorModel):
         return drawn
 
     def _coherent_strays(self) -> Array:
-        """What the strays add if those with the same flips are a flipped copy of the state."""
+        """Give what the strays add if those with the same flips are a flipped copy of the state."""
         from scipy.sparse import csr_array
 
         bits, weights, parents, flips = self._state.evidence.populations.strays

@@ -17,7 +17,7 @@ _QUBIT_KEYS = np.random.default_rng(0).integers(2**64, size=256, dtype=np.uint64
 
 
 def keys_of(bits: Array) -> Array:
-    """A 64-bit key for each row. Two of a million rows share one with a chance under 1e-7."""
+    """Give a 64-bit key for each row. Two of a million rows share one with a chance under 1e-7."""
     return np.asarray(np.bitwise_xor.reduce(bits * _QUBIT_KEYS[: bits.shape[1]], axis=1))
 
 
@@ -29,7 +29,7 @@ class Pairs:
         mask: The number of each pair's mask.
         leaders: The first pair of each mask.
         keys: The key of each mask, in rising order.
-        turns: exp(-i t_b . (x_j - x_k)), shape (bases, pairs), with the pivot's sign; or 0.
+        phasors: exp(-i t_b . (x_j - x_k)), shape (bases, pairs), with the pivot's sign; or 0.
         seen: Whether each basis sees each mask.
         pivots: For each basis, the unturned qubit that varies most among the levels, or None.
     """
@@ -45,12 +45,12 @@ class Pairs:
         )
         unturned = angles == UNTURNED
         self.seen = unturned.astype(np.float32) @ self.masks().T == 0
-        self.turns = self.products(np.exp(-1j * angles @ bits.T)) * self.seen[:, self.mask]
+        self.phasors = self.products(np.exp(-1j * angles @ bits.T)) * self.seen[:, self.mask]
         spreads = unturned * bits.var(axis=0)
         self.pivots = [int(row.argmax()) if row.any() else None for row in spreads]
-        for turns, pivot in zip(self.turns, self.pivots, strict=True):
+        for phasors, pivot in zip(self.phasors, self.pivots, strict=True):
             if pivot is not None:
-                turns *= 1 - 2.0 * bits[self.first, pivot]
+                phasors *= 1 - 2.0 * bits[self.first, pivot]
 
     def __len__(self) -> int:
         return len(self.mask)
@@ -60,23 +60,23 @@ class Pairs:
         return len(self.keys) < len(self)
 
     def masks(self) -> Array:
-        """As bits, shape (masks, qubits)."""
+        """Give the masks as bits, shape (masks, qubits)."""
         first, second = self.first[self.leaders], self.second[self.leaders]
         return np.asarray(self.bits[first] ^ self.bits[second])
 
     def find(self, keys: Array) -> Array:
-        """The number of the mask with each key, or -1."""
+        """Find the number of the mask with each key, or -1."""
         if not len(self):
             return np.full(keys.shape, -1)
         places = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
         return np.where(self.keys[places] == keys, places, -1)
 
     def products(self, values: Array) -> Array:
-        """a_j conj(a_k): (..., levels) to (..., pairs)."""
+        """Compute a_j conj(a_k): (..., levels) to (..., pairs)."""
         return np.asarray(values[..., self.first] * values[..., self.second].conj())
 
     def sums(self, values: Array, sign: int = 1) -> Array:
-        """a_j + sign a_k: (..., levels) to (..., pairs)."""
+        """Compute a_j + sign a_k: (..., levels) to (..., pairs)."""
         return np.asarray(values[..., self.first] + sign * values[..., self.second])
 
     def by_mask(self, values: Array) -> Array:
@@ -84,15 +84,15 @@ class Pairs:
         return np.add.reduceat(values, self.leaders, axis=-1) if self.share_masks else values
 
     def parities(self, coherences: Array) -> Array:
-        """From rho_jk of shape (..., pairs) to (..., bases, masks)."""
-        return 2 * self.by_mask((coherences[..., None, :] * self.turns).real)
+        """Turn rho_jk of shape (..., pairs) into parities of shape (..., bases, masks)."""
+        return 2 * self.by_mask((coherences[..., None, :] * self.phasors).real)
 
     def adjoint(self, parities: Array) -> Array:
-        """Half the adjoint of `parities`: (..., bases, masks) to (..., pairs)."""
-        return np.asarray((parities[..., self.mask] * self.turns.conj()).sum(axis=-2))
+        """Apply half the adjoint of `parities`: (..., bases, masks) to (..., pairs)."""
+        return np.asarray((parities[..., self.mask] * self.phasors.conj()).sum(axis=-2))
 
     def matrix(self, coherences: Array, diagonal: Array | float = 0.0) -> Array:
-        """The Hermitian matrices with these entries above the diagonal."""
+        """Give the Hermitian matrices with these entries above the diagonal."""
         matrix = np.zeros((*coherences.shape[:-1], self.size, self.size), coherences.dtype)
         matrix[..., self.first, self.second] = coherences
         matrix[..., self.second, self.first] = coherences.conj()

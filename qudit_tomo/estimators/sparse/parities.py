@@ -29,7 +29,7 @@ class Parities(NamedTuple):
 
 
 def signs(outcomes: Array, bits: Array) -> Array:
-    """(-1)^(outcome . level), shape (outcomes, levels)."""
+    """Give (-1)^(outcome . level), shape (outcomes, levels)."""
     shared = outcomes.astype(np.float32) @ bits.T.astype(np.float32)
     return np.asarray(1 - 2 * (shared.astype(np.int16) & 1), np.float32)
 
@@ -53,7 +53,7 @@ def _with_variance(mean: Array, contrast: Array, shots: float) -> Parities:
 
 
 def _pivot_signs(counts: QubitCounts, basis: int, pivot: int | None) -> Array:
-    """The corrected sign of the pivot in each outcome of the basis, or ones."""
+    """Give the corrected sign of the pivot in each outcome of the basis, or ones."""
     bits = counts.bit_tallies[basis + 1].bits
     if pivot is None:
         return np.ones(len(bits))
@@ -64,7 +64,9 @@ def _pivot_signs(counts: QubitCounts, basis: int, pivot: int | None) -> Array:
 def cross_parities(
     counts: QubitCounts, left: Array, right: Array, pivots: Sequence[int | None]
 ) -> Parities:
-    """For the mask of each row of `left` with each of `right`, shape (bases, left, right).
+    """Measure the parity of the mask of each row of `left` with each of `right`.
+
+    The shape is (bases, left, right).
 
     It takes one matrix product, and is exact for even readout errors. Uneven ones leave a bias of
     a times the parity of a mask with one qubit fewer. There is one basis for each of `pivots`.
@@ -88,7 +90,10 @@ def cross_parities(
 
 
 def mask_parities(counts: QubitCounts, pairs: Pairs, exact: bool) -> Parities:
-    """Shape (bases, masks). With `exact`, uneven readout errors leave no bias."""
+    """Measure each mask's parity, shape (bases, masks).
+
+    With `exact`, uneven readout errors leave no bias.
+    """
     first, second = pairs.first[pairs.leaders], pairs.second[pairs.leaders]
     mean, variance = (
         part[:, first, second]
@@ -117,7 +122,7 @@ def mask_parities(counts: QubitCounts, pairs: Pairs, exact: bool) -> Parities:
 def parity_noise(
     counts: QubitCounts, pairs: Pairs, variance: Array, draws: int, rng: np.random.Generator
 ) -> Array:
-    """Gaussian draws of the shot noise, shape (draws, bases, masks).
+    """Give Gaussian draws of the shot noise, shape (draws, bases, masks).
 
     Parities of one basis are correlated, since those of (j, k) and (k, l) multiply to that of
     (j, l). Random weights on a sample of the shots reproduce this.

@@ -20,7 +20,7 @@ MIRRORED_OPTIMA = 2
 
 
 class PhaseOptimum(NamedTuple):
-    """`finds` is how many starts ended here."""
+    """An optimum of the phases, at which `finds` starts ended."""
 
     phases: Array
     visibility: float
@@ -30,7 +30,7 @@ class PhaseOptimum(NamedTuple):
 def search_phases(
     pairs: Pairs, scales: Array, parities: Array, variance: Array, weights: Array
 ) -> list[PhaseOptimum]:
-    """The distinct optima of rho_jk = visibility scales_jk exp(i (phi_j - phi_k)), best first.
+    """Find the optima of rho_jk = visibility scales_jk exp(i (phi_j - phi_k)), best first.
 
     Args:
         parities: Their means, shape (bases, masks), with this `variance`.
@@ -91,13 +91,13 @@ def is_thin(pairs: Pairs) -> bool:
 
 
 def mirror_rows(bits: Array) -> Array:
-    """The row that each row becomes when all the qubits that vary are flipped, or -1."""
+    """Give the row that each row becomes when all the qubits that vary are flipped, or -1."""
     matches = keys_of(bits ^ np.ptp(bits, axis=0))[:, None] == keys_of(bits)
     return np.where(matches.any(axis=1), matches.argmax(axis=1), -1)
 
 
 def _starts(pairs: Pairs, pulls: Array, weights: Array) -> Array:
-    """The spectral estimate, then the same with more and more noise: shape (starts, levels)."""
+    """List the spectral estimate with more and more noise added, shape (starts, levels)."""
     # A shared mask's parity is divided among its pairs.
     shares = np.sqrt(pairs.products(weights))
     shares /= np.sqrt(pairs.by_mask(shares**2))[pairs.mask]

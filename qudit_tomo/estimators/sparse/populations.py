@@ -23,7 +23,7 @@ NEGLIGIBLE_SHARE = 1e-3
 
 
 def _products(table: Array, outcomes: Array, bits: Array) -> Array:
-    """[u, k] is the product over qubits of table[q, bits[k, q], outcomes[u, q]]."""
+    """Multiply table[q, bits[k, q], outcomes[u, q]] over the qubits q, shape (u, k)."""
     entries = table[np.arange(len(table)), bits]
 
     def summed(values: Array) -> Array:
@@ -35,12 +35,12 @@ def _products(table: Array, outcomes: Array, bits: Array) -> Array:
 
 
 def _channel(flips: Array) -> Array:
-    """[qubit, prepared, read]."""
+    """Turn flip rates into the probabilities [qubit, prepared, read]."""
     return np.where(np.eye(2, dtype=bool), 1 - flips[..., None], flips[..., None])
 
 
 def shot_weights(counts: QubitCounts, rows: slice, bits: Array) -> Array:
-    """What each of these outcomes of Z counts towards each level. The mean is unbiased."""
+    """Weigh each of these outcomes of Z towards each level, so that the mean is unbiased."""
     outcomes = counts.bit_tallies[0].bits[rows]
     if not counts.flips[0].any():
         return np.asarray(keys_of(outcomes)[:, None] == keys_of(bits), float)
@@ -48,13 +48,13 @@ def shot_weights(counts: QubitCounts, rows: slice, bits: Array) -> Array:
 
 
 def populations_of(counts: QubitCounts, bits: Array) -> Array:
-    """Corrected for readout, so one may be slightly negative."""
+    """Give corrected for readout, so one may be slightly negative."""
     shots = counts.bit_tallies[0].shots
     parts = (shots[r] @ shot_weights(counts, r, bits) for r in blocks(len(shots), len(bits)))
     return np.asarray(sum(parts) / shots.sum())
 
 
-class Outcomes(NamedTuple):
+class WeightedOutcomes(NamedTuple):
     """All outcomes of the computational basis by rising key, with their weights in the state."""
 
     bits: Array
@@ -109,13 +109,13 @@ class Populations:
         )
 
     @cached_property
-    def outcomes(self) -> Outcomes:
+    def outcomes(self) -> WeightedOutcomes:
         strays = self._tallies[self._stray] * self.real_share / self.shots
         bits = np.concatenate([self._bits, self._outcomes[self._stray]])
         keys = keys_of(bits)
         order = np.argsort(keys)
         weights = np.concatenate([self.floored, strays])
-        return Outcomes(bits[order], keys[order], weights[order], order >= len(self._bits))
+        return WeightedOutcomes(bits[order], keys[order], weights[order], order >= len(self._bits))
 
     @cached_property
     def strays(self) -> Strays:
@@ -127,7 +127,7 @@ class Populations:
         return Strays(bits, weights, parents, keys_of(bits ^ levels[parents]))
 
     def _parents(self) -> Array:
-        """The chance that each stray came from each level, shape (strays, levels).
+        """Give the probability that each stray came from each level, shape (strays, levels).
 
         The strays are fitted as the levels after independent flips, beside a uniform background.
         """
@@ -136,10 +136,12 @@ class Populations:
         weights = self.floored / self.floored.sum()
         uniform, kept = FIRST_UNIFORM_WEIGHT, weights * (self.shots - shots.sum())
         for _ in range(ROUNDS):
-            chances = (1 - uniform) * weights * _products(_channel(rates), strays, bits)
-            chances /= chances.sum(axis=1, keepdims=True) + uniform * 0.5 ** bits.shape[1]
-            owned = shots @ chances
-            ones = (chances.T * shots) @ strays
+            probabilities = (1 - uniform) * weights * _products(_channel(rates), strays, bits)
+            probabilities /= (
+                probabilities.sum(axis=1, keepdims=True) + uniform * 0.5 ** bits.shape[1]
+            )
+            owned = shots @ probabilities
+            ones = (probabilities.T * shots) @ strays
             flipped = [
                 (ones * (1 - bits)).sum(axis=0),
                 ((owned[:, None] - ones) * bits).sum(axis=0),
@@ -148,17 +150,17 @@ class Populations:
             rates = ((np.array(flipped) + 0.1) / (np.array(sent) + 0.1 / FIRST_FLIP_RATE)).T
             rates = rates.clip(max=0.4)
             uniform = max(shots.sum() - owned.sum(), 0.1) / (self.shots + 1)
-        return np.asarray(chances)
+        return np.asarray(probabilities)
 
     def _with_strays(self) -> tuple[Array, Array]:
-        """`reduced`, and how much each stray adds to the mean of each of its rows."""
+        """Give `reduced`, and how much each stray adds to the mean of each of its rows."""
         from scipy.sparse import csr_array
 
         bits, size = self._bits, len(self._bits)
         strays, shots = self._outcomes[self._stray], self._tallies[self._stray] / self.shots
-        chances, between = self._parents(), distances(bits, bits)
-        stray, parent = np.nonzero(chances > NEGLIGIBLE_SHARE)
-        added, links = np.zeros((size, size)), np.zeros(chances.shape, np.float32)
+        probabilities, between = self._parents(), distances(bits, bits)
+        stray, parent = np.nonzero(probabilities > NEGLIGIBLE_SHARE)
+        added, links = np.zeros((size, size)), np.zeros(probabilities.shape, np.float32)
         partners = (1 - np.eye(size)) * self.floored
         partners /= partners.sum(axis=1, keepdims=True).clip(1e-300)
         for some in blocks(len(stray), size):
@@ -166,8 +168,10 @@ class Populations:
             away, order = distances(strays[u], bits), np.arange(len(u))
             # The flips avoid the mask of (j, k) exactly when j lies on a shortest way to k.
             unseen = away == away[order, j, None] + between[j]
-            added += csr_array((shots[u] * chances[u, j], (j, order)), (size, len(u))) @ unseen
-            links[u, j] = chances[u, j] * (unseen * partners[j]).sum(axis=1)
+            added += (
+                csr_array((shots[u] * probabilities[u, j], (j, order)), (size, len(u))) @ unseen
+            )
+            links[u, j] = probabilities[u, j] * (unseen * partners[j]).sum(axis=1)
         # Readout makes such strays too. Those flips that lead to another level make none.
         survival = np.log((1 - self._counts.flips[0][np.arange(bits.shape[1]), bits]).clip(1e-3))
         outward = np.where(self.neighbours < 0, survival, 0)
@@ -178,7 +182,7 @@ class Populations:
 
     @cached_property
     def neighbours(self) -> Array:
-        """[k, q] is the level that a flip of qubit q makes of level k, or -1."""
+        """The level that a flip of qubit q makes of level k, or -1, shape (k, q)."""
         bits = self._bits
         level, other = np.nonzero(distances(bits, bits) == 1)
         neighbours = np.full(bits.shape, -1)
@@ -187,7 +191,7 @@ class Populations:
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the shot noise in `mean` and, relatively, in the rows of `reduced`: (2K, 2K)."""
+        """The covariance of `mean` and, relatively, of the rows of `reduced`, shape (2K, 2K)."""
         size = len(self._bits)
         links = np.zeros((len(self._tallies), size), np.float32)
         links[self._stray] = self._links

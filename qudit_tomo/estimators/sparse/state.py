@@ -9,7 +9,7 @@ import numpy as np
 from qudit_tomo.core.arrays import Array, abs2, infidelity
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.estimators.sparse.coherences import CORRELATION, CoherenceFit
-from qudit_tomo.estimators.sparse.evidence import Evidence, Strings
+from qudit_tomo.estimators.sparse.evidence import Evidence, FrequentStrings
 from qudit_tomo.estimators.sparse.parities import parity_noise
 from qudit_tomo.estimators.sparse.phases import mirror_rows
 from qudit_tomo.estimators.sparse.qubit_counts import QubitCounts
@@ -59,7 +59,7 @@ class SparseState:
         ] + self._mirror_image()
 
     def _mirror_image(self) -> list[Array]:
-        """The coherences of the mirror image, if only shot noise could tell it from this state."""
+        """Give the mirror image's coherences, if only shot noise could tell it from the state."""
         pairs, mirror = self.pairs, mirror_rows(self.pairs.bits)
         if (mirror < 0).any() or any(pivot is not None for pivot in pairs.pivots):
             return []
@@ -68,7 +68,9 @@ class SparseState:
         asymmetry = ((weights - weights[mirror]) ** 2 / (variances + variances[mirror])).sum()
         image = pairs.matrix(self._shares)[mirror[pairs.second], mirror[pairs.first]]
         # Each difference comes up twice, so the sum has a mean of K and a variance of 4 K.
-        return [self.evidence.inside * image] * bool(asymmetry < pairs.size + 8 * pairs.size**0.5)
+        return (
+            [self.evidence.inside * image] if asymmetry < pairs.size + 8 * pairs.size**0.5 else []
+        )
 
     def matrix(self, coherences: Array | None = None) -> Array:
         chosen = self.coherences if coherences is None else coherences
@@ -82,7 +84,7 @@ class SparseState:
         rng = np.random.default_rng(0)
 
         def normals(*shape: int) -> Array:
-            """With unit variance in the sample itself."""
+            """Draw normals that have unit variance in the sample itself."""
             values = rng.standard_normal((count, *shape))
             return np.asarray(values / np.sqrt((values**2).mean(axis=0)))
 
@@ -105,7 +107,7 @@ class SparseState:
         return ErrorDraws(populations, coherences, parities, changes - fit.predicted(found))
 
     def _calibration_errors(self, normals: Array) -> tuple[Array, Array, Array]:
-        """Those of the weights, of the logarithms of the scales, and of the parities."""
+        """Give the calibration's errors in the weights, the scales' logarithms and the parities."""
         evidence, bits, masks = self.evidence, self.pairs.bits, self.pairs.masks()
         counts, weights = evidence.counts, evidence.populations.floored
         errors = normals * counts.flip_errors
@@ -119,7 +121,7 @@ class SparseState:
         return populations, contrasts[:, self.pairs.mask] / 2, parities
 
     def expectation(self, operator: Array) -> tuple[float, Array, float]:
-        """tr(operator rho) for a Hermitian matrix on the levels.
+        """Give tr(operator rho) for a Hermitian matrix on the levels.
 
         The fit's value is corrected by what its misfit holds of the operator's own pattern of
         parities. That finds a part of rho that is too spread out for E to show, and removes the
@@ -161,7 +163,7 @@ class SparseState:
 
     @cached_property
     def shifts(self) -> Array:
-        """ErrorDraws of the error of `dominant`, to first order and orthogonal to it."""
+        """Draws of the error of `dominant`, to first order and orthogonal to it."""
         values, vectors = self.spectrum
         pushes = self.pairs.matrix(self.draws.coherences, self.draws.populations) @ self.dominant
         gaps = (values[-1] - values[:-1]).clip(1e-12)
@@ -210,4 +212,4 @@ class SparseState:
 
 def state_on(counts: QubitCounts, levels: Sequence[int]) -> SparseState:
     with one_thread():
-        return SparseState(Evidence(counts, Strings(counts), levels))
+        return SparseState(Evidence(counts, FrequentStrings(counts), levels))

@@ -31,7 +31,7 @@ MAX_TRIED_LEVELS = 2**12
 
 @dataclass(frozen=True)
 class AnalyticFit:
-    """`rival` is the infidelity to a state that the counts cannot tell from `solution.state`."""
+    """The analytic estimate. `rival` is its infidelity to a state that fits the counts as well."""
 
     data: Frequencies
     solution: TreeSolution
@@ -81,7 +81,7 @@ def _choose_forks(data: Frequencies, first: TreeSolution) -> tuple[TreeSolution,
 
 
 def _misfit(data: Frequencies, state: Array) -> float:
-    """Chi-squared of a state over the rotated bases, on square roots to even out the noise."""
+    """Give a state's chi-squared over the rotated bases, on roots to even out the noise."""
     total = 0.0
     for basis, seen, shots in (*data.trees, *data.separable):
         expected = data.layout.spread(abs2(basis.forward(state)))

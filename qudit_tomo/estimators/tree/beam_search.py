@@ -62,7 +62,7 @@ class _Beam(NamedTuple):
 
 
 def beam_search(data: Frequencies) -> Candidates:
-    """The best few states for the tree bases of `data`."""
+    """Find the best few states for the tree bases of `data`."""
     trees = sorted(data.trees, key=lambda tree: -tree[2])[:MAX_TREES]
     shots = np.minimum([total for _, _, total in trees], EXACT_SHOTS)
     plain_shots = min(data.population_shots, EXACT_SHOTS)
@@ -95,9 +95,9 @@ def _leaves(data: Frequencies, shots: float, bases: int) -> _Beam:
 
 
 def _parents(beam: _Beam, bras: Array, seen: Outcomes, shots: float) -> _Beam:
-    """`bras` has the axes: child, node, r or s, basis."""
-    freedom = 2 * beam.polar.shape[1] * (bras.shape[-1] - 1)
-    left, right = _sibling_pairs(beam, freedom)
+    """Join the children's candidates. `bras` has the axes child, node, r or s, and basis."""
+    dof = 2 * beam.polar.shape[1] * (bras.shape[-1] - 1)
+    left, right = _sibling_pairs(beam, dof)
     nodes, vectors = beam.nodes[left] // 2, len(seen.shots) // bras.shape[-1]
 
     def shares(which: slice) -> tuple[Overlaps, Overlaps]:
@@ -108,21 +108,21 @@ def _parents(beam: _Beam, bras: Array, seen: Outcomes, shots: float) -> _Beam:
     moves, costs, jacobians = merge.refit(*shares(slice(vectors)), phases, seen)
     costs += beam.costs[left] + beam.costs[right]
     costs[_repeats(moves[:, -1], costs)] = np.inf
-    best = _best(nodes, costs, COMPARED, freedom)
+    best = _best(nodes, costs, COMPARED, dof)
     left, right, nodes, moves, costs = (a[best] for a in (left, right, nodes, moves, costs))
     own = merge.joined(*shares(slice(1, 2)), moves)
-    overlaps, unit_moves, turns = merge.propagate(own, jacobians[best])
+    overlaps, unit_moves, phase_slopes = merge.propagate(own, jacobians[best])
     polar = np.hstack([beam.polar[left], beam.polar[right]])
     polar += _followed(beam, left, right, moves[:, None])[:, 0]
     rest = np.where(_alike(nodes, polar, overlaps, shots), np.inf, costs)
-    kept = _best(nodes, rest, KEPT, freedom)
+    kept = _best(nodes, rest, KEPT, dof)
     left, right, polar, passed_on = (
         left[kept],
         right[kept],
         polar[kept],
         overlaps.covariance_root.shape[1],
     )
-    response = _followed(beam, left, right, unit_moves[kept]) + 1j * turns[kept]
+    response = _followed(beam, left, right, unit_moves[kept]) + 1j * phase_slopes[kept]
     residual_variance = (
         beam.residual_variance[left]
         + beam.residual_variance[right]
@@ -138,17 +138,17 @@ def _parents(beam: _Beam, bras: Array, seen: Outcomes, shots: float) -> _Beam:
     )
 
 
-def _sibling_pairs(beam: _Beam, freedom: int) -> tuple[Array, Array]:
-    """The rows of the likeliest pairs of children, each once for every starting phase."""
+def _sibling_pairs(beam: _Beam, dof: int) -> tuple[Array, Array]:
+    """Give the rows of the likeliest pairs of children, each once for every starting phase."""
     lefts = np.flatnonzero(beam.nodes % 2 == 0)
     first, right = _matches(beam.nodes[lefts] + 1, beam.nodes)
     left = lefts[first]
-    best = _best(beam.nodes[left], beam.costs[left] + beam.costs[right], PAIRED, freedom)
+    best = _best(beam.nodes[left], beam.costs[left] + beam.costs[right], PAIRED, dof)
     return left[best].repeat(len(PHASES)), right[best].repeat(len(PHASES))
 
 
 def _followed(beam: _Beam, left: Array, right: Array, moves: Array) -> Array:
-    """The change of `polar` for `moves` of shape (rows, any, parameters)."""
+    """Give the change of `polar` for `moves` of shape (rows, any, parameters)."""
     each = beam.response.shape[1]
     first = moves[..., :each] @ beam.response[left]
     second = moves[..., each:-1] @ beam.response[right] + 1j * moves[..., -1:]
@@ -156,7 +156,7 @@ def _followed(beam: _Beam, left: Array, right: Array, moves: Array) -> Array:
 
 
 def _variances(polar: Array, response: Array) -> Array:
-    """Per row, the variance of the vector, and that of its overlap with itself."""
+    """Give each row's variance of the vector, and that of its overlap with itself."""
     moduli = polar.real[:, None]
     changes = response.real + 1j * moduli * response.imag
     along = abs2(np.vecdot(moduli, changes)).sum(axis=1)
@@ -168,7 +168,7 @@ def _states(polar: Array) -> Array:
 
 
 def _repeats(phases: Array, costs: Array) -> Array:
-    """The rows that reached the same phase as a better start of their pair."""
+    """Find the rows that reached the same phase as a better start of their pair."""
     phases = phases.reshape(-1, len(PHASES))
     places = costs.reshape(phases.shape).argsort(axis=1).argsort(axis=1)
     same = np.cos(phases[:, :, None] - phases[:, None]) > np.cos(0.05)
@@ -176,7 +176,7 @@ def _repeats(phases: Array, costs: Array) -> Array:
 
 
 def _alike(nodes: Array, polar: Array, overlaps: Overlaps, shots: float) -> Array:
-    """The rows that only noise parts from a better one, both as states and for their parent."""
+    """Find the rows that only noise parts from a better one, as states and for their parent."""
     ranks = _ranks(nodes)
     states = np.zeros((nodes[-1] + 1, ranks.max() + 1, polar.shape[1]), complex)
     states[nodes, ranks] = _states(polar)
@@ -192,8 +192,8 @@ def _alike(nodes: Array, polar: Array, overlaps: Overlaps, shots: float) -> Arra
         covariance = covariance_root.swapaxes(1, 2) @ covariance_root
         covariance += np.eye(covariance_root.shape[-1]) * (1 / shots + 1e-12 * covariance)
         first, second = overlaps.values[better], overlaps.values[worse]
-        turn = np.exp(1j * np.angle(np.vecdot(second, first)))
-        gaps = (turn[:, None] * second - first).view(float)
+        phasor = np.exp(1j * np.angle(np.vecdot(second, first)))
+        gaps = (phasor[:, None] * second - first).view(float)
         near = np.vecdot(gaps, np.linalg.solve(covariance, gaps[..., None])[..., 0]) < 4
         better, worse = better[near], worse[near]
     # Only a row that stays can stand in for another, or a long valley would shrink to one end.
@@ -203,23 +203,23 @@ def _alike(nodes: Array, polar: Array, overlaps: Overlaps, shots: float) -> Arra
     return dropped
 
 
-def _best(nodes: Array, costs: Array, most: int, freedom: int) -> Array:
-    """The rows of each node's lowest costs, by node and then by cost."""
+def _best(nodes: Array, costs: Array, most: int, dof: int) -> Array:
+    """Find the rows of each node's lowest costs, by node and then by cost."""
     order = np.lexsort((costs, nodes))
     ranks, costs = _ranks(nodes[order]), costs[order]
     leaders = costs[np.arange(len(order)) - ranks]
     # Where even the best misfits by more than its degrees of freedom, a lead means less.
-    limits = leaders + MARGIN + np.maximum(leaders - freedom, 0)
+    limits = leaders + MARGIN + np.maximum(leaders - dof, 0)
     return np.asarray(order[(ranks < most) & (costs <= limits)])
 
 
 def _ranks(nodes: Array) -> Array:
-    """Each row's place within its node."""
+    """Give each row's place within its node."""
     return np.asarray(np.arange(len(nodes)) - np.searchsorted(nodes, nodes))
 
 
 def _matches(wanted: Array, nodes: Array) -> tuple[Array, Array]:
-    """Every i and j with wanted[i] == nodes[j]."""
+    """List every i and j with wanted[i] == nodes[j]."""
     low, high = np.searchsorted(nodes, wanted), np.searchsorted(nodes, wanted, "right")
     first = np.repeat(np.arange(len(wanted)), high - low)
     return first, low[first] + _ranks(first)

@@ -31,7 +31,7 @@ TREE_KINDS = frozenset({Kind.TREE, Kind.DYNAMIC, Kind.LOCAL})
 
 
 def occupied_levels(counts: Counts) -> int:
-    """Levels that the model spans: the dimension, or the whole register once a shot leaks there."""
+    """Count the levels to model: the dimension, or the whole register once a shot leaks there."""
     plan = counts.plan
     leaks = any(
         counts.table[rows, plan.dimension :].any() for _, rows in plan.rows_of(ComputationalBasis)

@@ -35,17 +35,17 @@ class Overlaps(NamedTuple):
         return Overlaps(self.values[which], self.covariance_root[which])
 
     def times(self, bras: Array) -> Overlaps:
-        """This child's share in each outcome, from `bras` of shape (rows, vectors, bases)."""
-        rows, freedom, _ = self.covariance_root.shape
+        """Give this child's share in each outcome, from `bras` of shape (rows, vectors, bases)."""
+        rows, dof, _ = self.covariance_root.shape
         values, covariance_root = (
             bras * self.values[:, None],
             bras[:, None] * self.covariance_root[:, :, None],
         )
-        return Overlaps(values.reshape(rows, -1), covariance_root.reshape(rows, freedom, -1))
+        return Overlaps(values.reshape(rows, -1), covariance_root.reshape(rows, dof, -1))
 
 
 class Outcomes(NamedTuple):
-    """`roots[c, k]` is the square root of a count plus `offsets[k]`, out of `shots[k]`."""
+    """A node's counts. `roots[c, k]` is the root of one plus `offsets[k]`, out of `shots[k]`."""
 
     roots: Array
     shots: Array
@@ -53,13 +53,16 @@ class Outcomes(NamedTuple):
 
 
 def joined(left: Overlaps, right: Overlaps, moves: Array) -> Overlaps:
-    """left + e^(i phase) right, and its slopes. A row of `moves` is each child's z, then phase."""
-    freedom, turn = left.covariance_root.shape[1], np.exp(1j * moves[:, -1:])
-    first = left.values + np.einsum("cz,czk->ck", moves[:, :freedom], left.covariance_root)
-    second = turn * (
-        right.values + np.einsum("cz,czk->ck", moves[:, freedom:-1], right.covariance_root)
+    """Give left + e^(i phase) right, and its slopes.
+
+    A row of `moves` is each child's z, then phase.
+    """
+    dof, phasor = left.covariance_root.shape[1], np.exp(1j * moves[:, -1:])
+    first = left.values + np.einsum("cz,czk->ck", moves[:, :dof], left.covariance_root)
+    second = phasor * (
+        right.values + np.einsum("cz,czk->ck", moves[:, dof:-1], right.covariance_root)
     )
-    slopes = [left.covariance_root, turn[:, None] * right.covariance_root, 1j * second[:, None]]
+    slopes = [left.covariance_root, phasor[:, None] * right.covariance_root, 1j * second[:, None]]
     return Overlaps(first + second, np.concatenate(slopes, axis=1))
 
 
@@ -70,7 +73,7 @@ def _prior_precision(parameters: int) -> Array:
 def refit(
     left: Overlaps, right: Overlaps, phases: Array, seen: Outcomes
 ) -> tuple[Array, Array, Array]:
-    """Damped Gauss-Newton steps on all rows at once: their moves, chi-squared and Jacobians."""
+    """Take damped Gauss-Newton steps on all rows, and give moves, chi-squared and Jacobians."""
 
     def evaluate(trial: Array, which: Array) -> tuple[Array, Array, Array]:
         amplitudes, slopes = joined(left.take(which), right.take(which), trial)
@@ -97,7 +100,7 @@ def refit(
 
 
 def _step(moves: Array, gaps: Array, jacobians: Array, damping: Array) -> Array:
-    """Solved among the outcomes, which are fewer than the parameters."""
+    """Solve for one step among the outcomes, which are fewer than the parameters."""
     scale = 1 + damping[:, None]
     precision, identity = _prior_precision(moves.shape[1]) * scale, np.eye(gaps.shape[1])
     relaxed = -moves / precision
@@ -112,7 +115,7 @@ def _step(moves: Array, gaps: Array, jacobians: Array, damping: Array) -> Array:
 
 
 def propagate(own: Overlaps, jacobians: Array) -> tuple[Overlaps, Array, Array]:
-    """The parent's overlaps with their covariance, from `joined` and `refit`.
+    """Give the parent's overlaps with their covariance, from `joined` and `refit`.
 
     Also what a unit step in each independent direction means: the moves of the node, and the turn
     of the whole subtree. The directions of z come first; the others leave the overlaps alone.

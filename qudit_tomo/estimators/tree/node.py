@@ -38,7 +38,7 @@ class Solution(NamedTuple):
 
 
 def solve_linear(equations: Equations) -> Solution:
-    """The paper's closed form for two equations, and weighted least squares for more."""
+    """Solve two equations by the paper's closed form, and more by weighted least squares."""
     gamma, target, noise = equations
     strength = abs2(gamma)
     strength /= noise
@@ -68,7 +68,7 @@ def solve_linear(equations: Equations) -> Solution:
 
 
 def _principal_axis(equations: Equations) -> Array:
-    """The unit phasor whose component the equations fix best."""
+    """Give the unit phasor whose component the equations fix best."""
     doubled = np.add.reduce(np.square(equations.gamma) * (1 / equations.noise))
     # Half its angle with no trigonometry: the bisector with the nearer half of the real axis.
     axis = doubled.conj() + np.copysign(np.abs(doubled) + 1e-150, doubled.real)
@@ -77,7 +77,7 @@ def _principal_axis(equations: Equations) -> Array:
 
 
 def two_solutions(equations: Equations) -> tuple[Array, Array, Array]:
-    """The paper's form for one usable equation: the likelier phasor, the other, their variance."""
+    """Solve one usable equation, and give the likelier phasor, the other and their variance."""
     gamma, target, noise = equations
     axis = _principal_axis(equations)
     turned = gamma * axis

@@ -69,19 +69,19 @@ class _TreeOverlaps:
         self.inverse_shots = np.array([[1 / shots] for _, _, shots in data.trees])
 
     def enter(self, height: int) -> None:
-        turns = [tree.rotations[height] for tree, _, _ in self.data.trees]
-        if len({turn.shape for turn in turns}) > 1:
-            turns = list(np.broadcast_arrays(*turns))
-        self.turns = np.array(turns).transpose(1, 2, 0, 3)
+        bras = [tree.rotations[height] for tree, _, _ in self.data.trees]
+        if len({turn.shape for turn in bras}) > 1:
+            bras = list(np.broadcast_arrays(*bras))
+        self.bras = np.array(bras).transpose(1, 2, 0, 3)
         self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
         self.children, count = self.overlaps, self.overlaps.shape[1] // 2
         # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
         self.overlaps = (
-            self.overlaps[:, :count] if height else np.empty((len(turns), count), complex)
+            self.overlaps[:, :count] if height else np.empty((len(bras), count), complex)
         )
 
     def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
-        turn = self.turns[..., nodes] if self.turns.shape[-1] > 1 else self.turns
+        turn = self.bras[..., nodes] if self.bras.shape[-1] > 1 else self.bras
         seen = np.array([row[nodes] for row in self.seen])
         children = self.children[:, 2 * nodes.start : 2 * nodes.stop]
         squares, sizes = abs2(turn[0]), abs2(children)
@@ -138,7 +138,10 @@ class _LocalOverlaps:
 
 
 def _noise(frequency: Array, uncertainty: Array, floor: float) -> Array:
-    """The variance of half a frequency. `uncertainty` is 1/shots plus the error of the children."""
+    """Give the variance of half a frequency.
+
+    `uncertainty` is 1/shots plus the error of the children.
+    """
     noise: Array = uncertainty + frequency
     if floor:
         noise += floor

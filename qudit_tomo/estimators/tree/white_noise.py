@@ -16,14 +16,14 @@ MAX_PAIRS = 2**14
 
 
 def estimate_white_noise(data: Frequencies) -> tuple[float, float]:
-    """Lambda and its standard error, as a weighted mean over pairs of the paper's formula."""
+    """Estimate lambda and its error, as a weighted mean over pairs of the paper's formula."""
     count = min(data.layout.nodes(0), data.levels // 2)
     pairs = slice(0, count, -(-count // MAX_PAIRS))
     left, right = data.populations[0::2][pairs], data.populations[1::2][pairs]
     bras = [
-        (turn if turn.shape[-1] == 1 else turn[:, pairs], row[0::2][pairs], shots)
+        (rotation if rotation.shape[-1] == 1 else rotation[:, pairs], row[0::2][pairs], shots)
         for tree, row, shots in data.trees
-        for turn in [tree.rotations[0][0]]
+        for rotation in [tree.rotations[0][0]]
     ] + [
         (basis.top[0, outcome, :, None], rows[0, outcome::2][pairs], shots[0])
         for basis, rows, shots in data.separable

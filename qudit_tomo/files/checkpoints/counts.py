@@ -31,7 +31,7 @@ def read_counts(path: PathLike) -> Counts | list[Counts]:
             pooled_counts(ledger.measured(prep), ledger.provenance(prep)) for prep in ledger.preps
         ]
         later = len(ledger.rounds) < ledger.spec.rounds
-        missing = ledger.unmeasured() + ["later rounds"] * later
+        missing = ledger.unmeasured() + (["later rounds"] if later else [])
     whole = [counts for counts in found if counts is not None]
     unfinished = (
         f"The run in {path} is unfinished: there are no counts for {', '.join(missing[:8])}. "

@@ -115,7 +115,7 @@ class JobLog:
 
 
 def _existing(path: str, flags: int) -> int:
-    """A checkpoint that was removed is not begun again from its middle."""
+    """Open a checkpoint that exists. One that was removed is not begun again from its middle."""
     return os.open(path, flags & ~os.O_CREAT)
 
 
@@ -147,7 +147,7 @@ def _replayed(data: bytes, path: PathLike) -> tuple[Ledger | None, int]:
 
 
 def _entries(data: bytes, path: PathLike) -> tuple[list[Record], int]:
-    """A line that is there twice, as after joining two copies, counts once."""
+    """Parse the lines. One that is there twice, as after joining two copies, counts once."""
     if not _OPENING.startswith(data[: len(_OPENING)]):
         raise ValueError(f"{path} exists and is not a checkpoint; give a new path.")
     lines = data.splitlines(keepends=True)

@@ -26,7 +26,7 @@ def upgraded(entries: list[Record]) -> list[Record]:
 
 
 def _spec(header: Record) -> Record:
-    """Version 2 has a list for each property of the preparations, and the options beside them."""
+    """Convert a header of version 2, which has a list for each property of the preparations."""
     rest = dict(header)
     fingerprints, shapes, policies = map(rest.pop, ("preparation", "shapes", "policies"))
     names = rest.pop("site_names", [()] * len(shapes))
@@ -48,7 +48,7 @@ def _spec(header: Record) -> Record:
 
 
 def _tagged(event: Record) -> Iterator[Record]:
-    """Version 2 knows a job by its provider's id, which now serves as its tag too."""
+    """Convert an event of version 2, where a job's id now serves as its tag too."""
     if "id" not in event:
         yield event
     elif event["event"] == "job":
@@ -105,7 +105,10 @@ def _planned(
     header: Record, events: list[Record], asked: dict[str, list[int]], calibrated: set[str]
 ) -> Record:
     def as_sent(key: str, shots: int) -> int:
-        """Equal shots in a job gave up at most one shot for each piece."""
+        """Give the shots that were sent.
+
+        Equal shots in a job gave up at most one for each piece.
+        """
         total = sum(asked[key])
         return total if shots - len(asked[key]) <= total < shots else shots
 

@@ -29,17 +29,17 @@ class Cell(NamedTuple):
 
 
 def is_number(text: str) -> bool:
-    """Whether a cell was meant as a number, be it a valid one or not."""
+    """Tell whether a cell was meant as a number, be it a valid one or not."""
     return text.isdigit() or (len(text) <= MAX_LENGTH and bool(_NUMBER_LIKE.fullmatch(text)))
 
 
 def is_number_or_gap(text: str) -> bool:
-    """Also n/a and its like, which stand where a number should."""
+    """Tell whether a cell is a number, or n/a or the like where a number should stand."""
     return is_number(text) or bool(_GAP.fullmatch(text))
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks that some cell can only be using for decimals, as in 0.5 or 1234.000."""
+    """Find the marks that some cell can only be using for decimals, as in 0.5 or 1234.000."""
     marks = set()
     for text in texts:
         if text.isdigit():
@@ -52,7 +52,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 
 def number_in(cell: Cell, what: str, marks: set[str], whose: str = "") -> float:
-    """The number, never negative. `what` it is and `whose` are for messages.
+    """Read a number that is never negative. `what` it is and `whose` are for messages.
 
     1,234 is read only if `marks`, the file's decimal marks, show which of its meanings it has.
     """

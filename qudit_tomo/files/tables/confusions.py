@@ -9,7 +9,7 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.files.tables.cells import Cell, decimal_marks, is_number, number_in
-from qudit_tomo.files.tables.entries import Findings
+from qudit_tomo.files.tables.entries import TableContent
 from qudit_tomo.files.tables.grids import Grid, Row, only_grid
 from qudit_tomo.files.tables.headings import Role, heading
 from qudit_tomo.files.tables.outcome_names import named_levels
@@ -22,14 +22,14 @@ _AXIS_WORD = re.compile(rf"^({_AXIS.pattern})[ _:=]*(?=.)", re.I)
 
 def confusions_from_table(
     data: bytes, path: PathLike, outcomes: Sequence[str] = ()
-) -> tuple[list[Array], Findings]:
-    """Each `matrix[read, prepared]`, in the file's order.
+) -> tuple[list[Array], TableContent]:
+    """Read each `matrix[read, prepared]`, in the file's order.
 
     A matrix is a square of numbers, with or without the names of its levels, or the columns
     prepared, read and count. An empty line or a line of text parts one from the next.
     """
     grid = only_grid(data, path, is_number)
-    found, blocks = Findings(grid.name), _blocks(grid.rows)
+    found, blocks = TableContent(grid.name), _blocks(grid.rows)
     if not blocks:
         raise ValueError(f"{path} holds no confusion matrix; give a square of numbers.")
     taken = {row.line for block in blocks for row in block}
@@ -38,7 +38,7 @@ def confusions_from_table(
 
 
 def _blocks(rows: Sequence[Row]) -> list[list[Row]]:
-    """Runs of rows with numbers, each with the row of names above it if it has one."""
+    """Find the runs of rows with numbers, each with any row of names above it."""
     blocks: list[list[Row]] = []
     above: Row | None = None
     for row in rows:
@@ -54,7 +54,7 @@ def _blocks(rows: Sequence[Row]) -> list[list[Row]]:
 
 
 def _is_cut(block: Sequence[Row]) -> bool:
-    """Whether bare numbers are still short of a square, so that an empty line does not end it."""
+    """Tell whether bare numbers are still short of a square, which no empty line then ends."""
     firsts = [row.cells[0] for row in block]
     are_names = firsts == list(map(str, range(len(block)))) or not all(map(is_number, firsts))
     return len(block) < len(block[-1].cells) and not are_names
@@ -64,7 +64,9 @@ def _axes(text: str) -> list[str | None]:
     return [found.lastgroup for found in _AXIS.finditer(text.lower())]
 
 
-def _matrix(grid: Grid, block: Sequence[Row], outcomes: Sequence[str], found: Findings) -> Array:
+def _matrix(
+    grid: Grid, block: Sequence[Row], outcomes: Sequence[str], found: TableContent
+) -> Array:
     header, *body = block
     axes = [_axes(cell) for cell in header.cells]
     if (
@@ -97,8 +99,8 @@ def _matrix(grid: Grid, block: Sequence[Row], outcomes: Sequence[str], found: Fi
     return matrix
 
 
-def _square(grid: Grid, block: Sequence[Row], found: Findings) -> list[tuple[str, str, Cell]]:
-    """(read, prepared, cell) for each entry."""
+def _square(grid: Grid, block: Sequence[Row], found: TableContent) -> list[tuple[str, str, Cell]]:
+    """List (read, prepared, cell) for each entry."""
     first, width = block[0], len(block[-1].cells)
     # Without a header, a square has as many rows as numbers in a row, and numbers in its first.
     numbers = width - (not is_number(block[-1].cells[0]) or not is_number(first.cells[0]))

@@ -8,7 +8,7 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.tables.cells import Cell, number_in
-from qudit_tomo.files.tables.entries import Findings, check_not_a_rate, listing
+from qudit_tomo.files.tables.entries import TableContent, check_not_a_rate, listing
 from qudit_tomo.files.tables.headings import UNITS, Heading, Role
 
 # Exposures in random order rise throughout this many rows once in 8! = 40,320 tables.
@@ -19,9 +19,9 @@ Positions = Sequence[tuple[int, int]]
 
 
 def detector_response(
-    found: Findings, plan: Plan, positions: Positions, marks: set[str]
+    found: TableContent, plan: Plan, positions: Positions, marks: set[str]
 ) -> dict[str, Array]:
-    """The exposure, efficiency and background that the file gives, as options of `Counts`."""
+    """Read the file's exposure, efficiency and background, as options of `Counts`."""
     figures: dict[Heading, dict[tuple[int, int], float]] = {}
     for entry, position in zip(found.entries, positions, strict=True):
         if len({title.role for title, _ in entry.detector}) < len(entry.detector):
@@ -52,7 +52,7 @@ def _figure(title: Heading, cell: Cell, marks: set[str]) -> float:
     return value * scale
 
 
-def _check_not_a_clock(title: Heading, values: list[float], found: Findings) -> None:
+def _check_not_a_clock(title: Heading, values: list[float], found: TableContent) -> None:
     is_vague = re.match(r"(time|t|seconds)(\b|_)", title.text.lower())
     if is_vague and len(values) >= CLOCK_READINGS and values == sorted(set(values)):
         found.warn(

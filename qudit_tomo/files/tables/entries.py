@@ -72,7 +72,7 @@ def _folded(label: str) -> str:
 
 
 @dataclass
-class Findings:
+class TableContent:
     """`notes` tell what was left out or taken for granted. `warnings` may make the state wrong."""
 
     name: str
@@ -88,7 +88,7 @@ class Findings:
         self.warnings.append(Diagnostic(code, f"{self.name}: {sentence}"))
 
     def skip_rows(self, rows: Sequence[Row]) -> None:
-        """Titles, footers and comments."""
+        """Note that these titles, footers and comments are not read."""
         texts = {row.line: " ".join(filter(None, row.cells)) for row in rows}
         if texts:
             shown = listing(f"{line} ({text[:40]!r})" for line, text in sorted(texts.items()))
@@ -102,7 +102,10 @@ class Findings:
                 )
 
     def skip_column(self, name: str, column: int, texts: Iterable[str]) -> None:
-        """Numbers under an unknown heading might be exposures, so they get a warning."""
+        """Note that a column is not read.
+
+        Numbers under an unknown heading might be exposures, so they get a warning.
+        """
         filled = [text for text in texts if text]
         shown = f"the column {name[:40]!r}" if name else f"column {column + 1}, with no heading,"
         first = int(filled[0] == "1") if filled else 0
@@ -119,7 +122,7 @@ class Findings:
 
 
 def check_unsplit(grid: Grid, rows: Sequence[Row], column: int, is_headed: bool) -> None:
-    """An unquoted 1,234 spills its last digits into the unused `column` after the counts."""
+    """Refuse an unquoted 1,234, which spills into the unused `column` after the counts."""
     if is_headed and all(is_number(row.at(column)) for row in rows if row.at(column + 1) == ""):
         return
     for row in rows:
@@ -143,4 +146,6 @@ def check_not_a_rate(title: Heading, place: str) -> None:
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     texts = list(map(str, items))
-    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
+    return ", ".join(texts[:most]) + (
+        f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    )

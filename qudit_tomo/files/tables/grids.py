@@ -74,7 +74,10 @@ def only_grid(data: bytes, path: PathLike, is_datum: Callable[[str], bool]) -> G
 
 
 def read_grids(data: bytes, path: PathLike, is_datum: Callable[[str], bool]) -> list[Grid]:
-    """Each sheet that holds something. Text is split so that the most cells pass `is_datum`."""
+    """Read each sheet that holds something.
+
+    Text is split so that the most cells pass `is_datum`.
+    """
     if is_workbook(data):
         return _sheets(data, str(path))
     text = disk.decoded(data, path)

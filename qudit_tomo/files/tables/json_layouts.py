@@ -5,7 +5,7 @@ from typing import Any
 
 from qudit_tomo.core import disk
 from qudit_tomo.files.tables.cells import Cell
-from qudit_tomo.files.tables.entries import Entry, Findings, Settings
+from qudit_tomo.files.tables.entries import Entry, Settings, TableContent
 from qudit_tomo.files.tables.grids import Grid, Row
 from qudit_tomo.files.tables.headings import Role, heading
 from qudit_tomo.files.tables.long_layout import long_layout
@@ -16,7 +16,7 @@ class _Pairs(list[tuple[str, Any]]):
     """A JSON object with its repeated keys kept."""
 
 
-def json_layout(text: str, path: str, settings: Settings) -> Findings | None:
+def json_layout(text: str, path: str, settings: Settings) -> TableContent | None:
     document = disk.parsed_json(text, path, object_pairs_hook=_Pairs)
     if not isinstance(document, _Pairs):
         if document and all(map(_is_record, document)):
@@ -30,7 +30,7 @@ def json_layout(text: str, path: str, settings: Settings) -> Findings | None:
                 "count dictionary for each, in the plan's order or under its label."
             )
         document = zip(labels, document, strict=True)
-    found = Findings(path)
+    found = TableContent(path)
     for setting, tally in document:
         place = f"{path}, setting {setting[:40]}"
         if isinstance(tally, _Pairs):
@@ -78,7 +78,7 @@ class _Records(Grid):
 
 
 def _one_register(key: str, settings: Settings) -> str:
-    """A space in a key may part registers or digits, which a file cannot tell apart."""
+    """Refuse a key whose space may part registers or digits, which a file cannot tell apart."""
     parts, plan = key.split(), settings.plan
     if len(parts) < 2 or not set("".join(parts)) <= {"0", "1"} or max(map(len, parts)) == 1:
         return key

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from qudit_tomo.files.tables.cells import Cell, is_number
 from qudit_tomo.files.tables.entries import (
     Entry,
-    Findings,
     Settings,
+    TableContent,
     Total,
     check_not_a_rate,
     check_unsplit,
@@ -26,11 +26,11 @@ _TOTAL = re.compile(r"\b((grand |sub-?)?totals?|sum)\b( of| for)?:?", re.I)
 _BLOCK_TITLE = re.compile(r"^(setting|basis)\b[\s:=]*|:$", re.I)
 
 
-def long_layout(grid: Grid, settings: Settings) -> Findings | None:
+def long_layout(grid: Grid, settings: Settings) -> TableContent | None:
     start = _header_index(grid.rows, settings)
     if start is None:
         return None
-    header, found = grid.rows[start], Findings(grid.name)
+    header, found = grid.rows[start], TableContent(grid.name)
     columns = _columns(grid, header, grid.rows[start + 1 :], settings)
     (count,) = columns[Role.COUNT]
     check_not_a_rate(heading(header.at(count)), grid.place(header))
@@ -76,7 +76,10 @@ def long_layout(grid: Grid, settings: Settings) -> Findings | None:
 
 
 def _titles(cells: Sequence[str]) -> list[Heading]:
-    """Beside an outcome and with no other count, `shots` or `total counts` is the count."""
+    """Read the headings.
+
+    Beside an outcome and with no other count, `shots` or `total counts` is the count.
+    """
     titles = [heading(cell) for cell in cells]
     roles = {title.role for title in titles if not title.site}
     if Role.OUTCOME in roles and Role.COUNT not in roles and len(cells) == 3:
@@ -91,7 +94,7 @@ def _is_header(row: Row, settings: Settings) -> bool:
 
 
 def _header_index(rows: Sequence[Row], settings: Settings) -> int | None:
-    """The last header above the first count, since a title may use the same words."""
+    """Find the last header above the first count, since a title may use the same words."""
     found = None
     for index, row in enumerate(rows):
         if _is_header(row, settings):
@@ -137,7 +140,7 @@ def _is_outcome(text: str, named: set[str]) -> bool:
 
 
 def _block_title(row: Row, columns: Columns, settings: Settings) -> str | None:
-    """The setting that a row names by itself, for the rows below it."""
+    """Give the setting that a row names by itself, for the rows below it."""
     if len(row.cells) > 4 or not columns[Role.OUTCOME]:
         return None
     name = _BLOCK_TITLE.sub("", " ".join(row.cells).strip())
@@ -147,7 +150,7 @@ def _block_title(row: Row, columns: Columns, settings: Settings) -> str | None:
 def _total_scopes(
     row: Row, setting: str, outcome: str, block: str, settings: Settings, has_count: bool
 ) -> tuple[tuple[str | None, None], ...]:
-    """What the row would be the sum of, if it is one: it says so, or has a count and no name."""
+    """Say what a row would be the sum of, if it says so or has a count and no name."""
     if setting in settings:
         return ((setting, None),) if _TOTAL.fullmatch(outcome) else ()
     if not has_count or ((setting or outcome) and not _TOTAL.search(f"{setting} {outcome}")):
@@ -159,7 +162,7 @@ def _total_scopes(
 def _detector(
     grid: Grid, header: Row, row: Row, columns: Columns, above: Entry | None, setting: str
 ) -> tuple[tuple[Heading, Cell], ...]:
-    """An exposure may be written once for a block, as its setting is."""
+    """Read a row's detector. An exposure may be written once for a block, as its setting is."""
     found = []
     for role in DETECTOR_ROLES:
         for column in columns[role]:
@@ -175,7 +178,7 @@ def _detector(
 
 
 def _account_for_columns(
-    grid: Grid, header: Row, data: Sequence[Row], columns: Columns, found: Findings
+    grid: Grid, header: Row, data: Sequence[Row], columns: Columns, found: TableContent
 ) -> None:
     used = {column for listed in columns.values() for column in listed}
     for column in range(max((len(row.cells) for row in data), default=0)):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from qudit_tomo.data.outcomes import LEAKED, LEAKED_NAMES, bare_name, outcome_numbers
-from qudit_tomo.files.tables.entries import Findings, listing
+from qudit_tomo.files.tables.entries import TableContent, listing
 
 # The levels of a transmon or an atom, from the ground state up.
 LADDER = ("g", "e", "f", "h")
@@ -21,9 +21,9 @@ def named_levels(
     outcomes: int,
     order: Sequence[str],
     is_pauli: bool,
-    found: Findings,
+    found: TableContent,
 ) -> dict[str, int]:
-    """The level for each name in `places`, which says where it first stands.
+    """Give the level for each name in `places`, which says where it first stands.
 
     Args:
         shape: The levels of each site, the most significant first. Their product is `outcomes`.
@@ -63,7 +63,7 @@ def _in_given_order(
 ) -> dict[str, int]:
     words = [_plain(word) for word in order]
     if len(set(words)) < len(words) or len(words) not in (outcomes, max(shape)):
-        each = f", or the {max(shape)} levels of a site" * (len(shape) > 1)
+        each = f", or the {max(shape)} levels of a site" if len(shape) > 1 else ""
         raise ValueError(
             f"--outcomes must name each of the plan's {outcomes} outcomes once{each}; got "
             f"{listing(order)}."
@@ -81,7 +81,10 @@ def _in_given_order(
 def _levels(
     names: Mapping[str, str], words: Sequence[str], shape: Sequence[int], outcomes: int
 ) -> dict[str, int]:
-    """`words` name all the outcomes, or the levels of a site. A name that is neither gets -1."""
+    """Look names up in `words`, which name all outcomes or a site's levels.
+
+    A name that is neither gets -1.
+    """
     if len(words) != outcomes:
         return {name: _spelt(text, words, shape) for name, text in names.items()}
     index = {word: level for level, word in enumerate(words)}
@@ -89,7 +92,7 @@ def _levels(
 
 
 def _spelt(text: str, words: Sequence[str], shape: Sequence[int]) -> int:
-    """The level that `text` spells with a word for each site, in one way only; otherwise -1."""
+    """Find the level that `text` spells with a word for each site, in one way only, or -1."""
     partial = {(text, 0)}
     for size in shape:
         partial = {
@@ -105,7 +108,7 @@ def _spelt(text: str, words: Sequence[str], shape: Sequence[int]) -> int:
 def _plain_orders(
     names: Sequence[str], shape: Sequence[int], outcomes: int, is_pauli: bool
 ) -> list[Sequence[str]]:
-    """Orders that need no telling: g, e, f; -1, 0, 1; ch4, ch5, ch6; and +, - for Pauli."""
+    """List the orders that need no telling: g, e, f; -1, 0, 1; ch4, ch5; and +, - for Pauli."""
     if all(name.isdigit() or name.startswith("0x") for name in names):
         return []
     orders: list[Sequence[str]] = [*EIGENVALUES * is_pauli, LADDER[: max(shape)]]
@@ -121,7 +124,10 @@ def _plain_orders(
 
 
 def _without_common_words(names: Sequence[str]) -> list[str]:
-    """`ch0 (10 s)`, `ch1 (10 s)` give 0, 1. Names that this leaves with no number stay whole."""
+    """Shorten `ch0 (10 s)`, `ch1 (10 s)` to 0, 1.
+
+    Names that this leaves with no number stay whole.
+    """
     start = re.sub(r"[-+]?\d.*|[-+]$", "", os.path.commonprefix(list(names)))  # noqa: RUF071
     end = os.path.commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
     end = re.sub(r"^[^ (\[]*", "", end) if re.search(r"[(\[]", end) else ""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.files.tables.cells import Cell, decimal_marks, is_number, number_in
-from qudit_tomo.files.tables.entries import Findings
+from qudit_tomo.files.tables.entries import TableContent
 from qudit_tomo.files.tables.grids import only_grid
 
 MINUS_SIGNS = "-\u2212"
@@ -13,10 +13,10 @@ MINUS_SIGNS = "-\u2212"
 
 def read_parameters(
     path: PathLike, names: Sequence[str]
-) -> tuple[list[dict[str, float]], Findings]:
+) -> tuple[list[dict[str, float]], TableContent]:
     """Read a row for each step. The columns are found by their headings, which are `names`."""
     grid = only_grid(disk.read_bytes(path), path, lambda text: is_number(text) or text in names)
-    found = Findings(grid.name)
+    found = TableContent(grid.name)
     header = next((row for row in grid.rows if set(names) <= set(row.cells)), None)
     if header is None:
         raise ValueError(

@@ -17,8 +17,8 @@ from qudit_tomo.files.tables.cells import decimal_marks, is_number, number_in
 from qudit_tomo.files.tables.detectors import Positions, detector_response
 from qudit_tomo.files.tables.entries import (
     POLARISATION,
-    Findings,
     Settings,
+    TableContent,
     listing,
 )
 from qudit_tomo.files.tables.grids import is_workbook, read_grids
@@ -45,7 +45,7 @@ def read_table(
     sheet: str | None = None,
     right_circular: str = "H+iV",
 ) -> Table:
-    """The counts in a CSV, .xlsx or JSON file.
+    """Read the counts in a CSV, .xlsx or JSON file.
 
     Args:
         path: The file.
@@ -82,7 +82,7 @@ def read_table(
 
 def _findings(
     path: PathLike, settings: Settings, outcomes: Sequence[str], sheet: str | None
-) -> Findings:
+) -> TableContent:
     data = disk.read_bytes(path)
     text = "" if is_workbook(data) else disk.decoded(data, path)
     grids = []
@@ -116,7 +116,7 @@ def _findings(
     return filled[0]
 
 
-def _plan_from_labels(found: Findings, settings: Settings, right_circular: str) -> Plan:
+def _plan_from_labels(found: TableContent, settings: Settings, right_circular: str) -> Plan:
     if all(POLARISATION.fullmatch(f"{e.setting}{e.outcome}".upper()) for e in found.entries):
         if found.entries[0].outcome:
             found.note("each projector is read as its setting's letters, then its outcome's.")
@@ -153,8 +153,8 @@ def _plan_from_labels(found: Findings, settings: Settings, right_circular: str) 
     return plan
 
 
-def _labels(found: Findings, settings: Settings, plan: Plan) -> dict[str, str]:
-    """The label that each name of a setting stands for."""
+def _labels(found: TableContent, settings: Settings, plan: Plan) -> dict[str, str]:
+    """Give the label that each name of a setting stands for."""
     first = {entry.setting: entry.cell for entry in reversed(found.entries)}
     for name, cell in first.items():
         if name not in settings and name not in plan.labels:
@@ -172,7 +172,7 @@ def _labels(found: Findings, settings: Settings, plan: Plan) -> dict[str, str]:
     return labels
 
 
-def _levels(found: Findings, plan: Plan, order: Sequence[str]) -> dict[str, int]:
+def _levels(found: TableContent, plan: Plan, order: Sequence[str]) -> dict[str, int]:
     places = {entry.outcome: entry.cell.place for entry in reversed(found.entries)}
     if plan.outcomes == 1:
         if len(places) > 1:
@@ -188,14 +188,14 @@ def _levels(found: Findings, plan: Plan, order: Sequence[str]) -> dict[str, int]
 
 
 def _tallies(
-    found: Findings, plan: Plan, positions: Positions, marks: set[str]
+    found: TableContent, plan: Plan, positions: Positions, marks: set[str]
 ) -> list[dict[int, float]]:
     tallies: list[dict[int, float]] = [{} for _ in range(max(positions)[0] + 1)]
     for (setting, outcome, cell, _), (row, level) in zip(found.entries, positions, strict=True):
         shown = level if outcome.startswith("0x") else outcome
-        name = f"setting {setting}" + f", outcome {shown}" * (plan.outcomes > 1)
+        name = f"setting {setting}" + (f", outcome {shown}" if plan.outcomes > 1 else "")
         if level in tallies[row]:
-            remedy = "Add the two up" + " with their exposures" * (plan.outcomes == 1)
+            remedy = "Add the two up" + (" with their exposures" if plan.outcomes == 1 else "")
             first = found.entries[positions.index((row, level))].cell.place
             raise ValueError(
                 f"{cell.place}: {name} is repeated (first at "
@@ -205,7 +205,7 @@ def _tallies(
     return tallies
 
 
-def _check_totals(found: Findings, counts: Sequence[float], marks: set[str]) -> None:
+def _check_totals(found: TableContent, counts: Sequence[float], marks: set[str]) -> None:
     if not found.totals:
         return
     sums: dict[tuple[str | None, str | None], float] = defaultdict(float)
@@ -224,8 +224,10 @@ def _check_totals(found: Findings, counts: Sequence[float], marks: set[str]) -> 
             )
 
 
-def _check_complete(found: Findings, plan: Plan, tallies: Sequence[Mapping[int, float]]) -> None:
-    """Outcomes that were never seen may be left out, but that must not hide a wrong plan."""
+def _check_complete(
+    found: TableContent, plan: Plan, tallies: Sequence[Mapping[int, float]]
+) -> None:
+    """Check that outcomes which were left out, as never seen, do not hide a wrong plan."""
     sizes = [part.outcomes for part in plan.parts for _ in range(part.settings)]
     listed = [{k for k in tally if 0 <= k < n} for tally, n in zip(tallies, sizes, strict=True)]
     short = [row for row, size in enumerate(sizes) if len(listed[row]) < size]

@@ -10,7 +10,7 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.data.outcomes import bare_name
-from qudit_tomo.files.tables.entries import Findings
+from qudit_tomo.files.tables.entries import TableContent
 from qudit_tomo.files.tables.grids import Grid, Row, only_grid
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -26,7 +26,7 @@ _COLUMNS = {
 
 
 def array_from_npy(data: bytes, path: PathLike) -> Array:
-    """With any axis of length 1 removed."""
+    """Read an array, and remove any axis of length 1."""
     try:
         array: Array = np.load(io.BytesIO(data), allow_pickle=False)
     except Exception:
@@ -43,10 +43,10 @@ def array_from_npy(data: bytes, path: PathLike) -> Array:
     return array.squeeze()
 
 
-def state_from_table(data: bytes, path: PathLike) -> tuple[Array, Findings]:
-    """A row or a column of numbers such as 0.5+0.5j; or re and im; or modulus and phase."""
+def state_from_table(data: bytes, path: PathLike) -> tuple[Array, TableContent]:
+    """Read a row or a column of numbers such as 0.5+0.5j, re and im, or modulus and phase."""
     grid = only_grid(data, path, lambda text: _complex(text) is not None)
-    found, header = Findings(grid.name), None
+    found, header = TableContent(grid.name), None
     body: list[Row] = []
     for row in grid.rows:
         numbers = sum(_complex(cell.strip("()")) is not None for cell in row.cells)
@@ -107,7 +107,7 @@ def _column_name(title: str) -> str | None:
 
 
 def _headed_columns(
-    grid: Grid, header: Row, body: Sequence[Row], found: Findings
+    grid: Grid, header: Row, body: Sequence[Row], found: TableContent
 ) -> dict[str, int]:
     columns: dict[str, int] = {}
     for column in range(max(len(row.cells) for row in body)):
@@ -147,7 +147,7 @@ def _bare_columns(grid: Grid, body: Sequence[Row]) -> dict[str, int]:
 
 
 def _order(names: Sequence[str], grid: Grid) -> Array:
-    """Of a full list of levels, or of strings of digits: both sort as numbers do."""
+    """Sort a full list of levels, or of strings of digits. Both sort as numbers do."""
     if all(name.isdecimal() and len(name) < 32 for name in names):
         numbers = sorted(map(int, names))
         digits = zip(*(str(n).zfill(len(str(numbers[-1]))) for n in numbers), strict=True)

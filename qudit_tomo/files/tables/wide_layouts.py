@@ -7,8 +7,8 @@ from qudit_tomo.data.outcomes import LEAKED_NAMES
 from qudit_tomo.files.tables.cells import decimal_marks, is_number, is_number_or_gap, number_in
 from qudit_tomo.files.tables.entries import (
     Entry,
-    Findings,
     Settings,
+    TableContent,
     Total,
     check_not_a_rate,
     check_unsplit,
@@ -21,8 +21,11 @@ from qudit_tomo.files.tables.outcome_names import LADDER
 _MARGINS = (Role.TOTAL, *DETECTOR_ROLES)
 
 
-def wide_layout(grid: Grid, settings: Settings, names: Collection[str]) -> Findings | None:
-    """`names` are those of the user's outcomes, which no other meaning of a word overrides."""
+def wide_layout(grid: Grid, settings: Settings, names: Collection[str]) -> TableContent | None:
+    """Read a wide table.
+
+    `names` are those of the user's outcomes, which no other meaning of a word overrides.
+    """
     if settings.plan and any(map(is_number, settings.plan.labels)):
         # Such labels could not be told from outcomes or counts.
         return None
@@ -33,9 +36,9 @@ def wide_layout(grid: Grid, settings: Settings, names: Collection[str]) -> Findi
 class _WideTable:
     def __init__(self, grid: Grid, settings: Settings, names: Collection[str]) -> None:
         self.grid, self.settings, self.names = grid, settings, {name.lower() for name in names}
-        self.found = Findings(grid.name)
+        self.found = TableContent(grid.name)
 
-    def row_per_setting(self) -> Findings | None:
+    def row_per_setting(self) -> TableContent | None:
         rows = self.grid.rows
         for start, row in enumerate(rows):
             named = [index for index, cell in enumerate(row.cells) if cell in self.settings]
@@ -50,7 +53,7 @@ class _WideTable:
                 return self._cross(header, _titles(header, corner, body), below, True, corner)
         return None
 
-    def column_per_setting(self) -> Findings | None:
+    def column_per_setting(self) -> TableContent | None:
         for start, header in enumerate(self.grid.rows):
             named = [i for i, cell in enumerate(header.cells) if _unitless(cell) in self.settings]
             below = self.grid.rows[start + 1 :]
@@ -67,8 +70,8 @@ class _WideTable:
             )
         return None
 
-    def bare_numbers(self) -> Findings | None:
-        """A row for each setting, in the plan's order."""
+    def bare_numbers(self) -> TableContent | None:
+        """Read a row for each setting, in the plan's order."""
         plan, rows = self.settings.plan, self.grid.rows
         body = [row for row in rows if not row.is_comment and is_number(row.cells[0])]
         if plan is None or not body:
@@ -85,7 +88,7 @@ class _WideTable:
         return self._cross(header, titles, list(zip(body, plan.labels, strict=True)), True)
 
     def _header(self, above: Sequence[Row], numbers: int) -> Row | None:
-        """The row that names the outcomes, among titles, groups of columns and units."""
+        """Find the row that names the outcomes, among titles, groups of columns and units."""
         fitting = [
             row
             for row in above
@@ -102,7 +105,7 @@ class _WideTable:
                 "they are; head them setting,outcome,count."
             )
 
-    def _headless(self, body: Sequence[Row], corner: int) -> Findings | None:
+    def _headless(self, body: Sequence[Row], corner: int) -> TableContent | None:
         titles = dict.fromkeys(range(corner), "") | self._positions(body, corner + 1)
         below = [(row, row.at(corner)) for row in self.grid.rows if row.line >= body[0].line]
         return self._cross(None, titles, below, True, corner)
@@ -118,7 +121,7 @@ class _WideTable:
         return positions(size, self.settings, self.grid.place(row), self.found)
 
     def _check_rows_are_settings(self, square: Sequence[Row]) -> None:
-        """Only equal shots for every setting show which way round a square of numbers lies."""
+        """Check by their equal totals that the rows of a square of numbers are the settings."""
         cells = [[self.grid.cell(row, column) for column in range(len(square))] for row in square]
         marks = decimal_marks(cell.text for row in cells for cell in row)
         table = [[number_in(cell, "count", marks) for cell in row] for row in cells]
@@ -129,7 +132,7 @@ class _WideTable:
             )
 
     def _role(self, name: str) -> Role:
-        """COUNT for the name of a setting or an outcome."""
+        """Give a column's role, which is COUNT for the name of a setting or an outcome."""
         if name.isdigit() or name.lower() in self.names or name in self.settings:
             return Role.COUNT
         role = heading(name).role
@@ -142,7 +145,7 @@ class _WideTable:
         rows: Sequence[tuple[Row, str]],
         rows_are_settings: bool,
         corner: int | None = None,
-    ) -> Findings:
+    ) -> TableContent:
         """Read the cell of each named row under each title. The names are in column `corner`."""
         grid, found = self.grid, self.found
         rows = [(row, name) for row, name in rows if self._holds_numbers(row, name, titles)]
@@ -171,7 +174,9 @@ class _WideTable:
         for row, down in (*data, *last):
             for column, over in (sums if down is not None else {**columns, **sums}).items():
                 # A number by itself in the row of totals may be that of the whole table.
-                whole = [(None, None)] * (down is None and sum(map(is_number, row.cells)) == 1)
+                whole = (
+                    [(None, None)] if down is None and sum(map(is_number, row.cells)) == 1 else []
+                )
                 found.totals.append(Total(grid.cell(row, column), (scope(down, over), *whole)))
         return found
 
@@ -185,7 +190,7 @@ class _WideTable:
     def _count_columns(
         self, titles: Mapping[int, str], data: Sequence[Row], of_outcomes: bool, corner: int | None
     ) -> dict[int, str]:
-        """The outcome or setting of each column of counts. The other columns are accounted for."""
+        """Give the outcome or setting of each column of counts, and account for the others."""
         columns = {c: title for c, title in titles.items() if self._role(title) is Role.COUNT}
         sure = {c for c, title in columns.items() if self._is_sure(title)}
         plan = self.settings.plan
@@ -205,12 +210,15 @@ class _WideTable:
         return columns if of_outcomes else {c: self._setting(t) for c, t in columns.items()}
 
     def _setting(self, title: str) -> str:
-        """`Z (10 s)` is Z: the time of a whole basis is fitted anyway, unlike a projector's."""
+        """Read `Z (10 s)` as Z.
+
+        The time of a whole basis is fitted anyway, unlike a projector's.
+        """
         is_basis = self.settings.plan and self.settings.plan.outcomes > 1
         return _unitless(title) if is_basis and title not in self.settings else title
 
     def _is_sure(self, title: str) -> bool:
-        """Whether a column must be one of counts, whatever stands in it."""
+        """Tell whether a column must be one of counts, whatever stands in it."""
         known = (
             title.lower() in (*LEAKED_NAMES, *LADDER, *self.names)
             or _unitless(title) in self.settings
@@ -218,8 +226,8 @@ class _WideTable:
         return known or bool(re.search(r"\d", _unitless(title)))
 
 
-def positions(size: int, settings: Settings, place: str, found: Findings) -> list[str]:
-    """Names for counts that have none, which no rule for names can take for anything else."""
+def positions(size: int, settings: Settings, place: str, found: TableContent) -> list[str]:
+    """Name counts that have no names, so that no rule can take them for anything else."""
     if settings.plan and size != settings.plan.outcomes:
         raise ValueError(
             f"{place}: there are {size} counts, but the plan has {settings.plan.outcomes} "
@@ -235,7 +243,7 @@ def _unitless(title: str) -> str:
 
 
 def _width(rows: Sequence[Row]) -> int:
-    """The usual number of cells up to a row's last number."""
+    """Count the usual number of cells up to a row's last number."""
     widths = sorted(
         max((index for index, cell in enumerate(row.cells, 1) if is_number(cell)), default=0)
         for row in rows
@@ -248,13 +256,13 @@ def _numbers_in(rows: Sequence[Row]) -> int:
 
 
 def _counts_up(cells: Sequence[str]) -> bool:
-    """Whether a row or a column is the outcomes' names: 0, 1, 2 or 1, 2, 3 or -1, 0, 1."""
+    """Tell whether a row or a column is the outcomes' names: 0, 1, 2 or 1, 2, 3 or -1, 0, 1."""
     runs = (range(first, first + len(cells)) for first in (0, 1, -(len(cells) // 2)))
     return len(cells) > 1 and any(list(cells) == list(map(str, run)) for run in runs)
 
 
 def _outcome_column(header: Row, body: Sequence[Row], first_setting: int) -> int | None:
-    """Which column names the outcomes, in a table with a column for each setting."""
+    """Find which column names the outcomes, in a table with a column for each setting."""
     roles = [heading(cell).role for cell in header.cells]
     if Role.OUTCOME in roles:
         return roles.index(Role.OUTCOME)
@@ -273,7 +281,7 @@ def _outcome_column(header: Row, body: Sequence[Row], first_setting: int) -> int
 def _titles(
     header: Row, corner: int, body: Sequence[Row], is_missing: bool | None = None
 ) -> dict[int, str]:
-    """The heading of each column but the `corner`, which may have been left out of the header."""
+    """Give the heading of each column but the `corner`, which the header may leave out."""
     cells = header.cells
     if is_missing is None:
         is_word = heading(header.at(corner)).role in (Role.SETTING, Role.NOTE)

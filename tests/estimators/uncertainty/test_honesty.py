@@ -124,16 +124,16 @@ def test_bases_that_do_not_determine_the_state_warn(shots, rng):
 
 
 def test_the_p_value_counts_white_noise_as_fitted_only_where_it_is_above_zero(rng):
-    plan, freedoms = tomo.Plan(8), set()
+    plan, dofs = tomo.Plan(8), set()
     for _ in range(12):
         counts = measured(plan, haar(8, rng), 2**20, rng)
         result = tomo.estimate(counts)
         expected = 2**20 * probabilities(plan.matrices(), result.density_matrix())
         pearson = ((counts.table - expected) ** 2 / expected).sum()
-        freedom = 3 * 7 - 14 - (result.white_noise > 0)
-        assert result.p_value == pytest.approx(chi2.sf(pearson, freedom), abs=0.02)
-        freedoms.add(freedom)
-    assert freedoms == {6, 7}
+        dof = 3 * 7 - 14 - (result.white_noise > 0)
+        assert result.p_value == pytest.approx(chi2.sf(pearson, dof), abs=0.02)
+        dofs.add(dof)
+    assert dofs == {6, 7}
 
 
 def test_counts_of_another_plan_fit_no_model(rng):

@@ -79,13 +79,13 @@ def test_a_rotation_that_all_qubits_share_is_within_the_bar_of_an_energy(rng):
 
 def test_noise_terms_on_weak_evidence_leave_a_perfect_state_possible(rng, monkeypatch):
     monkeypatch.setattr(
-        "qudit_tomo.estimators.dense.fitting.selection._chance_by_freedom", lambda *fits: 0.03
+        "qudit_tomo.estimators.dense.fitting.selection._p_value_by_dof", lambda *fits: 0.03
     )
     target, rho = noisy_case("plus", 4, "strong damping")
     counts = measured_mixture(tomo.Plan(16, scheme="local"), rho, 8192, rng)
     weak = tomo.estimate(counts, rank=1).fidelity(target)
     monkeypatch.setattr(
-        "qudit_tomo.estimators.dense.fitting.selection._chance_by_freedom", lambda *fits: 1.0
+        "qudit_tomo.estimators.dense.fitting.selection._p_value_by_dof", lambda *fits: 1.0
     )
     without = tomo.estimate(counts, rank=1).fidelity(target)
     assert 0.02 < abs(weak.value - without.value) < weak.stderr

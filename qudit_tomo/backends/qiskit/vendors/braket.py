@@ -128,7 +128,7 @@ class BraketExecutor(BackendExecutor):
 
 
 def _state(task: Any) -> str:
-    """A program set fails if one of its circuits does, but the others are paid for."""
+    """Give a task's state. A program set fails if one circuit does, but the others are paid for."""
     metadata = task.metadata()
     partly_done = metadata["status"] == "FAILED" and metadata.get("numSuccessfulShots")
     return "COMPLETED" if partly_done else str(metadata["status"])

@@ -92,7 +92,7 @@ class RuntimeExecutor(SamplerExecutor):
         return bool(twirled or options.dynamical_decoupling.enable or own_noise)
 
     def shots_taken(self, shots: int) -> int:
-        """Twirling takes the same shots of each randomisation, as IBM's guide describes."""
+        """Count the shots spent. Twirling takes the same number for each randomisation."""
         twirling = self.sampler.options.twirling
         if not (twirling.enable_gates or twirling.enable_measure):
             return shots
@@ -112,7 +112,7 @@ class RuntimeExecutor(SamplerExecutor):
         )
 
     def _check_dynamic(self, compiled: Compiled) -> None:
-        """What the service would reject only after other circuits have run."""
+        """Refuse a dynamic circuit that the service would reject only after others have run."""
         options = self.sampler.options
         clashes = {
             "dynamical decoupling": options.dynamical_decoupling.enable,

@@ -1,1 +1,1 @@
-"""From counts to a state: the analytic pass, the likelihood fit and their error bars."""
+"""The likelihood of the counts, its optimiser, and the choice among models."""

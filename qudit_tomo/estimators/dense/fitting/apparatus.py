@@ -97,7 +97,7 @@ class Apparatus:
 
     @cached_property
     def matrix(self) -> Array:
-        """Shape (levels, ideal outcomes). Only for problems small enough to solve densely."""
+        """The transform as a matrix of shape (levels, ideal outcomes), for small problems."""
         return self._transform(np.eye(self.levels, dtype=complex), False)
 
     @cached_property
@@ -167,11 +167,11 @@ class Response:
         self.expected = self._counting.expected
 
     def jvp(self, change: Array) -> Array:
-        """(..., ideal outcomes) to (..., outcomes). `ideal` gives `expected` less background."""
+        """Carry a change of the ideal probabilities to the counts, along the last axis."""
         return self._counting.jvp(self.apparatus.detect(change))
 
     def vjp(self, slopes: Array) -> Array:
-        """(outcomes,) to (ideal outcomes,)."""
+        """Carry a gradient by the counts back to the ideal probabilities."""
         return self.apparatus.detect_adjoint(self._counting.vjp(slopes))
 
     @property

@@ -31,7 +31,10 @@ def with_dephasing(point: Linearisation) -> Linearisation:
 
 
 def mostly_dephased(point: Linearisation) -> Linearisation:
-    """Stray levels beside a basis state take strong dephasing, which no fit from none reaches."""
+    """Start from strong dephasing, which stray levels beside a basis state need.
+
+    No fit reaches it from none.
+    """
     state = point.state
     moduli = np.sqrt(abs2(state.factor).sum(axis=0) + state.white / state.levels)
     factor = moduli * np.exp(1j * np.angle(state.factor))
@@ -57,7 +60,7 @@ def with_site_noise(point: Linearisation) -> Linearisation:
 
 
 def hints_at_site_noise(point: Linearisation) -> bool:
-    """Whether a little of some noise term would fit better, or strays could pass for amplitudes."""
+    """Tell whether some noise term would fit better, or strays could pass for amplitudes."""
     state = point.state
     populations = abs2(state.factor).sum(axis=0)
     if populations @ populations * state.levels > CONCENTRATED * populations.sum() ** 2:
@@ -68,7 +71,7 @@ def hints_at_site_noise(point: Linearisation) -> bool:
 
 
 def _jumps(point: Linearisation, strength: float) -> list[Jumps]:
-    """Every kind of jump that the sites have, if their amplitudes fit in memory."""
+    """Give every kind of jump that the sites have, if their amplitudes fit in memory."""
     groups = site_groups(point.likelihood.counts.register, point.state.levels)
     kinds = [(kind, sites) for sites in groups for kind in KINDS if jump_count(kind, sites)]
     if sum(jump_count(*kind) for kind in kinds) * point.size > MAX_JUMP_AMPLITUDES:
@@ -85,7 +88,7 @@ def with_lower_rank(point: Linearisation) -> Linearisation:
 
 
 def as_mixture(point: Linearisation, rank: int) -> Linearisation:
-    """The `rank` strongest eigenvectors, with white noise for the rest and no noise terms."""
+    """Keep the `rank` strongest eigenvectors, with white noise for the rest and no noise terms."""
     values, vectors = np.linalg.eigh(point.state.ensemble.density_matrix())
     values, rest = values * point.state.ensemble.trace / values.sum(), len(values) - rank
     even = max(0.0, float(values[:rest].mean())) if rest else 0.0

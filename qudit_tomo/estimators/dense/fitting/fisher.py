@@ -50,13 +50,13 @@ class FisherInformation:
         self.parameter_cov_root = self._factorised() if self.dense else self._sampled()
 
     def solve(self, gradient: Array) -> Array:
-        """The covariance times `gradient`."""
+        """Give the covariance times `gradient`."""
         if self.dense:
             return np.asarray((self.parameter_cov_root @ gradient) @ self.parameter_cov_root)
         return self._iterate(gradient, 2e-3)
 
-    def mimic(self, change: Array) -> tuple[Array, Array]:
-        """The step for which a fit would mistake a change of the mean counts, and what is left."""
+    def bias_of(self, change: Array) -> tuple[Array, Array]:
+        """Find the step that a fit would mistake a change of the mean counts for, and the rest."""
         step = self.solve(self.point.vjp(change * self.weights))
         return step, change - self.point.jvp(step)[0]
 
@@ -74,7 +74,10 @@ class FisherInformation:
         return np.asarray(root)
 
     def _sampled(self) -> Array:
-        """Draws from the covariance. Their errors average out over the levels, so few will do."""
+        """Draw from the covariance.
+
+        The errors average out over the levels, so few draws will do.
+        """
         point, rng = self.point, np.random.default_rng(0)
         count = int(np.clip(2**14 // point.state.levels, 1, 8))
         draws = []
@@ -117,7 +120,7 @@ class FisherInformation:
 
 
 def _signs(count: int, rng: np.random.Generator, precision: np.dtype[Any]) -> Array:
-    """Random signs. They have the covariance of Gaussian draws, and are much cheaper."""
+    """Draw random signs, which have the covariance of Gaussian draws and are much cheaper."""
     bits = np.unpackbits(rng.integers(256, size=-(-count // 8), dtype=np.uint8), count=count)
     signs: Array = bits.astype(precision)
     signs *= 2

@@ -60,7 +60,7 @@ def has_tree(plan: Plan) -> bool:
 
 
 def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
-    """The generator has a fixed seed, so the same counts always give the same fit."""
+    """Fit the counts. The generator has a fixed seed, so the same counts give the same fit."""
     likelihood = Likelihood(counts, occupied_levels(counts))
     rng = np.random.default_rng(0)
     analytic = fit_analytic(equalised(counts)) if has_tree(counts.plan) else None

@@ -27,11 +27,11 @@ EXACT_MISFIT = 1e-8
 
 
 class Goodness(NamedTuple):
-    """`freedom` is the deviance that shot noise alone would give; `excess` is the ratio to it."""
+    """How well a model fits: `excess` is its deviance over the `dof` that shots would give."""
 
     p_value: float
     excess: float
-    freedom: float
+    dof: float
 
     @property
     def inflation(self) -> float:
@@ -41,15 +41,15 @@ class Goodness(NamedTuple):
 
 @cache
 def _moments() -> tuple[Array, Array]:
-    """Mean and variance of one outcome's deviance, by the square root of its expected count."""
+    """Tabulate the mean and variance of one outcome's deviance, by the root of its mean count."""
     from scipy.special import gammaln, xlogy
 
     expected, seen = TABLE_ROOTS[:, None] ** 2, np.arange(200)
-    chances = np.exp(xlogy(seen, expected) - expected - gammaln(seen + 1))
+    probabilities = np.exp(xlogy(seen, expected) - expected - gammaln(seen + 1))
     excess = (expected - seen) / (seen + SOFTENING)
     deviance = 2 * (seen + SOFTENING) * (excess - np.log1p(excess))
-    mean = (chances * deviance).sum(axis=1)
-    return mean, (chances * deviance**2).sum(axis=1) - mean**2
+    mean = (probabilities * deviance).sum(axis=1)
+    return mean, (probabilities * deviance**2).sum(axis=1) - mean**2
 
 
 def goodness(point: Linearisation, leverage: float, excused: float = 0.0) -> Goodness:
@@ -80,14 +80,14 @@ def goodness(point: Linearisation, leverage: float, excused: float = 0.0) -> Goo
 
 
 def calibration_misfit(fisher: FisherInformation) -> float:
-    """The deviance that a refit of the measured readout, within its own errors, would remove.
+    """Give the deviance that a refit of the readout, within its own errors, would remove.
 
     With the rows of C as those errors, less what the state can mimic, and r as the residuals, both
     in units of the shot noise, it is (C r) (1 + C C^T)^-1 (C r).
     """
     point, weights = fisher.point, fisher.weights
     changes = [
-        fisher.mimic(change)[1] if fisher.dense else change
+        fisher.bias_of(change)[1] if fisher.dense else change
         for change in point.response.calibration_errors()
     ]
     if not changes:

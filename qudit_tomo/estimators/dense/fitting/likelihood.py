@@ -41,7 +41,7 @@ class Likelihood:
         return Linearisation(self, state)
 
     def probabilities(self, rho: Ensemble, intensities: Array) -> Array:
-        """<u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho."""
+        """Compute <u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho."""
         ideal = _weighted(rho.weights, intensities)
         if rho.white:
             ideal += float(rho.white) * self.flat
@@ -51,7 +51,7 @@ class Likelihood:
 
 
 def _weighted(weights: Array, rows: Array) -> Array:
-    """The weighted sum of `rows`, as a new array of their precision."""
+    """Sum `rows` with these weights, into a new array of their precision."""
     weights = in_precision(weights, rows.dtype)
     return np.asarray(weights[0] * rows[0] if len(rows) == 1 else weights @ rows)
 
@@ -64,7 +64,7 @@ class Linearisation:
 
     @property
     def size(self) -> int:
-        """Of `amplitudes`, which sets the time and the memory of an evaluation."""
+        """The size of `amplitudes`, which sets the time and the memory of an evaluation."""
         return len(self.state.ensemble.weights) * self.apparatus.ideal_outcomes
 
     @cached_property
@@ -110,14 +110,14 @@ class Linearisation:
         return self.deviance + 2 * self.state.prior.cost if self.state.noise else self.deviance
 
     def gradient(self) -> Array:
-        """Of half the cost: J^T (1 - n / mu), plus that of the prior."""
+        """Give of half the cost: J^T (1 - n / mu), plus that of the prior."""
         slopes = self.expected - self.likelihood.seen
         slopes /= self.variance
         gradient = self.vjp(slopes)
         return gradient + self.state.prior.gradient if self.state.noise else gradient
 
     def vjp(self, slopes: Array, on_amplitudes: Array | None = None) -> Array:
-        """J^T `slopes`, plus the pull of a gradient by the factor's own amplitudes."""
+        """Compute J^T `slopes`, plus the pull of a gradient by the factor's own amplitudes."""
         rho, ideal = self.state.ensemble, self.response.vjp(slopes)
         pulled = ideal * self.amplitudes
         if on_amplitudes is not None:
@@ -128,7 +128,7 @@ class Linearisation:
         return self.state.vjp(Ensemble(vectors, weights, diagonal, white))
 
     def jvp(self, step: Array) -> tuple[Array, Array]:
-        """J `step`, and the change of the factor's amplitudes."""
+        """Compute J `step`, and the change of the factor's amplitudes."""
         change = self.state.jvp(step)
         moved = self.apparatus.forward(change.vectors)
         products = self.amplitudes.real * moved.real
@@ -138,7 +138,7 @@ class Linearisation:
         return self.response.jvp(ideal), moved[: self.state.rank]
 
     def jacobian(self, exact: bool = True) -> Array:
-        """J^T, shape (parameters, outcomes), for small problems.
+        """Build J^T, shape (parameters, outcomes), for small problems.
 
         Unless `exact`, it leaves out how the noise's own rows follow the factor. That is most of
         the work, and only a share as small as the noise of the result.
@@ -156,7 +156,7 @@ class Linearisation:
         return self.response.jvp(np.concatenate(pieces).T)
 
     def faint_information(self) -> Array:
-        """Half the information on each amplitude that J misses because the amplitude is faint.
+        """Give half the information that J misses on each amplitude because it is faint.
 
         An outcome whose signal is lost in its noise has no slope, yet a larger amplitude would
         have shown. Without this term the empty levels of a sparse state would look undetermined.
@@ -175,7 +175,7 @@ class Linearisation:
         return np.asarray(shots * np.exp(-4 * signal / np.sqrt(1 + background)) / hidden)
 
     def faint_matrix(self) -> Array:
-        """`faint_information` as a matrix over the parameters, for small problems."""
+        """Write `faint_information` as a matrix over the parameters, for small problems."""
         result = np.zeros((self.state.size, self.state.size))
         weights = 2 * self.faint_information()
         faint = weights > 1e-3
@@ -190,7 +190,7 @@ class Linearisation:
         return result
 
     def scales(self) -> Array:
-        """A typical standard deviation for each parameter, to put them on one footing."""
+        """Give a typical standard deviation for each parameter, to put them on one footing."""
         state = self.state
         information = state.prior.precision.copy()
         information[: 2 * state.factor.size] = 2 * self.apparatus.totals.sum()

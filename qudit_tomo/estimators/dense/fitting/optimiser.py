@@ -44,7 +44,11 @@ def step_limit(point: Linearisation) -> int:
 
 
 def maximise(start: Linearisation) -> Optimum:
-    """Newton steps where they are cheap or the bases are ill conditioned, else gradient steps."""
+    """Climb to the nearest peak.
+
+    It takes Newton steps where they are cheap or the bases are ill conditioned, and else gradient
+    steps.
+    """
     work = newton_work(start)
     if work <= (CHEAP_WORK if start.apparatus.well_conditioned else 20 * CHEAP_WORK):
         return _newton(start)
@@ -55,14 +59,14 @@ def maximise(start: Linearisation) -> Optimum:
 
 
 def _tolerance(point: Linearisation) -> float:
-    """A gain of deviance that is negligible beside the noise, which is 1 per parameter."""
+    """Give a gain of deviance that is negligible beside the noise, which is 1 per parameter."""
     if point.likelihood.counts.exact:
         return 1e-3 + 1e-7 * point.cost
     return 2e-3 + 1e-3 * point.state.factor.size + 1e-5 * point.cost
 
 
 def _newton(point: Linearisation, steps: int = MAX_NEWTON_STEPS) -> Optimum:
-    """Fisher scoring, damped as by Levenberg and Marquardt, that keeps the noise within bounds."""
+    """Climb by Fisher scoring, damped as by Levenberg and Marquardt, with the noise in bounds."""
     from scipy.linalg.lapack import dposv
 
     low, high = point.state.bounds()
@@ -122,7 +126,9 @@ def _quasi_newton(start: Linearisation) -> Optimum:
 
 
 def _gain_to_come(costs: list[float], well_conditioned: bool) -> float:
-    """About what the last few steps gained. Gains that keep halving add up to less than the last.
+    """Estimate the gain to come from the last few steps.
+
+    Gains that keep halving add up to less than the last.
 
     Only with well-conditioned bases is that a sign of the end: others have a slow tail after it.
     """

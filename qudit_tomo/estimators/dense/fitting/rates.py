@@ -32,16 +32,16 @@ RATE_TOLERANCE = 1e-12
 
 
 class Counting(Protocol):
-    """`expected` is mu at one q, and `gains` is d mu_m / d q_m at fixed rates."""
+    """The mean counts mu at one q, as `expected`, and the `gains` d mu_m / d q_m at fixed rates."""
 
     expected: Array
     gains: Array
 
     def jvp(self, change: Array) -> Array:
-        """The change of mu for a change of q, both of shape (..., outcomes)."""
+        """Give the change of mu for a change of q, both of shape (..., outcomes)."""
 
     def vjp(self, slopes: Array) -> Array:
-        """The transpose of `jvp`, for shape (outcomes,)."""
+        """Apply the transpose of `jvp`, for shape (outcomes,)."""
 
 
 class Detectors:
@@ -91,11 +91,11 @@ class Detectors:
         return stray / (stray + float(self.totals.sum()))
 
     def summed(self, values: Array) -> Array:
-        """(..., outcomes) to (..., groups)."""
+        """Sum the outcomes of each group: (..., outcomes) to (..., groups)."""
         return np.add.reduceat(values, self._starts, axis=-1)
 
     def spread(self, values: Array) -> Array:
-        """(..., groups) to (..., outcomes)."""
+        """Repeat each group's value for its outcomes: (..., groups) to (..., outcomes)."""
         return values.repeat(self.sizes, axis=-1)
 
     def counting(self, recorded: Array) -> Counting:
@@ -153,7 +153,7 @@ class FittedRates:
 
 
 def _best_rates(detectors: Detectors, unit: Array, seen: Array, floor: Array | float) -> Array:
-    """For each group, the r >= 0 at which G(r) = sum u n / (r u + b) equals sum u.
+    """Solve, for each group, for the r >= 0 at which G(r) = sum u n / (r u + b) equals sum u.
 
     1 / G is concave and nearly linear in r, so Newton's method on it converges from any start.
     """
@@ -169,7 +169,7 @@ def _best_rates(detectors: Detectors, unit: Array, seen: Array, floor: Array | f
 
 
 def equalised(counts: Counts) -> Counts:
-    """Counts such as even detectors would have given, for the passes up a tree.
+    """Give the counts that even detectors would have seen, for the passes up a tree.
 
     Taking the background away would hide its shot noise, so it is spread evenly, where it looks
     like white noise.

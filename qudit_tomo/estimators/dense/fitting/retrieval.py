@@ -31,7 +31,7 @@ MAX_ROUNDS = 20
 
 
 def spectral_vector(apparatus: Apparatus, rng: np.random.Generator) -> Array:
-    """Shape (levels,), of unit norm."""
+    """Find the unit vector of the spectral method, shape (levels,)."""
     levels, moduli = apparatus.levels, seen_moduli(apparatus)
     weights = apparatus.frequencies - apparatus.forward(moduli**2, squared=True)
     vector = haar_state(levels, rng)
@@ -43,7 +43,7 @@ def spectral_vector(apparatus: Apparatus, rng: np.random.Generator) -> Array:
 
 
 def seen_moduli(apparatus: Apparatus) -> Array:
-    """The root of each level's share of the computational basis; even if there is none."""
+    """Give the root of each level's share of the computational basis; even if there is none."""
     plain = [b for b in apparatus.blocks if b.basis.kind is Kind.COMPUTATIONAL]
     shares = np.full(apparatus.levels, 1e-12)
     for block in plain:
@@ -52,7 +52,7 @@ def seen_moduli(apparatus: Apparatus) -> Array:
 
 
 def reflected(apparatus: Apparatus, vectors: Array) -> Array:
-    """Where the reflections take each of `vectors`, shape (starts, levels), at unit norm."""
+    """Reflect each of `vectors`, shape (starts, levels), until it settles, and normalise it."""
     moduli, nearest = np.sqrt(apparatus.frequencies), _least_squares(apparatus)
     amplitudes = apparatus.forward(vectors)
 
@@ -74,7 +74,7 @@ def reflected(apparatus: Apparatus, vectors: Array) -> Array:
 
 
 def _least_squares(apparatus: Apparatus) -> Callable[[Array], Array]:
-    """(A^dagger A)^-1 A^dagger, from (..., outcomes) to (..., levels)."""
+    """Make the map (A^dagger A)^-1 A^dagger, from (..., outcomes) to (..., levels)."""
     if all(block.basis.is_complete for block in apparatus.blocks):
         settings = sum(block.basis.settings for block in apparatus.blocks)
         return lambda amplitudes: apparatus.adjoint(amplitudes) / settings

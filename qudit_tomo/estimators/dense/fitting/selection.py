@@ -73,7 +73,7 @@ class ModelFit:
         return FisherInformation(self.point)
 
     @property
-    def freedom_taken(self) -> float:
+    def dof_taken(self) -> float:
         """The degrees of freedom that the fit took from the counts. Noise held at 0 took none."""
         return max(0.0, self.fisher.leverage - float((self.state.strengths == 0).sum()))
 
@@ -81,7 +81,7 @@ class ModelFit:
     def goodness(self) -> Goodness:
         if self.point.likelihood.counts.exact:
             return goodness(self.point, 0.0)
-        return goodness(self.point, self.freedom_taken, calibration_misfit(self.fisher))
+        return goodness(self.point, self.dof_taken, calibration_misfit(self.fisher))
 
     @cached_property
     def state_cov_root(self) -> Array:
@@ -90,7 +90,7 @@ class ModelFit:
         return np.asarray(root * self.goodness.inflation**0.5)
 
     def distinct(self, count: int) -> list[Linearisation]:
-        """The best optima that are different states."""
+        """List the best optima that are different states."""
         kept: list[Linearisation] = []
         for point, _ in self.optima:
             if all(infidelity(point.state.dominant, k.state.dominant) > SAME_BASIN for k in kept):
@@ -98,49 +98,49 @@ class ModelFit:
         return kept[:count]
 
 
-class Selection(NamedTuple):
+class ChosenModel(NamedTuple):
     """The chosen model, and those that the counts neither demand nor rule out."""
 
     chosen: ModelFit
     alternatives: tuple[ModelFit, ...] = ()
 
 
-def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> Selection:
-    """The model that the counts ask for, of this `rank` if one is given."""
+def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> ChosenModel:
+    """Choose the model that the counts ask for, of this `rank` if one is given."""
     plan, levels = pure.point.likelihood.counts.plan, pure.state.levels
     if levels == 2:
-        noise = Selection(pure)
+        noise = ChosenModel(pure)
     elif has_spare_dof(plan, levels, rank=2):
         noise = _with_site_noise(pure)
     else:
-        noise = Selection(_with_dephasing(pure))
+        noise = ChosenModel(_with_dephasing(pure))
     if not rank and levels <= MAX_FULL_RANK_LEVELS and fixes_any_state(plan, levels):
         mixture = _or_plain_mixture(noise.chosen)
     else:
         mixture = _with_rank(noise.chosen, rank, rng)
     unchanged = mixture.chosen is noise.chosen
-    return Selection(mixture.chosen, noise.alternatives * unchanged + mixture.alternatives)
+    return ChosenModel(mixture.chosen, noise.alternatives * unchanged + mixture.alternatives)
 
 
-def _with_site_noise(pure: ModelFit) -> Selection:
-    """All noise terms are taken or left together: one that the counts do not need stays at 0."""
+def _with_site_noise(pure: ModelFit) -> ChosenModel:
+    """Try all the noise terms together. One that the counts do not need stays at 0."""
     small = has_cheap_fits(pure.point.likelihood)
     if pure.point.likelihood.counts.exact:
         wanted = pure.goodness.p_value < REJECTED
     else:
         wanted = small or extensions.hints_at_site_noise(pure.point)
     if not wanted:
-        return Selection(pure)
+        return ChosenModel(pure)
     points = pure.distinct(3 if small else 1)
     noisy = ModelFit.of(maximise(extensions.with_site_noise(point)) for point in points)
-    if (chance := _chance_by_freedom(noisy, pure)) < LIKELY_GAIN:
+    if (probability := _p_value_by_dof(noisy, pure)) < LIKELY_GAIN:
         # A weak gain is most of what chance gives a perfect state, so that stays possible.
-        return Selection(noisy, (pure,) * (chance >= REJECTED))
-    return Selection(pure, (noisy,) * (noisy.cost < pure.cost))
+        return ChosenModel(noisy, (pure,) * (probability >= REJECTED))
+    return ChosenModel(pure, (noisy,) * (noisy.cost < pure.cost))
 
 
 def _with_dephasing(pure: ModelFit) -> ModelFit:
-    """The one term that bases too few for a mixture can carry."""
+    """Try dephasing, the one term that bases too few for a mixture can carry."""
     counts, state = pure.point.likelihood.counts, pure.state
     small, rejected = has_cheap_fits(pure.point.likelihood), pure.goodness.p_value < REJECTED
     wanted = rejected or (small and not counts.exact)
@@ -150,10 +150,10 @@ def _with_dephasing(pure: ModelFit) -> ModelFit:
     if small and rejected:
         starts.append(extensions.mostly_dephased(pure.point))
     noisy = ModelFit.of(map(maximise, starts))
-    return noisy if chance_of_gain(noisy, pure) < SIGNIFICANT_GAIN else pure
+    return noisy if p_value_of_gain(noisy, pure) < SIGNIFICANT_GAIN else pure
 
 
-def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> Selection:
+def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> ChosenModel:
     plan, levels = chosen.point.likelihood.counts.plan, chosen.state.levels
     small = has_cheap_fits(chosen.point.likelihood)
     most = levels if fixes_any_state(plan, levels) else MAX_RANK
@@ -167,47 +167,47 @@ def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> 
         points = (chosen.distinct(3) * 2)[: 2 if small else 1]
         wider = ModelFit.of(maximise(extensions.with_higher_rank(p, rng)) for p in points)
         level = LIKELY_GAIN if p_value < REJECTED else SIGNIFICANT_GAIN
-        if not rank and chance_of_gain(wider, chosen) < LIKELY_GAIN:
+        if not rank and p_value_of_gain(wider, chosen) < LIKELY_GAIN:
             # The gain may only show that the smaller model had stopped at a false optimum.
             narrowed = maximise(extensions.with_lower_rank(wider.point))
             if narrowed.point.cost < chosen.cost - 1:
                 chosen = ModelFit.of([narrowed, *chosen.optima])
-        chance = 0.0 if rank else chance_of_gain(wider, chosen)
-        if chance >= level:
-            return Selection(chosen, smaller + (wider,) * (chance < LIKELY_GAIN))
+        probability = 0.0 if rank else p_value_of_gain(wider, chosen)
+        if probability >= level:
+            return ChosenModel(chosen, smaller + (wider,) * (probability < LIKELY_GAIN))
         # Chance rejects one true model in a hundred, and a needless component then fits its noise.
-        chosen, smaller = wider, (chosen,) * (chance >= SIGNIFICANT_GAIN)
-    return Selection(chosen, smaller)
+        chosen, smaller = wider, (chosen,) * (probability >= SIGNIFICANT_GAIN)
+    return ChosenModel(chosen, smaller)
 
 
-def _or_plain_mixture(chosen: ModelFit) -> Selection:
+def _or_plain_mixture(chosen: ModelFit) -> ChosenModel:
     """Try a doubted model against the mixture of lowest rank that does as well as any state."""
     if chosen.goodness.p_value >= WORTH_A_LARGER_MODEL:
-        return Selection(chosen)
+        return ChosenModel(chosen)
     full = plain = ModelFit([maximise(extensions.as_mixture(chosen.point, chosen.state.levels))])
     too_low = 0
     while plain.state.rank > too_low + 1:
         rank = (plain.state.rank + too_low) // 2
         lower = ModelFit([maximise(extensions.as_mixture(plain.point, rank))])
-        if chance_of_gain(full, lower) < LIKELY_GAIN:
+        if p_value_of_gain(full, lower) < LIKELY_GAIN:
             too_low = rank
         else:
             plain = lower
-    chance = _chance_by_freedom(plain, chosen)
-    if chance < (LIKELY_GAIN if chosen.goodness.p_value < REJECTED else SIGNIFICANT_GAIN):
-        return Selection(plain, (chosen,) * (chance >= SIGNIFICANT_GAIN))
-    return Selection(chosen, (plain,) * (chance < LIKELY_GAIN))
+    probability = _p_value_by_dof(plain, chosen)
+    if probability < (LIKELY_GAIN if chosen.goodness.p_value < REJECTED else SIGNIFICANT_GAIN):
+        return ChosenModel(plain, (chosen,) * (probability >= SIGNIFICANT_GAIN))
+    return ChosenModel(chosen, (plain,) * (probability < LIKELY_GAIN))
 
 
-def _chance_by_freedom(larger: ModelFit, smaller: ModelFit) -> float:
-    """`chance_of_gain` where priors and bounds leave fewer degrees of freedom than parameters."""
+def _p_value_by_dof(larger: ModelFit, smaller: ModelFit) -> float:
+    """Give `p_value_of_gain` where priors and bounds leave fewer dof than parameters."""
     from scipy.special import chdtrc
 
     gain = max(0.0, smaller.cost - larger.cost)
     # There is at least one, and a gain too small even for that spares the Fisher information.
-    if (chance := float(chdtrc(1, gain))) >= LIKELY_GAIN:
-        return chance
-    return float(chdtrc(max(1.0, larger.freedom_taken - smaller.freedom_taken), gain))
+    if (probability := float(chdtrc(1, gain))) >= LIKELY_GAIN:
+        return probability
+    return float(chdtrc(max(1.0, larger.dof_taken - smaller.dof_taken), gain))
 
 
 def fixes_any_state(plan: Plan, levels: int) -> bool:
@@ -215,18 +215,18 @@ def fixes_any_state(plan: Plan, levels: int) -> bool:
 
 
 def free_parameters(levels: int, rank: int, terms: int = 0) -> int:
-    """Of a density matrix of this rank at unit trace, with white noise and `terms` strengths."""
+    """Count the parameters of a state of this rank, with white noise and `terms` strengths."""
     return min(2 * levels * rank - rank**2 + terms, levels**2 - 1)
 
 
 def has_spare_dof(plan: Plan, levels: int, rank: int, terms: int = 0) -> bool:
-    """Whether a tenth of the plan's numbers are left to test the model, or they fix any state."""
+    """Tell whether the plan fixes any state, or has a tenth of its numbers left for a test."""
     numbers = plan.independent_outcomes
     return free_parameters(levels, rank, terms) < 0.9 * numbers or fixes_any_state(plan, levels)
 
 
-def chance_of_gain(larger: ModelFit, smaller: ModelFit) -> float:
-    """The p-value of the likelihood-ratio test."""
+def p_value_of_gain(larger: ModelFit, smaller: ModelFit) -> float:
+    """Give the p-value of the likelihood-ratio test."""
     from scipy.special import chdtrc
 
     most, fewest = (free_parameters(f.state.levels, f.state.rank) for f in (larger, smaller))

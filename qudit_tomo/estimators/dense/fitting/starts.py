@@ -45,7 +45,7 @@ def has_cheap_fits(likelihood: Likelihood) -> bool:
 
 
 def searched(analytic: AnalyticFit) -> Candidates | None:
-    """None if there is no tree, it is too large, or exact probabilities have settled it."""
+    """Search the tree, unless there is none, it is too large, or exact counts have settled it."""
     data = analytic.data
     settled = data.exact and analytic.rough_error + analytic.rival < 1e-9
     if not data.trees or data.layout.width > MAX_LEVELS or settled:
@@ -59,14 +59,14 @@ def first_starts(
     search: Candidates | None,
     rng: np.random.Generator,
 ) -> list[Linearisation]:
-    """The starts that are always tried. `analytic` is None if the plan has no tree."""
+    """List the starts that are always tried. `analytic` is None if the plan has no tree."""
     if analytic is None:
         return _retrieved_starts(likelihood, rng)
     return _tree_starts(likelihood, analytic, search)
 
 
 def most_restarts(levels: int, has_tree: bool) -> float:
-    """How many random starts may follow the first ones, while the best optimum is in doubt."""
+    """Count the random starts that may follow the first ones, while the peak is in doubt."""
     if has_tree:
         return 4 * (levels <= MAX_RESTART_LEVELS)
     return MAX_RESTARTS * min(1, 32 / levels) * (levels <= MAX_RANDOM_LEVELS)
@@ -88,13 +88,16 @@ def _retrieved_starts(likelihood: Likelihood, rng: np.random.Generator) -> list[
     points = sorted(points, key=lambda point: point.deviance)[:2]
     # No restart follows, so the mirror image is tried here, if it fits nearly as well.
     mirrored = conjugate_start(points[0])
-    return points + [mirrored] * (mirrored.deviance < 1.1 * points[0].deviance)
+    return points + ([mirrored] if mirrored.deviance < 1.1 * points[0].deviance else [])
 
 
 def _tree_starts(
     likelihood: Likelihood, analytic: AnalyticFit, search: Candidates | None
 ) -> list[Linearisation]:
-    """The analytic pass, its other solutions and the tree search; fewer as the size grows."""
+    """Start from the analytic pass, its other solutions and the tree search.
+
+    Larger sizes get fewer starts.
+    """
     data, spanned = analytic.data, likelihood.apparatus.levels
     vectors = [analytic.solution.state]
     if data.separable:
@@ -118,7 +121,7 @@ def _tree_starts(
 
 
 def _spread_out(search: Candidates, count: int) -> list[Array]:
-    """Where not all can be fitted: the best, and of those that nearly tie, the most unlike it."""
+    """Choose the best state, and of those that nearly tie with it the most unlike it."""
     states, costs, _ = search
     if len(states) <= count:
         return list(states)
@@ -133,7 +136,7 @@ def _spread_out(search: Candidates, count: int) -> list[Array]:
 
 
 def random_start(likelihood: Likelihood, rng: np.random.Generator) -> Linearisation:
-    """A random vector, drawn a few steps v -> sum_m f_m |u_m><u_m|v> towards frequent outcomes."""
+    """Draw a vector, and move it a few steps v -> sum_m f_m |u_m><u_m|v> towards the counts."""
     apparatus = likelihood.apparatus
     vector = haar_state(apparatus.levels, rng)
     for _ in range(rng.integers(4)):
@@ -143,5 +146,5 @@ def random_start(likelihood: Likelihood, rng: np.random.Generator) -> Linearisat
 
 
 def conjugate_start(point: Linearisation) -> Linearisation:
-    """Bases with a hidden mirror symmetry cannot tell a state from its complex conjugate."""
+    """Start from the complex conjugate, which bases with a mirror symmetry cannot tell apart."""
     return point.likelihood.at(replace(point.state, factor=point.state.factor.conj()))

@@ -53,7 +53,7 @@ class Ensemble:
         return floor if self.diagonal is None else floor + self.diagonal
 
     def restricted(self, levels: int) -> Ensemble:
-        """The block of rho on its first `levels` levels."""
+        """Give the block of rho on its first `levels` levels."""
         if levels == self.levels:
             return self
         diagonal = None if self.diagonal is None else self.diagonal[:levels]
@@ -76,17 +76,17 @@ class Ensemble:
         return np.asarray(matrix / max(rho.trace, 1e-300))
 
     def apply(self, vectors: Array) -> Array:
-        """rho |v> for each row v, with rho not normalised."""
+        """Compute rho |v> for each row v, with rho not normalised."""
         coherent = (vectors @ self.vectors.conj().T * self.weights) @ self.vectors
         return np.asarray(coherent + self.incoherent * vectors)
 
     def density_matrix(self) -> Array:
-        """rho, of unit trace."""
+        """Give rho, of unit trace."""
         coherent = (self.vectors.T * self.weights) @ self.vectors.conj()
         return np.asarray((coherent + np.diag(self.incoherent)) / self.trace)
 
     def purity(self) -> float:
-        """tr(rho^2), for rho of unit trace."""
+        """Give tr(rho^2), for rho of unit trace."""
         single = len(self.vectors) == 1
         overlaps = self.norms[None] ** 2 if single else abs2(self.vectors.conj() @ self.vectors.T)
         total = self.weights @ overlaps @ self.weights
@@ -96,12 +96,15 @@ class Ensemble:
         return min(1.0, float(total) / self.trace**2)
 
     def expectation(self, observable: Observable) -> float:
-        """tr(O rho), for rho of unit trace."""
+        """Give tr(O rho), for rho of unit trace."""
         rows = np.vecdot(self.vectors, observable.apply(self.vectors)).real
         return float(self.weights @ rows + observable.diagonal @ self.incoherent) / self.trace
 
     def expectation_gradient(self, observable: Observable) -> Ensemble:
-        """Of `expectation`, by each field: that of tr(O' rho) with O' = (O - <O>) / tr(rho)."""
+        """Give the gradient of `expectation` by each field.
+
+        It is that of tr(O' rho), with O' = (O - <O>) / tr(rho).
+        """
         value = self.expectation(observable)
         moved = (observable.apply(self.vectors) - value * self.vectors) / self.trace
         diagonal = (observable.diagonal - value) / self.trace
@@ -132,7 +135,7 @@ class Ensemble:
         return float(np.vdot(self.dominant, self.apply(self.dominant)).real) / self.trace
 
     def dominant_jvp(self, change: Ensemble) -> Array:
-        """How each of a batch of changes moves `dominant`, shape (batch, d).
+        """Give the shift of `dominant` for each of a batch of changes, shape (batch, d).
 
         By first-order perturbation theory, d psi = (lambda - rho)^-1 Q d rho psi, where Q projects
         psi out. The inverse comes from Woodbury's formula.

@@ -30,23 +30,23 @@ class Site(NamedTuple):
 
 
 def site_groups(register: Register, levels: int) -> list[tuple[Site, ...]]:
-    """The ways in which a state of `levels` levels may divide into sites.
+    """List the ways in which a state of `levels` levels may divide into sites.
 
     Counts alone do not say whether 2^n levels are one qudit or n qubits, so both are allowed for.
     """
     if register.dimension == levels and register.sites > 1:
         return [tuple(sorted(map(Site, register.dims, register.strides), key=lambda s: s.stride))]
     qubits = tuple(Site(2, 1 << bit) for bit in range(levels.bit_length() - 1))
-    return [(Site(levels, 1),)] + [qubits] * (levels.bit_count() == 1 and levels > 2)
+    return [(Site(levels, 1),)] + ([qubits] if levels.bit_count() == 1 and levels > 2 else [])
 
 
 def _bit_flips(size: int) -> list[tuple[int, Array]]:
-    """X and Y on a qubit."""
+    """List the jumps X and Y of a qubit."""
     return [(1, np.ones(2)), (1, np.array([-1j, 1j]))] if size == 2 else []
 
 
 def _phase_jitter(size: int) -> list[tuple[int, Array]]:
-    """The level number, centred and scaled: Z on a qubit.
+    """List the jump that is the level number, centred and scaled: Z on a qubit.
 
     A random phase that grows with the level damps rho_jk as exp(-(s (j - k))^2 / 2).
     """
@@ -55,7 +55,7 @@ def _phase_jitter(size: int) -> list[tuple[int, Array]]:
 
 
 def _decay(size: int) -> list[tuple[int, Array]]:
-    """The lowering operator."""
+    """Give the lowering operator."""
     return [(1, np.sqrt(np.arange(1, size + 1) % size / (size - 1)))]
 
 
@@ -73,7 +73,7 @@ def jump_count(kind: str, sites: tuple[Site, ...]) -> int:
 
 
 def first_jump(kind: str, site: Site, vectors: Array) -> Array:
-    """The first jump of a kind on one site, applied to `vectors` of shape (..., d)."""
+    """Apply the first jump of a kind on one site to `vectors` of shape (..., d)."""
     shift, values = KINDS[kind](site.size)[0]
     by_digit = np.roll(vectors.reshape(-1, *site), -shift, axis=1) * values[:, None]
     return np.asarray(by_digit.reshape(vectors.shape))
@@ -90,7 +90,7 @@ class _Operators(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _operators(kind: str, sites: tuple[Site, ...], levels: int) -> tuple[_Operators, _Operators]:
-    """The jumps, and their adjoints."""
+    """Give the jumps, and their adjoints."""
     every, sources, entries = np.arange(levels), [], []
     for size, stride in sites:
         digits = every // stride % size
@@ -136,7 +136,7 @@ class Jumps(SharedNoise):
         return self.weights_vjp(by_rows.sum(axis=-2))
 
     def _jumped(self, factor: Array) -> Array:
-        """(..., rank, d) to (..., rank x jumps, d)."""
+        """Apply every jump to every row: (..., rank, d) to (..., rank x jumps, d)."""
         sources, entries = _operators(self.kind, self.sites, factor.shape[-1])[0]
         rows: Array = factor[..., sources] * entries
         return rows.reshape(*factor.shape[:-2], -1, factor.shape[-1])

@@ -31,7 +31,7 @@ class Prior(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class NoiseTerm(ABC):
-    """`parameters` starts with the term's strength, which is never negative."""
+    """One kind of noise. Its `parameters` start with its strength, which is never negative."""
 
     parameters: Array
 
@@ -47,28 +47,28 @@ class NoiseTerm(ABC):
         return float(self.parameters[0])
 
     def prior(self) -> Prior:
-        """Of `parameters`. By default it is flat."""
+        """Give the prior of `parameters`. By default it is flat."""
         return Prior(0.0, np.zeros(len(self.parameters)), np.zeros(len(self.parameters)))
 
     @abstractmethod
     def part(self, factor: Array) -> Ensemble:
-        """What this term adds to rho."""
+        """Give what this term adds to rho."""
 
     @abstractmethod
     def jvp(self, factor: Array, factor_step: Array, step: Array) -> Ensemble:
-        """The change of `part` for a step of the factor and of this term's parameters."""
+        """Give the change of `part` for a step of the factor and of this term's parameters."""
 
     @abstractmethod
     def factor_vjp(self, factor: Array, gradient: Ensemble) -> Array | float:
-        """A gradient by the fields of `part`, carried back to the factor."""
+        """Carry a gradient by the fields of `part` back to the factor."""
 
     @abstractmethod
     def parameter_vjp(self, factor: Array, gradient: Ensemble) -> Array:
-        """The same, carried back to this term's parameters."""
+        """Carry a gradient by the fields of `part` back to this term's parameters."""
 
 
 def diagonal_part(diagonal: Array) -> Ensemble:
-    """An ensemble with no rows."""
+    """Make an ensemble that is only a diagonal."""
     *batch, levels = diagonal.shape
     return Ensemble(np.zeros((*batch, 0, levels), complex), np.zeros((*batch, 0)), diagonal)
 

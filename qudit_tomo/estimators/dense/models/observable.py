@@ -15,7 +15,7 @@ class Observable(ABC):
 
     @abstractmethod
     def apply(self, vectors: Array) -> Array:
-        """O |v> for each row v: (..., d) to (..., d)."""
+        """Compute O |v> for each row v: (..., d) to (..., d)."""
 
     @property
     @abstractmethod

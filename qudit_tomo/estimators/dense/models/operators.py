@@ -62,7 +62,7 @@ class PauliObservable(Observable):
 
     @cached_property
     def _diagonals(self) -> dict[tuple[int, ...], Array]:
-        """By the axes that are flipped. Each has length 1 along the axes that it ignores."""
+        """The diagonal for each set of flipped axes, of length 1 along the axes that it ignores."""
         register = self.total.register
         groups: dict[tuple[int, ...], Any] = defaultdict(float)
         for string, size in self.total.terms.items():

@@ -31,7 +31,7 @@ class NoisyState:
 
     @classmethod
     def pure(cls, vector: Array, white: float = 0.0) -> NoisyState:
-        """(1 - white) |vector><vector| + white I / d, with the vector normalised."""
+        """Make (1 - white) |vector><vector| + white I / d, with the vector normalised."""
         scale = np.sqrt(1 - white) / max(squared_norm(vector) ** 0.5, 1e-150)
         return cls(np.asarray(vector * scale, complex)[None], white)
 
@@ -50,7 +50,7 @@ class NoisyState:
 
     @property
     def strengths(self) -> Array:
-        """Of white noise, and of each term."""
+        """The strength of white noise, and that of each term."""
         return np.array([self.white, *(term.strength for term in self.noise)])
 
     @property
@@ -77,7 +77,7 @@ class NoisyState:
         return 2 * self.factor.size + 1 + sum(len(term.parameters) for term in self.noise)
 
     def bounds(self) -> tuple[Array, Array]:
-        """The least and the greatest value of each parameter."""
+        """Give the least and the greatest value of each parameter."""
         low, high = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         low[self.strength_places] = 0
         high[self.strength_places[[False, *(term.replaces for term in self.noise)]]] = 1
@@ -85,7 +85,7 @@ class NoisyState:
 
     @cached_property
     def prior(self) -> Prior:
-        """Of all parameters. It is flat in the factor and in white noise."""
+        """The prior of all the parameters. It is flat in the factor and in white noise."""
         priors, flat = [term.prior() for term in self.noise], np.zeros(2 * self.factor.size + 1)
         gradient = np.concatenate([flat, *(prior.gradient for prior in priors)])
         precision = np.concatenate([flat, *(prior.precision for prior in priors)])
@@ -102,7 +102,7 @@ class NoisyState:
         return _summed(own, self._parts)
 
     def jvp(self, step: Array) -> Ensemble:
-        """The change of `ensemble` for a step of the parameters, shape (..., size)."""
+        """Give the change of `ensemble` for a step of the parameters, shape (..., size)."""
         factor, white, own = self._split(step)
         weights, parts = np.zeros(factor.shape[:-1]), []
         for term, term_step in zip(self.noise, own, strict=True):
@@ -111,7 +111,7 @@ class NoisyState:
         return _summed(Ensemble(factor, weights, None, white), parts)
 
     def vjp(self, gradient: Ensemble) -> Array:
-        """A gradient by the fields of `ensemble`, as one by the parameters.
+        """Carry a gradient by the fields of `ensemble` back to the parameters.
 
         If `gradient.vectors` has only the factor's own rows, the terms' rows are held fixed.
         """
@@ -128,11 +128,11 @@ class NoisyState:
         return self._flat(by_factor, gradient.white, by_terms)
 
     def expectation_gradient(self, observable: Observable) -> Array:
-        """Of tr(O rho) / tr(rho), by each parameter."""
+        """Give the gradient of tr(O rho) / tr(rho) by each parameter."""
         return self.vjp(self.ensemble.expectation_gradient(observable))
 
     def dominant_jvp(self, steps: Array) -> Array:
-        """How each row of `steps` moves the dominant eigenvector, to first order."""
+        """Give the first-order shift of the dominant eigenvector for each row of `steps`."""
         return self.ensemble.dominant_jvp(self.jvp(steps))
 
     def _split(self, values: Array) -> tuple[Array, Array, list[Array]]:

@@ -72,7 +72,9 @@ def bootstrap_uncertainty(
     tree_error: float,
     groups: Sequence[tuple[Site, ...]],
 ) -> Uncertainty:
-    """`tree_error` is the infidelity that the analytic pass expects of itself.
+    """Find the errors by a bootstrap.
+
+    `tree_error` is the infidelity that the analytic pass expects of itself.
 
     `groups` are the sites on which noise is probed.
     """
@@ -91,17 +93,17 @@ def bootstrap_uncertainty(
 
 
 def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
-    """Each replica's estimate, and its deviance from its own counts."""
+    """Give each replica's estimate, and its deviance from its own counts."""
     counts, levels = point.likelihood.counts, point.state.levels
     if counts.exact:
         return [], []
-    chances = np.zeros(counts.table.shape)
+    probabilities = np.zeros(counts.table.shape)
     for (part, rows), block in zip(counts.plan.rows(), point.apparatus.blocks, strict=True):
-        chances[rows, : part.size] = point.expected[block.read].reshape(-1, part.size)
-    chances /= chances.sum(axis=1, keepdims=True)
+        probabilities[rows, : part.size] = point.expected[block.read].reshape(-1, part.size)
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
     rng, replicas, deviances = np.random.default_rng(0), [], []
-    for _ in range(int(np.clip(DRAWN_CELLS // chances.size, FEWEST_REPLICAS, MOST_REPLICAS))):
-        table = rng.multinomial(counts.shots - counts.leaked, chances)
+    for _ in range(int(np.clip(DRAWN_CELLS // probabilities.size, FEWEST_REPLICAS, MOST_REPLICAS))):
+        table = rng.multinomial(counts.shots - counts.leaked, probabilities)
         drawn = Counts(counts.plan, table, leaked=counts.leaked, readout=counts.readout)
         replicas.append(analytic_model(fit_analytic(drawn), levels))
         deviances.append(Likelihood(drawn, levels).at(replicas[-1]).deviance)

@@ -41,14 +41,14 @@ WINDOW = 15
 
 
 def has_floor(counts: Counts) -> bool:
-    """Whether the counts are within the limits of size."""
+    """Tell whether the counts are within the limits of size."""
     return counts.plan.levels <= MAX_FLOOR_LEVELS and counts.table.size <= MAX_FLOOR_OUTCOMES
 
 
 def fidelity_floor(
     counts: Counts, state: NoisyState, observable: Observable, margin: float = DEVIANCE_MARGIN
 ) -> float:
-    """The 95 % lower limit of tr(O rho) for a positive O. `state` only starts the search.
+    """Give the 95 % lower limit of tr(O rho) for a positive O. `state` only starts the search.
 
     Past the limits of size it is 0, which holds for any state. An O that was chosen by looking
     at the counts needs a wider `margin` of deviance.
@@ -125,14 +125,14 @@ def _full_rank(state: NoisyState) -> Array:
 
 
 def _stirred(factor: Array) -> Array:
-    """A direction that A lacks has no gradient, so give every one a little weight."""
+    """Give every direction a little weight, since one that A lacks has no gradient."""
     values, vectors = np.linalg.eigh(factor.T @ factor.conj())
     weights = values.clip(0, None) + 0.003 / len(values)
     return np.ascontiguousarray(np.sqrt(weights)[:, None] * vectors.T)
 
 
 def _calibration_error(lowest: _Lagrangian, best: _Lagrangian) -> float:
-    """The standard error that a measured readout gives g, by the envelope theorem."""
+    """Give the standard error that a measured readout gives g, by the envelope theorem."""
     points = lowest.point, best.point
     low, top = (1 - p.likelihood.softened / p.variance for p in points)
     changes = zip(*(p.response.calibration_errors() for p in points), strict=True)

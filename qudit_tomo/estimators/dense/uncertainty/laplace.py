@@ -83,7 +83,7 @@ class InverseFisher:
 
 @dataclass(frozen=True, eq=False)
 class GaussianNoise(ShotNoise):
-    """`expected_infidelity` is T and `squares` is S. `missed` is the part of T that C lacks."""
+    """Shot noise of covariance C, with the moments T and S, and the part of T that C `missed`."""
 
     covariance: CovarianceRoot | InverseFisher
     expected_infidelity: float
@@ -106,7 +106,7 @@ class GaussianNoise(ShotNoise):
 
 
 def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
-    """All the errors of a fit: of shot noise, calibration, rivals and noise that is not fitted."""
+    """Find all the errors of a fit: of shots, calibration, rivals and noise that it lacks."""
     chosen, state = fit.chosen, fit.chosen.state
     noise, rival = gaussian_noise(chosen, fit.tree_error), farthest_rival(fit)
     # Optima that differ by less than the noise are one optimum.
@@ -137,7 +137,7 @@ def _scaled(noise: GaussianNoise, factor: float) -> GaussianNoise:
 
 
 def _separation(rho: Ensemble) -> float:
-    """1 while the second eigenvalue is under half the first, and 0 where they tie.
+    """Give 1 while the second eigenvalue is under half the first, and 0 where they tie.
 
     The second is at most the root of the purity that the first leaves over.
     """
@@ -149,7 +149,7 @@ def _separation(rho: Ensemble) -> float:
 
 
 def _low_signal_factor(fit: ModelFit) -> float:
-    """How far first order understates the error, because of amplitudes as faint as their noise.
+    """Give the factor by which first order understates the error of faint amplitudes.
 
     The phase of an amplitude a with the variance v has heavier tails than a Gaussian. That adds
     about LOW_SIGNAL v^2 |a|^2 / (v + |a|^2)^2, which vanishes for strong and for empty levels.
@@ -160,7 +160,10 @@ def _low_signal_factor(fit: ModelFit) -> float:
 
 
 def gaussian_noise(fit: ModelFit, tree_error: float) -> GaussianNoise:
-    """`tree_error` shows weakly fixed phases, which a few draws by iteration can miss."""
+    """Find the shot noise.
+
+    `tree_error` shows weakly fixed phases, which a few draws by iteration can miss.
+    """
     state, exact = fit.state, fit.point.likelihood.counts.exact
     # For exact probabilities, a tree's own estimate spares a costly solve.
     if exact and state.levels > (256 if tree_error else 1024):
@@ -183,13 +186,16 @@ def _bound(total: float, squares: float) -> float:
 
 
 def _calibration_infidelity(fisher: FisherInformation) -> float:
-    """The mean infidelity from the readout's own error. A large fit takes one random draw of it."""
+    """Give the mean infidelity from the readout's own error.
+
+    A large fit takes one random draw of it.
+    """
     changes = list(fisher.point.response.calibration_errors())
     if not changes:
         return 0.0
     if not fisher.dense:
         changes = [np.random.default_rng(0).choice([-1.0, 1.0], len(changes)) @ np.array(changes)]
-    steps = np.array([fisher.mimic(change)[0] for change in changes])
+    steps = np.array([fisher.bias_of(change)[0] for change in changes])
     return squared_norm(fisher.point.state.dominant_jvp(steps))
 
 
@@ -202,12 +208,12 @@ def _covariance(fit: ModelFit) -> CovarianceRoot | InverseFisher:
     if not fisher.dense or fit.state.size > MAX_STORED_PARAMETERS:
         return InverseFisher(Lazy.of(fisher), inflation)
     changes = fit.point.response.calibration_errors()
-    calibration = [fisher.mimic(change)[0] for change in changes]
+    calibration = [fisher.bias_of(change)[0] for change in changes]
     return CovarianceRoot(np.vstack([fisher.parameter_cov_root * inflation**0.5, *calibration]))
 
 
 def _moments(root: Array, fisher: FisherInformation, tree_error: float) -> tuple[float, ...]:
-    """T, S, and the part of T that `root` has missed."""
+    """Give T, S, and the part of T that `root` has missed."""
     real = np.ascontiguousarray(root).view(float)
     gram = real @ real.T
     total = float(gram.trace())

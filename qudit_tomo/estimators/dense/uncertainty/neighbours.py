@@ -30,7 +30,7 @@ class Neighbours(ErrorModel):
         return self._reduced(self.state)
 
     def scattered(self, count: int) -> Iterator[tuple[Array, Array]]:
-        """To second order, a step e of the factor also adds |e><e| to rho, whatever its sign."""
+        """Yield the pairs. To second order, a step e of the factor adds |e><e| to both."""
         state, inside = self.state, np.linalg.qr(self.state.factor.T)[0]
         for step in _draws(parameter_cov_root(self.errors.value), count):
             # Steps within the factor's own span may only turn its phases, and be of any length.
@@ -61,7 +61,7 @@ class Neighbours(ErrorModel):
 
 
 def parameter_cov_root(uncertainty: Uncertainty) -> Array:
-    """Rows whose outer products sum to the covariance of the fit's parameters."""
+    """Give rows whose outer products sum to the covariance of the fit's parameters."""
     noise, state = uncertainty.shot_noise, uncertainty.state
     if isinstance(noise, GaussianNoise):
         return noise.covariance.rows
@@ -74,7 +74,7 @@ def parameter_cov_root(uncertainty: Uncertainty) -> Array:
 
 
 def _draws(root: Array, count: int) -> Array:
-    """Rows whose mean outer product is the covariance, exactly if `root` has few enough."""
+    """Give rows whose mean outer product is the covariance, exactly if `root` has few enough."""
     if len(root) <= count:
         mixing = np.fft.fft(np.eye(len(root)))
         return np.asarray((mixing.real + mixing.imag) @ root)

@@ -43,7 +43,7 @@ class NoiseProbe:
     collective: bool = False
 
     def noisy_states(self, state: NoisyState) -> Iterator[NoisyState]:
-        """Those of which a unit weight of this noise is the even mixture."""
+        """Yield the states whose even mixture is a unit weight of this noise."""
         if self.kind == Dephasing.name:
             yield replace(state, noise=(Dephasing(np.ones(1)),))
         jumps = (first_jump(self.kind, site, state.factor) for site in self.sites)
@@ -58,7 +58,7 @@ class NoiseProbe:
         return float(slope**2 * self.squared_weight)
 
     def infidelity(self, state: NoisyState) -> float:
-        """The mean infidelity by which this noise could have misled the dominant eigenvector."""
+        """Give the mean infidelity by which this noise could have moved the dominant vector."""
         rho, top = state.ensemble, state.dominant
         pushed = np.mean([each.ensemble.apply(top) for each in self.noisy_states(state)], axis=0)
         moved = (pushed - np.vdot(top, pushed) * top) / (rho.dominant_weight * rho.trace)
@@ -71,7 +71,7 @@ class NoiseProbe:
 def probe_noise(
     fisher: FisherInformation, groups: Sequence[tuple[Site, ...]]
 ) -> tuple[NoiseProbe, ...]:
-    """Each kind that the model lacks, on each of the ways to divide the levels into sites.
+    """Try each kind of noise that the model lacks, on each division of the levels into sites.
 
     Fitted jumps are independent and shared about evenly, so what they lack is one bad site that
     has all the noise, or all sites erring together. Only a dense solve affords so many probes.
@@ -103,7 +103,7 @@ def _probed(probe: NoiseProbe, typical: float, fisher: FisherInformation) -> Noi
     for noisy in probe.noisy_states(point.state):
         ideal += likelihood.at(noisy).ideal
         count += 1
-    bias_direction, residual = fisher.mimic(point.response.jvp(ideal / count - point.ideal))
+    bias_direction, residual = fisher.bias_of(point.response.jvp(ideal / count - point.ideal))
     information = float(inner(np.square(residual), weights)) + typical**-2
     weight = inner(residual * weights, likelihood.seen - point.expected) / information
     # A weight cannot be negative, which halves the variance where there is none.

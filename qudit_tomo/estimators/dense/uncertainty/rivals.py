@@ -43,12 +43,12 @@ def farthest_rival(fit: LikelihoodFit) -> Rival:
 
 
 def _margin_under_noise(fit: ModelFit, noise: float) -> float:
-    """Noise of another kind may make the true state fit worse than a false one.
+    """Widen the margin, since other noise may make the true state fit worse than a false one.
 
     So compare them as if the scale of the misfit were unknown, up to what that noise can explain.
     """
-    freedom = fit.goodness.freedom
-    unscaled = max(fit.cost, freedom) * np.exp(RIVAL_MARGIN / freedom) - fit.cost
+    dof = fit.goodness.dof
+    unscaled = max(fit.cost, dof) * np.exp(RIVAL_MARGIN / dof) - fit.cost
     shots = fit.point.apparatus.totals.sum()
     return float(min(unscaled, RIVAL_MARGIN + shots * (UNMODELLED_SHARE * noise) ** 2))
 

@@ -49,11 +49,11 @@ class ShotNoise(ABC):
 
     @abstractmethod
     def squared_error(self, state: NoisyState, observable: Observable) -> float:
-        """The mean squared error of <O>."""
+        """Give the mean squared error of <O>."""
 
     @abstractmethod
     def state_cov_root(self, state: NoisyState) -> Array:
-        """Rows whose outer products sum to the dominant vector's covariance, shape (any, d)."""
+        """Give rows of length d whose outer products sum to the dominant vector's covariance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Uncertainty:
             return self.shot_noise.state_cov_root(self.state)
 
     def variance(self, observable: Observable) -> float:
-        """The mean squared error of tr(O rho), for the fitted rho at unit trace.
+        """Give the mean squared error of tr(O rho), for the fitted rho at unit trace.
 
         Its root is at most half the span, since two such bars already reach every value.
         """
@@ -91,7 +91,7 @@ class Uncertainty:
         return min(total, observable.span**2 / 4)
 
     def model_variance(self, observable: Observable) -> float:
-        """`variance`, if the fitted model lacks no kind of noise."""
+        """Give `variance` as it would be if the fitted model lacked no kind of noise."""
         span, reach = observable.span, _reach(self.shot_noise.expected_infidelity, self.rival)
         _, spread = moments_in(self.state.dominant, observable)
         gap = min(span * reach**0.5, span * reach + 2 * (reach * spread) ** 0.5)
@@ -100,19 +100,22 @@ class Uncertainty:
 
 
 def moments_in(vector: Array, observable: Observable) -> tuple[float, float]:
-    """The mean and the quantum variance of O in a unit vector."""
+    """Give the mean and the quantum variance of O in a unit vector."""
     moved = observable.apply(vector)
     mean = float(np.vdot(vector, moved).real)
     return mean, max(0.0, squared_norm(moved) - mean**2)
 
 
 def with_rival(alone: Quality, rival: Rival) -> Quality:
-    """Square roots of infidelities obey the triangle inequality, so those add in the bound."""
+    """Allow for a rival.
+
+    Square roots of infidelities obey the triangle inequality, so those add in the bound.
+    """
     expected, bound, p_value = alone
     bound = min(1.0, float(bound**0.5 + _reach(expected, rival) ** 0.5) ** 2)
     return Quality(min(bound, expected + rival.distance / 2), bound, p_value)
 
 
 def _reach(expected_infidelity: float, rival: Rival) -> float:
-    """How far away another state could be that fits as well."""
+    """Give the infidelity to the farthest state that could fit as well."""
     return 1.0 if expected_infidelity > MAX_RELIABLE_INFIDELITY else rival.distance

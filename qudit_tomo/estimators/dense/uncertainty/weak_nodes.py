@@ -19,21 +19,23 @@ WEAK = 20.0
 
 
 def node_errors(counts: Counts, uncertainty: Uncertainty) -> tuple[TreeLayout, list[Array]]:
-    """Per height, the infidelity expected from the phase between each node's two children."""
+    """Give, for each height, the infidelity that each node's phase is expected to add."""
     state, (rival_distance, rival_state) = uncertainty.state.dominant, uncertainty.rival
     analytic = fit_analytic(counts) if has_tree(counts.plan) else None
     layout = TreeLayout(len(state)) if analytic is None else analytic.data.layout
     vector = layout.spread(resized(state, layout.size))
     masses = abs2(vector)
-    turns = (layout.spread(resized(uncertainty.state_cov_root, layout.size)) * vector.conj()).imag
+    phase_shifts = (
+        layout.spread(resized(uncertainty.state_cov_root, layout.size)) * vector.conj()
+    ).imag
     # The curvature at one solution cannot show that a node has another, but the rival can.
     rival = state if rival_state is None else rival_state
     overlaps = layout.spread(resized(rival, layout.size)) * vector.conj()
     phase_errors = []
     for _ in range(layout.heights):
         left, right = masses[0::2], masses[1::2]
-        gaps = turns[:, 1::2] * left - turns[:, 0::2] * right
-        masses, turns = left + right, turns[:, 0::2] + turns[:, 1::2]
+        gaps = phase_shifts[:, 1::2] * left - phase_shifts[:, 0::2] * right
+        masses, phase_shifts = left + right, phase_shifts[:, 0::2] + phase_shifts[:, 1::2]
         twist = overlaps[0::2] * overlaps[1::2].conj()
         overlaps = overlaps[0::2] + overlaps[1::2]
         noise = np.square(gaps).sum(axis=0) / (left * right * masses + TINY)
@@ -47,6 +49,6 @@ def node_errors(counts: Counts, uncertainty: Uncertainty) -> tuple[TreeLayout, l
 
 
 def weak_threshold(counts: Counts, phase_errors: list[Array]) -> float:
-    """A node is weak if it is far from the quantum limit, and near the worst."""
+    """Give the error from which a node is weak: far from the quantum limit, and near the worst."""
     worst = max(float(risk.max()) for risk in phase_errors)
     return max(WEAK / float(counts.shots.sum()), worst / 10, 1e-6 * counts.exact)
