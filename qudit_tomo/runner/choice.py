@@ -80,14 +80,19 @@ def first_plan(
         if method == "analytic" and set(shape) != {2}:
             scheme = "tree"
     if set(shape) == {2}:
-        _check_width(len(shape), levels, scheme, bases, intended)
+        _check_width(len(shape), levels, scheme, bases, intended, may_be_sparse)
     return Plan(
         plan_size(levels, shape, scheme), bases=bases, scheme=scheme, phases=phases, weights=weights
     )
 
 
 def _check_width(
-    qubits: int, levels: int, scheme: str, bases: int, intended: KnownState | None
+    qubits: int,
+    levels: int,
+    scheme: str,
+    bases: int,
+    intended: KnownState | None,
+    may_be_sparse: bool,
 ) -> None:
     """Refuse qubits whose table of counts would be too large, and name only what would work."""
 
@@ -98,7 +103,7 @@ def _check_width(
         return
     most = max(count for count in range(1, checks.MAX_QUBITS + 1) if fits(2**count))
     remedy = f"Choose fewer with {option('qubits')}"
-    if intended is not None and intended.find_terms():
+    if intended is not None and may_be_sparse and intended.find_terms():
         remedy += f", or use {option('scheme', 'sparse')}, since the state has few terms"
     elif intended is not None and intended.find_stabilisers():
         remedy += f", or use {verb('certify')} for the fidelity of this stabiliser state"

@@ -220,7 +220,7 @@ def unbound():
         (ansatz(2), {"seed": -1}, "seed must be at least 0"),
         (ansatz(2), {"mitigate": "yes"}, "mitigate must be"),
         (ansatz(2), {"checkpoint": "no/such/folder"}, "does not exist"),
-        (QuantumCircuit(40), {"scheme": "local"}, "24 measured qubits"),
+        (QuantumCircuit(40), {"scheme": "local"}, "22 measured qubits"),
         (QuantumCircuit(151), {}, "151"),
         (QuantumCircuit(13), {"rounds": 2}, "limit for circuit synthesis"),
         (QuantumCircuit(), {}, "no qubit"),

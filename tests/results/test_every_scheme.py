@@ -103,7 +103,7 @@ def test_every_member_of_counts_and_of_a_plan_answers(scheme):
     assert tomo.Counts(plan, found["bit_strings"]) == found["copy_of"] == counts
     assert found["shots"].tolist() == found["table"].sum(axis=1).tolist() == plan.split_shots(1000)
     of_plan = {name: getattr(plan, name) for name in members(tomo.Plan)}
-    assert len(plan.pulses()) == len(of_plan["labels"]) > of_plan["qubits"] == 2
+    assert len(plan.matrices()) == len(of_plan["labels"]) > of_plan["qubits"] == 2
     probabilities = [abs(matrix.conj().T @ STATE) ** 2 for matrix in plan.matrices()]
     np.testing.assert_allclose(counts.table / counts.shots[:, None], probabilities, atol=0.08)
 

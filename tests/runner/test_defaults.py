@@ -196,7 +196,7 @@ def test_auto_takes_the_sparse_scheme_only_where_the_other_options_allow_it():
     assert [tomo.preview(ghz(8), **o).scheme for o in ({}, {"rank": 2})] == ["sparse", "local"]
     with pytest.raises(ValueError, match="no adaptive bases"):
         tomo.preview(ghz(8), scheme="sparse", rounds=2)
-    with pytest.raises(ValueError, match='certify or scheme="sparse"'):
+    with pytest.raises(ValueError, match="22 measured qubits, got 30"):
         tomo.preview(ansatz(30))
 
 

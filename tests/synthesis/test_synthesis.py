@@ -79,5 +79,5 @@ def test_one_qubit_settings_and_calibration_reach_150_qubits():
     assert [len(setting.gates) for setting in calibration_settings([2] * 150)] == [0, 150]
     with pytest.raises(ValueError, match="limit is 150"):
         check_register([2] * 151, dense=False)
-    with pytest.raises(ValueError, match=r"limit is 24.*sparse"):
+    with pytest.raises(ValueError, match="limit is 24"):
         check_register([2] * 25)

@@ -177,7 +177,7 @@ class Ledger:
             backend=self.spec.backend_name,
             job_ids=tuple(self.provider_ids[tag] for tag in tags),
             physical_qubits=self.physical_qubits(prep),
-            submitted=self.jobs[tags[0]].time,
+            submitted=self.jobs[tags[0]].time if tags else None,
             finished=self.finished,
             versions=self.spec.versions,
             shots=sum(self.served[key] for key in keys),
