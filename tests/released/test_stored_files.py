@@ -1,4 +1,4 @@
-"""Files of format version 2 keep loading whole. Never edit a file in a release's folder."""
+"""Files of format 2 and later keep loading whole. Never edit a file in a release's folder."""
 
 import json
 import shutil
@@ -14,8 +14,15 @@ from tests.released.figures import figures_of
 from tests.released.freeze import RUNS
 from tests.runner.devices import Device
 
-RELEASE = Path(__file__).parent / "0.2.0"
-FIGURES = json.loads((RELEASE / "figures.json").read_text())
+RELEASES = [Path(__file__).parent / version for version in ("0.2.0", "0.3.0")]
+every_file = pytest.mark.parametrize(
+    ("file", "figures"),
+    [
+        pytest.param(release / f"{name}.json", figures, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name, figures in json.loads((release / "figures.json").read_text()).items()
+    ],
+)
 
 
 def assert_holds(found, stored, tolerance, path=""):
@@ -38,37 +45,36 @@ def assert_holds(found, stored, tolerance, path=""):
         assert found == stored, path
 
 
-@pytest.mark.parametrize("name", FIGURES)
-def test_a_file_has_the_figures_that_it_had(name):
-    found = figures_of(tomo.load(RELEASE / f"{name}.json"))
-    assert_holds(found, FIGURES[name], 1e-6)
+@every_file
+def test_a_file_has_the_figures_that_it_had(file, figures):
+    assert_holds(figures_of(tomo.load(file)), figures, 1e-6)
 
 
-@pytest.mark.parametrize("name", FIGURES)
-def test_nothing_is_lost_when_a_file_is_loaded_and_saved_again(name, folder):
-    tomo.save(tomo.load(RELEASE / f"{name}.json"), "again.json")
-    files = RELEASE / f"{name}.json", folder / "again.json"
-    stored, again = (json.loads(file.read_text())["data"] for file in files)
+@every_file
+def test_nothing_is_lost_when_a_file_is_loaded_and_saved_again(file, figures, folder):
+    tomo.save(tomo.load(file), "again.json")
+    stored, again = (json.loads(one.read_text())["data"] for one in (file, folder / "again.json"))
     assert_holds(again, stored, 1e-12)
 
 
+@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 @pytest.mark.parametrize("name", RUNS)
-def test_a_finished_checkpoint_answers_its_call_with_no_new_shot(name, folder):
-    shutil.copy(RELEASE / f"checkpoint-{name}.jsonl", "log")
+def test_a_finished_checkpoint_answers_its_call_with_no_new_shot(release, name, folder):
+    shutil.copy(release / f"checkpoint-{name}.jsonl", "log")
     # Another seed, so that any shot taken anew would change the counts.
     found = quietly(RUNS[name], seed=2, checkpoint="log")
     stored = tomo.load(
-        RELEASE / ("certificate.json" if name == "certify" else f"result-{name}.json")
+        release / ("certificate.json" if name == "certify" else f"result-{name}.json")
     )
     assert found.provenance == stored.provenance
     if name == "certify":
         assert found.tallies == stored.tallies
     else:
-        assert found.counts == stored.counts == tomo.load(RELEASE / f"checkpoint-{name}.jsonl")
+        assert found.counts == stored.counts == tomo.load(release / f"checkpoint-{name}.jsonl")
 
 
 def test_a_sweep_that_was_still_queued_is_fetched_and_not_sent_again(folder):
-    shutil.copy(RELEASE / "checkpoint-sweep-queued.jsonl", "log")
+    shutil.copy(RELEASES[0] / "checkpoint-sweep-queued.jsonl", "log")
     device, plan, preps = Device(), tomo.Plan(4), [ansatz(2), ansatz(2, 1)]
     # Release 0.2.0 sent the circuits of each step under the plain labels that these have.
     device.run([circuit for prep in preps for circuit in tomo.circuits(plan, prep, device)], 500)
