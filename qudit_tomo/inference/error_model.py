@@ -5,8 +5,8 @@ Shot noise moves rho by +D as often as by -D. The odd part of the answer,
 which no gradient shows: noise in any direction makes a product state entangled.
 
 The fit holds one such noise already. Beside a kink f grows as the distance from it, so a second,
-independent noise raises f by only sqrt(2) - 1 of what the first did. The even part is therefore
-widened before it counts as an error.
+independent noise raises f by only sqrt(2) - 1 of what the first did. The mean of the even part is
+therefore widened before it counts as an error.
 """
 
 from abc import ABC, abstractmethod
@@ -51,7 +51,7 @@ class ErrorModel(ABC):
         value = function(self.matrix)
         odd, even = self._odd_and_even(function, SCATTER_DRAWS)
         # A large fit has only a few draws. This is about how Student's t widens for them.
-        variance = np.mean(np.square(odd) + np.square(KINK * even)) * (1 + 1.2 / len(odd)) ** 2
+        variance = (np.mean(np.square(odd)) + _squared_bias(even)) * (1 + 1.2 / len(odd)) ** 2
         for others, reach in (self.rivals(), 2), (self.alternatives(), 1):
             gaps = [(function(other) - value) / reach for other in others]
             variance += np.square(gaps).max(initial=0)
@@ -59,12 +59,16 @@ class ErrorModel(ABC):
 
     def squared_bias(self, function: Callable[[Array], float]) -> float:
         """Give the part of the squared error that the function's gradient misses."""
-        return float(KINK**2 * np.mean(np.square(self._odd_and_even(function, BIAS_DRAWS)[1])))
+        return _squared_bias(self._odd_and_even(function, BIAS_DRAWS)[1])
 
     def _odd_and_even(self, function: Callable[[Array], float], count: int) -> tuple[Array, Array]:
         answers = [[function(nearest_state(one)) for one in pair] for pair in self.scattered(count)]
         ups, downs = np.transpose(answers) - function(self.matrix)
         return (ups - downs) / 2, (ups + downs) / 2
+
+
+def _squared_bias(even: Array) -> float:
+    return float((KINK * even.mean()) ** 2 + even.var())
 
 
 def nearest_state(matrix: Array, trace: float = 1.0) -> Array:

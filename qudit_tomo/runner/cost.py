@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -51,7 +52,10 @@ class Preview:
             "two-qubit gates": f"{self.two_qubit_gates:,} in the longest circuit",
             "device time": "unknown" if self.seconds is None else f"{self.seconds:.3g} s",
         }
-        return "\n".join(f"{name:<17}{value}" for name, value in rows.items())
+        return "\n".join(
+            textwrap.fill(f"{name:<17}{value}", 88, subsequent_indent=" " * 17)
+            for name, value in rows.items()
+        )
 
 
 def preview_of(campaign: Campaign) -> Preview:
