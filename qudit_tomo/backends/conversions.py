@@ -8,12 +8,21 @@ from qudit_tomo import backends
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.backends.qiskit.stabiliser_states import stabiliser_circuit
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.states.known import KnownState
 from qudit_tomo.states.parsing import plain_state
+
+UNKNOWN_ORDER = Diagnostic(
+    "qubit-order",
+    "These counts do not say which digit of an outcome is qubit 0. Qiskit's operator takes the "
+    "last, but 'Z0' and the list of sites [0] take the first. Give Counts "
+    f"{option('order', 'qiskit')} or {option('order', 'cirq')}, or call counts.with_order.",
+)
 
 
 def as_state(
@@ -22,7 +31,8 @@ def as_state(
     """Check a state that is given for the sites of `register`. The arguments are `plain_state`'s.
 
     An SDK's vector or matrix is read in that SDK's own order. A circuit is read on the qubits that
-    were measured, if it has them, and otherwise its i-th qubit is site i.
+    were measured, if it has them, and otherwise its i-th qubit is site i. Its other qubits are
+    traced out.
     """
     if backends.is_circuit(value := stabiliser_circuit(value)):
         program = _program_on(value, register)
@@ -32,6 +42,8 @@ def as_state(
                 "circuit without it, or a density matrix."
             )
         value = program.intended_state(name)
+        if (matrix := value.traced_matrix()) is not None:
+            return plain_state(matrix, register, dimension, name)
         levels = dimension or register.dimension
         if value.dimension not in (levels, register.dimension, 1 << (levels - 1).bit_length()):
             raise ValueError(
@@ -45,13 +57,11 @@ def as_state(
 
 def _program_on(circuit: Any, register: Register) -> Program:
     whole = backends.program_for(circuit, None, None)
-    if not register.names:
-        return whole
     names = register.names
-    if whole.register.little_endian != register.little_endian:
+    if register.is_numbered and whole.register.little_endian != register.little_endian:
         # The other SDK's first qubit is at the other end of a level.
         names = whole.register.names[::-1] if whole.register.sites == register.sites else ()
-    qubits = backends.sdk_named(whole.sdk).qubits_named(circuit, names)
+    qubits = backends.sdk_named(whole.sdk).qubits_named(circuit, names) if names else None
     return backends.program_for(circuit, None, qubits) if qubits else whole
 
 
@@ -83,6 +93,29 @@ def as_operator(operator: Any, register: Register, dimension: int) -> PauliSum |
     return checks.hermitian("The operator", matrix)
 
 
+def operator_on(operator: Any, counts: Counts) -> PauliSum | Array:
+    """Check an operator for these counts, and warn if its qubits may be others than were meant."""
+    register = counts.register
+    checked = as_operator(operator, register, counts.plan.dimension)
+    if isinstance(checked, PauliSum) and backends.sdk_of(operator) == "Qiskit":
+        mirror = range(checked.register.sites)[::-1]
+        if not (register.is_numbered or counts.simulated or checked.is_kept_by(mirror)):
+            warn(UNKNOWN_ORDER)
+        if register.layout and not checked.is_kept_by(register.layout):
+            warn(_layout_doubt(register.layout))
+    return checked
+
+
+def _layout_doubt(layout: tuple[int, ...]) -> Diagnostic:
+    return Diagnostic(
+        "operator-layout",
+        f"The transpiled circuit leaves its qubits on the physical qubits {list(layout)}, and the "
+        "operator is read on the qubits as they were before transpiling. The value is wrong if it "
+        "has been through apply_layout. Give it without that; as text, such as 'Z0 X2', it gets "
+        "no warning.",
+    )
+
+
 def _is_term(item: Any) -> bool:
     return isinstance(item, list | tuple) and len(item) == 2 and isinstance(item[0], str)
 
@@ -103,7 +136,5 @@ def is_qiskit_result(result: Any) -> bool:
 
 def in_qiskit_order(counts: Counts) -> Counts:
     """Make site 0 the last bit, unless the plan is one of qudits, which Qiskit lacks."""
-    plan = counts.plan
-    if plan.register.sites > 1 and not plan.register.is_qubits:
-        return counts
-    return counts.with_register(Register.of_qubits(plan.qubits, little_endian=True))
+    sites = counts.plan.register
+    return counts if sites.sites > 1 and not sites.is_qubits else counts.with_order("qiskit")

@@ -12,6 +12,7 @@ from qudit_tomo.cli.inputs import given, read_plan, tell_notes
 from qudit_tomo.cli.repeats import check_poolable
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.register import ORDERS
 from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.pooling import pool
@@ -44,6 +45,12 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     # So that -3,-2,-1 is a value and not a flag, as it is from Python 3.14 on.
     command._negative_number_matcher = re.compile(r"-[\d.,]")
     add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the counts")
+    add(
+        "--order",
+        choices=ORDERS,
+        help="whose numbering the tables have: qubit 0 is the last digit of an outcome for qiskit, "
+        "and the first for cirq",
+    )
     add("--right-circular", choices=list(RIGHT_CIRCULAR), help="what R means (default: H+iV)")
     add(
         "--readout",
@@ -71,7 +78,9 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
     read = [read_table(p, plan_of[p], **reading) if p in plan_of else _saved(p) for p in paths]
     tell_notes(note for table in read for note in table.notes)
     found = [table.counts for table in read]
-    if any(sdk_of_plan(path) == "Qiskit" for path in options.plan or ()):
+    if options.order:
+        found = [c if c.read_register else c.with_order(options.order) for c in found]
+    elif any(sdk_of_plan(path) == "Qiskit" for path in options.plan or ()):
         found = [
             in_qiskit_order(c) if p in plan_of else c for p, c in zip(paths, found, strict=True)
         ]

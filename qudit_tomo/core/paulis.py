@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -83,6 +84,17 @@ class PauliSum:
     def span(self) -> float:
         """An upper limit of the largest eigenvalue less the smallest."""
         return 2 * sum(abs(size) for string, size in self.terms.items() if string)
+
+    def is_kept_by(self, places: Sequence[int]) -> bool:
+        """Tell whether the sum stays the same when each site i is moved to `places[i]`."""
+        moved = {
+            tuple(sorted((places[site], letter) for site, letter in string)): size
+            for string, size in self.terms.items()
+        }
+        return all(
+            math.isclose(moved.get(string, 0), self.terms.get(string, 0))
+            for string in {*moved, *self.terms}
+        )
 
     def masked(self) -> Iterator[MaskedString]:
         """Write the terms as masks on the bits of a level. Every site must be a qubit."""

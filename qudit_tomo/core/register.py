@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
 
+ORDERS = ("qiskit", "cirq")
+
 
 @dataclass(frozen=True)
 class Register:
@@ -21,7 +23,8 @@ class Register:
 
     Site 0 is the first factor of `numpy.kron`, and so the most significant digit, as in Cirq. With
     `little_endian` it is the least significant, as in Qiskit. `names`, if known, says which of
-    the preparation's qubits each site is, as `Program.names` does.
+    the preparation's qubits each site is, as `Program.names` does. `layout` has the physical qubit
+    of each site, if the preparation was transpiled and all its qubits are read.
 
     >>> register = Register((2, 3, 5))
     >>> register.strides, register.digits(23).tolist(), int(register.level([1, 1, 3]))
@@ -33,6 +36,7 @@ class Register:
     dims: tuple[int, ...]
     little_endian: bool = False
     names: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    layout: tuple[int, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def of_qubits(cls, qubits: int, little_endian: bool = False) -> Register:
@@ -54,6 +58,24 @@ class Register:
     @property
     def is_qubits(self) -> bool:
         return set(self.dims) == {2}
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether an SDK's qubit i is site i. A lab's table need not say which end is qubit 0."""
+        return self.little_endian or bool(self.names)
+
+    def in_order_of(self, sdk: str) -> Register:
+        """Give the same levels, with the sites numbered as "qiskit" or "cirq" does.
+
+        One site of many levels is taken for the qubits that hold it.
+
+        >>> Register((2, 3)).in_order_of("qiskit")
+        Register(dims=(3, 2), little_endian=True)
+        """
+        wires = self.wires if self.sites > 1 else (2,) * (self.dimension - 1).bit_length()
+        if checks.one_of("order", sdk, ORDERS) == "qiskit":
+            return Register.of_wires(wires, little_endian=True)
+        return Register(wires[::-1], names=tuple(f"q({site})" for site in range(len(wires))))
 
     @property
     def name(self) -> str:

@@ -28,6 +28,7 @@ class CountData:
         rows: The shots as they are kept: a table if the plan `is_tabulated`, and otherwise a tally
             for each setting. Read them through `table` or `tallies`, which serve both.
         read_register: The sites as an SDK numbered them, if the counts came through one.
+        simulated: Whether `simulate` drew them, from a vector whose order they share.
         provenance: Where and when they were taken, if a run took them.
         pooled_sources: The `sources` of the runs that were pooled into these counts.
         repeated: Whether some run was pooled with itself.
@@ -42,6 +43,7 @@ class CountData:
     exposure: Array
     background: Array
     read_register: Register | None = None
+    simulated: bool = False
     provenance: Provenance | None = None
     pooled_sources: frozenset[str] | None = None
     repeated: bool = False

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.core.arrays import frozen
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import Register
 from qudit_tomo.data import table_checks
@@ -45,6 +45,8 @@ class Counts(CountData):
         efficiency: Of the detector behind each count. It broadcasts to the table, as do the next.
         exposure: How long each count was gathered, in any unit.
         background: The mean number of dark or accidental counts in each count (not a rate).
+        order: Whose numbering of qubits the table has. With "qiskit" qubit 0 is the last digit of
+            an outcome, and with "cirq" the first. None takes site 0 for the first digit.
 
     Examples:
         >>> counts = Counts(Plan(2), [[90, 10], [52, 48], [20, 80]], efficiency=[1, 0.8])
@@ -62,19 +64,18 @@ class Counts(CountData):
         efficiency: ArrayLike = 1,
         exposure: ArrayLike = 1,
         background: ArrayLike = 0,
+        order: str | None = None,
     ) -> None:
         rows, outside = table_checks.checked_counts(plan, table, leaked)
         response = {"efficiency": efficiency, "exposure": exposure, "background": background}
-        self._fill(plan, rows, outside, readout, False, **response)
+        sites = None if order is None else plan.register.in_order_of(order)
+        self._fill(plan, rows, readout, response, leaked=outside, exact=False, read_register=sites)
 
     def _fill(
-        self, plan: Plan, rows: Any, leaked: Array, readout: Any, exact: bool, **given: Any
+        self, plan: Plan, rows: Any, readout: Any, response: dict[str, Any], **fields: Any
     ) -> None:
-        response: dict[str, Any] = table_checks.checked_response(plan, rows, IDEAL_RESPONSE | given)
-        wires = _checked_readout(readout, plan)
-        super().__init__(
-            plan=plan, rows=rows, leaked=leaked, readout=wires, exact=exact, **response
-        )
+        fields |= table_checks.checked_response(plan, rows, IDEAL_RESPONSE | response)
+        super().__init__(plan=plan, rows=rows, readout=_checked_readout(readout, plan), **fields)
 
     @classmethod
     def from_probabilities(cls, plan: Plan, table: ArrayLike, *, readout: Any = None) -> Counts:
@@ -88,12 +89,23 @@ class Counts(CountData):
         """
         rows = table_checks.checked_probabilities(plan, table)
         counts = cls.__new__(cls)
-        counts._fill(plan, rows, frozen(np.zeros(len(rows), np.int64)), readout, exact=True)
+        leaked = frozen(np.zeros(len(rows), np.int64))
+        counts._fill(plan, rows, readout, {}, leaked=leaked, exact=True)
         return counts
 
     def with_readout(self, readout: Any) -> Self:
         """Give the same counts with other confusion matrices, or with none."""
         return self.copy_of(self, readout=_checked_readout(readout, self.plan))
+
+    def with_order(self, order: str) -> Self:
+        """Give the same counts with the qubits numbered as by "qiskit" or "cirq", as `order=` does.
+
+        Examples:
+            >>> counts = Counts(Plan.from_labels(["ZZ"]), [{"01": 100}])
+            >>> counts.with_order("qiskit").register.digits(0b01).tolist()
+            [1, 0]
+        """
+        return self.with_register(self.plan.register.in_order_of(order))
 
     def with_register(self, register: Register) -> Self:
         """Give the same counts, read on these sites.

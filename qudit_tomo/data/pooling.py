@@ -48,6 +48,7 @@ def pool(runs: Sequence[CountData]) -> CountData:
     return CountData.copy_of(
         pooled,
         read_register=next((run.read_register for run in runs if run.read_register), None),
+        simulated=all(run.simulated for run in runs),
         provenance=_provenance(runs),
         pooled_sources=sources,
         repeated=repeated or any(run.repeated for run in runs),

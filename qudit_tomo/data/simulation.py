@@ -47,7 +47,8 @@ def simulate(
     totals = None if shots is None else np.array(plan.split_shots(shots))
     rng = np.random.default_rng(checks.check_seed(seed))
     if not plan.is_tabulated:
-        return Counts(plan, _drawn_tallies(plan, known.terms(), shots, white_noise, rng))
+        tallies = _drawn_tallies(plan, known.terms(), shots, white_noise, rng)
+        return Counts.copy_of(Counts(plan, tallies), simulated=True)
     table = np.zeros((len(plan.labels), plan.outcomes))
     for part, rows in plan.rows():
         probabilities: Any = sum(
@@ -63,7 +64,8 @@ def simulate(
         elif totals is not None:
             probabilities = rng.poisson(totals[rows, None] * probabilities)
         table[rows, : part.outcomes] = probabilities
-    return Counts.from_probabilities(plan, table) if totals is None else Counts(plan, table)
+    counts = Counts.from_probabilities(plan, table) if totals is None else Counts(plan, table)
+    return Counts.copy_of(counts, simulated=True)
 
 
 def _drawn_tallies(

@@ -52,6 +52,8 @@ class _Counts(Struct, omit_defaults=True):
     response: Record = {}
     register: _Sites | None = None
     site_names: tuple[str, ...] = ()
+    layout: tuple[int, ...] = ()
+    simulated: bool = False
     sources: list[str] = []
     repeated: bool = False
     provenance: Provenance | None = None
@@ -92,6 +94,8 @@ def counts_to_json(counts: Counts) -> Record:
         {name: array.tolist() for name, array in counts.response.items()},
         _Sites(register.dims, register.little_endian) if register else None,
         register.names if register else (),
+        register.layout if register else (),
+        counts.simulated,
         sorted(counts.sources),
         counts.repeated,
         counts.provenance,
@@ -110,9 +114,12 @@ def counts_from_json(record: Record) -> Counts:
             plan, stored.table, leaked=stored.leaked, readout=readout, **stored.response
         )
     if (sites := stored.register) is not None:
-        register = Register(checked_dims(sites.dims), sites.little_endian, stored.site_names)
-        counts = counts.with_register(register)
-    sources = frozenset(stored.sources) or None
+        dims, names = checked_dims(sites.dims), stored.site_names
+        counts = counts.with_register(Register(dims, sites.little_endian, names, stored.layout))
     return counts.copy_of(
-        counts, pooled_sources=sources, repeated=stored.repeated, provenance=stored.provenance
+        counts,
+        simulated=stored.simulated,
+        provenance=stored.provenance,
+        pooled_sources=frozenset(stored.sources) or None,
+        repeated=stored.repeated,
     )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
 
-from qudit_tomo.backends.conversions import as_operator, as_state, qiskit_state
+from qudit_tomo.backends.conversions import as_state, operator_on, qiskit_state
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, frozen, resized
 from qudit_tomo.core.errors import Diagnostic
@@ -164,8 +164,8 @@ class Result:
 
         Args:
             target: A state vector; terms, as {level: amplitude}; a circuit, which is read on the
-                qubits that were measured; or a density matrix sigma, for which this is Uhlmann's
-                (tr sqrt(sqrt(sigma) rho sqrt(sigma)))^2.
+                qubits that were measured, with the others traced out; or a density matrix. For a
+                mixed target sigma this is Uhlmann's (tr sqrt(sqrt(sigma) rho sqrt(sigma)))^2.
 
         Examples:
             >>> import qudit_tomo as tomo
@@ -190,8 +190,7 @@ class Result:
             >>> round(tomo.estimate(counts).expectation("XX + ZZ").value, 1)
             1.8
         """
-        checked = as_operator(operator, self._register, self.counts.plan.dimension)
-        return self.fit.expectation(checked)
+        return self.fit.expectation(operator_on(operator, self.counts))
 
     def reduced(self, sites: Sites) -> Array:
         """Give the density matrix of some sites, of unit trace.

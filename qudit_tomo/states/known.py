@@ -17,6 +17,7 @@ from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array, resized
 from qudit_tomo.core.register import Register
 from qudit_tomo.states.gates import IdealCircuit
+from qudit_tomo.states.partial_trace import reduced_matrix
 from qudit_tomo.states.stabilisers import StabiliserState, stabiliser_state
 from qudit_tomo.states.terms import MAX_PASSING_TERMS, MAX_TERMS, Terms, terms_of
 
@@ -195,6 +196,14 @@ class CircuitState(KnownState):
         if self._vector is None:
             self._vector = self._simulate(work)
         return self._vector
+
+    def traced_matrix(self) -> Array | None:
+        """Give the density matrix of measured wires that have no vector, if it can be found."""
+        if self.dimension > checks.MAX_SPECTRUM_LEVELS or self._gates is None:
+            return None
+        if len(self._gates.shape) == len(self.shape) or self.find_vector() is not None:
+            return None
+        return reduced_matrix(self._gates, len(self.shape))
 
     def find_terms(self, most: float = MAX_TERMS) -> Terms | None:
         if self._few_terms is not None:

@@ -26,6 +26,7 @@ ROUNDING_WEIGHT = 1e-13
 # The entries of a matrix that takes twice as long to factorise as a tiny one.
 TINY_MATRIX = 64
 SHOTS_AT_ONCE = 4096
+MAX_ROOT_ENTRIES = 2**24
 
 
 class TooEntangled(Exception):
@@ -147,6 +148,30 @@ class MatrixProductState:
                 batch[:, wire] = drawn
                 left = branches[rows, drawn] / np.sqrt(weights[rows, drawn, None])
         return digits
+
+    def reduced_root(self, wires: Sequence[int]) -> Array:
+        """Give R, for which R R^dagger is the state of `wires`. The first is the lowest digit."""
+        sites = sorted(map(self.wires.index, wires))
+        # The tensors to either side of these sites are then orthonormal, and trace to 1.
+        self._move_centre(sites[0])
+        # root[digits of the wires so far, all that is traced out, bond]
+        root = np.eye(len(self.tensors[sites[0]]))[None]
+        for site in range(sites[0], sites[-1] + 1):
+            tensor = self.tensors[site]
+            if len(root) * root.shape[1] * tensor[0].size > MAX_ROOT_ENTRIES:
+                raise TooEntangled
+            grown, bond = _contracted(root, tensor), tensor.shape[2]
+            if site in sites:
+                root = grown.swapaxes(1, 2).reshape(-1, root.shape[1], bond)
+            else:
+                # Only the span of the traced index matters, and QR finds the shortest.
+                traced = np.moveaxis(grown, 0, 2).reshape(-1, len(root) * bond)
+                shortest = np.asarray(np.linalg.qr(traced, "r"))
+                root = shortest.reshape(-1, len(root), bond).swapaxes(0, 1)
+        present = [self.wires[site] for site in sites]
+        root = root.reshape(*(self.shape[wire] for wire in present), -1)
+        root = np.moveaxis(root, [present.index(wire) for wire in wires[::-1]], range(len(wires)))
+        return root.reshape(-1, root.shape[-1])
 
     def terms(self, most: int) -> dict[int, complex] | None:
         """List {level: amplitude}, up to a common factor, or give None if there are over `most`."""

@@ -40,8 +40,7 @@ def own_operator(operator: Any, register: Register) -> Any:
     operator = SparsePauliOp(operator)
     if operator.parameters:
         raise ValueError("The operator has unbound parameters; bind them with assign_parameters.")
-    numbered = register.little_endian or register.names
-    sites = range(register.sites)[:: 1 if numbered else -1]
+    sites = range(register.sites)[:: 1 if register.is_numbered else -1]
     terms = (
         (zip((sites[qubit] for qubit in qubits), letters, strict=True), size)
         for letters, qubits, size in operator.to_sparse_list()

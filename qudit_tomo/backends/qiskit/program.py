@@ -45,9 +45,10 @@ class QiskitProgram(Program):
         self.prep = preparation.cleaned(prep, self.measured, self._wanted)
         logical = preparation.logical_qubits(prep) or range(prep.num_qubits)
         names = tuple(str(logical.index(q) if q in logical else q) for q in self.measured)
-        self.register = Register((2,) * len(names), little_endian=True, names=names)
-        self.noise = Noise(noise.gates or ideal.has_channel(self.prep), noise.readout)
         self._physical = prep.layout is not None
+        layout = tuple(self.measured) if self._physical and len(names) == prep.num_qubits else ()
+        self.register = Register((2,) * len(names), True, names, layout)
+        self.noise = Noise(noise.gates or ideal.has_channel(self.prep), noise.readout)
         self._register = ClassicalRegister(len(self.shape), preparation.free_name(REGISTER, prep))
         self._compiled: tuple[QuantumCircuit, list[int]] | None = None
         # The user's own choice of qubits stands, even if it has a dead coupler.

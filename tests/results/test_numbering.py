@@ -1,0 +1,163 @@
+"""Which qubit an operator or a target means, against each SDK's own state."""
+
+import json
+import warnings
+
+import cirq
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import (
+    DensityMatrix,
+    SparsePauliOp,
+    Statevector,
+    partial_trace,
+    random_unitary,
+    state_fidelity,
+)
+from qiskit.transpiler import CouplingMap
+
+import qudit_tomo as tomo
+from qudit_tomo import backends
+from qudit_tomo.cli import main
+from qudit_tomo.states.partial_trace import reduced_matrix
+from tests.helpers import ansatz, cirq_ansatz, quietly
+from tests.support.labs import words
+
+PLAN = tomo.Plan.from_labels(words("XYZ", 3))
+FIRST_Z = SparsePauliOp("IIZ")
+
+
+def table_of(vector):
+    return tomo.simulate(PLAN, vector, shots=20_000, seed=1).table
+
+
+def codes_of(call, *arguments):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call(*arguments)
+    return [one.message.code for one in caught]
+
+
+def lopsided():
+    """A state whose qubits 0, 1 and 2 have <Z> near -0.8, 0.4 and 0.9."""
+    prep = QuantumCircuit(3)
+    for qubit, angle in enumerate((2.5, 1.1, 0.4)):
+        prep.u(angle, 0.3 + qubit, 0, qubit)
+    prep.rzz(0.7, 0, 1)
+    prep.rzz(0.4, 1, 2)
+    return prep
+
+
+@pytest.mark.parametrize("order", ["qiskit", "cirq"])
+def test_with_an_order_every_way_to_name_a_qubit_agrees(order, folder):
+    state = Statevector(lopsided())
+    vector = state.data if order == "qiskit" else state.reverse_qargs().data
+    tomo.save(tomo.Counts(PLAN, table_of(vector), order=order), "counts.json")
+    result = tomo.estimate(tomo.load("counts.json"))
+    true = state.expectation_value(FIRST_Z).real
+    for operator in "Z0", FIRST_Z, cirq.Z(cirq.LineQubit(0)):
+        assert codes_of(result.expectation, operator) == []
+        assert result.expectation(operator).value == pytest.approx(true, abs=0.01)
+    np.testing.assert_allclose(result.reduced([0]), partial_trace(state, [1, 2]).data, atol=0.01)
+    assert result.fidelity(lopsided()).value > 0.99
+
+
+def test_a_cirq_circuit_is_read_by_qubit_on_a_table_in_qiskits_order():
+    prep = cirq_ansatz(3)
+    vector = Statevector(cirq.final_state_vector(prep, dtype=np.complex128)).reverse_qargs().data
+    assert tomo.estimate(tomo.Counts(PLAN, table_of(vector), order="qiskit")).fidelity(prep) > 0.99
+
+
+def test_without_an_order_qiskits_operator_warns_only_where_the_order_matters():
+    vector = Statevector(lopsided()).data
+    counts = tomo.Counts(PLAN, table_of(vector))
+    result = tomo.estimate(counts)
+    assert codes_of(result.expectation, FIRST_Z) == ["qubit-order"]
+    assert codes_of(result.expectation, SparsePauliOp(["IIZ", "ZII"], [1, 0.5])) == ["qubit-order"]
+    for same_either_way in SparsePauliOp(["IIZ", "ZII"]), SparsePauliOp("XYX"), "IIZ":
+        assert codes_of(result.expectation, same_either_way) == []
+    for known in counts.with_order("qiskit"), tomo.simulate(PLAN, vector, seed=1):
+        assert codes_of(tomo.estimate(known).expectation, FIRST_Z) == []
+
+
+def test_an_order_divides_one_site_of_many_levels_into_qubits():
+    plan, state = tomo.Plan(8, bases=5), Statevector(lopsided())
+    table = tomo.simulate(plan, state.data, seed=1).table
+    assert codes_of(tomo.estimate(tomo.Counts(plan, table)).expectation, FIRST_Z) == ["qubit-order"]
+    found = tomo.estimate(tomo.Counts(plan, table, order="qiskit")).expectation("Z0")
+    assert found.value == pytest.approx(state.expectation_value(FIRST_Z).real, abs=0.02)
+
+
+def test_an_unknown_order_is_refused():
+    with pytest.raises(ValueError, match=r"order.*qiskit.*cirq.*big"):
+        tomo.Counts(PLAN, np.ones((27, 8), int), order="big")
+
+
+@pytest.mark.parametrize(("order", "qubit"), [("qiskit", 0), ("cirq", 2)])
+def test_the_command_takes_an_order(order, qubit, folder, capsys):
+    state = Statevector(lopsided())
+    tallies = tomo.Counts(PLAN, table_of(state.data)).bit_strings()
+    (folder / "lab.json").write_text(json.dumps(dict(zip(PLAN.labels, tallies, strict=True))))
+    main(["estimate", "lab.json", "--order", order, "--observable", "Z0", "--json"])
+    (found,) = json.loads(capsys.readouterr().out)["expectation"]
+    true = state.expectation_value(SparsePauliOp("Z"), [qubit]).real
+    assert found["value"] == pytest.approx(true, abs=0.01)
+
+
+def test_an_operator_that_a_full_layout_would_move_warns(folder):
+    line = CouplingMap.from_line(3)
+    placed = transpile(lopsided(), coupling_map=line, initial_layout=[2, 1, 0], seed_transpiler=1)
+    tomo.save(tomo.run(placed, seed=1, checkpoint="log"), "result.json")
+    true = Statevector(lopsided()).expectation_value(FIRST_Z).real
+    for result in tomo.load("result.json"), tomo.estimate(tomo.load("log")):
+        moved = FIRST_Z.apply_layout(placed.layout)
+        assert codes_of(result.expectation, moved) == ["operator-layout"]
+        assert codes_of(result.expectation, SparsePauliOp("IZI")) == []
+        assert codes_of(result.expectation, "Z0") == []
+        assert result.expectation("Z0").value == pytest.approx(true, abs=0.02)
+
+
+@given(st.integers(0, 10**6), st.permutations(range(6)), st.integers(1, 4))
+def test_a_traced_circuit_has_the_density_matrix_of_qiskits_state(seed, order, count):
+    prep, qubits = random_circuit(6, 4, max_operands=3, seed=seed), order[:count]
+    found = reduced_matrix(backends.program_for(prep, None, qubits).ideal_gates(), count)
+    # Qubit i of `moved` is qubit order[i] of the circuit.
+    moved = QuantumCircuit(6).compose(prep, np.argsort(order).tolist())
+    expected = partial_trace(Statevector(moved), range(count, 6)).data
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def brickwork(width, first=0):
+    """Two layers on the qubits `first` and up of one long line, whose gates are always the same."""
+    prep = QuantumCircuit(width)
+    for layer in range(2):
+        for left in range(layer, width - 1, 2):
+            prep.unitary(random_unitary(4, seed=first + left), [left, left + 1])
+    return prep
+
+
+def test_a_wide_target_is_traced_down_to_the_measured_qubits():
+    prep = brickwork(50)
+    result = quietly(tomo.run, prep, qubits=[24, 25], seed=1)
+    # Only the qubits 22 to 27 bear on these two.
+    true = partial_trace(Statevector(brickwork(6, first=22)), [0, 1, 4, 5])
+    expected = state_fidelity(DensityMatrix(result.density_matrix()), true, validate=False)
+    assert true.purity().real < 0.7
+    assert result.fidelity(prep).value == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_cirq_target_is_traced_down_too():
+    prep, qubits = cirq_ansatz(4), [cirq.q(2), cirq.q(0)]
+    result = quietly(tomo.run, prep, qubits=qubits, seed=1)
+    vector = cirq.final_state_vector(prep, dtype=np.complex128)
+    true = cirq.density_matrix_from_state_vector(vector, [2, 0])
+    assert result.fidelity(prep).value == pytest.approx(result.fidelity(true).value, abs=1e-6)
+
+
+def test_certify_still_refuses_a_target_that_is_entangled_with_other_qubits():
+    with pytest.raises(ValueError, match="mixed"):
+        tomo.certify(ansatz(3), qubits=[0, 1], target=ansatz(3))
