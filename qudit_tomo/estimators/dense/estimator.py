@@ -17,7 +17,7 @@ from qudit_tomo.inference.fitted import Estimator
 
 # The peak of a fit grows with the cells of its table of counts and with the levels of its state.
 # These bytes for each are measured by benchmarks/speed.py.
-BYTES_PER_CELL, BYTES_PER_LEVEL = 135, 600
+BYTES_PER_CELL, BYTES_PER_LEVEL = 135, 900
 
 
 class DenseEstimator(Estimator):
