@@ -76,3 +76,10 @@ def test_a_table_as_people_save_it(text, folder):
 def test_a_bad_table_is_named(command, sweep, text, message):
     Path("angles.csv").write_text(text)
     assert message in command(f"run {sweep}", 2)
+
+
+def test_the_case_of_a_heading_matters_only_between_parameters(folder):
+    (folder / "angles.csv").write_text("T,t\n1,2\n")
+    assert read_parameters("angles.csv", ["t", "T"])[0] == [{"t": 2, "T": 1}]
+    (folder / "angles.csv").write_text("PHI,Theta\n1,2\n")
+    assert read_parameters("angles.csv", ["theta", "phi"])[0] == [{"theta": 2, "phi": 1}]

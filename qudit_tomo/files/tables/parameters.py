@@ -15,18 +15,22 @@ def read_parameters(
     path: PathLike, names: Sequence[str]
 ) -> tuple[list[dict[str, float]], TableContent]:
     """Read a row for each step. The columns are found by their headings, which are `names`."""
-    grid = only_grid(disk.read_bytes(path), path, lambda text: is_number(text) or text in names)
+    # Letter case matters only where it tells two parameters apart, as in t and T.
+    fold = str.casefold if len(set(map(str.casefold, names))) == len(names) else str
+    keys = list(map(fold, names))
+    grid = only_grid(disk.read_bytes(path), path, lambda t: is_number(t) or fold(t) in keys)
     found = TableContent(grid.name)
-    header = next((row for row in grid.rows if set(names) <= set(row.cells)), None)
+    header = next((row for row in grid.rows if set(keys) <= set(map(fold, row.cells))), None)
     if header is None:
         raise ValueError(
             f"{grid.name} has no row of headings that names the circuit's parameters; begin the "
             f"table with {','.join(names[:12])}{',...' if names[12:] else ''}."
         )
-    if twice := [name for name in names if header.cells.count(name) > 1]:
+    titles = list(map(fold, header.cells))
+    if twice := [name for name in names if titles.count(fold(name)) > 1]:
         raise ValueError(f"{grid.place(header)}: two columns are named {twice[0]}; keep one.")
     for title in filter(None, header.cells):
-        if title not in names:
+        if fold(title) not in keys:
             found.note(f"the column {title[:40]!r} is not used.")
     body = [row for row in grid.rows if row.line > header.line and not row.is_comment]
     if not body:
@@ -37,7 +41,7 @@ def read_parameters(
                 f"{grid.place(row)} has more cells than there are headings. Give each column a "
                 "heading, and write decimals with a point."
             )
-    steps = [{name: grid.cell(row, header.cells.index(name)) for name in names} for row in body]
+    steps = [{name: grid.cell(row, titles.index(fold(name))) for name in names} for row in body]
     texts = [cell.text.lstrip(MINUS_SIGNS) for step in steps for cell in step.values()]
     # An angle has no thousands, so 1.571 is what it seems, unless other cells show otherwise.
     marks = decimal_marks(texts) or {"," if any("," in text for text in texts) else "."}
