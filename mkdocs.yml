@@ -34,6 +34,7 @@ nav:
   - Results:
       - results.md
       - quantities.md
+      - direct.md
       - warnings.md
   - Circuits:
       - schemes.md

@@ -16,7 +16,7 @@ from qiskit_ibm_runtime.fake_provider import FakeAlgiers
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
 from benchmarks.common import main
-from qudit_tomo.data.rounds import Measured
+from qudit_tomo.counts.rounds import Measured
 from qudit_tomo.files.count_records import plan_from_json
 from qudit_tomo.runner.tomography import Tomography
 from tests.helpers import cirq_prep, qiskit_prep

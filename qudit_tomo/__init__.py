@@ -3,10 +3,10 @@
 from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core.errors import TomographyError, TomographyWarning
 from qudit_tomo.core.version import VERSION
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.simulation import simulate
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.data.simulation import simulate
 from qudit_tomo.files.saved import load, save
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.results.estimate import estimate

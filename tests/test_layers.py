@@ -17,6 +17,7 @@ LAYERS = [
     "synthesis",
     "certification",
     "backends",
+    "counts",
     "results",
     "files",
     "runner",

@@ -13,7 +13,7 @@ from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.register import Register
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.states.known import KnownState
 from qudit_tomo.states.parsing import plain_state
 
@@ -93,7 +93,7 @@ def as_operator(operator: Any, register: Register, dimension: int) -> PauliSum |
     return checks.hermitian("The operator", matrix)
 
 
-def operator_on(operator: Any, counts: Counts) -> PauliSum | Array:
+def operator_on(operator: Any, counts: CountData) -> PauliSum | Array:
     """Check an operator for these counts, and warn if its qubits may be others than were meant."""
     register = counts.register
     checked = as_operator(operator, register, counts.plan.dimension)
@@ -132,9 +132,3 @@ def is_qiskit_result(result: Any) -> bool:
     if isinstance(result, Mapping):
         return all(isinstance(key, str) and re.fullmatch(r"[01 ]+|0x\w+", key) for key in result)
     return backends.sdk_of(result) == "Qiskit"
-
-
-def in_qiskit_order(counts: Counts) -> Counts:
-    """Make site 0 the last bit, unless the plan is one of qudits, which Qiskit lacks."""
-    sites = counts.plan.register
-    return counts if sites.sites > 1 and not sites.is_qubits else counts.with_order("qiskit")

@@ -21,9 +21,10 @@ from qudit_tomo.certification.design import (
     Draws,
     check_draws,
 )
-from qudit_tomo.certification.operators import Strings, prime_factors, unbiased_bases
+from qudit_tomo.certification.operators import Strings, unbiased_bases
 from qudit_tomo.certification.scores import TableScore
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.measurements.unbiased import prime_factors
 
 # The share of the settings that is drawn, at least, if any are: their spread is the error bar.
 LEAST_DRAWN = 0.3

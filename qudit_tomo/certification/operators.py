@@ -15,11 +15,6 @@ from qudit_tomo.certification.design import PAULI_BASES
 from qudit_tomo.core.arrays import Array, frozen
 
 
-def prime_factors(number: int) -> list[int]:
-    divisor = next((d for d in range(2, number + 1) if number % d == 0), None)
-    return [] if divisor is None else [divisor, *prime_factors(number // divisor)]
-
-
 @functools.cache
 def unbiased_bases(prime: int) -> Array:
     """Give `bras[basis, outcome, level]`, the computational basis first (Wootters and Fields)."""

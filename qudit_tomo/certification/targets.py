@@ -45,7 +45,8 @@ def designer_for(target: KnownState, register: Register, settings: int) -> Desig
     shape, small = register.wires, _is_small(register.wires)
     if not target.is_pure:
         raise refusal(
-            "target is a mixed state, and the fidelity to one cannot be measured directly. Give a "
+            "target is a mixed state, or a circuit that leaves the measured qubits entangled with "
+            "others, and the fidelity to that cannot be measured directly. Give a "
             f"pure one, or find the state with {verb('run')} and take its fidelity."
         )
     if small and (vector := target.find_vector(QUICK_WORK)) is not None:

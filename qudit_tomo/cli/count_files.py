@@ -6,14 +6,13 @@ import re
 from argparse import Namespace
 from typing import Any
 
-from qudit_tomo.backends.conversions import in_qiskit_order
 from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.cli.inputs import given, read_plan, tell_notes
 from qudit_tomo.cli.repeats import check_poolable
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import ORDERS
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts, in_qiskit_order
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.pooling import pool
 from qudit_tomo.files.saved import is_saved, load, sdk_of_plan

@@ -14,7 +14,7 @@ from qudit_tomo.cli.arguments import PLAN_SHAPE
 from qudit_tomo.core import checks, disk
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.saved import is_saved, load
 from qudit_tomo.files.tables.grids import is_workbook

@@ -14,7 +14,7 @@ from typing import Any
 
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import TomographyError
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.files.checkpoints.log import is_job_log
 from qudit_tomo.files.saved import dumps, is_saved, load, save
 from qudit_tomo.results.text import CSV_HEADER

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 
 # Chances, for all the files together, of refusing sound ones: because some settings have equal
 # counts or runs disagree, and because whole tables are equal.
@@ -22,8 +22,8 @@ MIN_VARIANCE = 2
 
 
 def check_poolable(files: Mapping[str, Counts]) -> None:
-    # Sparse counts have no table to compare; pooling them with themselves warns.
-    sampled = {n: c for n, c in files.items() if c.plan.is_tabulated and not c.exact}
+    # Listed counts have no table to compare; pooling them with themselves warns.
+    sampled = {n: c for n, c in files.items() if not (c.is_listed or c.exact)}
     if len(sampled) > 1:
         _check_distinct(sampled)
         _check_repeats_agree(sampled)

@@ -211,7 +211,7 @@ def _result_fields(result: Result) -> dict[str, Any]:
     return {
         **state,
         **{name: getattr(plan, name) for name in ("dimension", "bases", "labels")},
-        "counts": counts.table.tolist() if plan.is_tabulated else counts.bit_strings(),
+        "counts": counts.bit_strings() if counts.is_listed else counts.table.tolist(),
         **{name: getattr(result, name) for name in (*names, "method", "scheme", "rank")},
         "amplitudes": [dict(zip(FIELDS, row, strict=True)) for row in table.tolist()],
     }

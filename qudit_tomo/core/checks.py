@@ -131,5 +131,5 @@ def check_cells(settings: int, outcomes: int) -> None:
     if settings * outcomes > MAX_TABLE_CELLS:
         raise refusal(
             f"{settings} settings of {outcomes:,} outcomes pass the limit of {MAX_TABLE_CELLS:,} "
-            f"counts; use fewer bases or qubits, or {option('scheme')}'tree'."
+            f"counts; use fewer bases or qubits, or {option('scheme', 'tree')}."
         )

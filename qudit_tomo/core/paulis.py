@@ -7,13 +7,21 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
 
 # (site, "X" or "Y" or "Z") by rising site. The identity is ().
 PauliString = tuple[tuple[int, str], ...]
+
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+# A coefficient this small beside the largest is rounding, of single precision too.
+NEGLIGIBLE = 1e-6
 
 _TERM = re.compile(
     r"(?P<sign>[+-]?)\s*(?:(?P<size>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*?\s*)?"
@@ -79,6 +87,29 @@ class PauliSum:
     def from_text(cls, text: str, register: Register) -> PauliSum:
         """Read a sum of such words."""
         return cls.from_words(words_in(text), register)
+
+    @classmethod
+    def from_matrix(cls, matrix: Array, register: Register) -> PauliSum:
+        """Expand a Hermitian matrix on qubits, as sum_P P tr(P matrix) / d."""
+        sites = register.sites
+        tensor = matrix.reshape((2,) * 2 * sites)
+        for done in range(sites):
+            tensor = np.tensordot(tensor, PAULIS / 2, ([0, sites - done], [2, 1]))
+        terms = {}
+        for letters in np.argwhere(abs(tensor) > NEGLIGIBLE * abs(tensor).max()).tolist():
+            string = ((register.axis(axis), "IXYZ"[k]) for axis, k in enumerate(letters) if k)
+            terms[tuple(sorted(string))] = float(tensor[tuple(letters)].real)
+        return cls(register, terms)
+
+    def matrix(self) -> Array:
+        """Give the d x d matrix."""
+        sizes, whole = self.register.shape, np.zeros((self.register.dimension,) * 2, complex)
+        for string, size in self.terms.items():
+            factors: list[Array] = [np.eye(levels) for levels in sizes]
+            for site, letter in string:
+                factors[self.register.axis(site)] = PAULIS["IXYZ".index(letter)]
+            whole += size * reduce(np.kron, factors)
+        return whole
 
     @property
     def span(self) -> float:

@@ -55,7 +55,7 @@ class Register:
     def dimension(self) -> int:
         return math.prod(self.dims)
 
-    @property
+    @cached_property
     def is_qubits(self) -> bool:
         return set(self.dims) == {2}
 
@@ -134,7 +134,9 @@ class Register:
         5
         """
         shape, level, qubits = self.shape, key, self.dimension.bit_length() - 1
-        if isinstance(key, str):
+        if isinstance(key, str) and self.is_qubits and len(key) == qubits and not key.strip("01"):
+            level = int(key, 2)
+        elif isinstance(key, str):
             if shape == (2**qubits,) and len(key) == qubits and not key.strip("01"):
                 shape = (2,) * qubits
             digits = key.split(",") if "," in key or len(shape) == 1 else key

@@ -14,6 +14,7 @@ from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.table_checks import IDEAL_RESPONSE, complete_rows, unbroadcast
+from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.readout import Readout
 
 # Equal tallies are taken for one run if two runs would agree by a smaller chance than this.
@@ -25,8 +26,8 @@ class CountData:
     """What was seen in each setting of a plan, and through which detectors.
 
     Attributes:
-        rows: The shots as they are kept: a table if the plan `is_tabulated`, and otherwise a tally
-            for each setting. Read them through `table` or `tallies`, which serve both.
+        rows: The shots as they are kept: a table, or for a plan that `is_wide` a tally for each
+            setting. Read them through `table` or `tallies`, which serve both.
         read_register: The sites as an SDK numbered them, if the counts came through one.
         simulated: Whether `simulate` drew them, from a vector whose order they share.
         provenance: Where and when they were taken, if a run took them.
@@ -56,6 +57,16 @@ class CountData:
         CountData.__init__(copy, **values | changes)
         return copy
 
+    @property
+    def is_listed(self) -> bool:
+        """Whether the shots are kept as tallies, and not as a table."""
+        return isinstance(self.rows, tuple)
+
+    @property
+    def register(self) -> Register:
+        """The sites that were read, in the SDK's order; with no SDK, those of the plan."""
+        return self.read_register or self.plan.register
+
     @cached_property
     def table(self) -> Array:
         """How often each setting read each outcome, shape (settings, plan.outcomes)."""
@@ -64,7 +75,8 @@ class CountData:
         if not self.plan.fits_a_table:
             raise ValueError(
                 f"A table of all the outcomes of {len(self.plan.dims)} qubits would not fit in "
-                f"memory (the limit is {checks.MAX_QUBITS}); use counts.tallies."
+                f"memory (the limit is {checks.MAX_QUBITS}, and {checks.MAX_TABLE_CELLS:,} "
+                "cells); use counts.tallies."
             )
         table = np.zeros((len(self.rows), self.plan.outcomes), np.int64)
         for row, tally in zip(table, self.rows, strict=True):
@@ -102,6 +114,9 @@ class CountData:
         if isinstance(self.rows, tuple):
             # Two runs agree in each tally with a chance under 1/2.
             surprise = np.log(2) * sum(len(tally) - 1 for tally in self.rows)
+            if self.plan.kinds == {Kind.PAULI} and self.shots.min() == 1:
+                # So do single shots, which are taken in random bases.
+                surprise += np.log(2) * len(self.rows)
             content = repr(self.rows).encode()
         else:
             # Two independent tallies near n are equal about once in sqrt(4 pi n) times. A basis

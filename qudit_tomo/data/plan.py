@@ -21,8 +21,13 @@ from qudit_tomo.measurements.equator import EquatorBasis, default_sparse_bases
 from qudit_tomo.measurements.labels import distinct_labels
 from qudit_tomo.measurements.pulses import Pulse, pulses_for
 from qudit_tomo.measurements.schemes import SCHEMES, checked_size, scheme_bases
+from qudit_tomo.measurements.unbiased import unbiased_kets
 
 __all__ = ["SCHEMES", "Plan", "check_plan"]
+
+WIDE_KINDS = {Kind.COMPUTATIONAL, Kind.SPARSE, Kind.PAULI, Kind.PRODUCTS}
+# A table of counts with this many cells takes 32 MB.
+MAX_NARROW_CELLS = 2**22
 
 _M = TypeVar("_M", bound=Measurement)
 
@@ -149,6 +154,42 @@ class Plan:
         return cls.from_parts(parts[0].size, parts, dims)
 
     @classmethod
+    def from_local_bases(cls, unitaries: Any, *, labels: Iterable[str] | None = None) -> Plan:
+        """Make a plan whose settings read each site in a basis of its own, on up to 150 qubits.
+
+        Args:
+            unitaries: `unitaries[setting][site]` is a matrix with the vectors as columns, as for
+                `from_matrices`. Site 0 is the first factor of `numpy.kron`.
+            labels: Your own name for each setting. The default is S1, S2, ...
+
+        Examples:
+            >>> plain, tilted = [[1, 0], [0, 1]], [[0.6, 0.8], [0.8, -0.6]]
+            >>> Plan.from_local_bases([[plain, plain], [plain, tilted]])
+            Plan(dimension=4, bases=2, scheme='products')
+        """
+        part = given.bases_from_sites(unitaries, labels)
+        return cls.from_parts(part.size, [part], part.dims)
+
+    @classmethod
+    def mutually_unbiased(cls, dimension: int | Sequence[int], bases: int | None = None) -> Plan:
+        """Make a plan of mutually unbiased bases, the computational one first.
+
+        Args:
+            dimension: The levels of one qudit, up to 256; or a pair (d, d). The second site of a
+                pair is read in the conjugate bases, in which sum_k |k k> always gives equal digits.
+            bases: How many. None takes all that are known, which are d + 1 for a power of a prime.
+
+        Examples:
+            >>> Plan.mutually_unbiased((5, 5)).bases, Plan.mutually_unbiased(6).bases
+            (6, 3)
+        """
+        if np.ndim(dimension) == 0:
+            return cls.from_matrices(unbiased_kets(dimension, bases))
+        if len(dims := checked_dims(dimension)) != 2 or dims[0] != dims[1]:
+            raise ValueError(f"dimension must be a number or a pair (d, d), got {dims}.")
+        return cls.from_local_bases([(k, k.conj()) for k in unbiased_kets(dims[0], bases)])
+
+    @classmethod
     def from_projectors(
         cls,
         vectors: ArrayLike,
@@ -179,8 +220,9 @@ class Plan:
         The leftmost letter is the first factor of `numpy.kron`, the most significant digit.
 
         Args:
-            labels: Words of X, Y and Z, each a basis with outcome 0 for +1; or words of H, V, D,
-                A, R and L, each one projector. H is level 0, D is H + V and A is H - V.
+            labels: Words of X, Y and Z, each a basis of up to 150 qubits with outcome 0 for +1; or
+                words of H, V, D, A, R and L, each one projector. H is level 0, D is H + V and A is
+                H - V.
             right_circular: What R is, "H+iV" or "H-iV"; L is the other. Labs differ, and the
                 wrong choice gives the complex conjugate of the state.
 
@@ -204,7 +246,10 @@ class Plan:
 
     @cached_property
     def scheme(self) -> str:
-        """One of the four schemes, "pauli", "projectors" or "matrices"; pooled, joined by "+"."""
+        """One of the four schemes, "pauli", "products", "projectors" or "matrices".
+
+        Those of pooled counts are joined by "+".
+        """
         rotated = (part.scheme for part in self.parts if part.kind != Kind.COMPUTATIONAL)
         return "+".join(dict.fromkeys(rotated)) or Kind.MATRICES.value
 
@@ -213,9 +258,19 @@ class Plan:
         return frozenset(part.kind for part in self.parts)
 
     @property
-    def is_tabulated(self) -> bool:
-        """Whether its counts are kept as a table. Those of a sparse plan are kept as tallies."""
-        return self.scheme != Kind.SPARSE
+    def is_sparse(self) -> bool:
+        """Whether its scheme is "sparse"."""
+        return self.scheme == Kind.SPARSE
+
+    @cached_property
+    def is_wide(self) -> bool:
+        """Whether it reads qubits one by one, with so many outcomes that tallies are kept as such.
+
+        A sparse plan always is.
+        """
+        if self.is_sparse or not (self.kinds <= WIDE_KINDS and self.register.is_qubits):
+            return self.is_sparse
+        return sum(part.settings for part in self.parts) * self.outcomes > MAX_NARROW_CELLS
 
     @property
     def fits_a_table(self) -> bool:
@@ -329,7 +384,7 @@ class Plan:
         """A hash of the sites and of every angle, but not of the labels: the plan's identity."""
         size, parts = self.stated_dims or self.dimension, [part.digest for part in self.parts]
         content = str(size).encode() + b"".join(parts)
-        if not self.is_tabulated:
+        if self.is_sparse:
             content = f"sparse{self.qubits}".encode() + (self.angles + 0.0).astype("<f8").tobytes()
         return hashlib.sha256(content).hexdigest()[:16]
 
@@ -343,7 +398,7 @@ class Plan:
         size = self.stated_dims or (self.dims if Kind.FOURIER in self.kinds else self.dimension)
         if self.kinds == {Kind.PROJECTORS}:
             return f"Plan(dimension={size}, projectors={self.bases})"
-        shown = size if self.is_tabulated else f"2**{self.qubits}"
+        shown = f"2**{self.qubits}" if self.is_wide else size
         return f"Plan(dimension={shown}, bases={self.bases}, scheme={self.scheme!r})"
 
 

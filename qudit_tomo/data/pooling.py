@@ -35,8 +35,10 @@ def pool(runs: Sequence[CountData]) -> CountData:
     dims = _common_dims(runs)
     if len(runs) == 1:
         return runs[0]
-    if all(isinstance(run.rows, tuple) for run in runs):
+    if all(run.plan.is_sparse for run in runs):
         pooled = reduce(_merged, runs)
+    elif all(run.is_listed for run in runs):
+        pooled = _chained(runs)
     else:
         pooled, rest = runs[0], list(runs[1:])
         while rest and pooled.repeats_settings_of(rest[0]):
@@ -117,12 +119,29 @@ def _side_by_side(runs: Sequence[CountData], dims: tuple[int, ...]) -> CountData
     )
 
 
-def _merged(first: CountData, second: CountData) -> CountData:
-    if any(first.readout) != any(second.readout):
+def _chained(runs: Sequence[CountData]) -> CountData:
+    """Put the settings of listed counts one after another."""
+    _check_calibrated_alike(runs)
+    plan = Plan.from_parts(runs[0].plan.dimension, [p for run in runs for p in run.plan.parts])
+    return CountData.copy_of(
+        runs[0],
+        plan=plan,
+        rows=tuple(tally for run in runs for tally in run.tallies),
+        leaked=frozen(np.concatenate([run.leaked for run in runs])),
+        readout=tuple(readout for run in runs for readout in run.readout),
+    )
+
+
+def _check_calibrated_alike(runs: Sequence[CountData]) -> None:
+    if len({any(run.readout) for run in runs}) > 1:
         raise ValueError(
             "Only one of these counts has a readout calibration; give both one with "
             "with_readout, or neither."
         )
+
+
+def _merged(first: CountData, second: CountData) -> CountData:
+    _check_calibrated_alike([first, second])
     settings: dict[bytes, tuple[Measurement, Counter[int], Readout]] = {}
     for run in (first, second):
         for part, tally, readout in zip(run.plan.parts, run.tallies, run.readout, strict=True):

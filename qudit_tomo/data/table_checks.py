@@ -24,6 +24,11 @@ def unbroadcast(view: Array) -> Array:
     return view[tuple(slice(None) if stride else slice(1) for stride in view.strides)]
 
 
+def ideal_response(shape: tuple[int, ...]) -> dict[str, Array]:
+    """Give the arrays of perfect detectors, for a table of this shape."""
+    return {name: np.broadcast_to(value, shape) for name, value in IDEAL_RESPONSE.items()}
+
+
 def complete_rows(plan: Plan) -> Array:
     """Mark the settings that are whole bases."""
     return np.repeat([p.is_complete for p in plan.parts], [p.settings for p in plan.parts])
@@ -34,10 +39,11 @@ def checked_counts(plan: Plan, table: Any, leaked: ArrayLike | None) -> tuple[An
 
     A table holds integers, unless some count is fractional.
     """
-    if not check_plan(plan).is_tabulated:
+    has_tallies = isinstance(table, Sequence) and any(isinstance(row, Mapping) for row in table)
+    if check_plan(plan).is_sparse or (plan.is_wide and has_tallies):
         _check_unused("leaked", 0 if leaked is None else leaked, 0)
         return tuple(_checked_tallies(plan, table)), frozen(np.zeros(len(plan.labels), np.int64))
-    if isinstance(table, Sequence) and any(isinstance(row, Mapping) for row in table):
+    if has_tallies:
         tallies, table = _checked_tallies(plan, table), np.zeros((len(table), plan.outcomes))
         for row, tally in zip(table, tallies, strict=True):
             row[list(tally)] = list(tally.values())
@@ -72,18 +78,19 @@ def _checked_tallies(plan: Plan, table: Any) -> list[dict[int, Any]]:
             f"Counts for this plan must be a list of {len(plan.labels)} dictionaries, "
             f"{{outcome: shots}}, for {', '.join(plan.labels[:8])}; got {repr(table)[:80]}."
         )
-    return [_checked_tally(plan, *named) for named in zip(plan.labels, table, strict=True)]
+    register = plan.register if plan.dimension == plan.outcomes else Register((plan.outcomes,))
+    named = zip(plan.labels, table, strict=True)
+    return [_checked_tally(register, not plan.is_wide, *one) for one in named]
 
 
-def _checked_tally(plan: Plan, label: str, row: Any) -> dict[int, Any]:
+def _checked_tally(register: Register, fractional: bool, label: str, row: Any) -> dict[int, Any]:
     """Check one setting's {outcome: shots}. Only a table can hold shots that are fractional."""
-    name, outcomes, fractional = f"setting {label}", plan.outcomes, plan.is_tabulated
+    name, outcomes = f"setting {label}", register.dimension
     if not isinstance(row, Mapping):
         dense = checks.finite_array(f"The counts of {name}", row, float)
         if dense.shape != (outcomes,):
             raise ValueError(f"The counts of {name} must be a dictionary, {{outcome: shots}}.")
         row = {level: dense[level] for level in np.flatnonzero(dense).tolist()}
-    register = plan.register if plan.dimension == outcomes else Register((outcomes,))
     tally: dict[int, Any] = defaultdict(int)
     for key, shots in row.items():
         valid = isinstance(shots, numbers.Real) and 0 <= float(shots) <= checks.MAX_SHOTS
@@ -101,11 +108,11 @@ def _checked_tally(plan: Plan, label: str, row: Any) -> dict[int, Any]:
 
 def _check_unused(name: str, value: Any, ideal: float) -> None:
     if np.any(np.asarray(value) != ideal):
-        raise ValueError(f"The counts of a sparse plan take only readout=; omit {name}=.")
+        raise ValueError(f"The tallies of a sparse or wide plan take only readout=; omit {name}=.")
 
 
 def checked_probabilities(plan: Plan, table: ArrayLike) -> Array:
-    if not check_plan(plan).is_tabulated:
+    if check_plan(plan).is_sparse:
         raise ValueError("A sparse plan holds no table of exact probabilities; give it shots.")
     rows = _checked_table(plan, "probabilities", table, rounding=1e-12)
     sums = rows.sum(axis=1)
@@ -121,7 +128,7 @@ def checked_probabilities(plan: Plan, table: ArrayLike) -> Array:
 
 def checked_response(plan: Plan, table: Any, given: Mapping[str, Any]) -> dict[str, Array]:
     """Give `efficiency`, `exposure` and `background` as read-only views of the table's shape."""
-    if not plan.is_tabulated:
+    if isinstance(table, tuple):
         for name, value in given.items():
             _check_unused(name, value, IDEAL_RESPONSE[name])
         return {name: frozen(np.array(ideal)) for name, ideal in IDEAL_RESPONSE.items()}
@@ -172,6 +179,11 @@ def _cell(plan: Plan, row: Any, column: Any) -> str:
 
 def _checked_table(plan: Plan, name: str, table: ArrayLike, rounding: float = 0.0) -> Array:
     shape = (len(check_plan(plan).labels), plan.outcomes)
+    if not plan.fits_a_table:
+        raise ValueError(
+            f"A table of {name} for {plan.qubits} qubits would not fit in memory; give Counts a "
+            "dictionary from outcome to shots for each setting."
+        )
     rows = _as_rows(checks.finite_array(name, table, float), shape)
     if rows.shape != shape:
         raise ValueError(

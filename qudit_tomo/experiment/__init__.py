@@ -7,6 +7,7 @@ if find_spec("qiskit_experiments") is None:
 
 from qudit_tomo.experiment.analysis import PureStateTomographyAnalysis
 from qudit_tomo.experiment.certification import FidelityCertification, FidelityCertificationAnalysis
+from qudit_tomo.experiment.foreign import to_counts
 from qudit_tomo.experiment.tomography import PureStateTomography
 
 __all__ = [
@@ -14,4 +15,5 @@ __all__ = [
     "FidelityCertificationAnalysis",
     "PureStateTomography",
     "PureStateTomographyAnalysis",
+    "to_counts",
 ]

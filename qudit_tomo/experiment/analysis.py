@@ -9,8 +9,8 @@ from uncertainties import ufloat
 from qudit_tomo.core.advice import quoted
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
-from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.rounds import calibrated_counts
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.rounds import calibrated_counts
 from qudit_tomo.experiment.data import described, outcome_shares, tallies_of
 from qudit_tomo.files import count_records
 from qudit_tomo.results.estimate import estimate

@@ -5,6 +5,7 @@ them all.
 """
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -13,12 +14,12 @@ from msgspec import Struct
 from qudit_tomo.core import checks
 from qudit_tomo.core.records import Record, plain
 from qudit_tomo.core.register import Register, checked_dims
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.measurements import TreeLayout, measurement_from_json
 from qudit_tomo.measurements.equator import sparse_bases
-from qudit_tomo.measurements.readout import Confusion, Readout
+from qudit_tomo.measurements.readout import Confusion, Readout, distinct_readouts
 
 
 class WireRecord(Struct, omit_defaults=True):
@@ -43,7 +44,7 @@ class _Sites(Struct):
 class _Counts(Struct, omit_defaults=True):
     plan: Record
     exact: bool
-    # Rows of numbers, or for a sparse plan dictionaries by bit string.
+    # Rows of numbers, or for listed counts dictionaries by bit string.
     table: list[Any]
     wires: list[WireRecord]
     # For each setting, the places of its wires in `wires`.
@@ -60,7 +61,7 @@ class _Counts(Struct, omit_defaults=True):
 
 
 def plan_to_json(plan: Plan) -> Record:
-    if not plan.is_tabulated:
+    if plan.is_sparse:
         return {"scheme": plan.scheme, "angles": plan.angles.tolist()}
     record = {"dimension": plan.dimension, "bases": [part.to_json() for part in plan.parts]}
     return record | ({"dims": list(plan.dims)} if plan.stated_dims else {})
@@ -70,26 +71,30 @@ def plan_from_json(record: Record) -> Plan:
     if "angles" in record:
         parts = sparse_bases(record["angles"])
         return Plan.from_parts(parts[0].size, parts)
-    dimension = checks.whole_number("dimension", record["dimension"], 2, checks.MAX_DIMENSION)
+    dimension = checks.whole_number("dimension", record["dimension"], 2, 2**checks.MAX_WIDE_QUBITS)
     for part in record["bases"]:
         if part["size"] not in (dimension, TreeLayout(dimension).width):
             raise ValueError(f"a basis of size {part['size']} does not suit dimension {dimension}")
     parts = [measurement_from_json(part) for part in record["bases"]]
     plan = Plan.from_parts(dimension, parts, record.get("dims"))
-    checks.check_cells(len(plan.labels), plan.outcomes)
+    if not plan.is_wide:
+        checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
+        checks.check_cells(len(plan.labels), plan.outcomes)
     return plan
 
 
 def counts_to_json(counts: Counts) -> Record:
-    wires = dict.fromkeys(wire for row in counts.readout for wire in row)
+    readouts, chosen = distinct_readouts(counts.readout)
+    wires = dict.fromkeys(wire for row in readouts for wire in row)
     places = {wire: place for place, wire in enumerate(wires)}
-    register, tabulated = counts.read_register, counts.plan.is_tabulated
+    rows = [[places[wire] for wire in row] for row in readouts]
+    register, tabulated = counts.read_register, not counts.is_listed
     stored = _Counts(
         plan_to_json(counts.plan),
         counts.exact,
         counts.table.tolist() if tabulated else counts.bit_strings(),
         list(map(WireRecord.of, wires)),
-        [[places[wire] for wire in row] for row in counts.readout],
+        [rows[place] for place in chosen],
         counts.leaked.tolist() if tabulated else None,
         {name: array.tolist() for name, array in counts.response.items()},
         _Sites(register.dims, register.little_endian) if register else None,
@@ -106,7 +111,8 @@ def counts_to_json(counts: Counts) -> Record:
 def counts_from_json(record: Record) -> Counts:
     stored = msgspec.convert(record, _Counts)
     plan, wires = plan_from_json(stored.plan), [wire.restored() for wire in stored.wires]
-    readout = [Readout(wires[place] for place in row) for row in stored.readout]
+    readout_of = cache(lambda row: Readout(wires[place] for place in row))
+    readout = [readout_of(tuple(row)) for row in stored.readout]
     if stored.exact:
         counts = Counts.from_probabilities(plan, stored.table, readout=readout)
     else:

@@ -9,7 +9,7 @@ from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core import disk, records
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.records import Record
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators import choice
 from qudit_tomo.files import certificate_records, count_records, result_records

@@ -14,7 +14,7 @@ from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.records import Record
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.inference.error_model import ErrorModel
 from qudit_tomo.inference.spectra import schmidt_number
@@ -41,7 +41,7 @@ class FittedState(ABC):
 
     kind: ClassVar[str]
     holds_every_level: ClassVar[bool]
-    counts: Counts
+    counts: CountData
     method: str
 
     @property
@@ -142,7 +142,7 @@ class FittedState(ABC):
 
     @classmethod
     @abstractmethod
-    def from_json(cls, record: Record, counts: Counts) -> Self:
+    def from_json(cls, record: Record, counts: CountData) -> Self:
         """Read what `to_json` gave, in this release or an earlier one."""
 
 
@@ -162,7 +162,7 @@ class Estimator(ABC):
         """Say why it cannot fit this plan at this rank, and what would work; or give None."""
 
     @abstractmethod
-    def fit(self, counts: Counts, rank: int | None) -> tuple[FittedState, list[Diagnostic]]:
+    def fit(self, counts: CountData, rank: int | None) -> tuple[FittedState, list[Diagnostic]]:
         """Fit the counts, and list the reasons to doubt the fit. The same counts give the same."""
 
     def peak_bytes(self, plan: Plan, settings: int) -> int:

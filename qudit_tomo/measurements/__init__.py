@@ -9,6 +9,7 @@ from qudit_tomo.measurements.fourier import FourierBasis
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Kind, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import PauliBases
+from qudit_tomo.measurements.products import SiteBases
 from qudit_tomo.measurements.projectors import Projectors
 from qudit_tomo.measurements.tree import TreeBasis, TreeLayout
 
@@ -35,6 +36,7 @@ _CLASSES: dict[str, type[Measurement]] = {
     Kind.FOURIER: FourierBasis,
     Kind.SPARSE: EquatorBasis,
     Kind.PAULI: PauliBases,
+    Kind.PRODUCTS: SiteBases,
     Kind.MATRICES: MatrixBasis,
     Kind.PROJECTORS: Projectors,
 }

@@ -1,5 +1,6 @@
 """Measurements as a lab describes them: by matrices, by vectors or by letters."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from qudit_tomo.core.arrays import Array, frozen
 from qudit_tomo.measurements.labels import checked_names, label_texts
 from qudit_tomo.measurements.measurement import ComputationalBasis, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import LETTERS, PauliBases
+from qudit_tomo.measurements.products import SiteBases
 from qudit_tomo.measurements.projectors import Projectors
 
 # Rounding to three decimals leaves overlaps of about 1e-3; a wrong entry leaves far more.
@@ -39,6 +41,39 @@ def bases_from_matrices(matrices: ArrayLike, labels: Any) -> list[Measurement]:
             ComputationalBasis(size, names=own) if plain else MatrixBasis(size, matrix, names=own)
         )
     return parts
+
+
+def bases_from_sites(unitaries: Any, labels: Any) -> SiteBases:
+    """Read `unitaries[setting][site]`, and keep each distinct matrix of a site once."""
+    try:
+        columns = list(zip(*unitaries, strict=True))
+    except (TypeError, ValueError):
+        columns = []
+    if not columns:
+        raise ValueError(
+            "unitaries must list the settings, each with one matrix for every site; got "
+            f"{repr(unitaries)[:80]}."
+        )
+    checks.whole_number("The number of sites", len(columns), 1, checks.MAX_WIDE_QUBITS)
+    bras, choices = [], []
+    for site, column in enumerate(columns):
+        stack = checks.finite_array(f"The matrices of site {site}", column, complex)
+        if stack.ndim != 3 or not stack.shape[1] == stack.shape[2] > 1:
+            raise ValueError(
+                f"Site {site} needs a square matrix for each setting, got shape {stack.shape[1:]}; "
+                "give unitaries[setting][site]."
+            )
+        distinct, first, chosen = np.unique(stack, return_index=True, return_inverse=True, axis=0)
+        named = zip(distinct, (f"[{setting}][{site}]" for setting in first), strict=True)
+        bras.append(frozen(np.array([_nearest_unitary(*one).conj().T for one in named])))
+        choices.append(chosen.ravel())
+    size, settings = math.prod(len(own[0]) for own in bras), len(columns[0])
+    names = checked_names(labels, settings)
+    part = SiteBases(size, frozen(np.column_stack(choices)), tuple(bras), names=names)
+    if set(part.dims) != {2}:
+        checks.whole_number("The dimension of a register of qudits", size, 2, checks.MAX_DIMENSION)
+        checks.check_cells(settings, size)
+    return part
 
 
 def _nearest_unitary(matrix: Array, name: str) -> Array:
@@ -81,10 +116,11 @@ def measurement_from_labels(labels: Any, right_circular: str) -> Measurement:
                 "letter for each qubit: all from X, Y, Z, or all from H, V, D, A, R, L. For other "
                 "measurements use Plan.from_projectors or Plan.from_matrices."
             )
-    size = 2 ** checks.whole_number("The length of a label", len(words[0]), 1, checks.MAX_QUBITS)
-    letters = frozen(np.array([[alphabet.index(letter) for letter in word] for word in words]))
+    most = checks.MAX_WIDE_QUBITS if alphabet == LETTERS else checks.MAX_QUBITS
+    size = 2 ** checks.whole_number("The length of a label", len(words[0]), 1, most)
+    numbered = "".join(words).translate({ord(letter): k for k, letter in enumerate(alphabet)})
+    letters = np.frombuffer(numbered.encode(), np.int8).reshape(len(words), -1)
     if alphabet == LETTERS:
-        checks.check_cells(len(words), size)
         return PauliBases(size, letters, names=names)
     checks.whole_number("The number of projectors", len(words), 2)
     _check_entries(len(words), size)

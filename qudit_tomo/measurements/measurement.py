@@ -26,6 +26,7 @@ class Kind(StrEnum):
     FOURIER = "fourier"
     SPARSE = "sparse"
     PAULI = "pauli"
+    PRODUCTS = "products"
     MATRICES = "matrices"
     PROJECTORS = "projectors"
 
@@ -136,7 +137,9 @@ class Measurement(ABC):
         for value in self.parameters().values():
             for array in value if isinstance(value, tuple) else (value,):
                 # Adding zero turns -0.0 into 0.0.
-                digest.update(np.ascontiguousarray(array + 0.0).view(float).astype("<f8").data)
+                digest.update(
+                    np.ascontiguousarray(array + np.float64(0)).view(float).astype("<f8").data
+                )
         return digest.digest()
 
 

@@ -132,6 +132,15 @@ class Readout(tuple[Confusion, ...]):
         return Readout(wires)
 
 
+def distinct_readouts(rows: Sequence[Readout]) -> tuple[list[Readout], Array]:
+    """List the readouts that differ, and give each setting's place in that list."""
+    # Settings mostly share one object, which is then hashed only once.
+    objects = {id(row): row for row in rows}
+    distinct = {row: place for place, row in enumerate(dict.fromkeys(objects.values()))}
+    places = {key: distinct[row] for key, row in objects.items()}
+    return list(distinct), np.array([places[id(row)] for row in rows])
+
+
 def given_confusions(matrices: Any) -> Readout:
     """Check a user's matrices.
 
@@ -150,17 +159,24 @@ def readout_per_setting(
         return (Readout(),) * len(each)
     if not isinstance(given, Sequence | np.ndarray) or isinstance(given, str) or not len(given):
         raise TypeError(f"readout must be a list of confusion matrices, got {given!r}.")
-    if all(isinstance(row, tuple) and all(isinstance(w, Confusion) for w in row) for row in given):
+    if all(map(_is_readout, given)):
         rows = tuple(row if isinstance(row, Readout) else Readout(row) for row in given)
     else:
         rows = (given_confusions(given),) * len(each)
     if len(rows) != len(each):
         raise ValueError(f"readout covers {len(rows)} settings, but the plan has {len(each)}.")
     outcomes = min(part.size for part in parts)
-    for row, part in zip(rows, each, strict=True):
+    pairs = {(id(row), id(part)): (row, part) for row, part in zip(rows, each, strict=True)}
+    for row, part in pairs.values():
         if row:
             _check_suits(row, part, outcomes, dims[::-1])
     return rows
+
+
+def _is_readout(row: Any) -> bool:
+    if isinstance(row, Readout):
+        return True
+    return isinstance(row, tuple) and all(isinstance(wire, Confusion) for wire in row)
 
 
 def _check_suits(

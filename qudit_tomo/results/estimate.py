@@ -2,8 +2,8 @@
 
 from qudit_tomo.core.advice import option
 from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.calibration import calibration_diagnostics
-from qudit_tomo.data.counts import Counts
 from qudit_tomo.estimators.choice import estimator_for
 from qudit_tomo.measurements.measurement import Kind
 from qudit_tomo.results.result import Result

@@ -15,7 +15,7 @@ from qudit_tomo.core.arrays import Array, frozen, resized
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.inference import spectra
 from qudit_tomo.inference.fitted import FittedState

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.register import Register
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.inference.amplitudes import FIELDS, MAX_FAINT_MODULUS, UNKNOWN_PHASE
 from qudit_tomo.inference.fitted import FittedState
 

@@ -16,8 +16,8 @@ from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.records import Record, plain
 from qudit_tomo.core.version import VERSION
+from qudit_tomo.counts.rounds import Round
 from qudit_tomo.data.calibration import given_readout
-from qudit_tomo.data.rounds import Round
 from qudit_tomo.files.checkpoints import events
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog, read_ledger

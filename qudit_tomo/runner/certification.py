@@ -18,8 +18,8 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.records import Record
 from qudit_tomo.core.threads import one_thread
+from qudit_tomo.counts.rounds import Measured, Round
 from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.data.rounds import Measured, Round
 from qudit_tomo.files.certificate_records import design_from_json, design_to_json
 from qudit_tomo.runner.options import RunOptions
 from qudit_tomo.runner.policy import Policy, Request

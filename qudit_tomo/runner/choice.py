@@ -51,7 +51,7 @@ def first_plan(
                 f"{option('plan')} already fixes the dimension, bases, scheme, phases and "
                 "weights; leave those out."
             )
-        check_register(shape, plan.is_tabulated)
+        check_register(shape, not plan.is_wide)
         return plan
     if checks.one_of("scheme", scheme, RUN_SCHEMES) == "sparse":
         size = tuple(shape[::-1]) if levels == math.prod(shape) else levels

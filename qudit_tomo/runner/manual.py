@@ -8,15 +8,16 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qudit_tomo import backends
-from qudit_tomo.backends.conversions import in_qiskit_order, is_qiskit_result
+from qudit_tomo.backends.conversions import is_qiskit_result
 from qudit_tomo.backends.interface import Program, Reading
 from qudit_tomo.core import checks
 from qudit_tomo.core.errors import warn
+from qudit_tomo.counts.counts import Counts, in_qiskit_order
+from qudit_tomo.counts.tallies import counts_from
 from qudit_tomo.data.calibration_labels import calibration_labels, is_calibration, labelled_readout
-from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.outcomes import outcome_numbers
 from qudit_tomo.data.plan import Plan, check_plan
-from qudit_tomo.data.tallies import Tally, counts_from
+from qudit_tomo.data.tallies import Tally
 from qudit_tomo.synthesis import calibration_settings, settings_for
 
 Circuit = TypeVar("Circuit")

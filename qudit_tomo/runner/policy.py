@@ -11,9 +11,9 @@ from typing import Any, ClassVar, Self
 
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core.records import Record
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.rounds import Measured, Round
 from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.data.rounds import Measured, Round
 from qudit_tomo.synthesis import Setting
 
 _KINDS: dict[str, type["Policy"]] = {}

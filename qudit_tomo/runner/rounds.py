@@ -5,7 +5,7 @@ import math
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option
 from qudit_tomo.core.errors import Diagnostic
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result

@@ -12,8 +12,8 @@ from msgspec import structs
 
 from qudit_tomo.backends.interface import Compiled, Executor, JobLimits, Program
 from qudit_tomo.core.advice import option, quoted, refusal
+from qudit_tomo.counts.rounds import Round
 from qudit_tomo.data.calibration import calibration_keys
-from qudit_tomo.data.rounds import Round
 from qudit_tomo.files.checkpoints.events import RoundPart, RoundPlanned, setting_key
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.runner.budget import shared_out

@@ -12,10 +12,10 @@ from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.records import Record
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.rounds import Measured, Round
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.data.rounds import Measured, Round
 from qudit_tomo.estimators.choice import estimator_for, methods
 from qudit_tomo.files.checkpoints.counts import pooled_counts
 from qudit_tomo.files.count_records import plan_from_json, plan_to_json
@@ -52,7 +52,9 @@ class Tomography(Policy):
     _latest: list[Result] = field(default_factory=list, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        estimator_for(self.plan, self.method, self.rank)
+        # A plan that is too wide for any fit may still be collected.
+        if (self.method, self.rank) != ("likelihood", None):
+            estimator_for(self.plan, self.method, self.rank)
 
     @property
     def scheme(self) -> str:
@@ -61,7 +63,7 @@ class Tomography(Policy):
     @property
     def calibration_share(self) -> float:
         # The parity of n qubits multiplies the errors of n calibrations.
-        return super().calibration_share if self.plan.is_tabulated else 0.25
+        return 0.25 if self.plan.is_sparse else super().calibration_share
 
     @property
     def repeats(self) -> bool:
@@ -99,7 +101,7 @@ class Tomography(Policy):
             return shares[done] if done < self.rounds else 0
         cap = self.shots * plan.bases
         # A sparse state's levels are not known until they are measured.
-        levels = plan.dimension if plan.is_tabulated else 2
+        levels = 2 if plan.is_sparse else plan.dimension
         shots = rounding.next_shots(spent, cap, bound, self.precision, levels) // plan.bases
         return shots if shots >= len(plan.labels) or not spent else 0
 
@@ -210,7 +212,7 @@ class TomographyRequest(Request):
 
     def policy(self, program: Program) -> Policy:
         plan = self._plan(program.shape, program)
-        if not plan.is_tabulated and self.rounds > 1:
+        if plan.is_sparse and self.rounds > 1:
             raise refusal(
                 f"{option('scheme', 'sparse')} has no adaptive bases; leave out "
                 f"{option('rounds', self.rounds)}."

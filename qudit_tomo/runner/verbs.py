@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core.disk import PathLike
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.arguments import EmptySweep, campaign_for

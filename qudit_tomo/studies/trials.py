@@ -5,9 +5,9 @@ import zlib
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, haar_state, infidelity
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.simulation import simulate
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.data.simulation import simulate
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.rounds import next_plan, round_shots

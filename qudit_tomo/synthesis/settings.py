@@ -57,8 +57,8 @@ def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[
 
 def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
     """Give the gates of each setting, on wires of the sizes in `shape`, least significant first."""
-    check_register(shape, plan.is_tabulated)
-    if not plan.is_tabulated and (qubits := sparse_qubits(tuple(shape[::-1]))) != plan.qubits:
+    check_register(shape, not plan.is_wide)
+    if plan.is_sparse and (qubits := sparse_qubits(tuple(shape[::-1]))) != plan.qubits:
         raise refusal(
             f"The plan is for {plan.qubits} qubits, but {qubits} are measured; make it for "
             f"2**{qubits} levels, or choose the qubits with {option('qubits')}."

@@ -44,6 +44,7 @@ def lab_samples(rng):
         "polarisations": tomo.Plan.from_labels(words("HVDR", 2), right_circular="H-iV"),
         "projectors": tomo.Plan.from_projectors(kets, labels=[f"mode {k}" for k in range(12)]),
         "matrices": tomo.Plan.from_matrices(tomo.Plan(3).matrices(), labels=["a", "=b", "007"]),
+        "unbiased": tomo.Plan.mutually_unbiased((3, 3)),
     }
     exposure, efficiency = rng.integers(1, 10, (5, 1)), np.array([1, 0.6, 0.8])
     detectors = detected(tomo.Plan(3, bases=5), state, 2000, rng, efficiency, exposure, 20)
@@ -57,6 +58,9 @@ def lab_samples(rng):
     return {f"plan-{name}": plan for name, plan in plans.items()} | {
         "counts-detectors": detectors,
         "counts-pooled": tree + tomo.simulate(plans["projectors"], state, shots=500, seed=2),
+        "counts-shadows": tomo.Counts.from_shots(
+            np.arange(360).reshape(12, 30) ** 2 % 7 % 3, np.eye(12, 30), order="qiskit"
+        ),
         "result-detectors": tomo.estimate(detectors),
         "result-noise-terms": noisy,
         "result-mixture": tomo.estimate(detected(plans["polarisations"], mixed, 1e6, rng)),

@@ -97,8 +97,14 @@ def test_every_member_of_counts_and_of_a_plan_answers(scheme):
         "from_probabilities": [dense, np.full((9, 4), 0.25)],
         "copy_of": [counts],
         "repeats_settings_of": [counts],
+        "with_order": ["cirq"],
+        "from_shots": [[[0, 1]], [[1, 0]]],
+        "expectation": ["ZZ"],
+        "fidelity": [{0: 1}],
     }
     found = called(counts, arguments)
+    assert found["expectation"].value == pytest.approx(abs(STATE) ** 2 @ [1, -1, -1, 1], abs=0.1)
+    assert found["fidelity"].value == pytest.approx(abs(STATE[0]) ** 2, abs=0.06)
     assert tomo.Counts(plan, found["table"]) == tomo.Counts(plan, found["tallies"]) == counts
     assert tomo.Counts(plan, found["bit_strings"]) == found["copy_of"] == counts
     assert found["shots"].tolist() == found["table"].sum(axis=1).tolist() == plan.split_shots(1000)

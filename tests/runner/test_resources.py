@@ -52,7 +52,7 @@ def test_a_simulator_gets_no_more_shots_at_once_than_it_can_hold(prep, backend, 
 def test_a_run_whose_fit_has_no_room_is_refused_and_its_counts_can_be_collected(monkeypatch):
     monkeypatch.setattr(memory, "free_bytes", lambda: 24e9)
     backend = recording_aer()
-    with pytest.raises(ValueError, match=r"45 settings .* 28\.0 GB .* 24\.0 GB are free"):
+    with pytest.raises(ValueError, match=r"45 settings .* 29\.3 GB .* 24\.0 GB are free"):
         tomo.run(ansatz(22), backend)
     assert not backend.ran
     monkeypatch.setattr(memory, "free_bytes", lambda: 1000)

@@ -5,7 +5,7 @@ The thresholds are conventions for what an experimentalist would want to be told
 
 from qudit_tomo.core.advice import option
 from qudit_tomo.core.errors import Diagnostic
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.fit import LikelihoodFit
 from qudit_tomo.estimators.dense.fitting.goodness import REJECTED
 from qudit_tomo.estimators.dense.fitting.selection import has_spare_dof
@@ -27,7 +27,7 @@ NOTABLE_CONTRADICTION = 0.004
 BASES_FOR_NOISE = 5
 
 
-def check_occupied(counts: Counts) -> None:
+def check_occupied(counts: CountData) -> None:
     """Refuse counts whose first basis saw nothing within the levels of the state."""
     plan = counts.plan
     if plan.parts[0].is_complete and not counts.table[0, : plan.dimension].any():
@@ -37,7 +37,7 @@ def check_occupied(counts: Counts) -> None:
         )
 
 
-def _or_local(counts: Counts) -> str:
+def _or_local(counts: CountData) -> str:
     """Offer the local scheme, where the user could switch to it."""
     register = counts.register
     if "local" in counts.plan.scheme:
@@ -53,7 +53,7 @@ def _or_local(counts: Counts) -> str:
     )
 
 
-def _another_basis(counts: Counts, least: int = 0) -> str:
+def _another_basis(counts: CountData, least: int = 0) -> str:
     plan = counts.plan
     if not {"tree", "dynamic", "local"} & set(plan.scheme.split("+")):
         return "further settings, unlike those measured"
@@ -62,14 +62,14 @@ def _another_basis(counts: Counts, least: int = 0) -> str:
     return f"{words} ({option('bases', bases)}){_or_local(counts)}"
 
 
-def _calibrate(counts: Counts) -> str:
+def _calibrate(counts: CountData) -> str:
     """Word the remedy for a detector that may err: a lab states its own, and a run measures it."""
     if counts.read_register is None:
         return "give any readout errors, efficiencies, exposures and background"
     return f"calibrate the readout ({option('mitigate', True)})"
 
 
-def _rival(counts: Counts, distance: float) -> list[Diagnostic]:
+def _rival(counts: CountData, distance: float) -> list[Diagnostic]:
     if distance <= (1e-8 if counts.exact else DISTINCT_RIVAL):
         return []
     more = "" if counts.exact else "more shots, "
@@ -80,12 +80,12 @@ def _rival(counts: Counts, distance: float) -> list[Diagnostic]:
     return [Diagnostic("ambiguous", sentence)]
 
 
-def _quantum_limit(counts: Counts) -> float:
+def _quantum_limit(counts: CountData) -> float:
     """Give the least mean infidelity of any measurement of single copies (Gill and Massar)."""
     return float((counts.plan.dimension - 1) / counts.shots.sum())
 
 
-def _imprecise(counts: Counts, expected: float, bound: float) -> list[Diagnostic]:
+def _imprecise(counts: CountData, expected: float, bound: float) -> list[Diagnostic]:
     if bound <= (1e-4 if counts.exact else LARGE_ERROR):
         return []
     if expected > POOR_BASES * _quantum_limit(counts):
@@ -102,7 +102,7 @@ def _imprecise(counts: Counts, expected: float, bound: float) -> list[Diagnostic
     return [Diagnostic("thin-counts", sentence)]
 
 
-def analytic_diagnostics(counts: Counts, fit: AnalyticFit) -> list[Diagnostic]:
+def analytic_diagnostics(counts: CountData, fit: AnalyticFit) -> list[Diagnostic]:
     found = _rival(counts, fit.rival)
     found += _imprecise(counts, fit.rough_error, min(1.0, 2 * fit.rough_error))
     if fit.solution.contradiction > (1e-6 if counts.exact else NOTABLE_CONTRADICTION):
@@ -168,7 +168,7 @@ def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list
     return found
 
 
-def state_diagnostics(counts: Counts, purity: float, leakage: float) -> list[Diagnostic]:
+def state_diagnostics(counts: CountData, purity: float, leakage: float) -> list[Diagnostic]:
     found = []
     if purity < MIXED_PURITY:
         enough = has_spare_dof(counts.plan, counts.plan.dimension, rank=2)

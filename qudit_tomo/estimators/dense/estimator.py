@@ -6,7 +6,7 @@ from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.progress import computing
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.dense import diagnostics
 from qudit_tomo.estimators.dense.fitted import DenseFit
@@ -24,6 +24,12 @@ class DenseEstimator(Estimator):
     fitted = DenseFit
 
     def objection(self, plan: Plan, rank: int | None) -> str | None:
+        if not (plan.fits_a_table or plan.is_sparse):
+            return (
+                f"A fit of {len(plan.labels):,} settings on {plan.qubits} qubits would not fit in "
+                "memory. Use counts.expectation or counts.fidelity, which need no fit, on counts "
+                "from collect or from your own tallies."
+            )
         if not plan.fits_a_table:
             return (
                 f"A fit of rank {rank} holds every amplitude, and {plan.qubits} qubits are more "
@@ -34,7 +40,7 @@ class DenseEstimator(Estimator):
             return f"rank must be at most {most:,} (the limit), got {rank}."
         return None
 
-    def fit(self, counts: Counts, rank: int | None) -> tuple[DenseFit, list[Diagnostic]]:
+    def fit(self, counts: CountData, rank: int | None) -> tuple[DenseFit, list[Diagnostic]]:
         diagnostics.check_occupied(counts)
         with one_thread(), computing():
             best = fit_likelihood(counts, rank)

@@ -7,7 +7,7 @@ from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.observable import Observable, Projector
 from qudit_tomo.estimators.dense.models.operators import Mixture
@@ -21,7 +21,7 @@ from qudit_tomo.states.known import DenseState, KnownState
 
 
 def fidelity(
-    counts: Counts, errors: Lazy[Uncertainty], recorded: float, target: KnownState
+    counts: CountData, errors: Lazy[Uncertainty], recorded: float, target: KnownState
 ) -> Fidelity:
     """Give the fidelity, where `recorded` is the share of the state that was fitted.
 
@@ -45,19 +45,19 @@ def fidelity(
     return Fidelity(recorded * value, float(np.sqrt(variance)), floor=floor)
 
 
-def _share_variance(counts: Counts, recorded: float) -> float:
+def _share_variance(counts: CountData, recorded: float) -> float:
     return float(recorded * (1 - recorded) / counts.shots.sum())
 
 
 def _floor(
-    counts: Counts, state: NoisyState, overlap: Observable, recorded: float, margin: float
+    counts: CountData, state: NoisyState, overlap: Observable, recorded: float, margin: float
 ) -> float:
     least = max(0.0, recorded - 2 * _share_variance(counts, recorded) ** 0.5)
     return float(least * fidelity_floor(counts, state, overlap, margin))
 
 
 def proven_schmidt_number(
-    counts: Counts, state: NoisyState, recorded: float, target: KnownState | None
+    counts: CountData, state: NoisyState, recorded: float, target: KnownState | None
 ) -> int:
     """Give the Schmidt number of two sites that the floor of the fidelity to `target` proves.
 

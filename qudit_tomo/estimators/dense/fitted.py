@@ -18,7 +18,7 @@ from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.records import Record
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense import fidelity, records
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.observable import Observable
@@ -49,7 +49,7 @@ class DenseFit(FittedState):
     kind = "result"
     holds_every_level = True
 
-    counts: Counts
+    counts: CountData
     method: str
     model: NoisyState
     errors: Lazy[Uncertainty]
@@ -177,5 +177,5 @@ class DenseFit(FittedState):
         return records.fit_to_json(self.method, self.uncertainty)
 
     @classmethod
-    def from_json(cls, record: Record, counts: Counts) -> Self:
+    def from_json(cls, record: Record, counts: CountData) -> Self:
         return cls(counts, *records.fit_from_json(record, counts))

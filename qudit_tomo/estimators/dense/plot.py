@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.likelihood import Likelihood
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.estimators.dense.uncertainty.weak_nodes import node_errors, weak_threshold
@@ -19,7 +19,7 @@ from qudit_tomo.plots.canvas import BLUE, GREY, RED
 from qudit_tomo.plots.state import MOST_VECTOR_MARKS, mark_size
 
 
-def draw_checks(upper: Axes, lower: Axes, counts: Counts, uncertainty: Uncertainty) -> None:
+def draw_checks(upper: Axes, lower: Axes, counts: CountData, uncertainty: Uncertainty) -> None:
     point = Likelihood(counts, uncertainty.state.levels).at(uncertainty.state)
     scale = point.apparatus.shots if counts.exact else 1.0
     seen, fitted = point.likelihood.seen / scale, point.expected / scale

@@ -15,7 +15,7 @@ from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.records import Packed, Record, complex_array, pairs, plain
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.likelihood import Likelihood, Linearisation
 from qudit_tomo.estimators.dense.fitting.optimiser import Optimum
 from qudit_tomo.estimators.dense.fitting.selection import ModelFit
@@ -122,7 +122,7 @@ def fit_to_json(method: Any, uncertainty: Uncertainty) -> Record:
     return dict(plain(fit))
 
 
-def fit_from_json(record: Record, counts: Counts) -> tuple[str, NoisyState, Lazy[Uncertainty]]:
+def fit_from_json(record: Record, counts: CountData) -> tuple[str, NoisyState, Lazy[Uncertainty]]:
     """Give the method, the model and its errors."""
     fit = msgspec.convert(record, _Fit)
     model, quality = _model(fit.model), Quality(*msgspec.structs.astuple(fit.figures))
@@ -183,7 +183,7 @@ def _stored_noise(noise: ShotNoise) -> _Gaussian | _Bootstrap:
     return _Gaussian(covariance, noise.expected_infidelity, noise.squares, noise.missed)
 
 
-def _noise(record: Record, counts: Counts, model: NoisyState) -> ShotNoise:
+def _noise(record: Record, counts: CountData, model: NoisyState) -> ShotNoise:
     if "replicas" in record:
         drawn = msgspec.convert(record, _Bootstrap)
         replicas = tuple(map(model.with_parameters, drawn.replicas.array()))
@@ -198,12 +198,12 @@ def _noise(record: Record, counts: Counts, model: NoisyState) -> ShotNoise:
     return GaussianNoise(covariance, stored.expected_infidelity, stored.squares, stored.missed)
 
 
-def _point(counts: Counts, model: NoisyState) -> Linearisation:
+def _point(counts: CountData, model: NoisyState) -> Linearisation:
     return Likelihood(counts, model.levels).at(model)
 
 
 def _version_1_uncertainty(
-    counts: Counts,
+    counts: CountData,
     model: NoisyState,
     method: str,
     quality: Quality,

@@ -3,7 +3,7 @@
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.sparse.diagnostics import sparse_diagnostics
 from qudit_tomo.estimators.sparse.evidence import Evidence, FrequentStrings
@@ -19,11 +19,11 @@ class SparseEstimator(Estimator):
     fitted = SparseFit
 
     def objection(self, plan: Plan, rank: int | None) -> str | None:
-        if plan.is_tabulated or rank not in (None, 1):
+        if not plan.is_sparse or rank not in (None, 1):
             return "The sparse estimator needs a sparse plan, and a rank of 1 if any is given."
         return None
 
-    def fit(self, counts: Counts, rank: int | None) -> tuple[SparseFit, list[Diagnostic]]:
+    def fit(self, counts: CountData, rank: int | None) -> tuple[SparseFit, list[Diagnostic]]:
         with one_thread():
             strings = FrequentStrings(read := QubitCounts(counts))
             support = select_levels(read, strings)

@@ -14,7 +14,7 @@ from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.records import Record
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.sparse import records
 from qudit_tomo.estimators.sparse.expectation import pauli_expectation
 from qudit_tomo.estimators.sparse.fidelity import sparse_fidelity
@@ -39,7 +39,7 @@ class SparseFit(FittedState):
     holds_every_level = False
     method = "likelihood"
 
-    counts: Counts
+    counts: CountData
     found: Findings
     state: Lazy[SparseState]
 
@@ -128,8 +128,8 @@ class SparseFit(FittedState):
         return records.findings_to_json(self.found, self.counts.register)
 
     @classmethod
-    def from_json(cls, record: Record, counts: Counts) -> Self:
-        if counts.plan.is_tabulated:
+    def from_json(cls, record: Record, counts: CountData) -> Self:
+        if not counts.plan.is_sparse:
             raise ValueError("a sparse result needs sparse counts")
         found = records.findings_from_json(record, counts.plan.register)
         return cls(counts, found, Lazy(state_on, QubitCounts(counts), found.levels))

@@ -6,7 +6,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.bit_tallies import BitTally
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.measurements.readout import LEAST_CONTRAST
 
 # The entries of a confusion matrix in which a prepared 0, and a prepared 1, are misread.
@@ -21,7 +21,7 @@ class QubitCounts:
         flips: `flips[setting, qubit, bit]` is the calibrated probability that this bit is misread.
     """
 
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self, counts: CountData) -> None:
         self.plan, self.tallies = counts.plan, counts.tallies
         self.shots, self.readout = counts.shots, counts.readout
         self.bit_tallies = [BitTally.of(tally, self.plan.qubits) for tally in self.tallies]

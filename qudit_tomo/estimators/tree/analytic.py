@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, infidelity
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.tree.frequencies import Frequencies, tree_frequencies
 from qudit_tomo.estimators.tree.phases import TreeSolution, solve_phases
 from qudit_tomo.estimators.tree.white_noise import estimate_white_noise
@@ -47,7 +47,7 @@ class AnalyticFit:
         )
 
 
-def fit_analytic(counts: Counts) -> AnalyticFit:
+def fit_analytic(counts: CountData) -> AnalyticFit:
     data = tree_frequencies(counts)
     white_noise, deviation = estimate_white_noise(data)
     white_noise = min(max(white_noise, 0.0), 1.0)

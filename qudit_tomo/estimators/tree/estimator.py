@@ -3,7 +3,7 @@
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.lazy import Lazy
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.dense import diagnostics
 from qudit_tomo.estimators.dense.fitted import DenseFit
@@ -35,7 +35,7 @@ class AnalyticEstimator(Estimator):
             )
         return None
 
-    def fit(self, counts: Counts, rank: int | None) -> tuple[DenseFit, list[Diagnostic]]:
+    def fit(self, counts: CountData, rank: int | None) -> tuple[DenseFit, list[Diagnostic]]:
         if counts.response:
             uneven = " or ".join(counts.response)
             raise refusal(f"The analytic method cannot allow for {uneven}; use {LIKELIHOOD}.")

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, resized
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.measurements import (
     ComputationalBasis,
     Kind,
@@ -30,7 +30,7 @@ ROUNDING_SHOTS = 1e29
 TREE_KINDS = frozenset({Kind.TREE, Kind.DYNAMIC, Kind.LOCAL})
 
 
-def occupied_levels(counts: Counts) -> int:
+def occupied_levels(counts: CountData) -> int:
     """Count the levels to model: the dimension, or the whole register once a shot leaks there."""
     plan = counts.plan
     leaks = any(
@@ -56,7 +56,7 @@ class Frequencies:
     separable: list[tuple[LocalBasis, Array, Array]]
 
 
-def tree_frequencies(counts: Counts, white_noise: float = 0.0) -> Frequencies:
+def tree_frequencies(counts: CountData, white_noise: float = 0.0) -> Frequencies:
     """Arrange the bases that share one tree: the best measured tree, if pooled plans have two."""
     shots = np.minimum(counts.shots, ROUNDING_SHOTS).astype(float)
     plan, spent = counts.plan, defaultdict[int, float](float)
@@ -90,7 +90,7 @@ def tree_frequencies(counts: Counts, white_noise: float = 0.0) -> Frequencies:
 
 
 def _corrected(
-    counts: Counts, part: Measurement, rows: slice, white_noise: float, spanned: int
+    counts: CountData, part: Measurement, rows: slice, white_noise: float, spanned: int
 ) -> Array:
     seen: Array = counts.table[rows, : part.size]
     if not counts.exact:

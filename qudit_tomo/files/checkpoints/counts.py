@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic, warn
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.rounds import Measured
 from qudit_tomo.data.pooling import pool
 from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.data.rounds import Measured
 from qudit_tomo.files import count_records
 from qudit_tomo.files.checkpoints.log import read_ledger
 

@@ -7,7 +7,7 @@ known by a tag of our own, since its provider's id does not exist until after it
 from msgspec import Struct
 
 from qudit_tomo.core.records import Record
-from qudit_tomo.data.rounds import Round
+from qudit_tomo.counts.rounds import Round
 
 
 def setting_key(prep: int, round_: int, label: str) -> str:

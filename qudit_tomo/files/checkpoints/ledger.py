@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import Register
+from qudit_tomo.counts.rounds import Measured
 from qudit_tomo.data.calibration import calibration_keys, given_readout, measured_readout
 from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.data.rounds import Measured
 from qudit_tomo.data.tallies import Tally
 from qudit_tomo.files.checkpoints import events
 from qudit_tomo.files.checkpoints.events import JobSubmitting, RoundPart

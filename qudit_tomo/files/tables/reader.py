@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.tallies import counts_from
 from qudit_tomo.data.calibration_labels import labelled_readout
-from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.outcomes import LEAKED
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.data.tallies import counts_from
 from qudit_tomo.files.tables.cells import decimal_marks, is_number, number_in
 from qudit_tomo.files.tables.detectors import Positions, detector_response
 from qudit_tomo.files.tables.entries import (
@@ -68,7 +68,7 @@ def read_table(
     tallies = _tallies(found, plan, positions, marks)
     _check_totals(found, [tallies[row][level] for row, level in positions], marks)
     measured = tallies[: len(plan.labels)]
-    if plan.is_tabulated:
+    if plan.fits_a_table and not plan.is_sparse:
         _check_complete(found, plan, measured)
     calibrations: dict[str, Any] = {
         label: tallies[rows[label]] for label in list(rows)[len(measured) :]

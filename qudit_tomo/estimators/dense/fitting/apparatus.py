@@ -16,7 +16,7 @@ from typing import cast
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, in_precision, resized
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.rates import Detectors
 from qudit_tomo.measurements import Kind, LocalBasis, Measurement, TreeBasis
 from qudit_tomo.measurements.readout import Confusion, Readout
@@ -56,7 +56,7 @@ class Apparatus:
         precision: The real type of arrays over outcomes. Those over levels are always double.
     """
 
-    def __init__(self, counts: Counts, spanned: int) -> None:
+    def __init__(self, counts: CountData, spanned: int) -> None:
         self.levels = spanned
         self.blocks: list[_Block] = []
         ideal = read = 0

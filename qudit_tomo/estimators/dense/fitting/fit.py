@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.dense.fitting import starts
 from qudit_tomo.estimators.dense.fitting.goodness import REJECTED
@@ -25,7 +25,7 @@ CONFIRMATIONS = 4
 class LikelihoodFit:
     """The chosen model, and the passes up the tree that gave its starts, if there were any."""
 
-    counts: Counts
+    counts: CountData
     chosen: ModelFit
     alternatives: tuple[ModelFit, ...]
     analytic: AnalyticFit | None
@@ -59,7 +59,7 @@ def has_tree(plan: Plan) -> bool:
     return bool(plan.kinds & TREE_KINDS)
 
 
-def fit_likelihood(counts: Counts, rank: int | None) -> LikelihoodFit:
+def fit_likelihood(counts: CountData, rank: int | None) -> LikelihoodFit:
     """Fit the counts. The generator has a fixed seed, so the same counts give the same fit."""
     likelihood = Likelihood(counts, occupied_levels(counts))
     rng = np.random.default_rng(0)

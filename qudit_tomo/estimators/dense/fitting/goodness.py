@@ -22,6 +22,8 @@ REJECTED = 0.01
 # The table ends at mu = 100, where the moments are within 1 % of their limits.
 TABLE_STEP = 0.02
 TABLE_ROOTS = np.arange(0, 10, TABLE_STEP)
+# With fewer shots in a setting, its counts are far from being independent Poisson numbers.
+FEW_SHOTS = 32
 # Exact probabilities are taken to be good to about five decimal places.
 EXACT_MISFIT = 1e-8
 
@@ -39,6 +41,35 @@ class Goodness(NamedTuple):
         return max(1.0, self.excess) if self.p_value < REJECTED else 1.0
 
 
+def _deviance(expected: Array, seen: Array | int) -> Array:
+    excess = (expected - seen) / (seen + SOFTENING)
+    return np.asarray(2 * (seen + SOFTENING) * (excess - np.log1p(excess)))
+
+
+def _binomial_moments(expected: Array, shots: Array, settings: Array) -> tuple[float, float]:
+    """Give the mean and variance of the deviance of settings with few shots.
+
+    Each argument has an entry for each outcome. A count n is binomial, and the variance that goes
+    with the setting's total, (sum cov(D, n))^2 / sum var(n), is taken off since that is fixed.
+    """
+    from scipy.stats import binom
+
+    probabilities, (mean, square, product) = (
+        (expected / shots).clip(0, 1),
+        np.zeros((3, len(shots))),
+    )
+    for seen in range(int(shots.max()) + 1):
+        own = shots >= seen
+        deviance = _deviance(expected[own], seen)
+        weighted = binom.pmf(seen, shots[own], probabilities[own]) * deviance
+        mean[own] += weighted
+        square[own] += weighted * deviance
+        product[own] += weighted * seen
+    shared = np.bincount(settings, product - mean * expected)
+    spread = np.bincount(settings, expected * (1 - probabilities)).clip(1e-12)
+    return float(mean.sum()), max(0.0, float((square - mean**2).sum() - (shared**2 / spread).sum()))
+
+
 @cache
 def _moments() -> tuple[Array, Array]:
     """Tabulate the mean and variance of one outcome's deviance, by the root of its mean count."""
@@ -46,8 +77,7 @@ def _moments() -> tuple[Array, Array]:
 
     expected, seen = TABLE_ROOTS[:, None] ** 2, np.arange(200)
     probabilities = np.exp(xlogy(seen, expected) - expected - gammaln(seen + 1))
-    excess = (expected - seen) / (seen + SOFTENING)
-    deviance = 2 * (seen + SOFTENING) * (excess - np.log1p(excess))
+    deviance = _deviance(expected, seen)
     mean = (probabilities * deviance).sum(axis=1)
     return mean, (probabilities * deviance**2).sum(axis=1) - mean**2
 
@@ -65,16 +95,28 @@ def goodness(point: Linearisation, leverage: float, excused: float = 0.0) -> Goo
         return Goodness(float(point.deviance < EXACT_MISFIT * totals.sum()), 1.0, 1.0)
     rows = np.minimum(np.sqrt(point.expected) / TABLE_STEP + 0.5, len(TABLE_ROOTS) - 1).astype(int)
     tally = np.bincount(rows, minlength=len(TABLE_ROOTS))
-    before_fit, variance = (float(tally @ moment) for moment in _moments())
+    apparatus, by_poisson = point.apparatus, tally
+    before_fit = variance = 0.0
+    few = (totals < FEW_SHOTS) & (totals % 1 == 0) & apparatus.detectors.ideal
+    if few.any():
+        parts = point.likelihood.counts.plan.parts
+        sizes = np.repeat([part.outcomes for part in parts], [part.settings for part in parts])
+        settings = np.repeat(np.arange(len(few)), sizes)
+        own = few[settings]
+        expected = point.expected[own].astype(float)
+        before_fit, variance = _binomial_moments(expected, totals[settings[own]], settings[own])
+        by_poisson = np.bincount(rows[~own], minlength=len(TABLE_ROOTS))
+    before_fit += float(by_poisson @ _moments()[0])
+    variance += float(by_poisson @ _moments()[1])
     # The free trace is one of the parameters, and also one of the rows' fixed totals.
-    mean = before_fit - leverage - (point.apparatus.fixed_totals - 1)
+    mean = before_fit - leverage - (apparatus.fixed_totals - int(few.sum()) - 1)
     if mean < 1:
         mean, variance = 1.0, 2.0
     else:
         # What a fit takes from thin outcomes is known only roughly.
         thin = tally[TABLE_ROOTS < 2].sum() / tally.sum()
         variance = variance * mean / before_fit + (0.25 * thin * leverage) ** 2
-    scale = variance / (2 * mean)
+    scale = max(variance, 1e-9) / (2 * mean)
     deviance = max(0.0, point.deviance - excused)
     return Goodness(float(chdtrc(mean / scale, deviance / scale)), deviance / mean, mean)
 

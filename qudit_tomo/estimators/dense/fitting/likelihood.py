@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, in_precision, inner
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.apparatus import Apparatus, Response
 from qudit_tomo.estimators.dense.fitting.rates import SOFTENING
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
@@ -29,7 +29,7 @@ CACHED_ENTRIES = 2**16
 class Likelihood:
     """The counts, with the apparatus that predicts them for states of `levels` levels."""
 
-    def __init__(self, counts: Counts, levels: int) -> None:
+    def __init__(self, counts: CountData, levels: int) -> None:
         self.counts = counts
         self.apparatus = Apparatus(counts, levels)
         self.seen = self.apparatus.seen

@@ -17,8 +17,8 @@ from typing import Protocol
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.data.counts import Counts
-from qudit_tomo.data.table_checks import IDEAL_RESPONSE
+from qudit_tomo.data.count_data import CountData
+from qudit_tomo.data.table_checks import ideal_response
 
 # Added to both the seen and the expected count. The estimating equations stay unbiased, and an
 # amplitude can pass through zero, where a bare logarithm would wall the fit into a false optimum.
@@ -55,7 +55,7 @@ class Detectors:
         ideal: Whether mu = shots q holds, with no rate to fit. Only then is `precision` used.
     """
 
-    def __init__(self, counts: Counts, precision: type[np.floating] = np.float64) -> None:
+    def __init__(self, counts: CountData, precision: type[np.floating] = np.float64) -> None:
         rows = list(counts.plan.rows())
 
         def flat(table: Array) -> Array:
@@ -168,7 +168,7 @@ def _best_rates(detectors: Detectors, unit: Array, seen: Array, floor: Array | f
     return rates
 
 
-def equalised(counts: Counts) -> Counts:
+def equalised(counts: CountData) -> CountData:
     """Give the counts that even detectors would have seen, for the passes up a tree.
 
     Taking the background away would hide its shot noise, so it is spread evenly, where it looks
@@ -183,5 +183,4 @@ def equalised(counts: Counts) -> Counts:
         signal = np.divide(counts.table[cells] - stray, gains, out=table[cells], where=gains > 0)
         even = signal * gains.mean(axis=1, keepdims=True) + stray.mean(axis=1, keepdims=True)
         table[cells] = even.clip(SOFTENING / part.outcomes)
-    ideal = {name: np.broadcast_to(value, table.shape) for name, value in IDEAL_RESPONSE.items()}
-    return Counts.copy_of(counts, rows=table, exact=False, **ideal)
+    return CountData.copy_of(counts, rows=table, exact=False, **ideal_response(table.shape))

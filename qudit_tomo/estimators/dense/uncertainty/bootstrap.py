@@ -13,7 +13,8 @@ import numpy as np
 from qudit_tomo.core.arrays import Array, infidelity, resized
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
+from qudit_tomo.data.table_checks import ideal_response
 from qudit_tomo.estimators.dense.fitting.fisher import FisherInformation
 from qudit_tomo.estimators.dense.fitting.goodness import goodness
 from qudit_tomo.estimators.dense.fitting.likelihood import Likelihood, Linearisation
@@ -66,7 +67,7 @@ def analytic_model(fit: AnalyticFit, levels: int) -> NoisyState:
 
 
 def bootstrap_uncertainty(
-    counts: Counts,
+    counts: CountData,
     state: NoisyState,
     rival: Rival,
     tree_error: float,
@@ -104,7 +105,7 @@ def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
     rng, replicas, deviances = np.random.default_rng(0), [], []
     for _ in range(int(np.clip(DRAWN_CELLS // probabilities.size, FEWEST_REPLICAS, MOST_REPLICAS))):
         table = rng.multinomial(counts.shots - counts.leaked, probabilities)
-        drawn = Counts(counts.plan, table, leaked=counts.leaked, readout=counts.readout)
+        drawn = CountData.copy_of(counts, rows=table, **ideal_response(table.shape))
         replicas.append(analytic_model(fit_analytic(drawn), levels))
         deviances.append(Likelihood(drawn, levels).at(replicas[-1]).deviance)
     return replicas, deviances

@@ -21,7 +21,7 @@ import numpy as np
 from qudit_tomo.core.arrays import Array, squared_norm
 from qudit_tomo.core.progress import computing, report_step
 from qudit_tomo.core.threads import one_thread
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.likelihood import Likelihood
 from qudit_tomo.estimators.dense.models.observable import Observable
 from qudit_tomo.estimators.dense.models.state import NoisyState
@@ -40,13 +40,13 @@ MAX_STEPS = 2000
 WINDOW = 15
 
 
-def has_floor(counts: Counts) -> bool:
+def has_floor(counts: CountData) -> bool:
     """Tell whether the counts are within the limits of size."""
     return counts.plan.levels <= MAX_FLOOR_LEVELS and counts.table.size <= MAX_FLOOR_OUTCOMES
 
 
 def fidelity_floor(
-    counts: Counts, state: NoisyState, observable: Observable, margin: float = DEVIANCE_MARGIN
+    counts: CountData, state: NoisyState, observable: Observable, margin: float = DEVIANCE_MARGIN
 ) -> float:
     """Give the 95 % lower limit of tr(O rho) for a positive O. `state` only starts the search.
 

@@ -7,7 +7,7 @@ x^2 a b / (a + b). Each height has an array of shape (nodes,).
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, resized
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.fit import has_tree
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.estimators.tree.analytic import fit_analytic
@@ -18,7 +18,7 @@ from qudit_tomo.measurements import TreeLayout
 WEAK = 20.0
 
 
-def node_errors(counts: Counts, uncertainty: Uncertainty) -> tuple[TreeLayout, list[Array]]:
+def node_errors(counts: CountData, uncertainty: Uncertainty) -> tuple[TreeLayout, list[Array]]:
     """Give, for each height, the infidelity that each node's phase is expected to add."""
     state, (rival_distance, rival_state) = uncertainty.state.dominant, uncertainty.rival
     analytic = fit_analytic(counts) if has_tree(counts.plan) else None
@@ -48,7 +48,7 @@ def node_errors(counts: Counts, uncertainty: Uncertainty) -> tuple[TreeLayout, l
     return layout, [risk[: layout.nodes(height)] for height, risk in enumerate(phase_errors)]
 
 
-def weak_threshold(counts: Counts, phase_errors: list[Array]) -> float:
+def weak_threshold(counts: CountData, phase_errors: list[Array]) -> float:
     """Give the error from which a node is weak: far from the quantum limit, and near the worst."""
     worst = max(float(risk.max()) for risk in phase_errors)
     return max(WEAK / float(counts.shots.sum()), worst / 10, 1e-6 * counts.exact)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import abs2, resized
 from qudit_tomo.core.bits import to_levels
-from qudit_tomo.data.counts import Counts
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.states.parsing import plain_state
 from qudit_tomo.states.sampling import sample_bits
@@ -46,9 +46,10 @@ def simulate(
     white_noise = checks.fraction("white_noise", white_noise)
     totals = None if shots is None else np.array(plan.split_shots(shots))
     rng = np.random.default_rng(checks.check_seed(seed))
-    if not plan.is_tabulated:
+    if plan.is_sparse:
         tallies = _drawn_tallies(plan, known.terms(), shots, white_noise, rng)
         return Counts.copy_of(Counts(plan, tallies), simulated=True)
+    checks.check_cells(len(plan.labels), plan.outcomes)
     table = np.zeros((len(plan.labels), plan.outcomes))
     for part, rows in plan.rows():
         probabilities: Any = sum(

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from qudit_tomo.core.register import Register
+from qudit_tomo.counts.counts import Counts
+from qudit_tomo.counts.tallies import counts_from
 from qudit_tomo.data.calibration import calibration_keys, measured_readout
-from qudit_tomo.data.counts import Counts
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.data.tallies import Tally, counts_from
+from qudit_tomo.data.tallies import Tally
 from qudit_tomo.measurements.readout import Readout
 
 

@@ -8,15 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qudit_tomo.backends.conversions import as_state, operator_on
 from qudit_tomo.core.arrays import frozen
-from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.data import table_checks
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.pooling import REPEATED, pool
+from qudit_tomo.data.shots import pooled_shots
 from qudit_tomo.data.table_checks import IDEAL_RESPONSE
-from qudit_tomo.measurements.readout import Readout, readout_per_setting
+from qudit_tomo.inference.direct.choice import direct_expectation, direct_fidelity
+from qudit_tomo.inference.values import Estimate
+from qudit_tomo.measurements.readout import Readout, distinct_readouts, readout_per_setting
 
 FRACTIONAL = Diagnostic(
     "fractional-counts",
@@ -93,6 +97,27 @@ class Counts(CountData):
         counts._fill(plan, rows, readout, {}, leaked=leaked, exact=True)
         return counts
 
+    @classmethod
+    def from_shots(
+        cls, bases: ArrayLike, outcomes: ArrayLike, *, readout: Any = None, order: str | None = None
+    ) -> Counts:
+        """Take single shots in Pauli bases, such as classical shadows. Equal settings are pooled.
+
+        Args:
+            bases: Shape (shots, qubits), with 0, 1 and 2 for X, Y and Z. Column i is site i.
+            outcomes: The same shape, with 0 for the eigenvalue +1 and 1 for -1.
+            readout: As for `Counts`.
+            order: The SDK whose order vectors, matrices and strings such as "XIZ" will have.
+                Column i is its qubit i in either case.
+
+        Examples:
+            >>> counts = Counts.from_shots([[2, 0], [2, 0], [1, 1]], [[0, 1], [0, 1], [1, 0]])
+            >>> counts.plan.labels, counts.bit_strings()
+            (('YY', 'ZX'), [{'10': 1}, {'01': 2}])
+        """
+        plan, tallies = pooled_shots(bases, outcomes, little_endian=order == "qiskit")
+        return cls(plan, tallies, readout=readout, order=order)
+
     def with_readout(self, readout: Any) -> Self:
         """Give the same counts with other confusion matrices, or with none."""
         return self.copy_of(self, readout=_checked_readout(readout, self.plan))
@@ -119,10 +144,43 @@ class Counts(CountData):
             )
         return self.copy_of(self, read_register=register)
 
-    @property
-    def register(self) -> Register:
-        """The sites that were read, in the SDK's order; with no SDK, those of the plan."""
-        return self.read_register or self.plan.register
+    def expectation(self, operator: Any) -> Estimate:
+        """Estimate tr(operator rho) as a sum of the frequencies, with no model of the state.
+
+        The readout is corrected. The value has no bias, and so chance can put it out of its range.
+
+        Args:
+            operator: As for `Result.expectation`.
+
+        Raises:
+            ValueError: The settings do not determine the value.
+
+        Examples:
+            >>> counts = Counts(Plan.from_labels(["ZZ"]), [{"00": 450, "01": 100, "11": 450}])
+            >>> print(counts.expectation("ZZ"))
+            0.800 +/- 0.019
+        """
+        checked = operator_on(operator, self)
+        warn(*self.diagnostics)
+        return direct_expectation(self, checked)
+
+    def fidelity(self, target: Any) -> Estimate:
+        """Estimate the fidelity to a pure state in the same way. Leakage counts against it.
+
+        Args:
+            target: As for `Result.fidelity`.
+
+        Raises:
+            ValueError: The settings do not determine the value.
+
+        Examples:
+            >>> counts = Counts(Plan.from_labels(["X"]), [[900, 100]])
+            >>> round(counts.fidelity([1, 1]).value, 2)
+            0.9
+        """
+        known = as_state(target, self.register, self.plan.dimension)
+        warn(*self.diagnostics)
+        return direct_fidelity(self, known)
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -146,8 +204,8 @@ class Counts(CountData):
     def __eq__(self, other: object) -> bool:
         if not (isinstance(other, Counts) and self.repeats_settings_of(other)):
             return False
-        if isinstance(self.rows, tuple):
-            return self.rows == other.rows
+        if self.is_listed or other.is_listed:
+            return self.tallies == other.tallies
         return self.exact == other.exact and all(
             np.array_equal(getattr(self, name), getattr(other, name))
             for name in ("table", "leaked", "background")
@@ -161,9 +219,15 @@ class Counts(CountData):
         return f"Counts({self.plan!r}, {shots})"
 
 
+def in_qiskit_order(counts: Counts) -> Counts:
+    """Make site 0 the last bit, unless the plan is one of qudits, which Qiskit lacks."""
+    sites = counts.plan.register
+    return counts if sites.sites > 1 and not sites.is_qubits else counts.with_order("qiskit")
+
+
 def _checked_readout(given: Any, plan: Plan) -> tuple[Readout, ...]:
     rows = readout_per_setting(given, plan.parts, plan.dims)
-    sizes = {tuple(len(wire.entries) for wire in row) for row in set(rows)}
-    if not plan.is_tabulated and sizes not in ({()}, {plan.dims}):
+    sizes = {tuple(len(wire.entries) for wire in row) for row in distinct_readouts(rows)[0]}
+    if (plan.is_sparse or not plan.fits_a_table) and sizes not in ({()}, {plan.dims}):
         raise ValueError(f"readout must hold {plan.qubits} matrices of size 2 x 2, one per qubit.")
     return rows

@@ -1,0 +1,1 @@
+"""`Counts`, and the ways to them from tallies, shots and simulation."""

@@ -1,0 +1,1 @@
+"""Estimates that are sums of the measured frequencies, and so assume no model of the state."""

@@ -1,0 +1,68 @@
+"""Weights of settings whose sum of parities is a wanted operator on some qubits.
+
+A qubit that is read along the Bloch vector n gives the sign of n . sigma, so the parity of several
+measures the product of those. A weighted sum over the settings is the operator sum_a T_a sigma_a if
+
+    sum_s w_s prod_q n_sq[a_q] = T_a    for every choice a of an axis for each qubit.
+
+Qubits that are read alike in every setting give the same equation for each order of their axes, so
+GHZ on n qubits needs about n^2 / 2 equations in place of 3^n.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qudit_tomo.core.arrays import Array
+
+# The bases that labs type are good to about this, and a larger remainder is a real one.
+TOLERANCE = 1e-4
+# The most equations times settings that are solved for one operator.
+MAX_ENTRIES = 2**24
+
+
+class Undetermined(ValueError):
+    """No sum of the measured frequencies was found that gives the quantity."""
+
+
+def parity_weights(
+    components: Sequence[Array], goals: Sequence[complex], shots: Array
+) -> Array | None:
+    """Find the real weights of least shot noise for sum_j goals[j] prod_q sigma_qj, or give None.
+
+    Args:
+        components: For each qubit q, each setting's n . sigma in its operators sigma_q0, sigma_q1
+            and sigma_q2; shape (settings, 3).
+        goals: The coefficients of the first one or two products.
+        shots: Those of each setting.
+    """
+    wanted = np.pad(np.array(goals, complex), (0, 3 - len(goals)))
+    groups: dict[bytes, list[Array]] = {}
+    for own in components:
+        # Qubits that differ only by fixed phases, as after a turn about Z, are alike too.
+        phases = np.exp(-1j * np.angle(own[(abs(own) > TOLERANCE).argmax(axis=0), range(3)]))
+        wanted *= phases
+        groups.setdefault(((own * phases).round(6) + 0).tobytes(), []).append(own * phases)
+    rows, uniform = np.ones((1, len(shots)), complex), np.ones((1, 3), bool)
+    for alike in groups.values():
+        size = len(alike)
+        if math.comb(size + 2, 2) * rows.size > MAX_ENTRIES:
+            return None
+        pairs = itertools.combinations_with_replacement(range(size + 1), 2)
+        powers = np.diff(list(pairs), prepend=0, append=size)
+        products = math.prod(alike[0][:, axis] ** powers[:, axis, None] for axis in range(3))
+        rows = (rows[:, None] * products).reshape(-1, len(shots))
+        # Whether an equation has the same axis on every qubit, for each of the three.
+        uniform = (uniform[:, None] & (powers == size)).reshape(-1, 3)
+    goal = uniform @ wanted
+    return _least_noise(np.vstack([rows.real, rows.imag]), np.append(goal.real, goal.imag), shots)
+
+
+def _least_noise(rows: Array, goal: Array, shots: Array) -> Array | None:
+    """Solve rows @ w = goal for the least sum w^2 / shots."""
+    roots = np.sqrt(shots / shots.max())
+    weights = roots * np.linalg.lstsq(rows * roots, goal, rcond=TOLERANCE)[0]
+    is_solved = np.abs(rows @ weights - goal).max() < TOLERANCE * np.abs(goal).max()
+    return weights if is_solved else None
