@@ -161,6 +161,13 @@ def test_a_fidelity_from_shadows_that_miss_some_strings(rng):
     assert_honest([one.fidelity(state) for one in drawn], np.vdot(state, rho @ state).real)
 
 
+def test_no_string_stands_in_for_another_of_an_operator():
+    counts = tomo.simulate(tomo.Plan.from_labels(words("XYZ", 3)[1:]), np.ones(8), shots=10, seed=1)
+    for operator in "XXX + ZZZ + YYY", pauli_matrix("XXX") + 2 * pauli_matrix("ZZZ"):
+        with pytest.raises(ValueError, match="do not determine X0 X1 X2"):
+            counts.expectation(operator)
+
+
 def test_shots_that_all_agree_leave_room_for_some_that_do_not():
     found = tomo.Counts(tomo.Plan.from_labels(["Z"]), [[100, 0]]).expectation("Z")
     # One time in twenty, 100 shots miss an outcome of probability 0.03.

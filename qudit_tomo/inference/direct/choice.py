@@ -65,7 +65,7 @@ def _ways_for_matrix(counts: CountData, matrix: Callable[[], Array], within: boo
         # Each string pools the settings that read it, so single shots serve too.
         def by_strings() -> Estimate:
             strings = PauliSum.from_matrix(matrix(), plan.register)
-            return product_sums.pauli_sum(QubitShots(counts), strings)
+            return product_sums.pauli_sum(QubitShots(counts), strings, is_target=not within)
 
         ways.insert(0, by_strings)
     return ways

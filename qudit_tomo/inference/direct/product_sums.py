@@ -26,8 +26,12 @@ LADDER = np.array([[1, 1, 0], [-1j, 1j, 0], [0, 0, 1]])
 Z_AXIS = 2
 
 
-def pauli_sum(shots: QubitShots, operator: PauliSum) -> Estimate:
-    """Estimate a sum of Pauli strings. Each is the mean over all the settings that read it."""
+def pauli_sum(shots: QubitShots, operator: PauliSum, is_target: bool = False) -> Estimate:
+    """Estimate a sum of Pauli strings. Each is the mean over all the settings that read it.
+
+    The strings of a target's projector fall together as the fidelity does. So for those alone,
+    the ones that were read may stand in for a few that random settings missed.
+    """
     scores, by_length = Scores(shots), defaultdict(list)
     for string, size in operator.terms.items():
         if size and string:
@@ -38,18 +42,20 @@ def pauli_sum(shots: QubitShots, operator: PauliSum) -> Estimate:
         read = {string: weights for string, weights in found.items() if weights is not None}
         missed = [string for string in strings if string not in read]
         seen, lost = (sum(operator.terms[s] ** 2 for s in some) for some in (read, missed))
-        if missed and (lost > seen or not _may_miss(shots, len(missed[0]))):
+        if missed and not (is_target and lost < seen and _may_miss(shots, len(missed[0]))):
             name = " ".join(f"{letter}{site}" for site, letter in missed[0])
             raise Undetermined(
                 f"The settings do not determine {name[:80]}, which this value needs. Measure that "
                 "string too, or let a model fill the gap with estimate(counts)."
             )
-        # Strings that random settings missed are a random share, for which the others stand in.
         scale, means = 1 + lost / seen, []
         for string, (settings, weights, alike) in read.items():
             size, signs = scale * operator.terms[string], np.tile(SIGNS, (len(string), 1))
             means.append(scores.add(settings, size * weights, wires[string], signs, alike) / size)
-        scores.variance += scale * lost * float(np.mean(np.square(means)))
+        for size in (operator.terms[string] for string in missed):
+            # A missed string may be as large as the others, or as it is in the target.
+            ideal = size * operator.register.dimension
+            scores.variance += scale * size**2 * max(float(np.mean(np.square(means))), ideal**2)
     value, stderr = scores.estimate()
     return Estimate(value + operator.terms.get((), 0.0), stderr)
 
