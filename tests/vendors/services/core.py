@@ -8,6 +8,7 @@ import io
 import json
 import signal
 import socket
+import threading
 import time
 import uuid
 from dataclasses import dataclass, field
@@ -144,7 +145,10 @@ class Service:
 
 
 def press_ctrl_c():
-    signal.raise_signal(signal.SIGINT)
+    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread():
+        # Cirq's scheduler forgets a Ctrl-C that comes in the same instant as the reply it awaits.
+        threading.Event().wait(0.5)
 
 
 def kill():
