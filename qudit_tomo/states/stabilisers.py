@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.paulis import PAULIS
 from qudit_tomo.states.gates import Step, is_unitary
 
-PAULIS = np.array([np.eye(2), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # The power of i in the product of two letters.
 PHASES = np.array([[0, 0, 0, 0], [0, 0, 1, 3], [0, 3, 0, 1], [0, 1, 3, 0]], np.int8)
 # How far a gate may be from a Clifford one. It admits angles that were written with seven digits,

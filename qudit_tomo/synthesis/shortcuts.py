@@ -5,9 +5,10 @@ from functools import reduce
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, on_digit
+from qudit_tomo.core.paulis import PAULIS
 from qudit_tomo.synthesis.gates import CX, Gate, QubitGate
 
-PAULIS = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+SIGMAS = PAULIS[1:]
 # By qubits, CX that leave a little more freedom than a basis has, so that the fit finds a way.
 TEMPLATES = {2: [CX(0, 1)] * 2, 3: ([CX(0, 1), CX(1, 2), CX(0, 2)] * 5)[:14]}
 ATTEMPTS = 12
@@ -60,7 +61,7 @@ def fitted_gates(unitary: Array, levels: int) -> list[Gate] | None:
 def _nudged(gates: list[Gate], steps: Array) -> list[Gate]:
     """Follow each one-qubit gate by a small rotation, given as three numbers."""
     vectors = steps.reshape(-1, 3)
-    rotations = np.eye(2) - 1j * np.tensordot(vectors, PAULIS, 1)
+    rotations = np.eye(2) - 1j * np.tensordot(vectors, SIGMAS, 1)
     each = iter(rotations / np.sqrt(1 + (vectors**2).sum(axis=1))[:, None, None])
     return [
         QubitGate(g.wire, next(each) @ g.matrix) if isinstance(g, QubitGate) else g for g in gates
