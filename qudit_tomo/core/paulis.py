@@ -96,7 +96,9 @@ class PauliSum:
         for done in range(sites):
             tensor = np.tensordot(tensor, PAULIS / 2, ([0, sites - done], [2, 1]))
         terms = {}
-        for letters in np.argwhere(abs(tensor) > NEGLIGIBLE * abs(tensor).max()).tolist():
+        # The identity comes first, and a large constant must not make the rest look like rounding.
+        least = NEGLIGIBLE * abs(tensor).ravel()[1:].max()
+        for letters in np.argwhere(abs(tensor) > least).tolist():
             string = ((register.axis(axis), "IXYZ"[k]) for axis, k in enumerate(letters) if k)
             terms[tuple(sorted(string))] = float(tensor[tuple(letters)].real)
         return cls(register, terms)

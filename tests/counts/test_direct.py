@@ -168,6 +168,15 @@ def test_no_string_stands_in_for_another_of_an_operator():
             counts.expectation(operator)
 
 
+def test_a_large_constant_hides_nothing_that_is_undetermined():
+    counts = tomo.Counts(tomo.Plan.from_labels(["ZZ"]), [[700, 300, 0, 0]])
+    for operator in "100000 + XX", 1e7 * np.eye(4) + pauli_matrix("XX"):
+        with pytest.raises(ValueError, match="do not determine"):
+            counts.expectation(operator)
+    found = counts.expectation(1e7 * np.eye(4) + pauli_matrix("ZZ"))
+    assert found.value == pytest.approx(1e7 + 0.4, abs=1e-6)
+
+
 def test_shots_that_all_agree_leave_room_for_some_that_do_not():
     found = tomo.Counts(tomo.Plan.from_labels(["Z"]), [[100, 0]]).expectation("Z")
     # One time in twenty, 100 shots miss an outcome of probability 0.03.

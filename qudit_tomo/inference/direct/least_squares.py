@@ -44,15 +44,18 @@ def estimate(counts: CountData, matrix: Callable[[], Array], within: bool) -> Es
             "that are read one by one give Pauli strings, and the fidelity to a few terms."
         )
     frequencies, operator = _Frequencies(counts), matrix()
-    weights = frequencies.weights_for(operator)
+    # A constant needs no counts, and a large one would hide a part that they do not determine.
+    offset = float(np.trace(operator).real) / len(operator) if within else 0.0
+    weights = frequencies.weights_for(operator - offset * np.eye(len(operator)))
     if not (within and (counts.leaked.any() or len(operator) < counts.plan.levels)):
-        return frequencies.estimate(weights)
+        value, stderr = frequencies.estimate(weights)
+        return Estimate(value + offset, stderr)
     inside = frequencies.weights_for(np.eye(len(operator)))
     trace = frequencies.estimate(inside).value
     if trace <= 0:
         raise Undetermined("No shot is within the operator's levels; give one on more levels.")
     value = frequencies.estimate(weights).value / trace
-    return Estimate(value, frequencies.estimate(weights - value * inside).stderr / trace)
+    return Estimate(value + offset, frequencies.estimate(weights - value * inside).stderr / trace)
 
 
 class _Frequencies:
