@@ -24,6 +24,12 @@ REPEATED = Diagnostic(
     "A run was pooled with itself, so its shots count twice and the error bars are too small. "
     "Pool each run once.",
 )
+MIXED_ORDERS = Diagnostic(
+    "mixed-orders",
+    "Some of these counts have qubit 0 as their last digit, and others as their first. They are "
+    "pooled level by level, which is right only if both hold the same state vector. Otherwise "
+    "estimate each by itself.",
+)
 
 
 def pool(runs: Sequence[CountData]) -> CountData:
@@ -44,12 +50,15 @@ def pool(runs: Sequence[CountData]) -> CountData:
         while rest and pooled.repeats_settings_of(rest[0]):
             pooled = _added(pooled, rest.pop(0))
         pooled = _side_by_side([pooled, *rest], dims) if rest else pooled
+    registers = [run.read_register for run in runs if run.read_register]
+    if len({one.little_endian for one in registers if one.sites > 1}) > 1:
+        warn(MIXED_ORDERS)
     sources = frozenset[str]().union(*(run.sources for run in runs))
     if repeated := len(sources) < sum(len(run.sources) for run in runs):
         warn(REPEATED)
     return CountData.copy_of(
         pooled,
-        read_register=next((run.read_register for run in runs if run.read_register), None),
+        read_register=next(iter(registers), None),
         simulated=all(run.simulated for run in runs),
         provenance=_provenance(runs),
         pooled_sources=sources,

@@ -92,6 +92,13 @@ def test_an_order_divides_one_site_of_many_levels_into_qubits():
     assert found.value == pytest.approx(state.expectation_value(FIRST_Z).real, abs=0.02)
 
 
+def test_pooling_counts_of_both_orders_warns():
+    first = tomo.Counts.from_shots([[2, 2]], [[1, 0]], order="qiskit")
+    for order, codes in ("cirq", ["mixed-orders"]), ("qiskit", []):
+        second = tomo.Counts.from_shots([[2, 0]], [[1, 0]], order=order)
+        assert codes_of(sum, [first, second]) == codes
+
+
 def test_an_unknown_order_is_refused():
     with pytest.raises(ValueError, match=r"order.*qiskit.*cirq.*big"):
         tomo.Counts(PLAN, np.ones((27, 8), int), order="big")
