@@ -1,3 +1,3 @@
 """The release, as pyproject.toml has it."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -18,7 +18,7 @@ from qudit_tomo.files.checkpoints.log import is_job_log
 from qudit_tomo.results.result import Result
 
 FORMAT = "qudit-tomo"
-VERSION = 3
+VERSION = 4
 
 Saved: TypeAlias = Plan | Counts | Result | Certificate
 
