@@ -9,7 +9,13 @@ import numpy as np
 import qudit_tomo as tomo
 from benchmarks.common import main
 from tests.support.coverage import floor_gap, judged
-from tests.support.noisy_grid import HARD_CASES, HELD_OUT, TUNED, UNEVEN, noisy_case
+from tests.support.noisy_grid import (
+    HARD_CASES,
+    HELD_OUT,
+    TUNED,
+    UNEVEN,
+    noisy_case,
+)
 
 RUNS = int(os.environ.get("RUNS", "20"))
 HEADINGS = "bias, median and 90 % error | within 2 stderr, stderr | bound covers, over error | warn"

@@ -11,6 +11,7 @@ therefore widened before it counts as an error.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +22,30 @@ from qudit_tomo.inference.values import Estimate
 KINK = 1 / (2**0.5 - 1)
 # Pairs of draws. They fix a scatter to a tenth, and a bias, which is a mean, sooner.
 SCATTER_DRAWS, BIAS_DRAWS = 48, 12
+# Draws of the noise. A large matrix gets fewer, since each needs its eigenvalues.
+NOISE_DRAWS, MIN_DRAWS, DRAWN_ENTRIES = 32, 6, 2**21
 # Another optimum within this much chi-squared of the best is a rival: the odds are under 20 to 1.
 # An estimator multiplies it by the factor by which its own chi-squared is too large.
 RIVAL_MARGIN = 6.0
+
+
+class NoiseVariance(NamedTuple):
+    """A mean squared error, and the part of it that is the scatter of the fitted weights."""
+
+    total: float = 0.0
+    by_shots: float = 0.0
+
+
+class Variances(NamedTuple):
+    """The parts of a mean squared error: from the amplitudes' shot noise, the noise, and rivals."""
+
+    amplitudes: float
+    noise: NoiseVariance
+    rival: float
+
+    def around(self, value: float) -> Estimate:
+        shots, model = self.noise.by_shots, self.noise.total - self.noise.by_shots
+        return Estimate.of(value, self.amplitudes + shots, model + self.rival)
 
 
 class ErrorModel(ABC):
@@ -46,20 +68,39 @@ class ErrorModel(ABC):
         """Give what rho would be under noise that the model lacks, one standard error away."""
         return ()
 
+    def noise_draws(self, count: int) -> Iterable[Array]:
+        """Give about `count` draws of the true rho, from the posterior of its noise."""
+        return ()
+
+    def noise_scatter(self, count: int) -> Iterable[Array]:
+        """Give draws of rho with the noise that other counts would have found."""
+        return ()
+
     def estimate(self, function: Callable[[Array], float]) -> Estimate:
         """Give a function of `matrix` with its root-mean-square error. It need not be smooth."""
         value = function(self.matrix)
         odd, even = self._odd_and_even(function, SCATTER_DRAWS)
         # A large fit has only a few draws. This is about how Student's t widens for them.
-        variance = (np.mean(np.square(odd)) + _squared_bias(even)) * (1 + 1.2 / len(odd)) ** 2
-        for others, reach in (self.rivals(), 2), (self.alternatives(), 1):
-            gaps = [(function(other) - value) / reach for other in others]
-            variance += np.square(gaps).max(initial=0)
-        return Estimate(float(value), float(variance) ** 0.5)
+        shots = (np.mean(np.square(odd)) + squared_bias(even)) * (1 + 1.2 / len(odd)) ** 2
+        rival, other = (
+            np.square([function(one) - value for one in others]).max(initial=0)
+            for others in (self.rivals(), self.alternatives())
+        )
+        noise = self.noise_variance(function, least=other)
+        return Variances(shots, noise, rival / 4).around(value)
 
-    def squared_bias(self, function: Callable[[Array], float]) -> float:
-        """Give the part of the squared error that the function's gradient misses."""
-        return _squared_bias(self._odd_and_even(function, BIAS_DRAWS)[1])
+    def noise_variance(self, function: Callable[[Array], float], least: float) -> NoiseVariance:
+        """Give the mean squared error from the noise, which other fits put at `least`."""
+        value, count = function(self.matrix), max(MIN_DRAWS, DRAWN_ENTRIES // self.matrix.size)
+        total, by_shots = (
+            float(np.mean([(function(nearest_state(one)) - value) ** 2 for one in draws] or [0]))
+            for draws in (self.noise_draws(min(count, NOISE_DRAWS)), self.noise_scatter(MIN_DRAWS))
+        )
+        return NoiseVariance(max(total, least), min(total, by_shots))
+
+    def even_part(self, function: Callable[[Array], float]) -> Array:
+        """Draw the part of the function's error that its gradient misses."""
+        return self._odd_and_even(function, BIAS_DRAWS)[1]
 
     def _odd_and_even(self, function: Callable[[Array], float], count: int) -> tuple[Array, Array]:
         answers = [[function(nearest_state(one)) for one in pair] for pair in self.scattered(count)]
@@ -67,8 +108,14 @@ class ErrorModel(ABC):
         return (ups - downs) / 2, (ups + downs) / 2
 
 
-def _squared_bias(even: Array) -> float:
+def squared_bias(even: Array) -> float:
+    """Give the squared error of a value that keeps its bias."""
     return float((KINK * even.mean()) ** 2 + even.var())
+
+
+def bias_and_variance(even: Array) -> tuple[float, float]:
+    """Give the bias halfway between a smooth function's and a kink's, and what is left of it."""
+    return float((1 + KINK) / 2 * even.mean()), float(np.mean(np.square(even)))
 
 
 def nearest_state(matrix: Array, trace: float = 1.0) -> Array:

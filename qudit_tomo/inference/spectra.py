@@ -10,7 +10,7 @@ from qudit_tomo.core.register import Register
 # Eigenvalues under this are rounding.
 ROUNDING = 1e-13
 # About one count at the default shots. The entropy's slope is taken no steeper than it is there;
-# what a smaller eigenvalue adds is in `ErrorModel.squared_bias`.
+# what a smaller eigenvalue adds is in `ErrorModel.even_part`.
 SMALLEST_EIGENVALUE = 1e-4
 
 

@@ -39,7 +39,7 @@ def _arithmetic(
         if not isinstance(other, Real):
             return combine((*self,), other)
         value, number = self.value, float(other)
-        return Estimate(combine(value, number), abs(slope(value, number)) * self.stderr)
+        return self.scaled(combine(value, number), abs(slope(value, number)))
 
     return method
 
@@ -49,6 +49,8 @@ class Estimate(_Pair):
 
     It compares with a number as its value does. Arithmetic with a number gives another `Estimate`,
     whose error is carried along to first order.
+
+    The squares of `shot_stderr` and `model_stderr` add up to that of `stderr`.
 
     Examples:
         >>> energy = Estimate(-7.04512, 0.0213)
@@ -60,6 +62,38 @@ class Estimate(_Pair):
 
     # Makes NumPy's numbers leave the arithmetic to this class, and not take it for an array.
     __array_priority__ = 100
+    # The share of the squared error that is the model's.
+    _model_share = 0.0
+
+    @staticmethod
+    def of(value: float, shot_variance: float, model_variance: float = 0.0) -> Estimate:
+        """Make an estimate from the two parts of its squared error."""
+        total = float(shot_variance + model_variance)
+        estimate = Estimate(float(value), total**0.5)
+        estimate._model_share = float(model_variance) / total if total else 0.0
+        return estimate
+
+    @property
+    def shot_stderr(self) -> float:
+        """The statistical part: the scatter if the counts and their calibration were taken again."""
+        return float(self.stderr * (1 - self._model_share) ** 0.5)
+
+    @property
+    def model_stderr(self) -> float:
+        """The systematic part: from other noise, and other states, that fit the counts as well."""
+        return float(self.stderr * self._model_share**0.5)
+
+    def scaled(self, value: float, factor: float = 1.0) -> Estimate:
+        """Give another value, with both parts of this error times `factor`."""
+        estimate = Estimate(value, factor * self.stderr)
+        estimate._model_share = self._model_share
+        return estimate
+
+    def within_span(self, span: float) -> Estimate:
+        """Limit the error to half the range of the quantity, since two such bars reach all of it."""
+        return (
+            self if 2 * self.stderr <= span else self.scaled(self.value, span / (2 * self.stderr))
+        )
 
     __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
@@ -75,10 +109,10 @@ class Estimate(_Pair):
     __pow__ = _arithmetic(operator.pow, lambda x, c: c * x ** (c - 1))
 
     def __neg__(self) -> Estimate:
-        return Estimate(-self.value, self.stderr)
+        return self.scaled(-self.value)
 
     def __abs__(self) -> Estimate:
-        return Estimate(abs(self.value), self.stderr)
+        return self.scaled(abs(self.value))
 
     def __round__(self, digits: int | None = None) -> float:
         return round(self.value, digits)
@@ -107,6 +141,13 @@ class Fidelity(Estimate):
         fidelity = super().__new__(cls, value, min(stderr, MAX_FRACTION_STDERR))
         if floor is not None:
             fidelity._floor = floor
+        return fidelity
+
+    @classmethod
+    def with_floor(cls, estimate: Estimate, floor: Lazy[float]) -> Fidelity:
+        """Give an estimate its lower limit."""
+        fidelity = cls(*estimate, floor=floor)
+        fidelity._model_share = estimate._model_share
         return fidelity
 
     @property

@@ -1,8 +1,8 @@
 """Published states under gate-level noise, as exact density matrices from Qiskit.
 
-The estimator's noise model was tuned on `TUNED`, its error bars also on `UNEVEN`. `HELD_OUT` shaped
-only the collective probes, through the energies that it showed. A case is (family, qubits, noise),
-and `noisy_case` gives its ideal vector and its true density matrix.
+The estimator's noise model was tuned on `TUNED`, and its error bars also on `UNEVEN` and
+`CORRELATED`. Nothing was tuned on `HELD_OUT`. A case is (family, qubits, noise), and `noisy_case`
+gives its ideal vector and its true density matrix.
 """
 
 import itertools
@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import RZZGate
+from qiskit.circuit.library import RXXGate, RZZGate, XXPlusYYGate
 from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_aer import noise as errors
 
@@ -113,6 +113,40 @@ def brickwork(circuit, rng):
             circuit.cx(qubit - 1, qubit)
 
 
+def xy_quench(circuit, rng):
+    """Two Trotter steps of the XY chain, from the Neel state."""
+    circuit.x(circuit.qubits[::2])
+    angle = rng.uniform(0.5, 0.7)
+    for _ in range(2):
+        for qubit in [*range(1, circuit.num_qubits, 2), *range(2, circuit.num_qubits, 2)]:
+            circuit.append(XXPlusYYGate(2 * angle), [qubit - 1, qubit])
+
+
+def fourier(circuit, rng):
+    """The Fourier transform of a product state, with its nearest controlled phases only."""
+    product(circuit, rng)
+    for qubit in range(circuit.num_qubits):
+        circuit.h(qubit)
+        if qubit + 1 < circuit.num_qubits:
+            circuit.cp(np.pi / 2, qubit + 1, qubit)
+
+
+def bell_pairs(circuit, rng):
+    """Nested pairs, each qubit with its mirror image, in random local frames."""
+    for qubit in range(circuit.num_qubits // 2):
+        circuit.h(qubit)
+        circuit.cx(qubit, circuit.num_qubits - 1 - qubit)
+    product(circuit, rng)
+
+
+def real_amplitudes(circuit, rng):
+    for layer in range(3):
+        for qubit in circuit.qubits:
+            circuit.ry(rng.uniform(-1.2, 1.2), qubit)
+        for qubit in range(circuit.num_qubits - 1, 0, -1) if layer < 2 else ():
+            circuit.cx(qubit - 1, qubit)
+
+
 def _each(error):
     return lambda qubits: [(error, [qubit]) for qubit in range(qubits)]
 
@@ -155,6 +189,26 @@ def _heating(qubits):
     return [(errors.amplitude_damping_error(rate, 0.3), [q]) for q, rate in enumerate(rates)]
 
 
+def _noisy_control(pair):
+    decay = errors.amplitude_damping_error(0.004 + 0.004 * (pair[0] % 3))
+    return decay.expand(errors.phase_damping_error(0.008))
+
+
+def _jittered_angle(pair):
+    """The gate's angle is too large or too small, from shot to shot."""
+    return errors.mixed_unitary_error([(RXXGate(sign * 0.16).to_matrix(), 0.5) for sign in (1, -1)])
+
+
+def _bad_first_link(pair):
+    return errors.depolarizing_error(0.025 if 0 in pair else 0.002, 2)
+
+
+def _bursts(qubits):
+    """Now and then two distant qubits flip together, and the middle one loses its phase."""
+    burst = errors.pauli_error([("XY", 0.015), ("II", 0.985)])
+    return [(burst, [0, qubits - 1]), (errors.phase_damping_error(0.05), [qubits // 2])]
+
+
 def _depolarising(chance):
     return lambda pair: errors.depolarizing_error(chance, 2)
 
@@ -174,6 +228,10 @@ NOISES = {
     "biased": (_biased, None),
     "heating": (_depolarising(0.003), _heating),
     "drifting pulses": (_depolarising(0.003), _collective("rx", 0.15)),
+    "noisy control": (_noisy_control, None),
+    "jittered angle": (_jittered_angle, None),
+    "bad first link": (_bad_first_link, None),
+    "bursts": (_depolarising(0.003), _bursts),
 }
 FAMILIES = {
     family.__name__: family
@@ -181,11 +239,14 @@ FAMILIES = {
         *(ghz, w, cluster, plus, ansatz),
         *(staggered_ghz, ring, qaoa, hopping, product),
         *(star, tilted_ghz, ising_quench, brickwork),
+        *(xy_quench, fourier, bell_pairs, real_amplitudes),
     )
 }
 TUNED = list(itertools.product(list(FAMILIES)[:5], (4, 6), list(NOISES)[1:4]))
 UNEVEN = list(itertools.product(list(FAMILIES)[5:10], (3, 5), list(NOISES)[5:9]))
-HELD_OUT = list(itertools.product(list(FAMILIES)[10:], (4, 5), list(NOISES)[9:]))
+CORRELATED = list(itertools.product(list(FAMILIES)[10:14], (4, 5), list(NOISES)[9:13]))
+HELD_OUT = list(itertools.product(list(FAMILIES)[14:], (4, 5), list(NOISES)[13:]))
+NOISELESS = list(itertools.product(list(FAMILIES)[:5], (4, 6), ["none"]))
 
 
 def preparation(family, qubits, seed=0):

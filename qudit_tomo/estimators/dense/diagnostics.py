@@ -116,7 +116,7 @@ def analytic_diagnostics(counts: CountData, fit: AnalyticFit) -> list[Diagnostic
 
 def _unchecked_noise(fit: LikelihoodFit, uncertainty: Uncertainty) -> list[Diagnostic]:
     noise, own = fit.unchecked_noise or 0.0, Projector(uncertainty.state.dominant)
-    if noise <= NOTABLE_NOISE or noise**2 <= 4 * uncertainty.model_variance(own):
+    if noise <= NOTABLE_NOISE or noise <= 2 * uncertainty.estimate(own, 1 - noise).shot_stderr:
         return []
     sentence = (
         f"These bases are too few for so much noise ({noise:.0%}): they cannot find its kind. "

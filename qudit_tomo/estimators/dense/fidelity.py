@@ -16,7 +16,7 @@ from qudit_tomo.estimators.dense.uncertainty.floor import DEVIANCE_MARGIN, fidel
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.inference import spectra
-from qudit_tomo.inference.values import Fidelity
+from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.states.known import DenseState, KnownState
 
 
@@ -32,17 +32,17 @@ def fidelity(
     overlap: Observable
     if target.is_pure:
         overlap = Projector(padded[0])
-        value = min(1.0, state.ensemble.expectation(overlap))
-        variance = errors.value.variance(overlap)
+        found = errors.value.estimate(overlap, min(1.0, state.ensemble.expectation(overlap)))
     else:
         overlap = Mixture(Ensemble(padded, np.ones(len(padded))))
         near = Neighbours(state, errors, Subsystem.whole(Register((state.levels,))))
         with one_thread():
-            value, stderr = near.estimate(lambda rho: spectra.uhlmann_fidelity(rho, padded.T))
-        variance = stderr**2
-    variance = recorded**2 * variance + value**2 * _share_variance(counts, recorded)
-    floor = Lazy(_floor, counts, state, overlap, recorded, DEVIANCE_MARGIN)
-    return Fidelity(recorded * value, float(np.sqrt(variance)), floor=floor)
+            found = near.estimate(lambda rho: spectra.uhlmann_fidelity(rho, padded.T))
+    shots = (recorded * found.shot_stderr) ** 2 + found.value**2 * _share_variance(counts, recorded)
+    found = Estimate.of(recorded * found.value, shots, (recorded * found.model_stderr) ** 2)
+    return Fidelity.with_floor(
+        found, Lazy(_floor, counts, state, overlap, recorded, DEVIANCE_MARGIN)
+    )
 
 
 def _share_variance(counts: CountData, recorded: float) -> float:

@@ -31,9 +31,16 @@ from qudit_tomo.estimators.dense.models.operators import (
 from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.dense.uncertainty.floor import has_floor
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
+from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_stderr
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
+from qudit_tomo.inference.error_model import (
+    NoiseVariance,
+    Variances,
+    bias_and_variance,
+    squared_bias,
+)
 from qudit_tomo.inference.fitted import FittedState, Quality
 from qudit_tomo.inference.values import MAX_FRACTION_STDERR, Estimate, Fidelity
 from qudit_tomo.states.known import DenseState, KnownState
@@ -145,12 +152,16 @@ class DenseFit(FittedState):
         return self._expectation(observable_of(operator))
 
     def _expectation(self, observable: Observable) -> Estimate:
+        return self.uncertainty.estimate(*self._within_its_levels(observable))
+
+    def _within_its_levels(self, observable: Observable) -> tuple[Observable, float]:
+        """Give the gradient and the value of <O> in the block of rho that O is defined on."""
         rho = self.model.ensemble
         block = rho.on_levels(len(observable.diagonal))
         value = block.expectation(observable)
         if block is not rho:
             observable = Conditioned(observable, rho.levels, value, block.trace / rho.trace)
-        return Estimate(value, self.uncertainty.variance(observable) ** 0.5)
+        return observable, value
 
     def error_model(self, part: Subsystem) -> Neighbours:
         return Neighbours(self.model, self.errors, part)
@@ -164,9 +175,20 @@ class DenseFit(FittedState):
         if gradient is None:
             return super().quantity(part, function)
         with one_thread():
-            near = self.error_model(part)
-            variance = self._expectation(OnSites(gradient(near.matrix), part)).stderr ** 2
-            return Estimate(function(near.matrix), (variance + near.squared_bias(function)) ** 0.5)
+            near, uncertainty = self.error_model(part), self.uncertainty
+            value, even = function(near.matrix), near.even_part(function)
+            slope, _ = self._within_its_levels(OnSites(gradient(near.matrix), part))
+            # Files of the first three formats keep the figures that they had.
+            if not isinstance(posterior := uncertainty.noise.value, NoisePosterior):
+                linear = uncertainty.estimate(slope, value)
+                shots = linear.shot_stderr**2 + squared_bias(even)
+                return Estimate.of(value, shots, linear.model_stderr**2)
+            bias, left = bias_and_variance(even)
+            other = max([0.0, *((function(one) - value) ** 2 for one in near.alternatives())])
+            shots, _, rival = uncertainty.variances(slope)
+            total, by_shots = near.noise_variance(function, other)
+            noise = NoiseVariance(total + posterior.coherence_variance(slope), by_shots)
+            return Variances(shots + left, noise, rival).around(value - bias)
 
     def draw_checks(self, upper: Any, lower: Any) -> None:
         from qudit_tomo.estimators.dense.plot import draw_checks

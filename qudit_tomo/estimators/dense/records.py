@@ -4,7 +4,6 @@ The fit and its uncertainty are kept as numbers. Only a covariance that is too l
 solved for again, at the stored fit.
 """
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import msgspec
@@ -16,21 +15,36 @@ from qudit_tomo.core.records import Packed, Record, complex_array, pairs, plain
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.count_data import CountData
+from qudit_tomo.estimators.dense.fitting.fisher import FisherInformation
 from qudit_tomo.estimators.dense.fitting.likelihood import Likelihood, Linearisation
 from qudit_tomo.estimators.dense.fitting.optimiser import Optimum
 from qudit_tomo.estimators.dense.fitting.selection import ModelFit
 from qudit_tomo.estimators.dense.models.jumps import Jumps, Site, site_groups
 from qudit_tomo.estimators.dense.models.noise import Dephasing, NoiseTerm, StrayPopulations
 from qudit_tomo.estimators.dense.models.state import NoisyState
-from qudit_tomo.estimators.dense.uncertainty.bootstrap import BootstrapNoise, bootstrap_uncertainty
+from qudit_tomo.estimators.dense.uncertainty.bootstrap import (
+    MAX_PROBED_LEVELS,
+    BootstrapNoise,
+    bootstrap_uncertainty,
+)
 from qudit_tomo.estimators.dense.uncertainty.laplace import (
     CovarianceRoot,
     GaussianNoise,
     InverseFisher,
     gaussian_noise,
 )
-from qudit_tomo.estimators.dense.uncertainty.probes import NoiseProbe, probe_noise
-from qudit_tomo.estimators.dense.uncertainty.uncertainty import Rival, ShotNoise, Uncertainty
+from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
+from qudit_tomo.estimators.dense.uncertainty.stored_probes import (
+    NoiseProbe,
+    StoredProbes,
+    version_1_probes,
+)
+from qudit_tomo.estimators.dense.uncertainty.uncertainty import (
+    NoiseError,
+    Rival,
+    ShotNoise,
+    Uncertainty,
+)
 from qudit_tomo.inference.fitted import Quality
 
 
@@ -67,6 +81,15 @@ class _Probe(Struct):
     collective: bool = False
 
 
+class _Posterior(Struct):
+    groups: tuple[tuple[Site, ...], ...]
+    detailed: bool
+    steps: Packed
+    changes: Packed
+    scatter: Packed
+    coherence_steps: Packed
+
+
 class _Covariance(Struct, omit_defaults=True):
     root: Packed | None = None
     inflation: float | None = None
@@ -101,14 +124,21 @@ class _Fit(Struct):
     shot_noise: Record | None = None
     probes: list[_Probe] = []
     alternatives: list[_Model] = []
+    # From version 4 this takes the place of the probes.
+    posterior: _Posterior | None = None
 
 
 def fit_to_json(method: Any, uncertainty: Uncertainty) -> Record:
     distance, rival = uncertainty.rival
-    probes = [
-        _Probe(p.kind, p.sites, Packed.of(p.bias_direction), p.squared_weight, p.collective)
-        for p in uncertainty.probes.value
-    ]
+    noise, probes, posterior = uncertainty.noise.value, [], None
+    if isinstance(noise, NoisePosterior):
+        arrays = map(Packed.of, (noise.steps, noise.changes, noise.scatter, noise.coherence_steps))
+        posterior = _Posterior(noise.groups, noise.detailed, *arrays)
+    elif isinstance(noise, StoredProbes):
+        probes = [
+            _Probe(p.kind, p.sites, Packed.of(p.bias_direction), p.squared_weight, p.collective)
+            for p in noise.probes
+        ]
     fit = _Fit(
         method,
         _Figures(*uncertainty.figures),
@@ -118,6 +148,7 @@ def fit_to_json(method: Any, uncertainty: Uncertainty) -> Record:
         plain(_stored_noise(uncertainty.shot_noise)),
         probes,
         list(map(_stored_model, uncertainty.alternatives)),
+        posterior,
     )
     return dict(plain(fit))
 
@@ -130,13 +161,21 @@ def fit_from_json(record: Record, counts: CountData) -> tuple[str, NoisyState, L
     if fit.shot_noise is None:
         stored = fit.method, quality, rival, record["tree_error"]
         return fit.method, model, Lazy(_version_1_uncertainty, counts, model, *stored)
-    probes = tuple(
+    shots = _noise(fit.shot_noise, counts, model, known_noise=fit.posterior is not None)
+    noise, others = _noise_error(fit, model), tuple(map(_model, fit.alternatives))
+    uncertainty = Uncertainty(model, quality, shots, rival, Lazy.of(noise), others)
+    return fit.method, model, Lazy.of(uncertainty)
+
+
+def _noise_error(fit: _Fit, model: NoisyState) -> NoiseError:
+    if (kept := fit.posterior) is not None:
+        arrays = map(Packed.array, (kept.steps, kept.changes, kept.scatter, kept.coherence_steps))
+        return NoisePosterior(model, kept.groups, kept.detailed, *arrays)
+    probes = (
         NoiseProbe(p.kind, p.sites, p.bias_direction.array(), p.squared_weight, p.collective)
         for p in fit.probes
     )
-    noise, others = _noise(fit.shot_noise, counts, model), tuple(map(_model, fit.alternatives))
-    uncertainty = Uncertainty(model, quality, noise, rival, Lazy.of(probes), others)
-    return fit.method, model, Lazy.of(uncertainty)
+    return StoredProbes(model, tuple(probes))
 
 
 def _stored_model(model: NoisyState) -> _Model:
@@ -183,7 +222,7 @@ def _stored_noise(noise: ShotNoise) -> _Gaussian | _Bootstrap:
     return _Gaussian(covariance, noise.expected_infidelity, noise.squares, noise.missed)
 
 
-def _noise(record: Record, counts: CountData, model: NoisyState) -> ShotNoise:
+def _noise(record: Record, counts: CountData, model: NoisyState, known_noise: bool) -> ShotNoise:
     if "replicas" in record:
         drawn = msgspec.convert(record, _Bootstrap)
         replicas = tuple(map(model.with_parameters, drawn.replicas.array()))
@@ -191,7 +230,7 @@ def _noise(record: Record, counts: CountData, model: NoisyState) -> ShotNoise:
     stored = msgspec.convert(record, _Gaussian)
     root, inflation = stored.covariance.root, stored.covariance.inflation or 1.0
     covariance = (
-        InverseFisher.at(Lazy(_point, counts, model), inflation)
+        InverseFisher.at(Lazy(_point, counts, model), inflation, known_noise)
         if root is None
         else CovarianceRoot(root.array())
     )
@@ -213,10 +252,12 @@ def _version_1_uncertainty(
     """Find the covariance at the stored fit, as 0.1.0 did, since its files hold none."""
     # That release probed noise on qubits alone.
     groups = site_groups(Register((model.levels,)), model.levels)[1:]
+    point = _point(counts, model)
+    is_probed = not counts.exact and (method != "analytic" or model.levels <= MAX_PROBED_LEVELS)
     with one_thread():
+        noise = version_1_probes(FisherInformation(point), groups) if is_probed else NoiseError()
         if method == "analytic":
-            found = bootstrap_uncertainty(counts, model, rival, tree_error, groups)
-            return replace(found, figures=quality)
-        fit = ModelFit([Optimum(_point(counts, model), True)])
-        probes = () if counts.exact else probe_noise(fit.fisher, groups)
-        return Uncertainty(model, quality, gaussian_noise(fit, tree_error), rival, Lazy.of(probes))
+            shots = bootstrap_uncertainty(counts, model, rival, tree_error, groups).shot_noise
+        else:
+            shots = gaussian_noise(ModelFit([Optimum(point, True)]), tree_error, known_noise=False)
+    return Uncertainty(model, quality, shots, rival, Lazy.of(noise))

@@ -29,7 +29,7 @@ def white_weight_stderr(uncertainty: Uncertainty, levels: int, purity: Estimate)
     That weight is in uneven strays, and in the error of the dominant vector, whose faint
     amplitudes may be white noise that the fit has followed.
     """
-    state, noise, probes = uncertainty.state, uncertainty.shot_noise, uncertainty.probes.value
+    state, noise = uncertainty.state, uncertainty.shot_noise
     value, trace = white_weight(state, levels), state.ensemble.restricted(levels).trace
     gradient = _background_gradient(state, levels) / trace
     with one_thread():
@@ -38,14 +38,15 @@ def white_weight_stderr(uncertainty: Uncertainty, levels: int, purity: Estimate)
         else:
             variance = float(np.square(parameter_cov_root(uncertainty) @ gradient).sum())
     variance += (_strays(state, levels)[1] / trace / 2) ** 2 + noise.expected_infidelity**2
-    unfitted = [float(p.bias_direction @ gradient) ** 2 * p.squared_weight for p in probes]
+    share = levels / state.levels / trace
+    unfitted = [uncertainty.noise.value.background_variance(gradient, share)]
     unfitted += [(white_weight(other, levels) - value) ** 2 for other in uncertainty.alternatives]
     # Where other terms can stand in for it, all that is known is the range that the purity leaves.
     # A value drawn evenly from a range errs by at most its length over sqrt(3).
     least_purity = purity.value - 2 * purity.stderr
     most = 1 - max(0.0, (levels * least_purity - 1) / (levels - 1)) ** 0.5
     widest = max(value, most - value) / 3**0.5
-    return min(float(variance + max(unfitted, default=0.0)) ** 0.5, widest)
+    return min(float(variance + max(unfitted)) ** 0.5, widest)
 
 
 def _strays(state: NoisyState, levels: int) -> tuple[float, float]:

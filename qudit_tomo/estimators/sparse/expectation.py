@@ -64,8 +64,7 @@ def pauli_expectation(state: SparseState, operator: PauliSum) -> Estimate:
         variance += _variance(counts, basis, _per_shot(counts, basis, masks, multiple * ~fitted))
     # Two standard errors reach the extremes.
     unknown = sum(one.together for one in strays) ** 2 + sum(one.apart**2 for one in strays)
-    variance += errors.var() + (unknown + rival**2) / 4
-    return Estimate(float(value + inside), float(np.sqrt(variance)))
+    return Estimate.of(value + inside, variance + errors.var(), (unknown + rival**2) / 4)
 
 
 def _entries(terms: Sequence[MaskedString], bits: Array) -> Array:

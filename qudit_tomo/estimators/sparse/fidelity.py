@@ -17,7 +17,7 @@ from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.estimators.sparse.parities import offsets_and_contrasts, signs
 from qudit_tomo.estimators.sparse.state import SparseState, state_on
-from qudit_tomo.inference.values import Fidelity
+from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.states.terms import MAX_TERMS, Terms
 
 # The one-sided 95 % point of a normal distribution, raised since the best of several W is taken.
@@ -42,8 +42,8 @@ def sparse_fidelity(state: SparseState, target: Terms) -> Fidelity:
     outside = state.evidence.populations.leakage + 1 / state.evidence.counts.shots[0]
     beyond = float(np.sqrt(max(0.0, 1 - abs2(vector).sum() - 1e-12) * outside))
     unknown = max(rival, beyond * (beyond + 2 * value**0.5))
-    stderr = float(np.linalg.norm([errors.std(), unknown / 2, _phase_loss(state, vector) / 2]))
-    return Fidelity(value, stderr, floor=Lazy(_lower_limit, state, vector, beyond))
+    found = Estimate.of(value, errors.var() + _phase_loss(state, vector) ** 2 / 4, unknown**2 / 4)
+    return Fidelity.with_floor(found, Lazy(_lower_limit, state, vector, beyond))
 
 
 def _phase_loss(state: SparseState, vector: Array) -> float:

@@ -105,7 +105,7 @@ class SparseFit(FittedState):
         # No fidelity to a mixture is below that to its largest part, times the part's weight.
         weight = squared_norm(root[:, -1])
         floor = Lazy(_weighted_floor, self, DenseState(root[:, -1] / weight**0.5), weight)
-        return Fidelity(*found, floor=floor)
+        return Fidelity.with_floor(found, floor)
 
     def expectation(self, operator: PauliSum | Array) -> Estimate:
         if isinstance(operator, PauliSum):

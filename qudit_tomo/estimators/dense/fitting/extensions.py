@@ -10,7 +10,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, haar_state
 from qudit_tomo.estimators.dense.fitting.likelihood import Linearisation
-from qudit_tomo.estimators.dense.models.jumps import KINDS, Jumps, jump_count, site_groups
+from qudit_tomo.estimators.dense.models.jumps import KINDS, Jumps, jumps_of, site_groups
 from qudit_tomo.estimators.dense.models.noise import Dephasing, StrayPopulations
 from qudit_tomo.estimators.dense.models.state import NoisyState
 
@@ -73,8 +73,8 @@ def hints_at_site_noise(point: Linearisation) -> bool:
 def _jumps(point: Linearisation, strength: float) -> list[Jumps]:
     """Give every kind of jump that the sites have, if their amplitudes fit in memory."""
     groups = site_groups(point.likelihood.counts.register, point.state.levels)
-    kinds = [(kind, sites) for sites in groups for kind in KINDS if jump_count(kind, sites)]
-    if sum(jump_count(*kind) for kind in kinds) * point.size > MAX_JUMP_AMPLITUDES:
+    kinds = [(kind, sites) for sites in groups for kind in KINDS if jumps_of(kind, sites)]
+    if sum(len(jumps_of(*kind)) for kind in kinds) * point.size > MAX_JUMP_AMPLITUDES:
         return []
     return [Jumps.even(strength, *kind) for kind in kinds]
 

@@ -31,23 +31,30 @@ DENSE_WORK = 1.5e10
 
 
 class FisherInformation:
-    """F at one point.
+    """F at one point; with `known_noise`, as if the weight of every noise were known."""
 
-    Attributes:
-        parameter_cov_root: Rows whose outer products sum to F^-1: exactly if `dense`, and
-            otherwise on average, since they are a few random draws.
-    """
-
-    def __init__(self, point: Linearisation) -> None:
-        self.point = point
+    def __init__(self, point: Linearisation, known_noise: bool = False) -> None:
+        self.point = point = point.with_jumps_held() if known_noise else point
         self.weights = 1 / (point.expected + THIN_COUNTS)
         local = point.apparatus.well_conditioned
         self.dense = newton_work(point) <= (DENSE_WORK_LOCAL if local else DENSE_WORK)
         self.prior = PRIOR + point.state.prior.precision
+        self._held = point.state.strength_places if known_noise else np.zeros(0, int)
         self.converged = True
-        # How many degrees of freedom the fit took from the counts.
-        self.leverage = 0.0
-        self.parameter_cov_root = self._factorised() if self.dense else self._sampled()
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, float]:
+        return self._factorised() if self.dense else self._sampled()
+
+    @property
+    def parameter_cov_root(self) -> Array:
+        """Rows whose outer products sum to F^-1. Unless `dense`, they are a few random draws."""
+        return self._inverse[0]
+
+    @property
+    def leverage(self) -> float:
+        """How many degrees of freedom the fit took from the counts."""
+        return self._inverse[1]
 
     def solve(self, gradient: Array) -> Array:
         """Give the covariance times `gradient`."""
@@ -60,27 +67,42 @@ class FisherInformation:
         step = self.solve(self.point.vjp(change * self.weights))
         return step, change - self.point.jvp(step)[0]
 
-    def _factorised(self) -> Array:
+    def biases_of(self, changes: Array) -> tuple[Array, Array]:
+        """Do what `bias_of` does for each row."""
+        if not self.dense:
+            steps, rests = zip(*map(self.bias_of, changes), strict=True)
+            return np.array(steps), np.array(rests)
+        root, jacobian = self.parameter_cov_root, self._jacobian
+        steps = changes * self.weights @ jacobian.T @ root.T @ root
+        return steps, changes - steps @ jacobian
+
+    @cached_property
+    def _jacobian(self) -> Array:
+        jacobian = self.point.jacobian()
+        jacobian[self._held] = 0
+        return jacobian
+
+    def _factorised(self) -> tuple[Array, float]:
         from scipy.linalg import cholesky, solve_triangular
 
-        scaled = self.point.jacobian() * np.sqrt(self.weights)
+        scaled = self._jacobian * np.sqrt(self.weights)
         seen = scaled @ scaled.T
         total = seen + self.point.faint_matrix()
         total[np.diag_indices_from(total)] *= 1 + 1e-13
         total[np.diag_indices_from(total)] += self.prior
         lower = cholesky(total, lower=True, check_finite=False)
         root = solve_triangular(lower, np.eye(len(total)), lower=True, check_finite=False)
-        self.leverage = float(np.einsum("ij,ij->", root @ seen, root))
-        return np.asarray(root)
+        root[self._held] = 0
+        return root, float(np.einsum("ij,ij->", root @ seen, root))
 
-    def _sampled(self) -> Array:
+    def _sampled(self) -> tuple[Array, float]:
         """Draw from the covariance.
 
         The errors average out over the levels, so few draws will do.
         """
         point, rng = self.point, np.random.default_rng(0)
         count = int(np.clip(2**14 // point.state.levels, 1, 8))
-        draws = []
+        draws, leverage = [], 0.0
         for _ in range(count):
             noise = _signs(len(self.weights), rng, self.weights.dtype) * np.sqrt(self.weights)
             direct = _signs(2 * point.state.rank * len(self._faint), rng, self._faint.dtype)
@@ -88,8 +110,8 @@ class FisherInformation:
             direct *= np.sqrt(self._faint / 2) / self._coherence
             draws.append(self._iterate(point.vjp(noise, direct), 1e-2))
             del noise, direct
-            self.leverage += float(inner(point.jvp(draws[-1])[0] ** 2, self.weights)) / count
-        return np.asarray(np.array(draws) / count**0.5)
+            leverage += float(inner(point.jvp(draws[-1])[0] ** 2, self.weights)) / count
+        return np.array(draws) / count**0.5, leverage
 
     @cached_property
     def _faint(self) -> Array:
@@ -104,6 +126,7 @@ class FisherInformation:
 
         point, scales = self.point, self.point.scales()
         faint = self._faint / self._coherence
+        scales[self._held] = 0
 
         def information(scaled: Array) -> Array:
             report_step("Finding error bars")

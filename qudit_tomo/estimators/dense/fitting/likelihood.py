@@ -40,9 +40,9 @@ class Likelihood:
     def at(self, state: NoisyState) -> Linearisation:
         return Linearisation(self, state)
 
-    def probabilities(self, rho: Ensemble, intensities: Array) -> Array:
-        """Compute <u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho."""
-        ideal = _weighted(rho.weights, intensities)
+    def probabilities(self, rho: Ensemble, intensities: Array | None) -> Array:
+        """Compute <u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho, if it has any."""
+        ideal = 0 * self.flat if intensities is None else _weighted(rho.weights, intensities)
         if rho.white:
             ideal += float(rho.white) * self.flat
         if rho.diagonal is not None:
@@ -61,6 +61,16 @@ class Linearisation:
 
     def __init__(self, likelihood: Likelihood, state: NoisyState) -> None:
         self.likelihood, self.state, self.apparatus = likelihood, state, likelihood.apparatus
+
+    def with_jumps_held(self) -> Linearisation:
+        """Give the same expected counts, with the part that jumps give them taken for a constant.
+
+        Derivatives then cost no more than those of a pure state, and differ from the true ones by
+        a share as small as the noise.
+        """
+        held = Linearisation(self.likelihood, self.state.without_jumps)
+        held.response, held.amplitudes = self.response, self.amplitudes[: self.state.rank]
+        return held
 
     @property
     def size(self) -> int:

@@ -42,6 +42,10 @@ SIGNIFICANT_GAIN = 1e-3
 # A gain this unlikely enters the error bars, and is enough for the noise terms, which cost little
 # accuracy, and for a further component where the smaller model is rejected.
 LIKELY_GAIN = 0.05
+# A further component can take its weight from the noise terms, and then points wherever the shot
+# noise is largest. That gains as much as this many times its parameters would: a little under the
+# 2 of a random matrix's largest eigenvalue, since the bases see only a part of the matrix.
+FREE_DIRECTION = 1.5
 # Optima nearer than this in infidelity lead to the same larger fit.
 SAME_BASIN = 0.01
 
@@ -71,6 +75,10 @@ class ModelFit:
     @cached_property
     def fisher(self) -> FisherInformation:
         return FisherInformation(self.point)
+
+    @cached_property
+    def fisher_at_known_noise(self) -> FisherInformation:
+        return FisherInformation(self.point, known_noise=True)
 
     @property
     def dof_taken(self) -> float:
@@ -230,4 +238,5 @@ def p_value_of_gain(larger: ModelFit, smaller: ModelFit) -> float:
     from scipy.special import chdtrc
 
     most, fewest = (free_parameters(f.state.levels, f.state.rank) for f in (larger, smaller))
-    return float(chdtrc(max(1, most - fewest), max(0.0, smaller.cost - larger.cost)))
+    dof = max(1, most - fewest) * (FREE_DIRECTION if smaller.state.noise else 1)
+    return float(chdtrc(dof, max(0.0, smaller.cost - larger.cost)))

@@ -68,12 +68,19 @@ class Ensemble:
         return Ensemble(vectors, self.weights, diagonal)
 
     def reduced(self, part: Subsystem) -> Array:
-        """Trace out the other sites, with no d x d matrix, and scale to unit trace."""
+        """Trace out the other sites, and scale to unit trace."""
+        matrix = self.traced_to(part)
+        return np.asarray(matrix / max(matrix.trace().real, 1e-300))
+
+    def traced_to(self, part: Subsystem) -> Array:
+        """Trace out the other sites, with no d x d matrix."""
         (register, sites), rho = part, self.on_levels(part.register.dimension)
-        split = register.split(rho.vectors, sites)
-        matrix = np.tensordot(split * rho.weights[:, None, None], split.conj(), ([0, 2], [0, 2]))
-        matrix = matrix + np.diag(register.split(rho.incoherent, sites).sum(axis=-1))
-        return np.asarray(matrix / max(rho.trace, 1e-300))
+        matrix = np.diag(register.split(rho.incoherent, sites).sum(axis=-1).astype(complex))
+        if len(rho.weights):
+            split = register.split(rho.vectors, sites)
+            weighted = split * rho.weights[:, None, None]
+            matrix += np.tensordot(weighted, split.conj(), ([0, 2], [0, 2]))
+        return matrix
 
     def apply(self, vectors: Array) -> Array:
         """Compute rho |v> for each row v, with rho not normalised."""
@@ -97,8 +104,14 @@ class Ensemble:
 
     def expectation(self, observable: Observable) -> float:
         """Give tr(O rho), for rho of unit trace."""
-        rows = np.vecdot(self.vectors, observable.apply(self.vectors)).real
-        return float(self.weights @ rows + observable.diagonal @ self.incoherent) / self.trace
+        return self.total(observable) / self.trace
+
+    def total(self, observable: Observable) -> float:
+        """Give tr(O rho), with rho not normalised."""
+        total = observable.diagonal @ self.incoherent
+        if len(self.weights):
+            total += self.weights @ np.vecdot(self.vectors, observable.apply(self.vectors)).real
+        return float(total)
 
     def expectation_gradient(self, observable: Observable) -> Ensemble:
         """Give the gradient of `expectation` by each field.
@@ -135,18 +148,26 @@ class Ensemble:
         return float(np.vdot(self.dominant, self.apply(self.dominant)).real) / self.trace
 
     def dominant_jvp(self, change: Ensemble) -> Array:
-        """Give the shift of `dominant` for each of a batch of changes, shape (batch, d).
+        """Give the shift of `dominant` for each of a batch of changes, shape (batch, d)."""
+        return self.dominant_shift(self.pushed(change, self.dominant))
+
+    def pushed(self, change: Ensemble, vector: Array) -> Array:
+        """Apply each of a batch of changes of rho to a vector, leaving white noise out."""
+        overlaps = self.vectors.conj() @ vector
+        pushed = (self.weights * overlaps) @ change.vectors
+        by_rows = self.weights * (change.vectors.conj() @ vector) + change.weights * overlaps
+        pushed = pushed + by_rows @ self.vectors
+        if change.diagonal is not None:
+            pushed += change.diagonal * vector
+        return np.asarray(pushed)
+
+    def dominant_shift(self, pushed: Array) -> Array:
+        """Give the shift of `dominant` for each row d rho psi.
 
         By first-order perturbation theory, d psi = (lambda - rho)^-1 Q d rho psi, where Q projects
         psi out. The inverse comes from Woodbury's formula.
         """
         top = self.dominant
-        overlaps = self.vectors.conj() @ top
-        pushed = (self.weights * overlaps) @ change.vectors
-        by_rows = self.weights * (change.vectors.conj() @ top) + change.weights * overlaps
-        pushed = pushed + by_rows @ self.vectors
-        if change.diagonal is not None:
-            pushed += change.diagonal * top
         rows = pushed - (pushed @ top.conj())[:, None] * top
         largest = max(self.dominant_weight * self.trace, 1e-12)
         # The margin keeps a degenerate eigenvalue, or a level that holds everything, invertible.

@@ -68,15 +68,22 @@ KINDS: dict[str, Callable[[int], list[tuple[int, Array]]]] = {
 }
 
 
-def jump_count(kind: str, sites: tuple[Site, ...]) -> int:
-    return sum(len(KINDS[kind](site.size)) for site in sites)
+class Jump(NamedTuple):
+    """One jump of a kind, on one site."""
+
+    kind: str
+    index_in_kind: int
+    site: Site
+
+    def apply(self, vectors: Array) -> Array:
+        """Apply it to `vectors` of shape (..., d)."""
+        shift, values = KINDS[self.kind](self.site.size)[self.index_in_kind]
+        by_digit = np.roll(vectors.reshape(-1, *self.site), -shift, axis=1) * values[:, None]
+        return np.asarray(by_digit.reshape(vectors.shape))
 
 
-def first_jump(kind: str, site: Site, vectors: Array) -> Array:
-    """Apply the first jump of a kind on one site to `vectors` of shape (..., d)."""
-    shift, values = KINDS[kind](site.size)[0]
-    by_digit = np.roll(vectors.reshape(-1, *site), -shift, axis=1) * values[:, None]
-    return np.asarray(by_digit.reshape(vectors.shape))
+def jumps_of(kind: str, sites: tuple[Site, ...]) -> list[Jump]:
+    return [Jump(kind, k, site) for site in sites for k in range(len(KINDS[kind](site.size)))]
 
 
 class _Operators(NamedTuple):
@@ -109,10 +116,11 @@ class Jumps(SharedNoise):
     sites: tuple[Site, ...]
 
     name = "jumps"
+    has_rows = True
 
     @classmethod
     def even(cls, strength: float, kind: str, sites: tuple[Site, ...]) -> Jumps:
-        return cls(np.append(strength, np.zeros(jump_count(kind, sites))), kind, sites)
+        return cls(np.append(strength, np.zeros(len(jumps_of(kind, sites)))), kind, sites)
 
     @property
     def evenness(self) -> float:

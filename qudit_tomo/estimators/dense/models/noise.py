@@ -41,6 +41,8 @@ class NoiseTerm(ABC):
     replaces: ClassVar[bool] = False
     # Whether it can give each level a population of its own.
     free_diagonal: ClassVar[bool] = False
+    # Whether its part has vectors. A state lists such terms last.
+    has_rows: ClassVar[bool] = False
 
     @property
     def strength(self) -> float:

@@ -16,9 +16,13 @@ from functools import cached_property
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, squared_norm
+from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.noise import NoiseTerm, Prior
 from qudit_tomo.estimators.dense.models.observable import Observable
+
+# A step of the parameters this much shorter than their error is linear.
+LINEAR_STEP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,11 @@ class NoisyState:
     @property
     def dominant(self) -> Array:
         return self.ensemble.dominant
+
+    @cached_property
+    def without_jumps(self) -> NoisyState:
+        """The state without the terms that have rows. Its parameters are the first of this one's."""
+        return replace(self, noise=tuple(term for term in self.noise if not term.has_rows))
 
     def parameters(self) -> Array:
         return self._flat(self.factor, self.white, [term.parameters for term in self.noise])
@@ -134,6 +143,13 @@ class NoisyState:
     def dominant_jvp(self, steps: Array) -> Array:
         """Give the first-order shift of the dominant eigenvector for each row of `steps`."""
         return self.ensemble.dominant_jvp(self.jvp(steps))
+
+    def reduced_jvp(self, step: Array, part: Subsystem) -> Array:
+        """Give the first-order change of the state of some sites."""
+        moved = self.with_parameters(self.parameters() + LINEAR_STEP * step)
+        return np.asarray(
+            (moved.ensemble.reduced(part) - self.ensemble.reduced(part)) / LINEAR_STEP
+        )
 
     def _split(self, values: Array) -> tuple[Array, Array, list[Array]]:
         factor, white, *own = np.split(values, self.strength_places, axis=-1)

@@ -12,7 +12,6 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, infidelity, resized
 from qudit_tomo.core.lazy import Lazy
-from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.table_checks import ideal_response
 from qudit_tomo.estimators.dense.fitting.fisher import FisherInformation
@@ -21,8 +20,9 @@ from qudit_tomo.estimators.dense.fitting.likelihood import Likelihood, Linearisa
 from qudit_tomo.estimators.dense.models.jumps import Site
 from qudit_tomo.estimators.dense.models.observable import Observable
 from qudit_tomo.estimators.dense.models.state import NoisyState
-from qudit_tomo.estimators.dense.uncertainty.probes import NoiseProbe, probe_noise
+from qudit_tomo.estimators.dense.uncertainty.posterior import noise_posterior
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import (
+    NoiseError,
     Rival,
     ShotNoise,
     Uncertainty,
@@ -77,7 +77,7 @@ def bootstrap_uncertainty(
 
     `tree_error` is the infidelity that the analytic pass expects of itself.
 
-    `groups` are the sites on which noise is probed.
+    `groups` are the sites on which the noise may act.
     """
     point = Likelihood(counts, state.levels).at(state)
     replicas, deviances = _replicas(point)
@@ -90,7 +90,7 @@ def bootstrap_uncertainty(
         alone = Quality(float(np.mean(errors)), bound, (worse + 1) / (len(errors) + 1))
     figures = with_rival(alone, rival)
     noise = BootstrapNoise(tuple(replicas), alone.expected_infidelity, figures.expected_infidelity)
-    return Uncertainty(state, figures, noise, rival, Lazy(_probes, point, groups))
+    return Uncertainty(state, figures, noise, rival, Lazy(_noise_error, point, groups))
 
 
 def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
@@ -111,8 +111,7 @@ def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
     return replicas, deviances
 
 
-def _probes(point: Linearisation, groups: Sequence[tuple[Site, ...]]) -> tuple[NoiseProbe, ...]:
+def _noise_error(point: Linearisation, groups: Sequence[tuple[Site, ...]]) -> NoiseError:
     if point.likelihood.counts.exact or point.state.levels > MAX_PROBED_LEVELS:
-        return ()
-    with one_thread():
-        return probe_noise(FisherInformation(point), groups)
+        return NoiseError()
+    return noise_posterior(point.state, FisherInformation(point, known_noise=True), groups)

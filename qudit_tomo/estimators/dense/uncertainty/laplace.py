@@ -1,6 +1,6 @@
 """Error bars of the likelihood fit, from the Gaussian that matches its peak (Laplace's method).
 
-The parameters have the covariance C = F^-1, with F as in `estimation.fisher`. It is inflated if the
+The parameters have the covariance C = F^-1, with F as in `fitting.fisher`. It is inflated if the
 counts reject the model, and a measured readout calibration adds its own error. An observable with
 the gradient g then has the variance g C g.
 
@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, infidelity, squared_norm
+from qudit_tomo.core.arrays import Array, abs2, infidelity, resized, squared_norm
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.estimators.dense.fitting.fisher import FisherInformation
 from qudit_tomo.estimators.dense.fitting.fit import LikelihoodFit
@@ -25,9 +25,10 @@ from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.jumps import site_groups
 from qudit_tomo.estimators.dense.models.observable import Observable
 from qudit_tomo.estimators.dense.models.state import NoisyState
-from qudit_tomo.estimators.dense.uncertainty.probes import NoiseProbe, probe_noise
+from qudit_tomo.estimators.dense.uncertainty.posterior import noise_posterior
 from qudit_tomo.estimators.dense.uncertainty.rivals import farthest_rival
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import (
+    NoiseError,
     Rival,
     ShotNoise,
     Uncertainty,
@@ -47,12 +48,12 @@ LOW_SIGNAL = 2.0
 
 @dataclass(frozen=True, eq=False)
 class CovarianceRoot:
-    """Rows whose outer products sum to C, shape (any, parameters)."""
+    """Rows whose outer products sum to C, shape (any, parameters up to those that are held)."""
 
     rows: Array
 
     def variance(self, gradient: Array) -> float:
-        return float(np.square(self.rows @ gradient).sum())
+        return float(np.square(self.rows @ gradient[: self.rows.shape[1]]).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +64,8 @@ class InverseFisher:
     inflation: float
 
     @classmethod
-    def at(cls, point: Lazy[Linearisation], inflation: float) -> InverseFisher:
-        return cls(Lazy(_fisher_at, point), inflation)
+    def at(cls, point: Lazy[Linearisation], inflation: float, known_noise: bool) -> InverseFisher:
+        return cls(Lazy(_fisher_at, point, known_noise), inflation)
 
     @property
     def rows(self) -> Array:
@@ -72,6 +73,7 @@ class InverseFisher:
 
     def variance(self, gradient: Array) -> float:
         fisher = self.fisher.value
+        gradient = gradient[: fisher.point.state.size]
         step = fisher.solve(gradient)
         variance = float(gradient @ step) * self.inflation
         if fisher.point.apparatus.wires:
@@ -102,33 +104,37 @@ class GaussianNoise(ShotNoise):
         return linear + 2 * spread * self.missed + quadratic
 
     def state_cov_root(self, state: NoisyState) -> Array:
-        return state.dominant_jvp(self.covariance.rows)
+        return state.dominant_jvp(resized(self.covariance.rows, state.size))
 
 
 def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
     """Find all the errors of a fit: of shots, calibration, rivals and noise that it lacks."""
     chosen, state = fit.chosen, fit.chosen.state
-    noise, rival = gaussian_noise(chosen, fit.tree_error), farthest_rival(fit)
+    exact = fit.counts.exact
+    noise, rival = gaussian_noise(chosen, fit.tree_error, not exact), farthest_rival(fit)
     # Optima that differ by less than the noise are one optimum.
     if rival.distance <= noise.expected_infidelity + 1e-9:
         rival = Rival()
     alternatives = tuple(other.state for other in fit.alternatives)
-    probes: Lazy[tuple[NoiseProbe, ...]] = Lazy.of(())
-    shifts = []
-    if not fit.counts.exact:
+    noise_error, shifts = Lazy.of(NoiseError()), []
+    if not exact:
         noise = _scaled(noise, _low_signal_factor(chosen))
-        probes = Lazy(probe_noise, chosen.fisher, site_groups(fit.counts.register, state.levels))
+        fisher, groups = (
+            chosen.fisher_at_known_noise,
+            site_groups(fit.counts.register, state.levels),
+        )
+        noise_error = Lazy(noise_posterior, state, fisher, groups, chosen.goodness.inflation)
         unfitted = [infidelity(state.dominant, other.dominant) for other in alternatives]
         # Noise that was found may be unlike the model's. A large fit cannot afford to ask.
-        if state.noise and chosen.fisher.dense:
-            unfitted += [probe.infidelity(state) for probe in probes.value]
+        if state.noise and fisher.dense:
+            unfitted.append(squared_norm(noise_error.value.dominant_shifts()))
         shifts = [_calibration_infidelity(chosen.fisher), max(unfitted, default=0.0)]
     total, squares = noise.expected_infidelity + sum(shifts), noise.squares + np.dot(shifts, shifts)
     alone = Quality(min(total, 1.0), _bound(total, squares), chosen.goodness.p_value)
     # Where two eigenvalues nearly tie, their eigenvectors may be anywhere while rho is well known.
     weight = _separation(state.ensemble) ** 2
     noise, felt = _scaled(noise, weight), rival._replace(distance=weight * rival.distance)
-    return Uncertainty(state, with_rival(alone, rival), noise, felt, probes, alternatives)
+    return Uncertainty(state, with_rival(alone, rival), noise, felt, noise_error, alternatives)
 
 
 def _scaled(noise: GaussianNoise, factor: float) -> GaussianNoise:
@@ -159,19 +165,19 @@ def _low_signal_factor(fit: ModelFit) -> float:
     return float(1 + LOW_SIGNAL * variances @ (signal * (1 - signal)) / variances.sum())
 
 
-def gaussian_noise(fit: ModelFit, tree_error: float) -> GaussianNoise:
-    """Find the shot noise.
+def gaussian_noise(fit: ModelFit, tree_error: float, known_noise: bool) -> GaussianNoise:
+    """Find the shot noise. With `known_noise`, C leaves the noise's weights to their posterior.
 
     `tree_error` shows weakly fixed phases, which a few draws by iteration can miss.
     """
     state, exact = fit.state, fit.point.likelihood.counts.exact
     # For exact probabilities, a tree's own estimate spares a costly solve.
     if exact and state.levels > (256 if tree_error else 1024):
-        implicit = InverseFisher.at(Lazy.of(fit.point), 1.0)
+        implicit = InverseFisher.at(Lazy.of(fit.point), 1.0, known_noise)
         noise = GaussianNoise(implicit, tree_error, tree_error**2, tree_error)
     else:
         noise = GaussianNoise(
-            _covariance(fit), *_moments(fit.state_cov_root, fit.fisher, tree_error)
+            _covariance(fit, known_noise), *_moments(fit.state_cov_root, fit.fisher, tree_error)
         )
     if exact and noise.expected_infidelity < NEGLIGIBLE_ERROR:
         return GaussianNoise(CovarianceRoot(np.zeros((1, state.size))), 0.0, 0.0)
@@ -199,13 +205,14 @@ def _calibration_infidelity(fisher: FisherInformation) -> float:
     return squared_norm(fisher.point.state.dominant_jvp(steps))
 
 
-def _fisher_at(point: Lazy[Linearisation]) -> FisherInformation:
-    return FisherInformation(point.value)
+def _fisher_at(point: Lazy[Linearisation], known_noise: bool) -> FisherInformation:
+    return FisherInformation(point.value, known_noise)
 
 
-def _covariance(fit: ModelFit) -> CovarianceRoot | InverseFisher:
-    fisher, inflation = fit.fisher, fit.goodness.inflation
-    if not fisher.dense or fit.state.size > MAX_STORED_PARAMETERS:
+def _covariance(fit: ModelFit, known_noise: bool) -> CovarianceRoot | InverseFisher:
+    fisher = fit.fisher_at_known_noise if known_noise else fit.fisher
+    inflation = fit.goodness.inflation
+    if not fisher.dense or fisher.point.state.size > MAX_STORED_PARAMETERS:
         return InverseFisher(Lazy.of(fisher), inflation)
     changes = fit.point.response.calibration_errors()
     calibration = [fisher.bias_of(change)[0] for change in changes]

@@ -1,22 +1,19 @@
 """`Neighbours`: the states near a dense fit that the counts allow, on some of its sites."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, resized
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.dense.uncertainty.bootstrap import BootstrapNoise
 from qudit_tomo.estimators.dense.uncertainty.laplace import GaussianNoise
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
-from qudit_tomo.inference.error_model import ErrorModel, nearest_state
-
-# A step of the parameters this much shorter than their error is linear.
-LINEAR_STEP = 1e-5
+from qudit_tomo.inference.error_model import ErrorModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +34,7 @@ class Neighbours(ErrorModel):
             outward = state.with_parameters(step).factor
             outward = outward - outward @ inside.conj() @ inside.T
             pair = (replace(state, factor=state.factor + sign * outward) for sign in (1, -1))
-            middle, change = sum(map(self._reduced, pair)) / 2, self._change(step)
+            middle, change = sum(map(self._reduced, pair)) / 2, state.reduced_jvp(step, self.part)
             yield middle + change, middle - change
 
     def rivals(self) -> Iterator[Array]:
@@ -45,26 +42,24 @@ class Neighbours(ErrorModel):
             yield self._reduced(_with_dominant(self.state, rival))
 
     def alternatives(self) -> Iterator[Array]:
-        for probe in self.errors.value.probes.value:
-            noisy = list(map(self._reduced, probe.noisy_states(self.state)))
-            change = sum(noisy) / len(noisy) - self.matrix - self._change(probe.bias_direction)
-            yield nearest_state(self.matrix + probe.squared_weight**0.5 * change)
+        yield from self.errors.value.noise.value.extremes(self.part)
         yield from map(self._reduced, self.errors.value.alternatives)
+
+    def noise_draws(self, count: int) -> Iterable[Array]:
+        return self.errors.value.noise.value.drawn(self.part, count)
+
+    def noise_scatter(self, count: int) -> Iterable[Array]:
+        return self.errors.value.noise.value.scattered(self.part, count)
 
     def _reduced(self, state: NoisyState) -> Array:
         return state.ensemble.reduced(self.part)
-
-    def _change(self, step: Array) -> Array:
-        """Give the first-order change of `matrix`. A step that leaves it alone has any length."""
-        moved = self.state.with_parameters(self.state.parameters() + LINEAR_STEP * step)
-        return np.asarray((self._reduced(moved) - self.matrix) / LINEAR_STEP)
 
 
 def parameter_cov_root(uncertainty: Uncertainty) -> Array:
     """Give rows whose outer products sum to the covariance of the fit's parameters."""
     noise, state = uncertainty.shot_noise, uncertainty.state
     if isinstance(noise, GaussianNoise):
-        return noise.covariance.rows
+        return resized(noise.covariance.rows, state.size)
     assert isinstance(noise, BootstrapNoise)
     rows = []
     for replica in noise.replicas or [state]:

@@ -2,7 +2,7 @@
 
 The mean squared error of <O> = tr(O rho) is a sum of three parts:
 
-    shot noise + (the most that a rival state could differ)^2 / 4 + the worst noise not fitted.
+    the shot noise of the amplitudes + the error of the noise + (the most a rival differs)^2 / 4.
 
 A state at infidelity r from psi differs in <O> by at most r span + 2 sqrt(r Var(O)), and by at most
 sqrt(r) span, where span is the range of O's eigenvalues and Var(O) its quantum variance in psi.
@@ -11,6 +11,7 @@ sqrt(r) span, where span is the range of O's eigenvalues and Var(O) its quantum 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,11 +21,13 @@ import numpy as np
 from qudit_tomo.core.arrays import Array, squared_norm
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.progress import computing
+from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.estimators.dense.models.observable import Observable
 from qudit_tomo.estimators.dense.models.state import NoisyState
-from qudit_tomo.estimators.dense.uncertainty.probes import NoiseProbe
+from qudit_tomo.inference.error_model import NoiseVariance, Variances
 from qudit_tomo.inference.fitted import Quality
+from qudit_tomo.inference.values import Estimate
 
 # Past this expected infidelity the fit follows the noise, and the state can be anywhere. It is
 # empirical: in simulations, first-order error bars stop covering near it.
@@ -56,47 +59,72 @@ class ShotNoise(ABC):
         """Give rows of length d whose outer products sum to the dominant vector's covariance."""
 
 
+class NoiseError:
+    """How the true noise may differ from the fitted one. Here it cannot, as in exact counts."""
+
+    def variance(self, observable: Observable) -> NoiseVariance:
+        """Give the mean squared error of <O>."""
+        return NoiseVariance()
+
+    def background_variance(self, gradient: Array, share: float) -> float:
+        """Give that of `share` times white noise and strays, which has this `gradient`."""
+        return 0.0
+
+    def dominant_shifts(self) -> Array | None:
+        """Give rows of length d whose outer products sum to the dominant vector's mean error."""
+        return None
+
+    def drawn(self, part: Subsystem, count: int) -> Iterable[Array]:
+        """Give about `count` draws of the true state of some sites, which may not be positive."""
+        return ()
+
+    def scattered(self, part: Subsystem, count: int) -> Iterable[Array]:
+        """Give draws of what other counts would have made of it."""
+        return ()
+
+    def extremes(self, part: Subsystem) -> Iterable[Array]:
+        """Give other states of those sites, the farthest of which is one standard error away."""
+        return ()
+
+
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     """The error of one fitted state.
 
     Attributes:
         figures: Of the dominant eigenvector, with the rival allowed for.
-        probes: The kinds of noise that the model lacks, and how strong each could be.
-        alternatives: Fits of other models, which the counts neither demand nor rule out.
+        alternatives: Fits of another rank, which the counts neither demand nor rule out.
     """
 
     state: NoisyState
     figures: Quality
     shot_noise: ShotNoise
     rival: Rival
-    probes: Lazy[tuple[NoiseProbe, ...]]
+    noise: Lazy[NoiseError]
     alternatives: tuple[NoisyState, ...] = ()
 
     @cached_property
     def state_cov_root(self) -> Array:
         with one_thread(), computing():
-            return self.shot_noise.state_cov_root(self.state)
+            root = self.shot_noise.state_cov_root(self.state)
+            shifts = self.noise.value.dominant_shifts()
+        return root if shifts is None else np.vstack([root, shifts])
 
-    def variance(self, observable: Observable) -> float:
-        """Give the mean squared error of tr(O rho), for the fitted rho at unit trace.
-
-        Its root is at most half the span, since two such bars already reach every value.
-        """
-        with one_thread(), computing():
-            unfitted = [probe.squared_error(self.state, observable) for probe in self.probes.value]
-        value = self.state.ensemble.expectation(observable)
-        unfitted += [(a.ensemble.expectation(observable) - value) ** 2 for a in self.alternatives]
-        total = self.model_variance(observable) + max(unfitted, default=0.0)
-        return min(total, observable.span**2 / 4)
-
-    def model_variance(self, observable: Observable) -> float:
-        """Give `variance` as it would be if the fitted model lacked no kind of noise."""
+    def variances(self, observable: Observable) -> Variances:
+        """Give the parts of the mean squared error of tr(O rho), for the fitted rho at unit trace."""
         span, reach = observable.span, _reach(self.shot_noise.expected_infidelity, self.rival)
         _, spread = moments_in(self.state.dominant, observable)
         gap = min(span * reach**0.5, span * reach + 2 * (reach * spread) ** 0.5)
         with one_thread(), computing():
-            return float(self.shot_noise.squared_error(self.state, observable) + gap**2 / 4)
+            shots = self.shot_noise.squared_error(self.state, observable)
+            noise = self.noise.value.variance(observable)
+        value = self.state.ensemble.expectation(observable)
+        others = [(a.ensemble.expectation(observable) - value) ** 2 for a in self.alternatives]
+        return Variances(shots, noise._replace(total=max([noise.total, *others])), gap**2 / 4)
+
+    def estimate(self, observable: Observable, value: float) -> Estimate:
+        """Give `value` the error of tr(O rho)."""
+        return self.variances(observable).around(value).within_span(observable.span)
 
 
 def moments_in(vector: Array, observable: Observable) -> tuple[float, float]:
