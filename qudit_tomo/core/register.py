@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, resized
 
 ORDERS = ("qiskit", "cirq")
 
@@ -63,6 +63,19 @@ class Register:
     def is_numbered(self) -> bool:
         """Whether an SDK's qubit i is site i. A lab's table need not say which end is qubit 0."""
         return self.little_endian or bool(self.names)
+
+    @property
+    def carrier(self) -> Register:
+        """The sites that the device reads. They differ only for an `EncodedRegister`."""
+        return self
+
+    def place(self, values: Array, size: int) -> Array:
+        """Move the last axis from a state's levels to the `size` that a setting acts on."""
+        return resized(values, size)
+
+    def pick(self, values: Array, levels: int) -> Array:
+        """Undo `place` for the first `levels` levels of the state. It is also the adjoint."""
+        return resized(values, levels)
 
     def in_order_of(self, sdk: str) -> Register:
         """Give the same levels, with the sites numbered as "qiskit" or "cirq" does.
