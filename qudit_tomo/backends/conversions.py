@@ -35,7 +35,7 @@ def as_state(
     traced out.
     """
     if backends.is_circuit(value := stabiliser_circuit(value)):
-        program = _program_on(value, register)
+        program = _program_on(value, register.carrier)
         if program.noise.gates:
             raise ValueError(
                 f"{name} holds a noise channel, so it does not make one pure state; give the "
@@ -45,10 +45,12 @@ def as_state(
         if (matrix := value.traced_matrix()) is not None:
             return plain_state(matrix, register, dimension, name)
         levels = dimension or register.dimension
-        if value.dimension not in (levels, register.dimension, 1 << (levels - 1).bit_length()):
+        whole = register.carrier.dimension
+        if value.dimension not in (levels, whole, 1 << (levels - 1).bit_length()):
             raise ValueError(
                 f"{name} is a circuit on {program.register.name}, but the state is measured on "
-                f"{register.name}; give a circuit on those, or a state vector of length {levels}."
+                f"{register.carrier.name}; give a circuit on those, or a state vector of "
+                f"length {levels}."
             )
     elif not isinstance(value, tuple) and (sdk := backends.sdk_of(value)):
         value = backends.sdk_named(sdk).state_array(value)
@@ -67,7 +69,7 @@ def _program_on(circuit: Any, register: Register) -> Program:
 
 def as_operator(operator: Any, register: Register, dimension: int) -> PauliSum | Array:
     """Check what `Result.expectation` takes. A matrix is on the register, or `dimension` levels."""
-    qubits = register
+    qubits = register = register.carrier
     if register.sites == 1 and register.dimension.bit_count() == 1:
         qubits = Register.of_qubits(register.dimension.bit_length() - 1)
         qubits = register if qubits.sites == 1 or register.names else qubits
@@ -95,7 +97,7 @@ def as_operator(operator: Any, register: Register, dimension: int) -> PauliSum |
 
 def operator_on(operator: Any, counts: CountData) -> PauliSum | Array:
     """Check an operator for these counts, and warn if its qubits may be others than were meant."""
-    register = counts.register
+    sites, register = counts.register, counts.register.carrier
     checked = as_operator(operator, register, counts.plan.dimension)
     if isinstance(checked, PauliSum) and backends.sdk_of(operator) == "Qiskit":
         mirror = range(checked.register.sites)[::-1]
@@ -103,7 +105,16 @@ def operator_on(operator: Any, counts: CountData) -> PauliSum | Array:
             warn(UNKNOWN_ORDER)
         if register.layout and not checked.is_kept_by(register.layout):
             warn(_layout_doubt(register.layout))
-    return checked
+    return checked if sites.dimension == register.dimension else _in_order_of_levels(checked, sites)
+
+
+def _in_order_of_levels(operator: PauliSum | Array, sites: Register) -> Array:
+    """Renumber an operator on the qubits as a state of the qudits that they hold is numbered."""
+    size = sites.carrier.dimension
+    if isinstance(operator, PauliSum):
+        checks.check_dense("Pauli strings on encoded qudits", size)
+        operator = operator.matrix()
+    return sites.pick(sites.pick(operator, size).T, size).T if len(operator) == size else operator
 
 
 def _layout_doubt(layout: tuple[int, ...]) -> Diagnostic:

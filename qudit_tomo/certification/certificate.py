@@ -5,13 +5,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from qudit_tomo.certification import qudits
 from qudit_tomo.certification.design import Design
 from qudit_tomo.certification.statistics import Statistics, figures, readout_correlation
-from qudit_tomo.core.advice import option
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.errors import Diagnostic
-from qudit_tomo.core.register import Register
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.tallies import Tally
+from qudit_tomo.inference.spectra import schmidt_number
 from qudit_tomo.measurements.readout import Readout
 
 # Chance alone moves a figure up by this many standard errors in three runs of 100,000.
@@ -63,6 +66,24 @@ class Certificate:
         """Whether `lower` passes `separable_limit`, which proves that all sites are entangled."""
         return self.lower > self.separable_limit
 
+    def schmidt_number(self) -> int:
+        """Give the least Schmidt number of two sites that `lower` proves."""
+        if (sites := self._design.sites).sites != 2:
+            raise refusal(
+                f"A Schmidt number needs two sites, but the state has {sites.name}; use "
+                f"entangled, or certify two groups of qubits with {option('dimension')}."
+            )
+        weights = self._design.schmidt_weights
+        return schmidt_number(self.lower, np.array(weights)) if weights else 1 + self.entangled
+
+    @property
+    def leakage_by_site(self) -> tuple[float, ...]:
+        """For each site, the share of the shots that found it outside its levels.
+
+        The readout is corrected. Only encoded qudits have levels to leak to.
+        """
+        return qudits.leakage_by_site(self._design, self.tallies[0], self.readout[0])
+
     @property
     def mitigated(self) -> bool:
         """Whether readout errors were corrected. If not, they count against the fidelity."""
@@ -98,22 +119,32 @@ class Certificate:
         lower = math.floor(self.lower * 10**digits) / 10**digits
         kept = f" ({self.acceptance:.1%} kept)" if self.acceptance < 1 else ""
         lines = [
-            f"Certificate for {self._design.target} on "
-            f"{Register.of_wires(self._design.shape).name}",
+            f"Certificate for {self._design.target} on {qudits.sites_name(self._design)}",
             f"  fidelity     {self.value:.{digits}f} +/- {self.stderr:.{digits}f}",
             f"  lower limit  {lower:.{digits}f} (95 % confidence)",
             f"  measured     {self.shots:,} shots{kept} in {self.settings} "
             f"setting{'s' if self.settings > 1 else ''}",
             f"  readout      {'corrected' if self.mitigated else 'not corrected'}",
+            *self._qudit_rows(),
             *self._entanglement(),
         ]
         return "\n".join(lines + [f"Warning: {text}" for text in self.warnings])
+
+    def _qudit_rows(self) -> list[str]:
+        rows = []
+        if self._design.measures_leakage:
+            shots = sum(self.tallies[0].values())
+            shares = ", ".join(f"{share:.3f}" for share in self.leakage_by_site)
+            rows.append(f"  leakage      {shares} (by site, from {shots:,} shots)")
+        if self._design.schmidt_weights:
+            rows.append(f"  Schmidt number at least {self.schmidt_number()} (95 % confidence)")
+        return rows
 
     def _entanglement(self) -> list[str]:
         if self.separable_limit >= 1:
             return []
         limit = "1/2" if self.separable_limit == 0.5 else f"{self.separable_limit:.4g}"
-        kind = ("genuine multipartite " if len(self._design.shape) > 2 else "") + "entanglement"
+        kind = ("genuine multipartite " if self._design.sites.sites > 2 else "") + "entanglement"
         if not self.entangled:
             return [f"The lower limit does not pass {limit}, so entanglement is not shown."]
         proviso = ", given the readout correction" if self.mitigated else ""

@@ -11,6 +11,8 @@ import numpy as np
 from qudit_tomo.certification.scores import Score
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.encoding import EncodedRegister
+from qudit_tomo.core.register import Register
 from qudit_tomo.synthesis import Setting, product_setting
 
 # The spread of fewer draws says too little about the error of their mean.
@@ -61,6 +63,10 @@ class Design:
             levels). Outcomes that the target never gives are left out.
         scores: For each setting, the fixed ones first.
         spreads: The standard deviation that one shot of each is expected to add to the fidelity.
+        qudits: The levels of each qudit that the wires hold, site 0 first, if they are qubits that
+            hold any. Where such a qudit can leak, the first setting reads the levels as they are.
+        little_endian: Whether site 0 of those is on wire 0.
+        schmidt_weights: The target's squared Schmidt coefficients, if it is of two qudits.
     """
 
     target: str
@@ -69,6 +75,22 @@ class Design:
     scores: tuple[Score, ...]
     spreads: Array
     draws: Draws
+    qudits: tuple[int, ...] = ()
+    little_endian: bool = False
+    schmidt_weights: tuple[float, ...] = ()
+
+    @property
+    def sites(self) -> Register:
+        """The qubits or qudits that the target is a state of."""
+        wires = Register.of_wires(self.shape, self.little_endian)
+        if not self.qudits:
+            return wires
+        return EncodedRegister.on(wires, Register(self.qudits, self.little_endian).shape)
+
+    @property
+    def measures_leakage(self) -> bool:
+        """Whether the first setting is for the leakage alone, and scores nothing."""
+        return any(levels.bit_count() > 1 for levels in self.qudits)
 
     @property
     def shape(self) -> tuple[int, ...]:

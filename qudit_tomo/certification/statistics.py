@@ -54,7 +54,7 @@ def figures(
     drawn = len(design.draws.controls)
     fixed = scored[: len(scored) - drawn]
     value = sum(setting.mean for setting in fixed)
-    step = FAILURE / sum(setting.shots.sum() for setting in scored)
+    step = FAILURE / sum(setting.shots.sum() for setting in scored[design.measures_leakage :])
     variance = sum(setting.variance for setting in fixed) + UNSEEN_FAILURES * step**2
     variance += _calibration_variance(design.weights, scored, readout)
     draw_share = 0.0

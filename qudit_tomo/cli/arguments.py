@@ -26,10 +26,10 @@ def numbers(kind: Any) -> dict[str, Any]:
 
 
 def dimension(text: str) -> int | tuple[int, ...]:
-    """Read a number of levels such as 45, or a register such as 3x3x5."""
-    sites = re.fullmatch(r"[0-9]+(x[0-9]+)*", text.lower().replace("\u00d7", "x").strip())
+    """Read a number of levels such as 45, or a register such as 3x3x5 or 3,3,5."""
+    sites = re.fullmatch(r"[0-9]+(x[0-9]+)*", re.sub(r"\s*[,X\u00d7]\s*", "x", text.strip("() ")))
     if not sites:
-        raise argparse.ArgumentTypeError(f"{text!r} is no dimension; write it as 5 or as 3x3x5")
+        raise argparse.ArgumentTypeError(f"{text!r} is no dimension; write it as 5, 3x3x5 or 3,3")
     return tuple(map(int, sites[0].split("x"))) if sites[1] else int(text)
 
 
@@ -48,7 +48,7 @@ def parameters(command: argparse.ArgumentParser, purpose: str) -> None:
 
 def shape_of_plan(command: argparse.ArgumentParser, schemes: tuple[str, ...]) -> None:
     add = command.add_argument
-    add("--dimension", type=dimension, help="number of levels, or those of each qudit: 3x3x5")
+    add("--dimension", type=dimension, help="number of levels, or those of each qudit: 3x3 or 3,3")
     add("--bases", type=int, help="number of bases, the computational one included (default: 3)")
     add("--scheme", choices=schemes, help=f"default: {schemes[0]}")
     add("--phases", **numbers(float), help="the paper's phase for each further basis, in radians")

@@ -142,7 +142,7 @@ class Counts(CountData):
                 f"The register {register.dims} has fewer levels than the plan's "
                 f"{self.plan.dimension}; give all the sites that were read."
             )
-        return self.copy_of(self, read_register=register)
+        return self.copy_of(self, read_register=self.plan.sites_on(register.carrier).carrier)
 
     def expectation(self, operator: Any) -> Estimate:
         """Estimate tr(operator rho) as a sum of the frequencies, with no model of the state.
@@ -221,12 +221,12 @@ class Counts(CountData):
 
 def in_qiskit_order(counts: Counts) -> Counts:
     """Make site 0 the last bit, unless the plan is one of qudits, which Qiskit lacks."""
-    sites = counts.plan.register
+    sites = counts.plan.register.carrier
     return counts if sites.sites > 1 and not sites.is_qubits else counts.with_order("qiskit")
 
 
 def _checked_readout(given: Any, plan: Plan) -> tuple[Readout, ...]:
-    rows = readout_per_setting(given, plan.parts, plan.dims)
+    rows = readout_per_setting(given, plan.parts, plan.register.carrier.dims)
     sizes = {tuple(len(wire.entries) for wire in row) for row in distinct_readouts(rows)[0]}
     if (plan.is_sparse or not plan.fits_a_table) and sizes not in ({()}, {plan.dims}):
         raise ValueError(f"readout must hold {plan.qubits} matrices of size 2 x 2, one per qubit.")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import abs2, resized
+from qudit_tomo.core.arrays import abs2
 from qudit_tomo.core.bits import to_levels
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
@@ -50,13 +50,13 @@ def simulate(
         tallies = _drawn_tallies(plan, known.terms(), shots, white_noise, rng)
         return Counts.copy_of(Counts(plan, tallies), simulated=True)
     checks.check_cells(len(plan.labels), plan.outcomes)
-    table = np.zeros((len(plan.labels), plan.outcomes))
+    table, place = np.zeros((len(plan.labels), plan.outcomes)), plan.register.place
     for part, rows in plan.rows():
         probabilities: Any = sum(
-            abs2(part.forward(resized(vector, part.size))) for vector in known.root().T
+            abs2(part.forward(place(vector, part.size))) for vector in known.root().T
         )
         if white_noise:
-            flat = resized(np.full(dimension, white_noise / dimension), part.size)
+            flat = place(np.full(dimension, white_noise / dimension), part.size)
             probabilities = (1 - white_noise) * probabilities + part.forward(flat, squared=True)
         if totals is not None and part.is_complete:
             probabilities = rng.multinomial(

@@ -64,8 +64,8 @@ class CountData:
 
     @property
     def register(self) -> Register:
-        """The sites that were read, in the SDK's order; with no SDK, those of the plan."""
-        return self.read_register or self.plan.register
+        """The sites of the state, in the SDK's order; with no SDK, those of the plan."""
+        return self.plan.sites_on(self.read_register) if self.read_register else self.plan.register
 
     @cached_property
     def table(self) -> Array:

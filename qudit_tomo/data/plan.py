@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.core.encoding import EncodedRegister, qubits_for
 from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.measurements import ComputationalBasis, Kind, Measurement, angles, given
 from qudit_tomo.measurements.equator import EquatorBasis, default_sparse_bases
 from qudit_tomo.measurements.labels import distinct_labels
 from qudit_tomo.measurements.pulses import Pulse, pulses_for
-from qudit_tomo.measurements.schemes import SCHEMES, checked_size, scheme_bases
+from qudit_tomo.measurements.schemes import SCHEMES, adapted_bases, checked_size, scheme_bases
 from qudit_tomo.measurements.unbiased import unbiased_kets
 
 __all__ = ["SCHEMES", "Plan", "check_plan"]
@@ -43,13 +44,17 @@ class Plan:
         scheme: "tree" (one circuit per basis), "dynamic" (the same statistics by feed-forward) or
             "local" (for each basis, as many circuits as sites, and no gate between sites).
             "sparse" is for a state with few terms on up to 150 qubits (one circuit per basis).
+            "bitwise" is the tree of all the qubits that hold the levels, which takes fewer gates.
         phases: The paper's phase for each further basis. It also sets `bases`.
         weights: The paper's a, one for all bases or one for each. It needs `phases`.
+        encoded: Whether each qudit is held by a group of qubits, the fewest that will do. The
+            settings and the outcomes are then those of the qubits.
 
     Attributes:
         dimension: The number of levels of the state.
         dims: The levels of each site. Their product is `dimension`.
         parts: The measurements, in the order of their settings.
+        encoded: Whether it has several qudits, which are held by groups of qubits.
 
     Examples:
         >>> Plan(5).labels
@@ -62,6 +67,7 @@ class Plan:
     dimension: int
     dims: tuple[int, ...]
     parts: tuple[Measurement, ...]
+    encoded: bool
 
     def __init__(
         self,
@@ -71,6 +77,7 @@ class Plan:
         scheme: str = "tree",
         phases: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        encoded: bool = False,
     ) -> None:
         if scheme == Kind.SPARSE:
             if phases is not None or weights is not None:
@@ -78,25 +85,41 @@ class Plan:
                     f"{option('scheme', 'sparse')} has its own angles; leave out phases and "
                     "weights."
                 )
-            parts = default_sparse_bases(dimension, bases)
+            parts: Sequence[Measurement] = default_sparse_bases(dimension, bases)
             self._fill(parts[0].size, parts, None)
         else:
             levels, dims, bases = checked_size(dimension, bases)
-            self._fill(levels, scheme_bases(levels, dims, bases, scheme, phases, weights), dims)
+            size, sites = (_held_in(dims or [levels]), None) if encoded else (levels, dims)
+            parts = scheme_bases(size, sites, bases, scheme, phases, weights)
+            self._fill(levels, parts, dims, encoded)
 
-    def _fill(self, dimension: int, parts: Sequence[Measurement], dims: Any) -> None:
+    def _fill(
+        self, dimension: int, parts: Sequence[Measurement], dims: Any, encoded: bool = False
+    ) -> None:
         dims = _implied_dims(dimension, parts) if dims is None else checked_dims(dims)
         if math.prod(dims) != dimension:
             raise ValueError(
                 f"dims={dims} has {math.prod(dims)} levels, but must have {dimension}."
             )
-        vars(self).update(dimension=dimension, dims=dims, parts=tuple(parts))
+        encoded = bool(encoded) and len(dims) > 1 and set(dims) != {2}
+        if encoded and (sizes := {part.size for part in parts}) != {_held_in(dims)}:
+            raise ValueError(
+                f"Encoded qudits {dims} need settings on {_held_in(dims)} levels, got {sizes}."
+            )
+        vars(self).update(dimension=dimension, dims=dims, parts=tuple(parts), encoded=encoded)
 
     @classmethod
-    def from_parts(cls, dimension: int, parts: Sequence[Measurement], dims: Any = None) -> Plan:
+    def from_parts(
+        cls,
+        dimension: int,
+        parts: Sequence[Measurement],
+        dims: Any = None,
+        *,
+        encoded: bool = False,
+    ) -> Plan:
         """Make a plan of ready `Measurement` objects, as a new kind of measurement does."""
         plan = cls.__new__(cls)
-        plan._fill(dimension, parts, dims)
+        plan._fill(dimension, parts, dims, encoded)
         return plan
 
     @classmethod
@@ -117,8 +140,18 @@ class Plan:
         return cls.from_parts(levels, [ComputationalBasis(levels), *trees], dims)
 
     @classmethod
-    def for_state(cls, guess: ArrayLike, *, bases: int = 3) -> Plan:
+    def for_state(
+        cls,
+        guess: ArrayLike,
+        *,
+        bases: int = 3,
+        dims: Sequence[int] | None = None,
+        encoded: bool = False,
+    ) -> Plan:
         """Make the tree bases that are most informative for states near the vector `guess`.
+
+        `dims` has the levels of each site. With `encoded`, the trees follow the bits of the qubits
+        that hold them.
 
         Examples:
             >>> Plan.for_state([1, 1j, 0], bases=4)
@@ -126,8 +159,10 @@ class Plan:
         """
         vector = checks.unit_vector("guess", guess)
         levels, _, bases = checked_size(len(vector), bases)
-        trees = [angles.adapted_tree(vector, index) for index in range(bases - 1)]
-        return cls.from_parts(levels, [ComputationalBasis(levels), *trees])
+        size = _held_in([levels] if dims is None else checked_dims(dims)) if encoded else levels
+        plain = cls.from_parts(levels, [ComputationalBasis(size)], dims, encoded=encoded)
+        parts = adapted_bases(vector, plain.register, size, bases)
+        return cls.from_parts(levels, parts, dims, encoded=encoded)
 
     @classmethod
     def from_matrices(
@@ -237,7 +272,13 @@ class Plan:
 
     @cached_property
     def register(self) -> Register:
-        return Register(self.dims)
+        return self.sites_on(Register.of_qubits(self.qubits) if self.encoded else None)
+
+    def sites_on(self, read: Register | None) -> Register:
+        """Give the sites of the state, when the device reads these. None takes the plan's own."""
+        if read is None:
+            return Register(self.dims)
+        return EncodedRegister.on(read, self.dims) if self.encoded else read
 
     @cached_property
     def bases(self) -> int:
@@ -246,9 +287,9 @@ class Plan:
 
     @cached_property
     def scheme(self) -> str:
-        """One of the four schemes, "pauli", "products", "projectors" or "matrices".
+        """The name of its scheme, or "pauli", "products", "projectors" or "matrices".
 
-        Those of pooled counts are joined by "+".
+        Those of pooled counts are joined by "+". A bitwise tree is a "tree".
         """
         rotated = (part.scheme for part in self.parts if part.kind != Kind.COMPUTATIONAL)
         return "+".join(dict.fromkeys(rotated)) or Kind.MATRICES.value
@@ -281,7 +322,7 @@ class Plan:
     @property
     def qubits(self) -> int:
         """The fewest qubits that hold its levels."""
-        return (self.dimension - 1).bit_length()
+        return sum(qubits_for(self.dims if self.encoded else [self.dimension]))
 
     @cached_property
     def angles(self) -> Array:
@@ -322,15 +363,18 @@ class Plan:
     def matrices(self) -> list[Array]:
         """Give a matrix per setting, whose column k is the vector found when the device reads k.
 
-        It is unitary, or has one column for a single projector.
+        It is unitary, or has one column for a single projector. Its rows are the state's levels,
+        and then any further ones that the qubits have.
         """
         whole = sum(part.settings for part in self.parts if part.is_complete)
         checks.check_dense("plan.matrices()", self.levels, whole)
         return [
-            matrix
-            for part in self.parts
-            for matrix in part.forward(np.eye(part.size, dtype=complex)).swapaxes(0, 1).conj()
+            matrix for part in self.parts for matrix in self.bras_of(part).swapaxes(0, 1).conj()
         ]
+
+    def bras_of(self, part: Measurement) -> Array:
+        """Give <outcome|level> for one of its parts, shape (levels, settings, outcomes)."""
+        return part.forward(self.register.place(np.eye(part.size, dtype=complex), part.size))
 
     def pulses(self, coupling: Any = None) -> list[list[Pulse]]:
         """List each setting's pulses `(site, first, second, theta, phi)`, in the order to apply.
@@ -346,7 +390,7 @@ class Plan:
             >>> [pulse[1:3] for pulse in Plan(4).pulses("ladder")[1]]
             [(0, 1), (2, 3), (1, 2), (2, 3)]
         """
-        return pulses_for(self.parts, self.dims, coupling)
+        return pulses_for(self.parts, self.register.carrier.dims, coupling)
 
     def rows(self) -> Iterator[tuple[Measurement, slice]]:
         """Give each measurement with the rows that its settings take in a table of counts."""
@@ -377,13 +421,16 @@ class Plan:
     @property
     def stated_dims(self) -> tuple[int, ...] | None:
         """`dims`, unless the measurements imply them."""
-        return None if self.dims == _implied_dims(self.dimension, self.parts) else self.dims
+        implied = not self.encoded and self.dims == _implied_dims(self.dimension, self.parts)
+        return None if implied else self.dims
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the sites and of every angle, but not of the labels: the plan's identity."""
         size, parts = self.stated_dims or self.dimension, [part.digest for part in self.parts]
         content = str(size).encode() + b"".join(parts)
+        if self.encoded:
+            content = b"encoded" + content
         if self.is_sparse:
             content = f"sparse{self.qubits}".encode() + (self.angles + 0.0).astype("<f8").tobytes()
         return hashlib.sha256(content).hexdigest()[:16]
@@ -399,13 +446,22 @@ class Plan:
         if self.kinds == {Kind.PROJECTORS}:
             return f"Plan(dimension={size}, projectors={self.bases})"
         shown = f"2**{self.qubits}" if self.is_wide else size
-        return f"Plan(dimension={shown}, bases={self.bases}, scheme={self.scheme!r})"
+        scheme, ending = self.scheme, ", encoded=True" if self.encoded else ""
+        if scheme == Kind.TREE and self.levels > self.dimension and not self.encoded:
+            scheme = "bitwise"
+        return f"Plan(dimension={shown}, bases={self.bases}, scheme={scheme!r}{ending})"
 
 
 def check_plan(plan: Any) -> Plan:
     if not isinstance(plan, Plan):
         raise TypeError(f"Expected a Plan, got {type(plan).__name__}; make one with Plan(d).")
     return plan
+
+
+def _held_in(dims: Sequence[int]) -> int:
+    """Count the levels of all the qubits that hold these qudits."""
+    name = f"The number of qubits for the qudits {tuple(dims)}"
+    return 1 << checks.whole_number(name, sum(qubits_for(dims)), 1, checks.MAX_QUBITS)
 
 
 def _implied_dims(dimension: int, parts: Sequence[Measurement]) -> tuple[int, ...]:

@@ -75,6 +75,11 @@ def _common_dims(runs: Sequence[CountData]) -> tuple[int, ...]:
                 f"Counts of dimension {first.plan.dimension} and {run.plan.dimension} cannot be "
                 "pooled; pool counts of one state only."
             )
+        if run.plan.encoded != first.plan.encoded:
+            raise ValueError(
+                f"Counts of {first.plan!r} and {run.plan!r} cannot be pooled, since only one has "
+                "its qudits in groups of qubits; estimate each by itself."
+            )
         if run.exact != first.exact:
             raise ValueError("Exact probabilities cannot be pooled with tallies; estimate each.")
         if len(run.plan.dims) > 1 and run.plan.dims != dims:
@@ -119,7 +124,7 @@ def _side_by_side(runs: Sequence[CountData], dims: tuple[int, ...]) -> CountData
         parts += run.plan.parts
         readout += run.readout
     return CountData(
-        plan=Plan.from_parts(runs[0].plan.dimension, parts, dims),
+        plan=Plan.from_parts(runs[0].plan.dimension, parts, dims, encoded=runs[0].plan.encoded),
         rows=stacked("table", 0),
         leaked=frozen(np.concatenate([run.leaked for run in runs])),
         readout=tuple(readout),

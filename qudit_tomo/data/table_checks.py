@@ -78,7 +78,8 @@ def _checked_tallies(plan: Plan, table: Any) -> list[dict[int, Any]]:
             f"Counts for this plan must be a list of {len(plan.labels)} dictionaries, "
             f"{{outcome: shots}}, for {', '.join(plan.labels[:8])}; got {repr(table)[:80]}."
         )
-    register = plan.register if plan.dimension == plan.outcomes else Register((plan.outcomes,))
+    read = plan.register.carrier
+    register = read if read.dimension == plan.outcomes else Register((plan.outcomes,))
     named = zip(plan.labels, table, strict=True)
     return [_checked_tally(register, not plan.is_wide, *one) for one in named]
 

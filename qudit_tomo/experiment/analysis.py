@@ -6,6 +6,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 from uncertainties import ufloat
 
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.core.advice import quoted
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
@@ -15,6 +16,7 @@ from qudit_tomo.experiment.data import described, outcome_shares, tallies_of
 from qudit_tomo.files import count_records
 from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import FIGURES, STDERRS, Result
+from qudit_tomo.results.text import shows_schmidt_number
 
 # 16 MiB, in a table that the framework copies and saves whole.
 MAX_DENSITY_LEVELS = 2**10
@@ -26,7 +28,8 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
     `state` is a `Statevector`, which holds no noise, and `density_matrix` the fitted noisy state.
     `state_fidelity`, if there is a target, has its standard error. `quality` is "bad" if the result
     has warnings, which are in the column of that name. With conditional bits each result comes once
-    for each `conditional_circuit_outcome`, beside its `conditional_probability`.
+    for each `conditional_circuit_outcome`, beside its `conditional_probability`. Encoded qudits
+    also get `leakage_by_site`, and a small pair of them its `schmidt_number`.
 
     Args:
         method: "likelihood" or "analytic", as for `qudit_tomo.estimate`.
@@ -99,9 +102,15 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
 
 
 def _values(result: Result, target: Any) -> dict[str, Any]:
-    values = {"state": Statevector(result.state.copy())}
+    encoded = result.counts.plan.encoded
+    values = {"state": result.to_statevector() if encoded else Statevector(result.state.copy())}
     if len(result.state) <= MAX_DENSITY_LEVELS:
         values["density_matrix"] = result.to_density_matrix()
     if target is not None:
         values["state_fidelity"] = ufloat(*result.fidelity(target))
+    if encoded:
+        values["leakage_by_site"] = list(result.leakage_by_site)
+    if shows_schmidt_number(result.counts.register):
+        known = None if target is None else as_state(target, result.counts.register)
+        values["schmidt_number"] = result.schmidt_number(known if known and known.is_pure else None)
     return values | {name: getattr(result, name) for name in (*FIGURES, *STDERRS)}

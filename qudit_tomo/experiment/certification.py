@@ -35,6 +35,7 @@ class FidelityCertification(PreparationExperiment):
             transpiled `prep` is on.
         measurement_indices: The qubits of `prep` that hold the state. None takes all.
         target: As for `qudit_tomo.certify`. None takes what `prep` is meant to make.
+        dimension: The levels of qudits that the measured qubits hold, as for `qudit_tomo.certify`.
         settings: The most circuits that it may take.
         mitigate: True adds readout calibration circuits, and corrects for what they show.
         postselect: Keep the shots in which these classical bits have these values, 0 or 1.
@@ -57,6 +58,7 @@ class FidelityCertification(PreparationExperiment):
         *,
         measurement_indices: Sequence[int] | None = None,
         target: Any = None,
+        dimension: int | Sequence[int] | None = None,
         settings: int = SETTINGS,
         mitigate: bool = False,
         postselect: Mapping[int, int] | None = None,
@@ -75,7 +77,9 @@ class FidelityCertification(PreparationExperiment):
         values = [checks.whole_number("A value of postselect", v, 0, 1) for v in wanted.values()]
         self._outcome = sum(value << place for place, value in enumerate(values))
         options = RunOptions(qubits=measurement_indices, mitigate=mitigate, seed=seed)
-        request = CertificationRequest(targets=[target], settings=settings, options=options)
+        request = CertificationRequest(
+            targets=[target], dimension=dimension, settings=settings, options=options
+        )
         self._design = design = request.policy(self.program(self._outcome)).design
         shots = np.array(design.shots(SHOTS))
         self._copies = np.ceil(shots / np.sort(shots)[(len(shots) - 1) // 2]).astype(int).tolist()
@@ -105,7 +109,8 @@ class FidelityCertification(PreparationExperiment):
 class FidelityCertificationAnalysis(BaseAnalysis):  # type: ignore[misc]
     """Reports `state_fidelity` with its standard error, `lower`, `entangled` and `acceptance`.
 
-    `quality` is "bad" if the certificate has warnings, which are in the column of that name.
+    Encoded qudits also get `leakage_by_site`, and a pair of them its `schmidt_number`. `quality` is
+    "bad" if the certificate has warnings, which are in the column of that name.
     """
 
     @staticmethod
@@ -140,6 +145,10 @@ class FidelityCertificationAnalysis(BaseAnalysis):  # type: ignore[misc]
             "entangled": found.entangled,
             "acceptance": outcome_shares(experiment_data)[described(experiment_data)["outcome"]],
         }
+        if found.design.qudits:
+            values["leakage_by_site"] = list(found.leakage_by_site)
+        if found.design.schmidt_weights:
+            values["schmidt_number"] = found.schmidt_number()
         quality, extra = "bad" if found.warnings else "good", {"warnings": list(found.warnings)}
         rows = [
             AnalysisResultData(name, value, quality=quality, extra=dict(extra))

@@ -38,7 +38,8 @@ class PureStateTomography(PreparationExperiment):
         physical_qubits: One for each qubit of `prep`. None takes the first ones, or those that a
             transpiled `prep` is on.
         measurement_indices: The qubits of `prep` that hold the state. None takes all.
-        dimension: None takes all the levels of the measured qubits.
+        dimension: None takes all the levels of the measured qubits. A tuple has the levels of
+            qudits that consecutive groups of them hold.
         bases: How many bases, the computational one included.
         scheme: As for `qudit_tomo.run`. "auto" chooses anew for each backend.
         method: "likelihood" or "analytic", as for `qudit_tomo.estimate`.
@@ -63,7 +64,7 @@ class PureStateTomography(PreparationExperiment):
         physical_qubits: Sequence[int] | None = None,
         *,
         measurement_indices: Sequence[int] | None = None,
-        dimension: int | None = None,
+        dimension: int | Sequence[int] | None = None,
         bases: int = 3,
         scheme: str = "auto",
         method: str = "likelihood",
@@ -110,7 +111,7 @@ class PureStateTomography(PreparationExperiment):
             if self._conditional:
                 # The same bases serve every outcome, so none of their states may choose them.
                 program.noise = Noise()
-            plan = first_plan(program.shape, program=program, **self._shaping)
+            plan = first_plan(program.register, program=program, **self._shaping)
             self._plans[noise] = plan, settings_for(plan, program.shape)
         return self._plans[noise]
 
@@ -126,14 +127,15 @@ class PureStateTomography(PreparationExperiment):
 
     def _ideal(self, program: Program) -> Statevector | None:
         state, dimension = program.ideal_state(np.inf), self.plan.dimension
-        if state is None or not np.allclose(state[dimension:], 0):
+        if state is None:
             return None
-        return Statevector(state[:dimension])
+        state = self.plan.register.pick(state, len(state))
+        return Statevector(state[:dimension]) if np.allclose(state[dimension:], 0) else None
 
     def _given_target(self, target: Any) -> Statevector | None:
         if target is None:
             return None
-        register = Register.of_qubits(self.plan.qubits, little_endian=True)
+        register = self.plan.sites_on(Register.of_qubits(self.plan.qubits, little_endian=True))
         return Statevector(as_state(target, register, self.plan.dimension).vector())
 
     def _metadata(self) -> dict[str, Any]:

@@ -22,7 +22,7 @@ class _Score(Packed):
     kind: Literal["table", "chain"]
 
 
-class _Design(Struct):
+class _Design(Struct, omit_defaults=True):
     """The bases and the scores themselves, so that reading it draws and diagonalises nothing."""
 
     target: str
@@ -34,6 +34,9 @@ class _Design(Struct):
     drawn_weight: float
     exposure: float
     controls: Packed
+    qudits: tuple[int, ...] = ()
+    little_endian: bool = False
+    schmidt_weights: tuple[float, ...] = ()
 
 
 class _ListedWarning(Struct, array_like=True, omit_defaults=True):
@@ -73,6 +76,9 @@ def design_to_json(design: Design) -> Record:
         design.draws.weight,
         design.draws.exposure,
         Packed.of(design.draws.controls),
+        design.qudits,
+        design.little_endian,
+        design.schmidt_weights,
     )
     return dict(plain(stored))
 
@@ -87,6 +93,9 @@ def design_from_json(record: Record) -> Design:
         tuple(scores[index] for index in stored.score_of_setting),
         checks.finite_array("spreads", stored.spreads, float),
         Draws(stored.drawn_weight, stored.controls.array(), stored.exposure),
+        stored.qudits,
+        stored.little_endian,
+        stored.schmidt_weights,
     )
 
 

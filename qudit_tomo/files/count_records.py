@@ -64,7 +64,8 @@ def plan_to_json(plan: Plan) -> Record:
     if plan.is_sparse:
         return {"scheme": plan.scheme, "angles": plan.angles.tolist()}
     record = {"dimension": plan.dimension, "bases": [part.to_json() for part in plan.parts]}
-    return record | ({"dims": list(plan.dims)} if plan.stated_dims else {})
+    record |= {"dims": list(plan.dims)} if plan.stated_dims else {}
+    return record | ({"encoded": True} if plan.encoded else {})
 
 
 def plan_from_json(record: Record) -> Plan:
@@ -72,11 +73,12 @@ def plan_from_json(record: Record) -> Plan:
         parts = sparse_bases(record["angles"])
         return Plan.from_parts(parts[0].size, parts)
     dimension = checks.whole_number("dimension", record["dimension"], 2, 2**checks.MAX_WIDE_QUBITS)
-    for part in record["bases"]:
+    encoded = record.get("encoded") is True
+    for part in () if encoded else record["bases"]:
         if part["size"] not in (dimension, TreeLayout(dimension).width):
             raise ValueError(f"a basis of size {part['size']} does not suit dimension {dimension}")
     parts = [measurement_from_json(part) for part in record["bases"]]
-    plan = Plan.from_parts(dimension, parts, record.get("dims"))
+    plan = Plan.from_parts(dimension, parts, record.get("dims"), encoded=encoded)
     if not plan.is_wide:
         checks.whole_number("dimension", dimension, 2, checks.MAX_DIMENSION)
         checks.check_cells(len(plan.labels), plan.outcomes)

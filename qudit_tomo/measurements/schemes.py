@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
-from qudit_tomo.core.register import checked_dims
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.measurements import angles
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Measurement
 from qudit_tomo.measurements.tree import TreeLayout
 
-SCHEMES = ("tree", "dynamic", "local")
+SCHEMES = ("tree", "dynamic", "local", "bitwise")
 
 
 def checked_size(dimension: Any, bases: int) -> tuple[int, tuple[int, ...] | None, int]:
@@ -42,16 +43,17 @@ def scheme_bases(
 ) -> list[Measurement]:
     """Make the bases for the arguments of `Plan`.
 
-    Without `dims`, "dynamic" and "local" read whole qubits.
+    Without `dims`, all but "tree" read whole qubits.
     """
     checks.one_of("scheme", scheme, (*SCHEMES, "sparse"))
     if phases is None and weights is not None:
         raise refusal(f"{option('weights', weights)} needs phases too: give one phase per basis.")
     if scheme != "tree" and dims is not None and set(dims) != {2}:
-        if scheme == "dynamic":
+        if scheme != "local":
             raise refusal(
-                f"The dynamic scheme needs qubits, got dimensions {dims}; use "
-                f"{option('scheme', 'local')}."
+                f"The {scheme} scheme needs qubits, got dimensions {dims}; use "
+                f"{option('scheme', 'local')}. For qudits that are held by qubits, Plan takes "
+                "encoded=True."
             )
         if phases is not None:
             raise refusal(
@@ -70,6 +72,13 @@ def scheme_bases(
         further = [angles.default_tree(size, i, scheme == "dynamic") for i in range(bases - 1)]
     checks.check_cells(settings_of(scheme, size, 1 + len(further)), size)
     return [ComputationalBasis(size), *further]
+
+
+def adapted_bases(guess: Array, sites: Register, size: int, bases: int) -> list[Measurement]:
+    """Make the computational basis of `size` levels, and trees on those that suit `guess`."""
+    placed = sites.place(guess, size)
+    trees = (angles.adapted_tree(placed, index) for index in range(bases - 1))
+    return [ComputationalBasis(size), *trees]
 
 
 def _paper_angles(

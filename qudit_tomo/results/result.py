@@ -17,6 +17,7 @@ from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.estimators.dense.leakage import leakage_by_site
 from qudit_tomo.inference import spectra
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.values import Estimate, Fidelity
@@ -130,6 +131,11 @@ class Result:
     def leakage(self) -> float:
         """The weight outside the plan's levels; of a sparse result, outside its `terms`."""
         return self.fit.leakage
+
+    @property
+    def leakage_by_site(self) -> tuple[float, ...]:
+        """For each qudit, the weight in which it is outside its levels. Several may be at once."""
+        return leakage_by_site(self.fit)
 
     def amplitudes(self) -> np.recarray:
         """Give `state` with its errors, as a record for each level.

@@ -10,6 +10,7 @@ import numpy as np
 
 from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
+from qudit_tomo.estimators.dense.leakage import leakage_by_site
 from qudit_tomo.inference.amplitudes import FIELDS, MAX_FAINT_MODULUS, UNKNOWN_PHASE
 from qudit_tomo.inference.fitted import FittedState
 
@@ -75,6 +76,9 @@ def summary(
         ("leakage", f"{fit.leakage:.4f}"),
         ("p-value", f"{fit.quality.p_value:.2g}"),
     ]
+    if counts.plan.encoded:
+        shares = ", ".join(f"{share:.4f}" for share in leakage_by_site(fit))
+        figures.insert(-1, ("leakage by site", shares))
     if counts.provenance is not None and counts.provenance.acceptance < 1:
         figures.append(("acceptance", f"{counts.provenance.acceptance:.4f}"))
     return Summary(headline(counts, fit), rows, left_out, figures, warnings)
@@ -90,7 +94,8 @@ def headline(counts: Counts, fit: FittedState) -> str:
     settings = "projectors" if plan.scheme == "projectors" else f"bases ({plan.scheme})"
     measured = f"{plan.bases} {settings}, {shots}"
     if fit.holds_every_level:
-        return f"Dimension {plan.dimension}, {measured}, {fit.method} estimate"
+        size = f"{counts.register.dims} in {plan.qubits} qubits" if plan.encoded else plan.dimension
+        return f"Dimension {size}, {measured}, {fit.method} estimate"
     return f"{terms} term{'s' if terms > 1 else ''} on {plan.qubits} qubits, {measured}"
 
 

@@ -11,12 +11,14 @@ from qudit_tomo import backends
 from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.backends.qiskit.stabiliser_states import stabiliser_circuit
+from qudit_tomo.certification import qudits
 from qudit_tomo.certification.certificate import Certificate, certificate_from
 from qudit_tomo.certification.design import Design
-from qudit_tomo.certification.targets import check_width, designer_for
+from qudit_tomo.certification.targets import check_width
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.records import Record
+from qudit_tomo.core.register import Register
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.counts.rounds import Measured, Round
 from qudit_tomo.data.provenance import Provenance
@@ -24,6 +26,7 @@ from qudit_tomo.files.certificate_records import design_from_json, design_to_jso
 from qudit_tomo.runner.options import RunOptions
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.states.known import KnownState
+from qudit_tomo.states.parsing import plain_state
 from qudit_tomo.synthesis import Setting
 
 SHOTS, SETTINGS = 24576, 100
@@ -73,6 +76,7 @@ class CertificationRequest(Request):
     """The options of `certify`. `targets` has one for each preparation, or None for its own."""
 
     targets: Sequence[Any]
+    dimension: int | Sequence[int] | None = None
     shots: int = SHOTS
     settings: int = SETTINGS
     options: RunOptions
@@ -87,10 +91,14 @@ class CertificationRequest(Request):
         digests = [None if target is None else target_digest(target) for target in stored]
         return {
             "verb": "certify",
+            "dimension": None if self.dimension is None else self._sites(programs[0]).dims,
             "shots": self.shots,
             "settings": self.settings,
             "target": digests[0] if len(set(digests)) == 1 else digests,
         }
+
+    def _sites(self, program: Program) -> Register:
+        return qudits.certified_sites(program.register, self.dimension)
 
     def policy(self, program: Program) -> CertificationPolicy:
         mitigate, index = self.options.mitigate, program.index
@@ -106,14 +114,17 @@ class CertificationRequest(Request):
         # A stream of its own, so that the draw shares nothing with a simulator's seed.
         rng = np.random.default_rng(np.random.SeedSequence(self.options.seed, spawn_key=[index]))
         with one_thread():
-            designer = designer_for(target_of(self.targets[index], program), program.register, most)
-            return CertificationPolicy(designer.design(rng), self.shots)
+            sites = self._sites(program)
+            target = target_of(self.targets[index], program, sites)
+            return CertificationPolicy(qudits.design_on(sites, target, most, rng), self.shots)
 
 
-def target_of(given: Any, program: Program) -> KnownState:
-    """Give the user's target on the measured sites, or with None what `program` should make."""
+def target_of(given: Any, program: Program, sites: Register) -> KnownState:
+    """Give the user's target on these sites, or with None what `program` should make."""
     check_width(program.register)
-    return program.intended_state() if given is None else as_state(given, program.register)
+    if given is not None:
+        return as_state(given, sites)
+    return plain_state(program.intended_state(), sites, name="The state that prep should make")
 
 
 def target_digest(target: Any) -> str:

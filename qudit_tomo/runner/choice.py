@@ -9,8 +9,13 @@ from numpy.typing import ArrayLike
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal, verb
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.encoding import EncodedRegister, levels_in, qubits_for, sites_in
+from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
 from qudit_tomo.estimators.sparse.bases import automatic_plan, safe_plan
+from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.schemes import settings_of
 from qudit_tomo.states.known import KnownState
 from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
@@ -24,9 +29,9 @@ MIN_INTENDED_WEIGHT = 1e-3
 
 
 def first_plan(
-    shape: Sequence[int],
+    register: Register,
     *,
-    dimension: int | tuple[int, ...] | None = None,
+    dimension: int | Sequence[int] | None = None,
     bases: int = 3,
     scheme: str = "auto",
     phases: ArrayLike | None = None,
@@ -37,15 +42,17 @@ def first_plan(
     method: str = "likelihood",
     rank: int | None = None,
 ) -> Plan:
-    """Give the plan that these options mean on a register whose wires have the sizes in `shape`.
+    """Give the plan that these options mean on a measured register.
 
     Given the `program`, "auto" suits the bases to its noise and to the state that it should make.
     It keeps to plans that the `method` and the `rank` can be used with.
     """
-    check_register(shape, dense=False)
-    levels = levels_of(shape, dimension)
+    check_register(shape := register.wires, dense=False)
+    sites, levels = sites_in(register, dimension), levels_in(register, dimension)
+    dims = sites.shape if sites is not register else None
     if plan is not None:
-        shaping = (phases, weights, None if levels == check_plan(plan).dimension else dimension)
+        agrees = levels == check_plan(plan).dimension and dims in (None, plan.encoded and plan.dims)
+        shaping = (phases, weights, None if agrees else dimension)
         if any(option is not None for option in shaping) or (bases, scheme) != (3, "auto"):
             raise refusal(
                 f"{option('plan')} already fixes the dimension, bases, scheme, phases and "
@@ -54,13 +61,19 @@ def first_plan(
         check_register(shape, not plan.is_wide)
         return plan
     if checks.one_of("scheme", scheme, RUN_SCHEMES) == "sparse":
+        if dims:
+            raise refusal(
+                f"The sparse scheme knows qubits alone, not the qudits {sites.dims}; leave out "
+                f"{option('dimension')} or {option('scheme', 'sparse')}."
+            )
         size = tuple(shape[::-1]) if levels == math.prod(shape) else levels
         fixed = Plan(size, bases=bases, scheme=scheme, phases=phases, weights=weights)
         return fixed if program is None else safe_plan(fixed, program.intended_state())
     # The program whose intended state may choose the bases.
     known = program if scheme == "auto" and phases is None and weights is None else None
     intended = None if program is None else program.intended_state()
-    may_be_sparse = (method, rank, rounds, levels) == ("likelihood", None, 1, math.prod(shape))
+    whole = levels == register.dimension and not dims
+    may_be_sparse = whole and (method, rank, rounds) == ("likelihood", None, 1)
     if (
         known
         and intended
@@ -69,21 +82,49 @@ def first_plan(
     ):
         return few
     if scheme == "auto":
-        scheme = automatic_scheme(levels, shape)
+        scheme = automatic_scheme(register.dimension if dims else levels, shape)
         if known:
-            if adapted := _adapted_plan(known, levels, bases):
+            if adapted := _adapted_plan(known, sites, levels, bases):
                 return adapted
             scheme = "local" if set(shape) == {2} else scheme
         # Adapted trees span the d levels, so they pool only with bases that do too.
-        if rounds > 1 and set(shape) == {2} and levels.bit_count() > 1:
+        if rounds > 1 and set(shape) == {2} and levels.bit_count() > 1 and not dims:
             scheme = "tree"
         if method == "analytic" and set(shape) != {2}:
             scheme = "tree"
     if set(shape) == {2}:
-        _check_width(len(shape), levels, scheme, bases, intended, may_be_sparse)
+        spanned = register.dimension if dims else levels
+        _check_width(len(shape), spanned, scheme, bases, intended, may_be_sparse)
     return Plan(
-        plan_size(levels, shape, scheme), bases=bases, scheme=scheme, phases=phases, weights=weights
+        dims or plan_size(levels, shape, scheme),
+        bases=bases,
+        scheme=scheme,
+        phases=phases,
+        weights=weights,
+        encoded=bool(dims),
     )
+
+
+def adapted_like(plan: Plan, guess: Array, bases: int) -> Plan:
+    """Suit trees to `guess` for a later round, on the levels that the settings of `plan` span."""
+    dims, encoded = plan.dims if plan.encoded else None, plan.encoded or plan.levels > len(guess)
+    return Plan.for_state(guess, bases=bases, dims=dims, encoded=encoded)
+
+
+def packing_diagnostics(plan: Plan, register: Register) -> list[Diagnostic]:
+    """Warn of a plan whose qudits the qubits would not hold in groups, as a user might think."""
+    if plan.encoded or not register.is_qubits or all(d.bit_count() == 1 for d in plan.dims[1:]):
+        return []
+    if Kind.FOURIER in plan.kinds or sum(qubits_for(plan.dims)) != register.sites:
+        return []
+    return [
+        Diagnostic(
+            "packed-qudits",
+            f"This plan takes the levels of the qudits {plan.dims} for the binary numbers 0 to "
+            f"{plan.dimension - 1} of all the qubits. If each qudit has qubits of its own, the "
+            "state will be wrong: make the plan with encoded=True.",
+        )
+    ]
 
 
 def _check_width(
@@ -113,19 +154,7 @@ def _check_width(
     )
 
 
-def levels_of(shape: Sequence[int], dimension: int | tuple[int, ...] | None) -> int:
-    """Give the levels that `dimension` means. Those of each qudit must be the register's own."""
-    if isinstance(dimension, tuple | list) and tuple(dimension) != tuple(shape[::-1]):
-        raise ValueError(
-            f"The measured register has dimensions {tuple(shape[::-1])}, not {tuple(dimension)}; "
-            "leave the dimension out, or give one number."
-        )
-    if dimension is None or isinstance(dimension, tuple | list):
-        return math.prod(shape)
-    return checks.whole_number("dimension", dimension, 2)
-
-
-def _adapted_plan(program: Program, levels: int, bases: int) -> Plan | None:
+def _adapted_plan(program: Program, sites: Register, levels: int, bases: int) -> Plan | None:
     """Suit trees to the intended state, where their gates do no harm and that state is known."""
     shape, noise = program.shape, program.noise
     if set(shape) == {2}:
@@ -133,6 +162,10 @@ def _adapted_plan(program: Program, levels: int, bases: int) -> Plan | None:
     else:
         suits = automatic_scheme(levels, shape) == "tree"
     intended = program.ideal_state() if suits and levels <= math.prod(shape) else None
-    if intended is None or np.linalg.norm(intended[:levels]) ** 2 < MIN_INTENDED_WEIGHT:
+    guess = None if intended is None else sites.pick(intended, levels)
+    if guess is None or np.linalg.norm(guess) ** 2 < MIN_INTENDED_WEIGHT:
         return None
-    return Plan.for_state(intended[:levels], bases=bases)
+    encoded = isinstance(sites, EncodedRegister)
+    return Plan.for_state(
+        guess, bases=bases, dims=sites.shape if encoded else None, encoded=encoded
+    )

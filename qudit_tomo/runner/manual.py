@@ -18,6 +18,7 @@ from qudit_tomo.data.calibration_labels import calibration_labels, is_calibratio
 from qudit_tomo.data.outcomes import outcome_numbers
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.data.tallies import Tally
+from qudit_tomo.runner.choice import packing_diagnostics
 from qudit_tomo.synthesis import calibration_settings, settings_for
 
 Circuit = TypeVar("Circuit")
@@ -63,6 +64,7 @@ def labelled_circuits(plan: Plan, program: Program, mitigate: bool) -> dict[str,
             "as readout=."
         )
     shape = program.shape
+    warn(*packing_diagnostics(plan, program.register))
     built = program.build(settings_for(plan, shape), plan.fingerprint)
     found = dict(zip(plan.labels, built, strict=True))
     reads: dict[Any, Sequence[str]] = {label: one.wires for label, one in found.items() if mitigate}
@@ -168,7 +170,8 @@ def _from_dictionaries(dictionaries: Sequence[Mapping[Any, Any]], plan: Plan) ->
         for key in counts
         if isinstance(key, str)
     }
-    levels = outcome_numbers(places, plan.outcomes, typed=False, shape=plan.register.shape)
+    shape = plan.register.carrier.shape
+    levels = outcome_numbers(places, plan.outcomes, typed=False, shape=shape)
     readings = []
     for index, counts in enumerate(dictionaries):
         tally: Counter[int] = Counter()

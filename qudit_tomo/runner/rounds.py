@@ -9,6 +9,7 @@ from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result
+from qudit_tomo.runner.choice import adapted_like
 
 MAX_ROUNDS = 50
 # The first round under `precision`: enough shots for a bound that can be extrapolated.
@@ -36,7 +37,7 @@ def round_shots(shots: int, round_: int, rounds: int) -> int:
 
 def next_plan(counts: Counts, bases: int) -> Plan:
     """Adapt bases to the best estimate that the counts so far give."""
-    return Plan.for_state(estimate_quietly(counts, "likelihood", None).state, bases=bases)
+    return adapted_like(counts.plan, estimate_quietly(counts, "likelihood", None).state, bases)
 
 
 def next_shots(spent: int, cap: int, bound: float | None, precision: float, levels: int = 2) -> int:

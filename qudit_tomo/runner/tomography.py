@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.encoding import levels_in, sites_in
+from qudit_tomo.core.errors import warn
 from qudit_tomo.core.records import Record
+from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.counts.rounds import Measured, Round
 from qudit_tomo.data.plan import Plan
@@ -22,7 +25,7 @@ from qudit_tomo.files.count_records import plan_from_json, plan_to_json
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import rounds as rounding
-from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan, levels_of
+from qudit_tomo.runner.choice import RUN_SCHEMES, adapted_like, first_plan, packing_diagnostics
 from qudit_tomo.runner.memory import check_memory
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.synthesis import Setting, check_synthesis, settings_for
@@ -87,9 +90,8 @@ class Tomography(Policy):
         if counts is not None and self.rounds > 1:
             return _round(rounding.next_plan(counts, self.plan.bases), shots)
         if counts is not None and self.adapts:
-            return _round(
-                Plan.for_state(self._estimate(counts).state, bases=self.plan.bases), shots
-            )
+            guess = self._estimate(counts).state
+            return _round(adapted_like(self.plan, guess, self.plan.bases), shots)
         return _round(self.plan, shots)
 
     def _next_shots(self, spent: int, bound: float | None) -> int:
@@ -111,7 +113,7 @@ class Tomography(Policy):
             guess = np.exp(1j * np.arange(plan.dimension) ** 2) * (
                 2 + np.cos(range(plan.dimension))
             )
-            plan = Plan.for_state(guess, bases=plan.bases)
+            plan = adapted_like(plan, guess, plan.bases)
         while shots := self._next_shots(spent, None):
             found.append(_round(plan, shots))
             spent += shots * plan.bases
@@ -151,7 +153,7 @@ def _round(plan: Plan, shots: int) -> Round:
 class TomographyRequest(Request):
     """The options of `run`. `fitted_steps` counts the preparations whose counts will be fitted."""
 
-    dimension: int | None = None
+    dimension: int | Sequence[int] | None = None
     bases: int = 3
     scheme: str = "auto"
     phases: ArrayLike | None = None
@@ -194,24 +196,31 @@ class TomographyRequest(Request):
         fixed = (self.plan, self.phases, self.weights)
         return self.scheme == "auto" and all(option is None for option in fixed)
 
-    def _plan(self, shape: Sequence[int], program: Program | None = None) -> Plan:
+    def _plan(self, register: Register, program: Program | None = None) -> Plan:
         names = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
         options = {name: getattr(self, name) for name in names}
-        return first_plan(shape, program=program, method=self.method, rank=self.rank, **options)
+        return first_plan(register, program=program, method=self.method, rank=self.rank, **options)
+
+    def _size(self, register: Register) -> int | tuple[int, ...]:
+        sites = sites_in(register, self.dimension)
+        return levels_in(register, self.dimension) if sites is register else sites.dims
 
     def identity(self, programs: Sequence[Program]) -> Record:
         if self._automatic:
             # An adapted plan's fingerprint rests on rounding, so the checkpoint's own is used.
-            levels = [levels_of(program.shape, self.dimension) for program in programs]
+            levels = [self._size(program.register) for program in programs]
             chosen: Record = {"plan": "auto", "dimension": levels, "bases": self.bases}
         else:
             # The angles of a sparse plan may be suited to the state, and rest on rounding too.
-            plans = (self._plan(p.shape, None if self.scheme == "sparse" else p) for p in programs)
+            plans = (
+                self._plan(p.register, None if self.scheme == "sparse" else p) for p in programs
+            )
             chosen = {"plan": [plan.fingerprint for plan in plans]}
         return chosen | {"shots": self.shots, "rounds": self.rounds, "precision": self.precision}
 
     def policy(self, program: Program) -> Policy:
-        plan = self._plan(program.shape, program)
+        plan = self._plan(program.register, program)
+        warn(*packing_diagnostics(plan, program.register))
         if plan.is_sparse and self.rounds > 1:
             raise refusal(
                 f"{option('scheme', 'sparse')} has no adaptive bases; leave out "
@@ -219,7 +228,7 @@ class TomographyRequest(Request):
             )
         rounding.check_rounds(plan, self.shots, self.rounds)
         if self.rounds > 1:
-            adapted = Plan.for_state(np.ones(plan.dimension)).parts[-1]
+            adapted = adapted_like(plan, np.ones(plan.dimension), 3).parts[-1]
             check_synthesis(adapted, plan.dimension, program.shape)
         if self.fitted_steps:
             check_memory(

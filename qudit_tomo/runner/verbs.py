@@ -23,7 +23,7 @@ def run(
     prep: Any,
     backend: Any = None,
     *,
-    dimension: int | None = None,
+    dimension: int | Sequence[int] | None = None,
     bases: int = 3,
     scheme: str = "auto",
     phases: ArrayLike | None = None,
@@ -47,7 +47,8 @@ def run(
     Args:
         prep: A Qiskit or Cirq circuit. It is not changed.
         backend: A backend or sampler of the same SDK. None takes its simulator.
-        dimension: None takes all the levels of the measured register.
+        dimension: None takes all the levels of the measured register. A tuple, such as (3, 3),
+            has the levels of qudits that are held by consecutive groups of the measured qubits.
         bases: How many bases, the computational one included.
         phases: For the paper's own bases, as for `Plan`.
         weights: The same.
@@ -91,7 +92,7 @@ def run_many(
     backend: Any = None,
     *,
     parameters: Any = None,
-    dimension: int | None = None,
+    dimension: int | Sequence[int] | None = None,
     bases: int = 3,
     scheme: str = "auto",
     phases: ArrayLike | None = None,
@@ -162,6 +163,7 @@ def certify(
     backend: Any = None,
     *,
     target: Any = None,
+    dimension: int | Sequence[int] | None = None,
     shots: int = SHOTS,
     settings: int = SETTINGS,
     qubits: Sequence[Any] | None = None,
@@ -183,6 +185,8 @@ def certify(
         backend: A backend or sampler of the same SDK. None takes its simulator.
         target: A pure state of the measured qubits, in any form that `Result.fidelity` takes. None
             takes the state that `prep` is meant to make.
+        dimension: The levels of the qudits that the measured qubits hold, as for `run`. The
+            certificate is then of those qudits, and one of its settings measures their leakage.
         shots: The most to spend in all, calibration included.
         settings: The most circuits to use, calibration included.
         qubits: The qubits that hold the state, in the SDK's own order. None takes all.
@@ -217,6 +221,7 @@ def certify_many(
     *,
     parameters: Any = None,
     target: Any = None,
+    dimension: int | Sequence[int] | None = None,
     shots: int = SHOTS,
     settings: int = SETTINGS,
     qubits: Sequence[Any] | None = None,

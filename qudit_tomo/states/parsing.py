@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from qudit_tomo.core import checks
+from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array, abs2, resized
+from qudit_tomo.core.encoding import EncodedRegister
 from qudit_tomo.core.register import Register
 from qudit_tomo.states.known import DenseState, KnownState, TermState
 
@@ -39,6 +41,8 @@ def plain_state(
     else:
         array = _unit_array(value, name, levels)
     whole = len(array) in (register.dimension, 1 << (levels - 1).bit_length())
+    if isinstance(register, EncodedRegister):
+        array, whole = _within_qudits(array, register, name), False
     if whole and abs2(array[levels:]).sum() < NEGLIGIBLE_WEIGHT**2:
         array = array[:levels]
     elif dimension is None and register.is_qubits and levels // 2 < len(array) < levels:
@@ -49,6 +53,21 @@ def plain_state(
             f"shape {array.shape}. A wide state may be given as {{level: amplitude}}."
         )
     return DenseState(array)
+
+
+def _within_qudits(array: Array, register: EncodedRegister, name: str) -> Array:
+    """Take a state that is given on the qubits to the levels of the qudits that they hold."""
+    if len(array) != register.qubits.dimension:
+        return array
+    inside = register.pick(array.T, register.dimension).T
+    if (outside := 1 - abs2(inside).sum()) > NEGLIGIBLE_WEIGHT:
+        raise refusal(
+            f"{name} has {outside:.3g} of its weight outside the levels of the qudits "
+            f"{register.dims}, which consecutive groups of the qubits hold; check "
+            f"{option('dimension')} and the order of {option('qubits')}, or give a state of "
+            f"length {register.dimension}."
+        )
+    return np.asarray(inside / np.linalg.norm(inside))
 
 
 def _unit_array(value: Any, name: str, levels: int) -> Array:

@@ -9,6 +9,8 @@ import numpy as np
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.checks import MAX_QUBITS, MAX_WIDE_QUBITS
+from qudit_tomo.core.encoding import qubits_for
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.measurements import Kind, Measurement, TreeBasis, TreeLayout
 from qudit_tomo.measurements.equator import sparse_qubits
@@ -63,6 +65,7 @@ def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
             f"The plan is for {plan.qubits} qubits, but {qubits} are measured; make it for "
             f"2**{qubits} levels, or choose the qubits with {option('qubits')}."
         )
+    plan.sites_on(Register.of_wires(shape))
     for part in plan.parts:
         check_synthesis(part, plan.dimension, shape)
     labels = iter(plan.labels)
@@ -114,6 +117,11 @@ def check_synthesis(part: Measurement, dimension: int, shape: Sequence[int]) -> 
         _check_sites(part, shape)
     elif part.kind != Kind.COMPUTATIONAL:
         on_qubits = set(shape) == {2}
+        if part.size > levels:
+            raise refusal(
+                f"A bitwise tree needs qubits, but the register has dimensions "
+                f"{tuple(shape[::-1])}; use {option('scheme', 'tree')}."
+            )
         most = 2 ** _most_qubits(part) if on_qubits else MAX_REGISTER_GATE_LEVELS
         if (size := part.size if on_qubits else levels) > most:
             raise refusal(
@@ -127,6 +135,12 @@ def _check_sites(part: Measurement, shape: Sequence[int]) -> None:
         return
     dims = tuple(shape[::-1])
     needs = "qubits" if set(part.dims) == {2} else f"the qudits {part.dims}"
+    if set(shape) == {2} and sum(qubits_for(part.dims)) == len(shape):
+        raise ValueError(
+            f"This plan is for the native qudits {part.dims}, but the register has {len(shape)} "
+            f'qubits; if groups of them hold the qudits, use Plan({part.dims}, scheme="local", '
+            "encoded=True)."
+        )
     raise refusal(
         f"The {part.scheme} scheme of this plan needs {needs}, but the register has dimensions "
         f'{dims}; use {option("scheme", "tree")}, or Plan({dims}, scheme="local").'

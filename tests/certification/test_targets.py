@@ -24,7 +24,9 @@ seeds = st.integers(0, 2**31)
 
 def design_of(prep, target=None, qubits=None, settings=100, **options):
     program = backends.program_for(prep, None, qubits, **options)
-    designer = designer_for(target_of(target, program), program.register, settings)
+    designer = designer_for(
+        target_of(target, program, program.register), program.register, settings
+    )
     return designer.design(np.random.default_rng(0))
 
 

@@ -8,6 +8,7 @@ from qudit_tomo import backends
 from qudit_tomo.backends import by_name, circuit_files
 from qudit_tomo.cli import arguments, inputs, output
 from qudit_tomo.core import checks, disk
+from qudit_tomo.core.encoding import qubits_for
 from qudit_tomo.core.register import checked_dims
 from qudit_tomo.files import saved
 from qudit_tomo.runner.choice import RUN_SCHEMES, first_plan
@@ -37,14 +38,15 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
 def execute(options: Namespace) -> None:
     shaping = inputs.plan_options(options)
     ready = shaping.get("plan")
-    size = ready and (ready.dims if len(ready.dims) > 1 else ready.dimension)
+    read = ready and ready.register.carrier
+    size = read and (read.dims if read.sites > 1 else read.dimension)
     prep = _preparation(options, size or options.dimension)
     backend = by_name.backend_named(options.backend, str(backends.sdk_of(prep)))
     placed = options.physical_qubits
     program = backends.program_for(prep, backend, options.qubits, physical_qubits=placed)
     # With no backend named the circuits may run anywhere, so "auto" takes fixed bases.
     known = program if options.file and (options.backend or options.scheme == "sparse") else None
-    made = first_plan(program.shape, program=known, **shaping)
+    made = first_plan(program.register, program=known, **shaping)
     folder = disk.as_path(options.out)
     files = {folder / "plan.json": saved.dumps(made, program.sdk)}
     built = labelled_circuits(made, program, options.mitigate)
@@ -70,11 +72,10 @@ def _preparation(options: Namespace, dimension: int | tuple[int, ...] | None) ->
     if dimension is None:
         raise ValueError("Give a preparation, --dimension or --plan.")
     if isinstance(dimension, tuple):
-        if set(dimension) != {2} and options.format not in (None, "cirq-qudit"):
-            raise ValueError(
-                f"{options.format} circuits hold qubits alone; use --format cirq-qudit."
-            )
         shape = checked_dims(dimension)
+        if options.format not in (None, "cirq-qudit"):
+            # These formats hold qubits alone, so groups of them hold the qudits.
+            shape = (2,) * sum(qubits_for(shape))
         check_register(shape, dense=False)
         return circuit_files.empty_circuit(sdk if set(shape) == {2} else "Cirq", shape)
     dimension = checks.whole_number("dimension", dimension, 2)

@@ -77,8 +77,9 @@ def _show_status(options: Namespace, backend: Any) -> None:
 
 def _checked_target(options: Namespace, prep: Preparation, step: sweeps.SweepStep) -> Any:
     if prep.policy["kind"] != "certify":
-        levels = plan_from_json(prep.policy["plan"]).dimension
-        return report.checked_target(options, levels, prep.register, values=step.values)
+        plan = plan_from_json(prep.policy["plan"])
+        sites = plan.sites_on(prep.register)
+        return report.checked_target(options, plan.dimension, sites, values=step.values)
     if given := inputs.given(options, "method", "rank", *report.QUESTIONS):
         raise ValueError(f"--{next(iter(given))} does not apply to a certification; leave it out.")
     return None

@@ -35,6 +35,8 @@ def execute(options: Namespace) -> None:
 def _checked_target(step: sweeps.SweepStep, shaping: dict[str, Any], options: Namespace) -> Any:
     postselect = arguments.postselection(options.postselect, step.circuit)
     program = backends.program_for(step.circuit, None, options.qubits, postselect=postselect)
-    whole = options.dimension is None and options.plan is None
-    sized = program.register if whole else first_plan(program.shape, **shaping)
-    return report.checked_target(options, sized.dimension, program.register, program, step.values)
+    sites, levels = program.register, program.register.dimension
+    if options.dimension is not None or options.plan is not None:
+        plan = first_plan(sites, **shaping)
+        sites, levels = plan.sites_on(sites), plan.dimension
+    return report.checked_target(options, levels, sites, program, step.values)

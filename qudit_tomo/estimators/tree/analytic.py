@@ -10,7 +10,7 @@ between the predicted probabilities p and the frequencies f of the rotated bases
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -56,6 +56,8 @@ def fit_analytic(counts: CountData) -> AnalyticFit:
         ceiling = (1 - 1e-9) * data.populations.max() * data.levels
         data = tree_frequencies(counts, min(white_noise, ceiling))
     best, rival = _choose_forks(data, solve_phases(data))
+    if counts.plan.encoded:
+        best = replace(best, state=counts.plan.register.pick(best.state, data.layout.size))
     return AnalyticFit(data, best, white_noise, rival)
 
 

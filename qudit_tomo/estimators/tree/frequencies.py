@@ -33,9 +33,8 @@ TREE_KINDS = frozenset({Kind.TREE, Kind.DYNAMIC, Kind.LOCAL})
 def occupied_levels(counts: CountData) -> int:
     """Count the levels to model: the dimension, or the whole register once a shot leaks there."""
     plan = counts.plan
-    leaks = any(
-        counts.table[rows, plan.dimension :].any() for _, rows in plan.rows_of(ComputationalBasis)
-    )
+    plain = (counts.table[rows] for _, rows in plan.rows_of(ComputationalBasis))
+    leaks = any(plan.register.pick(seen, plan.levels)[:, plan.dimension :].any() for seen in plain)
     return plan.levels if leaks else plan.dimension
 
 
@@ -43,12 +42,14 @@ def occupied_levels(counts: CountData) -> int:
 class Frequencies:
     """Frequencies in slot order, less readout errors and the white noise `floor`.
 
-    `trees` and `separable` pair each basis with its frequencies and shots.
+    `trees` and `separable` pair each basis with its frequencies and shots. `filled` marks the
+    slots of the `levels` levels that are modelled.
     """
 
     layout: TreeLayout
     exact: bool
     levels: int
+    filled: Array
     floor: float
     populations: Array
     population_shots: float
@@ -84,8 +85,17 @@ def tree_frequencies(counts: CountData, white_noise: float = 0.0) -> Frequencies
     total = sum(weight for _, weight in plain)
     populations = plain[0][0] if len(plain) == 1 else sum(row * (n / total) for row, n in plain)
     floor = white_noise / spanned
+    filled = layout.spread(plan.register.place(np.ones(spanned, bool), layout.size))
     return Frequencies(
-        layout, counts.exact, spanned, floor, np.asarray(populations), total, trees, separable
+        layout,
+        counts.exact,
+        spanned,
+        filled,
+        floor,
+        np.asarray(populations),
+        total,
+        trees,
+        separable,
     )
 
 
@@ -105,5 +115,5 @@ def _corrected(
         return seen
     if spanned == part.size:
         return seen - white_noise / spanned
-    flat = resized(np.full(spanned, white_noise / spanned), part.size)
+    flat = counts.plan.register.place(np.full(spanned, white_noise / spanned), part.size)
     return np.asarray(seen - part.forward(flat, squared=True))

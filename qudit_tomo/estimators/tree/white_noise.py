@@ -17,8 +17,8 @@ MAX_PAIRS = 2**14
 
 def estimate_white_noise(data: Frequencies) -> tuple[float, float]:
     """Estimate lambda and its error, as a weighted mean over pairs of the paper's formula."""
-    count = min(data.layout.nodes(0), data.levels // 2)
-    pairs = slice(0, count, -(-count // MAX_PAIRS))
+    whole = np.flatnonzero(data.filled[0::2] & data.filled[1::2])
+    pairs = whole[:: -(-len(whole) // MAX_PAIRS)]
     left, right = data.populations[0::2][pairs], data.populations[1::2][pairs]
     bras = [
         (rotation if rotation.shape[-1] == 1 else rotation[:, pairs], row[0::2][pairs], shots)

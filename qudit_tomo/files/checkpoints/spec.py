@@ -7,7 +7,7 @@ from msgspec import Struct
 from qudit_tomo.core.records import Record
 from qudit_tomo.core.register import Register
 
-VERSION = 3
+VERSION = 4
 
 # The option `mitigate`: "auto" for None, a flag, or a confusion matrix for each wire.
 Mitigation = Literal["auto"] | bool | list[list[list[float]]]

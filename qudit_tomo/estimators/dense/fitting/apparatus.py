@@ -57,7 +57,7 @@ class Apparatus:
     """
 
     def __init__(self, counts: CountData, spanned: int) -> None:
-        self.levels = spanned
+        self.levels, self.sites = spanned, counts.plan.register
         self.blocks: list[_Block] = []
         ideal = read = 0
         for part, rows in counts.plan.rows():
@@ -114,7 +114,7 @@ class Apparatus:
         vectors = in_precision(vectors if squared else np.asarray(vectors, complex), self.precision)
         outcomes = np.empty((*batch, self.ideal_outcomes), vectors.dtype)
         for block in self.blocks:
-            rows = block.basis.forward(resized(vectors, block.basis.size), squared)
+            rows = block.basis.forward(self.sites.place(vectors, block.basis.size), squared)
             outcomes[..., block.ideal] = rows.reshape(*batch, -1)
         return outcomes
 
@@ -126,7 +126,7 @@ class Apparatus:
         total = np.zeros((*batch, self.levels), np.result_type(outcomes.dtype, float))
         for block in self.blocks:
             rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.outcomes)
-            total += resized(block.basis.adjoint(rows, squared), self.levels)
+            total += self.sites.pick(block.basis.adjoint(rows, squared), self.levels)
         return total
 
     def detect(self, ideal: Array, shift: tuple[Confusion, Array] | None = None) -> Array:

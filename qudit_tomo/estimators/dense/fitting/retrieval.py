@@ -16,7 +16,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, haar_state, resized
+from qudit_tomo.core.arrays import Array, abs2, haar_state
 from qudit_tomo.estimators.dense.fitting.apparatus import Apparatus
 from qudit_tomo.measurements import Kind
 
@@ -47,7 +47,7 @@ def seen_moduli(apparatus: Apparatus) -> Array:
     plain = [b for b in apparatus.blocks if b.basis.kind is Kind.COMPUTATIONAL]
     shares = np.full(apparatus.levels, 1e-12)
     for block in plain:
-        shares += resized(apparatus.frequencies[block.ideal], apparatus.levels)
+        shares += apparatus.sites.pick(apparatus.frequencies[block.ideal], apparatus.levels)
     return _unit(np.sqrt(shares))
 
 

@@ -99,6 +99,7 @@ def _tree_starts(
     Larger sizes get fewer starts.
     """
     data, spanned = analytic.data, likelihood.apparatus.levels
+    pick = likelihood.apparatus.sites.pick
     vectors = [analytic.solution.state]
     if data.separable:
         forks = [
@@ -106,7 +107,8 @@ def _tree_starts(
             for fork in analytic.solution.forks[:MAX_FLIPS]
             if fork.distance > MIN_FORK_DISTANCE
         ]
-        vectors += [solve_phases(data, [(fork.height, fork.node)]).state for fork in forks]
+        flipped = (solve_phases(data, [(fork.height, fork.node)]) for fork in forks)
+        vectors += [pick(solution.state, spanned) for solution in flipped]
     # To the passes up the tree, a background looked like white noise.
     stray = likelihood.apparatus.detectors.stray_share
     white = (analytic.white_noise - stray) / (1 - stray)
@@ -116,7 +118,7 @@ def _tree_starts(
         # These are near their peaks already, and other noise than they had would push them off.
         vectors = _spread_out(search, max(4, 2**11 // spanned))
         white = max(0.0, (data.floor * data.levels - stray) / (1 - stray))
-        states += [NoisyState.pure(resized(vector, spanned), white) for vector in vectors]
+        states += [NoisyState.pure(pick(vector, spanned), white) for vector in vectors]
     return [likelihood.at(state) for state in states]
 
 
