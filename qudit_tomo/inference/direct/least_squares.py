@@ -73,7 +73,7 @@ class _Frequencies:
         self.bras = np.zeros((*shape, plan.levels), complex)
         self.group, self.identity = np.arange(shape[0]), np.ones(shape)
         for part, rows in plan.rows():
-            bras = np.moveaxis(part.forward(np.eye(part.size, dtype=complex)), 0, -1)
+            bras = np.moveaxis(plan.bras_of(part), 0, -1)
             self.bras[rows, : part.outcomes, : part.size] = bras
             if part.kind == Kind.DYNAMIC and any(counts.readout[rows]):
                 # A misread bit changes the next basis, which no inverse of the readout undoes.

@@ -17,16 +17,21 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.encoding import EncodedRegister, outcomes_of_levels
 from qudit_tomo.core.register import Register
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.noise import SharedNoise
 
 
 class Site(NamedTuple):
-    """A digit of the level: how many values it has, and its place value."""
+    """A digit of the level: how many values it has, and its place value.
+
+    With `encoded`, the shape of some qudits, it is a digit of the qubits that hold them.
+    """
 
     size: int
     stride: int
+    encoded: tuple[int, ...] = ()
 
 
 def site_groups(register: Register, levels: int) -> list[tuple[Site, ...]]:
@@ -34,6 +39,8 @@ def site_groups(register: Register, levels: int) -> list[tuple[Site, ...]]:
 
     Counts alone do not say whether 2^n levels are one qudit or n qubits, so both are allowed for.
     """
+    if isinstance(register, EncodedRegister):
+        return [tuple(Site(2, 1 << bit, register.shape) for bit in range(register.qubits.sites))]
     if register.dimension == levels and register.sites > 1:
         return [tuple(sorted(map(Site, register.dims, register.strides), key=lambda s: s.stride))]
     qubits = tuple(Site(2, 1 << bit) for bit in range(levels.bit_length() - 1))
@@ -74,8 +81,11 @@ def jump_count(kind: str, sites: tuple[Site, ...]) -> int:
 
 def first_jump(kind: str, site: Site, vectors: Array) -> Array:
     """Apply the first jump of a kind on one site to `vectors` of shape (..., d)."""
+    if site.encoded:
+        sources, entries = _operators(kind, (site,), vectors.shape[-1])[0]
+        return np.asarray(vectors[..., sources[0]] * entries[0])
     shift, values = KINDS[kind](site.size)[0]
-    by_digit = np.roll(vectors.reshape(-1, *site), -shift, axis=1) * values[:, None]
+    by_digit = np.roll(vectors.reshape(-1, *site[:2]), -shift, axis=1) * values[:, None]
     return np.asarray(by_digit.reshape(vectors.shape))
 
 
@@ -92,11 +102,14 @@ class _Operators(NamedTuple):
 def _operators(kind: str, sites: tuple[Site, ...], levels: int) -> tuple[_Operators, _Operators]:
     """Give the jumps, and their adjoints."""
     every, sources, entries = np.arange(levels), [], []
-    for size, stride in sites:
-        digits = every // stride % size
+    for size, stride, encoded in sites:
+        places = outcomes_of_levels(encoded) if encoded else every
+        digits, level_at = places[:levels] // stride % size, np.argsort(places)
         for shift, values in KINDS[kind](size):
-            sources.append(every + ((digits + shift) % size - digits) * stride)
-            entries.append(values[digits])
+            source = level_at[places[:levels] + ((digits + shift) % size - digits) * stride]
+            # A jump out of the levels that are modelled is left out.
+            sources.append(np.where(source < levels, source, every))
+            entries.append(values[digits] * (source < levels))
     jumps = _Operators(np.array(sources), np.array(entries, complex))
     return jumps, jumps.adjoint()
 
