@@ -11,6 +11,7 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic, warn
+from qudit_tomo.core.foreign import check_factors
 from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.count_data import CountData
@@ -69,6 +70,8 @@ def _program_on(circuit: Any, register: Register) -> Program:
 
 def as_operator(operator: Any, register: Register, dimension: int) -> PauliSum | Array:
     """Check what `Result.expectation` takes. A matrix is on the register, or `dimension` levels."""
+    for sites in register, register.carrier:
+        check_factors("The operator", operator, sites.shape)
     qubits = register = register.carrier
     if register.sites == 1 and register.dimension.bit_count() == 1:
         qubits = Register.of_qubits(register.dimension.bit_length() - 1)
@@ -83,9 +86,6 @@ def as_operator(operator: Any, register: Register, dimension: int) -> PauliSum |
         return PauliSum.from_words(operator.items(), qubits)
     if isinstance(operator, list | tuple) and operator and all(map(_is_term, operator)):
         return PauliSum.from_words(operator, qubits)
-    if hasattr(operator, "toarray"):
-        checks.check_dense("This operator", max(operator.shape))
-        operator = operator.toarray()
     matrix = checks.finite_array("The operator", operator, complex)
     if matrix.shape not in {(size, size) for size in (dimension, register.dimension)}:
         raise ValueError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.foreign import unwrapped
 
 MAX_QUBITS = 24
 MAX_DIMENSION = 2**MAX_QUBITS
@@ -52,9 +53,13 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
 
 
 def finite_array(name: str, value: Any, dtype: type) -> Array:
-    """Copy `value` into an array, and refuse anything but finite numbers."""
+    """Copy `value` into an array, and refuse anything but finite numbers.
+
+    Complex numbers may come in QuTiP's objects, or in sparse matrices.
+    """
+    plain = unwrapped(name, value) if dtype is complex else value
     try:
-        given = np.asarray(value)
+        given = np.asarray(plain)
         if given.dtype.kind in "US" or (dtype is float and given.dtype.kind == "c"):
             raise TypeError
         array: Array = np.array(given, dtype=dtype)
@@ -81,10 +86,22 @@ def refuse_circuit(name: str, value: Any) -> None:
         )
 
 
+def ket_array(name: str, value: Any, ndim: int = 1) -> Array:
+    """Read complex numbers whose last of `ndim` axes is a ket, which may be written as a column."""
+    array = finite_array(name, value, complex)
+    return array[..., 0] if array.shape[ndim:] == (1,) else array
+
+
+def matrix_stack(name: str, value: Any) -> Array:
+    """Read a list of matrices. One that is a list of column vectors gets those as its columns."""
+    array = finite_array(name, value, complex)
+    return array[..., 0].swapaxes(1, 2).copy() if array.shape[3:] == (1,) else array
+
+
 def unit_vector(name: str, value: Any) -> Array:
-    """Normalise a state vector of any length, given as an array or a Qiskit `Statevector`."""
+    """Normalise a state vector of any length: an array, a column, a `Statevector` or a `Qobj`."""
     refuse_circuit(name, value)
-    vector = finite_array(name, value, complex)
+    vector = ket_array(name, value)
     if vector.ndim != 1:
         raise ValueError(f"{name} must be a state vector, got shape {vector.shape}.")
     norm = float(np.linalg.norm(vector))

@@ -1,4 +1,4 @@
-"""Counts from a state vector, with no SDK."""
+"""Counts from a known state, with no SDK."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import abs2
 from qudit_tomo.core.bits import to_levels
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
-from qudit_tomo.states.parsing import plain_state
+from qudit_tomo.states.known import DenseState, KnownState
 from qudit_tomo.states.sampling import sample_bits
-from qudit_tomo.states.terms import Terms
 
 # Limits for a sparse plan, whose shots are drawn one by one.
 MAX_DRAWN_SHOTS, MAX_DRAWN_TERMS = 10**7, 2**16
@@ -28,11 +28,12 @@ def simulate(
     white_noise: float = 0,
     seed: int | None = None,
 ) -> Counts:
-    """Sample `plan` on (1 - white_noise) |state><state| + white_noise I/d, in linear time.
+    """Sample `plan` on (1 - white_noise) rho + white_noise I/d. A pure state takes linear time.
 
     Args:
         plan: What to measure.
-        state: A vector, {level: amplitude} or a density matrix. It is normalised first.
+        state: rho, as a vector, {level: amplitude} or a density matrix, also one of an SDK or of
+            QuTiP. It is normalised first.
         shots: For each basis; None gives exact probabilities. The count of a single projector is
             a Poisson draw whose mean is `shots` times its probability.
         white_noise: The weight of the maximally mixed state.
@@ -42,12 +43,13 @@ def simulate(
     [0, 100, 0]
     """
     dimension = check_plan(plan).dimension
-    known = plain_state(state, plan.register, dimension, "state")
+    checks.refuse_circuit("state", state)
+    known = as_state(state, plan.register, dimension, "state")
     white_noise = checks.fraction("white_noise", white_noise)
     totals = None if shots is None else np.array(plan.split_shots(shots))
     rng = np.random.default_rng(checks.check_seed(seed))
     if plan.is_sparse:
-        tallies = _drawn_tallies(plan, known.terms(), shots, white_noise, rng)
+        tallies = _drawn_tallies(plan, known, shots, white_noise, rng)
         return Counts.copy_of(Counts(plan, tallies), simulated=True)
     checks.check_cells(len(plan.labels), plan.outcomes)
     table, place = np.zeros((len(plan.labels), plan.outcomes)), plan.register.place
@@ -70,14 +72,22 @@ def simulate(
 
 
 def _drawn_tallies(
-    plan: Plan, terms: Terms, shots: int | None, white_noise: float, rng: np.random.Generator
+    plan: Plan, state: KnownState, shots: int | None, white_noise: float, rng: np.random.Generator
 ) -> list[Counter[int]]:
-    checks.whole_number("The number of terms", len(terms), 1, MAX_DRAWN_TERMS)
+    parts, weights = [state], np.ones(1)
+    if not state.is_pure:
+        weights = abs2(state.root()).sum(axis=0)
+        parts = [DenseState(column) for column in (state.root() / np.sqrt(weights)).T]
+    mixture = [part.terms() for part in parts]
+    checks.whole_number("The number of terms", max(map(len, mixture)), 1, MAX_DRAWN_TERMS)
     if shots is None:
         raise ValueError("A sparse plan holds no table of exact probabilities; give it shots.")
     shots, tallies = checks.whole_number("shots", shots, 1, MAX_DRAWN_SHOTS), []
     for angles in (None, *plan.angles):
-        read = sample_bits(terms, plan.qubits, angles, shots, rng)
+        each = zip(mixture, rng.multinomial(shots, weights / weights.sum()), strict=True)
+        read = np.vstack(
+            [sample_bits(terms, plan.qubits, angles, n, rng) for terms, n in each if n]
+        )
         noisy = rng.random(shots) < white_noise
         read[noisy] = rng.integers(2, size=(noisy.sum(), plan.qubits))
         tallies.append(Counter(to_levels(read)))

@@ -23,6 +23,7 @@ from qudit_tomo.measurements.labels import distinct_labels
 from qudit_tomo.measurements.pulses import Pulse, pulses_for
 from qudit_tomo.measurements.schemes import SCHEMES, adapted_bases, checked_size, scheme_bases
 from qudit_tomo.measurements.unbiased import unbiased_kets
+from qudit_tomo.states.parsing import pure_vector
 
 __all__ = ["SCHEMES", "Plan", "check_plan"]
 
@@ -148,7 +149,7 @@ class Plan:
         dims: Sequence[int] | None = None,
         encoded: bool = False,
     ) -> Plan:
-        """Make the tree bases that are most informative for states near the vector `guess`.
+        """Make the tree bases that are most informative for states near the pure state `guess`.
 
         `dims` has the levels of each site. With `encoded`, the trees follow the bits of the qubits
         that hold them.
@@ -157,7 +158,7 @@ class Plan:
             >>> Plan.for_state([1, 1j, 0], bases=4)
             Plan(dimension=3, bases=4, scheme='tree')
         """
-        vector = checks.unit_vector("guess", guess)
+        vector = pure_vector(guess, "guess")
         levels, _, bases = checked_size(len(vector), bases)
         size = _held_in([levels] if dims is None else checked_dims(dims)) if encoded else levels
         plain = cls.from_parts(levels, [ComputationalBasis(size)], dims, encoded=encoded)

@@ -21,8 +21,10 @@ from qudit_tomo.backends.qiskit.region import TRANSPILE_OPTIONS, Region
 from qudit_tomo.backends.qiskit.targets import aer_method
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.foreign import is_qobj
 from qudit_tomo.experiment.data import METADATA_KEY
 from qudit_tomo.runner.dispatch import job_seed
+from qudit_tomo.states.parsing import pure_vector
 from qudit_tomo.synthesis import Setting
 
 
@@ -185,6 +187,8 @@ def _written(circuit: QuantumCircuit, bits: Sequence[int]) -> dict[int, int]:
 def _as_circuit(prep: Any) -> QuantumCircuit:
     if isinstance(prep, QuantumCircuit):
         return prep
+    if is_qobj(prep):
+        prep = Statevector(pure_vector(prep, "prep"))
     if isinstance(prep, Statevector):
         prep = StatePreparation(prep)
     if not getattr(prep, "num_qubits", None):

@@ -25,7 +25,7 @@ RIGHT_CIRCULAR = {"H+iV": 1j, "H-iV": -1j}
 
 
 def bases_from_matrices(matrices: ArrayLike, labels: Any) -> list[Measurement]:
-    stack = checks.finite_array("matrices", matrices, complex)
+    stack = checks.matrix_stack("matrices", matrices)
     if stack.ndim != 3 or stack.shape[1] != stack.shape[2]:
         raise ValueError(f"matrices must be a list of d x d matrices, got shape {stack.shape}.")
     size = checks.whole_number("dimension", stack.shape[1], 2)
@@ -57,7 +57,7 @@ def bases_from_sites(unitaries: Any, labels: Any) -> SiteBases:
     checks.whole_number("The number of sites", len(columns), 1, checks.MAX_WIDE_QUBITS)
     bras, choices = [], []
     for site, column in enumerate(columns):
-        stack = checks.finite_array(f"The matrices of site {site}", column, complex)
+        stack = checks.matrix_stack(f"The matrices of site {site}", column)
         if stack.ndim != 3 or not stack.shape[1] == stack.shape[2] > 1:
             raise ValueError(
                 f"Site {site} needs a square matrix for each setting, got shape {stack.shape[1:]}; "
@@ -91,7 +91,7 @@ def _nearest_unitary(matrix: Array, name: str) -> Array:
 
 
 def projectors_from_vectors(vectors: ArrayLike, labels: Any) -> Projectors:
-    rows = checks.finite_array("vectors", vectors, complex)
+    rows = checks.ket_array("vectors", vectors, 2)
     if rows.ndim != 2 or min(rows.shape) < 2:
         raise ValueError(
             f"vectors must be a list of at least 2 vectors of at least 2 levels, got shape "

@@ -89,9 +89,14 @@ def bound_target(target: Any, values: Mapping[str, float] | None) -> Any:
     return binding.bound(target, values)
 
 
+def _is_amplitude(item: Any) -> bool:
+    """Tell whether an item of a list is an entry of one state vector, or a row of its column."""
+    is_row = isinstance(item, list | tuple) and len(item) == 1
+    return isinstance(item[0] if is_row else item, numbers.Number)
+
+
 def _target_of_each_step(target: Any, steps: int) -> list[Any]:
-    # A list of numbers is one state vector.
-    if not isinstance(target, list | tuple) or all(isinstance(x, numbers.Number) for x in target):
+    if not isinstance(target, list | tuple) or all(map(_is_amplitude, target)):
         return [target] * steps
     if len(target) != steps:
         raise ValueError(

@@ -137,5 +137,5 @@ def target_digest(target: Any) -> str:
         amplitudes = [target[level] for level in levels]
     elif not isinstance(target, tuple) and (sdk := backends.sdk_of(target)):
         amplitudes = backends.sdk_named(sdk).state_array(target)
-    rounded = checks.finite_array("target", amplitudes, complex).round(10) + 0
+    rounded = checks.ket_array("target", amplitudes).round(10) + 0
     return hashlib.sha256(" ".join(map(str, levels)).encode() + rounded.tobytes()).hexdigest()[:16]

@@ -9,6 +9,7 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array, abs2, resized
 from qudit_tomo.core.encoding import EncodedRegister
+from qudit_tomo.core.foreign import check_factors
 from qudit_tomo.core.register import Register
 from qudit_tomo.states.known import DenseState, KnownState, TermState
 
@@ -22,7 +23,8 @@ def plain_state(
     """Check and normalise a state. `backends.conversions.as_state` also takes an SDK's objects.
 
     Args:
-        value: A vector, a density matrix, {level: amplitude} or a `KnownState`.
+        value: A vector or a density matrix, also as a `Qobj`; {level: amplitude}; or a
+            `KnownState`.
         register: The sites, which say what a ket such as "021" means.
         dimension: The levels of the state, if it has fewer than the register. It may still be given
             on the whole register. With None, a qudit that needs all the qubits is padded.
@@ -39,7 +41,9 @@ def plain_state(
             return value
         array = value.vector() if value.is_pure else value.root()
     else:
-        array = _unit_array(value, name, levels)
+        for sites in register, register.carrier:
+            check_factors(name, value, sites.shape)
+        array = unit_array(value, name, levels)
     whole = len(array) in (register.dimension, 1 << (levels - 1).bit_length())
     if isinstance(register, EncodedRegister):
         array, whole = _within_qudits(array, register, name), False
@@ -70,10 +74,10 @@ def _within_qudits(array: Array, register: EncodedRegister, name: str) -> Array:
     return np.asarray(inside / np.linalg.norm(inside))
 
 
-def _unit_array(value: Any, name: str, levels: int) -> Array:
-    """Give a unit vector, or the root R of a mixed state R R^dagger of unit trace."""
+def unit_array(value: Any, name: str, levels: int | str = "d") -> Array:
+    """Give a unit vector, or the root R of a mixed state R R^dagger, its largest column last."""
     checks.refuse_circuit(name, value)
-    array = checks.finite_array(name, value, complex)
+    array = checks.ket_array(name, value)
     if array.ndim == 2 and array.shape[0] == array.shape[1]:
         array = _root(array, name)
     elif array.ndim != 1:
@@ -84,6 +88,16 @@ def _unit_array(value: Any, name: str, levels: int) -> Array:
     if not array.any():
         raise ValueError(f"{name} is the zero vector; give a state with some amplitude.")
     return np.asarray(array / np.linalg.norm(array))
+
+
+def pure_vector(value: Any, name: str) -> Array:
+    """Give the unit vector of a pure state of any length, which may come as a density matrix."""
+    if (array := unit_array(value, name)).ndim > 1:
+        raise ValueError(
+            f"{name} is a mixed state, where a pure one is needed; give a state vector, such as "
+            "its dominant eigenvector."
+        )
+    return array
 
 
 def _root(matrix: Array, name: str) -> Array:

@@ -14,7 +14,7 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.progress import progress
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan, check_plan
-from qudit_tomo.states.parsing import plain_state
+from qudit_tomo.states.parsing import plain_state, pure_vector
 from qudit_tomo.studies.cases import (
     DEFAULT_BASES,
     DEFAULT_SCHEMES,
@@ -79,7 +79,7 @@ def study(
     if dimension is None and state is None and plan is None:
         raise ValueError("A study needs a dimension, for random states, or your own state or plan.")
     plans = [] if plan is None else list(map(check_plan, listed("plan", plan)))
-    vector = None if state is None else checks.unit_vector("state", state)
+    vector = None if state is None else pure_vector(state, "state")
     if dimension is not None:
         systems = systems_of(dimension)
     elif vector is not None and not plans:

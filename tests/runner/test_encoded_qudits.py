@@ -225,7 +225,7 @@ def test_bad_qudits_are_refused_before_any_shot():
         tomo.collect(tomo.Plan((3, 3), scheme="local"), prep, backend)
     with pytest.raises(ValueError, match=r"take 1 \+ 2 = 3 qubits"):
         tomo.collect(tomo.Plan((2, 3), encoded=True), prep, backend)
-    with pytest.raises(ValueError, match=r"0\.333 of its weight outside"):
+    with pytest.raises(ValueError, match=r"0\.667 of its weight outside"):
         tomo.certify(prep, backend, dimension=(3, 3), qubits=[0, 2, 1, 3])
     with pytest.raises(ValueError, match="only qubits can hold"):
         tomo.run(cirq_prep(PAIR, (3, 3)), dimension=(2, 4))
