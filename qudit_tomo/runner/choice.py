@@ -16,7 +16,7 @@ from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
 from qudit_tomo.estimators.sparse.bases import automatic_plan, safe_plan
 from qudit_tomo.measurements import Kind
-from qudit_tomo.measurements.schemes import settings_of
+from qudit_tomo.measurements.schemes import adapted_bases, settings_of
 from qudit_tomo.states.known import KnownState
 from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
 
@@ -87,9 +87,9 @@ def first_plan(
             if adapted := _adapted_plan(known, sites, levels, bases):
                 return adapted
             scheme = "local" if set(shape) == {2} else scheme
-        # Adapted trees span the d levels, so they pool only with bases that do too.
+        # The later rounds are bitwise trees too (benchmarks/encoded.py).
         if rounds > 1 and set(shape) == {2} and levels.bit_count() > 1 and not dims:
-            scheme = "tree"
+            scheme = "bitwise"
         if method == "analytic" and set(shape) != {2}:
             scheme = "tree"
     if set(shape) == {2}:
@@ -106,9 +106,13 @@ def first_plan(
 
 
 def adapted_like(plan: Plan, guess: Array, bases: int) -> Plan:
-    """Suit trees to `guess` for a later round, on the levels that the settings of `plan` span."""
-    dims, encoded = plan.dims if plan.encoded else None, plan.encoded or plan.levels > len(guess)
-    return Plan.for_state(guess, bases=bases, dims=dims, encoded=encoded)
+    """Suit trees to `guess` on the levels that the settings of `plan` span.
+
+    The guess may go on past the plan's dimension, with the amplitudes that have leaked.
+    """
+    parts = adapted_bases(checks.unit_vector("guess", guess), plan.register, plan.levels, bases)
+    dims = plan.dims if plan.encoded else None
+    return Plan.from_parts(plan.dimension, parts, dims, encoded=plan.encoded)
 
 
 def packing_diagnostics(plan: Plan, register: Register) -> list[Diagnostic]:
@@ -162,10 +166,9 @@ def _adapted_plan(program: Program, sites: Register, levels: int, bases: int) ->
     else:
         suits = automatic_scheme(levels, shape) == "tree"
     intended = program.ideal_state() if suits and levels <= math.prod(shape) else None
-    guess = None if intended is None else sites.pick(intended, levels)
-    if guess is None or np.linalg.norm(guess) ** 2 < MIN_INTENDED_WEIGHT:
+    if intended is None or np.linalg.norm(sites.pick(intended, levels)) ** 2 < MIN_INTENDED_WEIGHT:
         return None
-    encoded = isinstance(sites, EncodedRegister)
-    return Plan.for_state(
-        guess, bases=bases, dims=sites.shape if encoded else None, encoded=encoded
-    )
+    # On qubits, trees that follow the bits are as accurate, and take about half the gates.
+    size = sites.shape if isinstance(sites, EncodedRegister) else levels
+    fixed = Plan(size, encoded=set(shape) == {2})
+    return adapted_like(fixed, sites.pick(intended, fixed.levels), bases)

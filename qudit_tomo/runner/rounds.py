@@ -7,6 +7,7 @@ from qudit_tomo.core.advice import option
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.estimators.dense.fitted import DenseFit
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.choice import adapted_like
@@ -37,7 +38,15 @@ def round_shots(shots: int, round_: int, rounds: int) -> int:
 
 def next_plan(counts: Counts, bases: int) -> Plan:
     """Adapt bases to the best estimate that the counts so far give."""
-    return adapted_like(counts.plan, estimate_quietly(counts, "likelihood", None).state, bases)
+    return plan_after(estimate_quietly(counts, "likelihood", None), bases)
+
+
+def plan_after(result: Result, bases: int) -> Plan:
+    """Adapt bases to a result, and to any part of it that has leaked to levels that they read."""
+    fit, guess = result.fit, result.state
+    if isinstance(fit, DenseFit) and fit.model.levels > len(guess):
+        guess = fit.model.dominant
+    return adapted_like(result.counts.plan, guess, bases)
 
 
 def next_shots(spent: int, cap: int, bound: float | None, precision: float, levels: int = 2) -> int:

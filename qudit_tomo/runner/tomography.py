@@ -90,8 +90,7 @@ class Tomography(Policy):
         if counts is not None and self.rounds > 1:
             return _round(rounding.next_plan(counts, self.plan.bases), shots)
         if counts is not None and self.adapts:
-            guess = self._estimate(counts).state
-            return _round(adapted_like(self.plan, guess, self.plan.bases), shots)
+            return _round(rounding.plan_after(self._estimate(counts), self.plan.bases), shots)
         return _round(self.plan, shots)
 
     def _next_shots(self, spent: int, bound: float | None) -> int:

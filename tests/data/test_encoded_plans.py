@@ -102,6 +102,19 @@ def test_a_bitwise_tree_costs_no_more_than_the_whole_register(size, most, rng):
     assert adapted <= cx_count(tomo.Plan.for_state(haar(whole, rng)))
 
 
+def test_auto_follows_the_bits_and_suits_the_leaked_levels_too(rng):
+    prep = qiskit_prep(vector := haar(8, rng))
+    for options in {}, {"rounds": 2}:
+        assert (
+            tomo.preview(prep, dimension=5, **options).two_qubit_gates
+            == tomo.preview(prep, **options).two_qubit_gates
+        )
+        with pytest.warns(tomo.TomographyWarning, match="Leakage"):
+            result = tomo.run(prep, dimension=5, seed=1, **options)
+        assert infidelity(result.state, vector[:5]) < 0.001
+        assert result.leakage == pytest.approx(np.linalg.norm(vector[5:]) ** 2, abs=0.015)
+
+
 def test_a_bitwise_tree_finds_the_state_on_qubits_alone(rng):
     state = haar(5, rng)
     for prep in qiskit_prep(state), cirq_prep(state, (2, 2, 2)):
