@@ -71,6 +71,11 @@ class EncodedRegister(Register):
     def is_numbered(self) -> bool:
         return self.qubits.is_numbered
 
+    @property
+    def groups(self) -> Register:
+        """The groups of qubits as sites, each with all the levels that its qubits have."""
+        return Register(tuple(1 << count for count in qubits_for(self.dims)), self.little_endian)
+
     def in_order_of(self, sdk: str) -> Register:
         return self.qubits.in_order_of(sdk)
 
@@ -84,9 +89,8 @@ class EncodedRegister(Register):
 
     def leaked_shares(self, populations: Array) -> tuple[float, ...]:
         """Sum, for each site, the populations of the outcomes in which it is past its levels."""
-        groups = Register(tuple(1 << count for count in qubits_for(self.dims)), self.little_endian)
         return tuple(
-            float(groups.split(populations, [site])[levels:].sum())
+            float(self.groups.split(populations, [site])[levels:].sum())
             for site, levels in enumerate(self.dims)
         )
 

@@ -1,26 +1,34 @@
 """Median infidelities with their interquartile ranges."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.plots.canvas import GREY, new_figure
+from qudit_tomo.plots.canvas import COLUMNS, GREY, given_axes, new_figure, whole_figure
 
-COLUMNS = 3
 FLOOR = 1e-16
 
 
-def curves(panels: Mapping[str, Mapping[str, Array]], xlabel: str, goal: float | None) -> Figure:
+def curves(
+    panels: Mapping[str, Mapping[str, Array]], xlabel: str, goal: float | None, own: Any = None
+) -> Figure:
     """Draw rows of (x, lower quartile, median, upper quartile), by panel title and label.
 
-    With a `goal`, each row ends with the 90th percentile, by which the goal is judged.
+    With a `goal`, each row ends with the 90th percentile, by which the goal is judged. `own` has
+    the user's axes, if any.
     """
-    columns, rows = min(len(panels), COLUMNS), -(-len(panels) // COLUMNS)
-    figure = new_figure(2 + 4 * columns, 4 * rows)
-    grid = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+    grid = given_axes(own, (len(panels),), "one for each panel of the study")
+    if not grid:
+        columns, rows = min(len(panels), COLUMNS), -(-len(panels) // COLUMNS)
+        figure = new_figure(2 + 4 * columns, 4 * rows)
+        grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).ravel())
+        figure.supylabel("infidelity: median and interquartile range", fontsize=10)
+    else:
+        grid[0].set_ylabel("infidelity")
     for axes, (title, lines) in zip(grid, panels.items(), strict=False):
         for label, points in lines.items():
             x, low, median, high, *ninth = points[np.argsort(points[:, 0])].clip(FLOOR).T
@@ -41,5 +49,4 @@ def curves(panels: Mapping[str, Mapping[str, Array]], xlabel: str, goal: float |
     for axes in grid[len(panels) :]:
         axes.remove()
     grid[0].legend(fontsize=8)
-    figure.supylabel("infidelity: median and interquartile range", fontsize=10)
-    return figure
+    return whole_figure(grid[0])

@@ -4,24 +4,30 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.core.register import Register
-from qudit_tomo.plots.canvas import MAX_KETS, captioned_figure, label_kets
+from qudit_tomo.plots.canvas import MAX_KETS, Caption, Ticks, captioned_figure, label_kets
 
 # More bars hide each other, and more cells are smaller than a pixel.
 MAX_LEVELS = {"bars": 32, "heatmap": 1024}
 BAR_WIDTH = 0.72
 
 
-def checked_style(style: str | None, levels: int) -> str:
+def checked_style(style: str | None, levels: int, given: Sequence[Axes] = ()) -> str:
+    """Check the style, or choose the one that suits the size, or the axes that are `given`."""
+    allowed = {"bars" if axes.name == "3d" else "heatmap" for axes in given}
     if style is None:
-        style = "bars" if levels <= MAX_KETS else "heatmap"
-    if levels > MAX_LEVELS[checks.one_of("style", style, tuple(MAX_LEVELS))]:
+        style = min(allowed, default="bars" if levels <= MAX_KETS else "heatmap")
+    if allowed - {checks.one_of("style", style, tuple(MAX_LEVELS))}:
+        raise ValueError(
+            f'The style "{style}" does not suit these axes. Bars need axes that were all made with '
+            'projection="3d", and a heatmap needs plain ones.'
+        )
+    if levels > MAX_LEVELS[style]:
         raise ValueError(
             f"A density matrix of {levels:,} levels is too large to draw: bars take "
             f"{MAX_LEVELS['bars']} levels, and a heatmap {MAX_LEVELS['heatmap']:,}. Plot the "
@@ -30,35 +36,39 @@ def checked_style(style: str | None, levels: int) -> str:
     return style
 
 
-def density_figure(
-    matrices: Mapping[str, Array],
-    register: Register,
-    style: str,
-    title: str,
-    warnings: Sequence[str],
-) -> Figure:
-    """Draw each matrix's real part above its imaginary part, all on one scale."""
-    figure = captioned_figure(1.5 + 4.6 * len(matrices), 8.6, title, warnings)
+def panels(columns: int, style: str, caption: Caption | None) -> list[Axes]:
+    figure = captioned_figure(1.5 + 4.6 * columns, 8.6, caption)
     options = {"projection": "3d"} if style == "bars" else {}
-    grid = figure.subplots(2, len(matrices), squeeze=False, subplot_kw=options)
-    entries = np.array([[matrix.real, matrix.imag] for matrix in matrices.values()])
-    top, levels = float(np.abs(entries).max()), entries.shape[-1]
+    return list(figure.subplots(2, columns, squeeze=False, subplot_kw=options).ravel())
+
+
+def draw_matrices(
+    grid: Sequence[Axes], matrices: Mapping[str, Array], ticks: Ticks, style: str, remark: str
+) -> None:
+    """Draw the real parts, and on any further axes the imaginary parts, all on one scale."""
+    parts = {f"{name}: real part": matrix.real for name, matrix in matrices.items()}
+    parts |= {f"{name}: imaginary part": matrix.imag for name, matrix in matrices.items()}
+    entries = np.array(list(parts.values()))
+    top = float(np.abs(entries).max()) or 1.0
     colours = ScalarMappable(Normalize(-top, top), "coolwarm" if style == "bars" else "RdBu_r")
-    for column, name, parts in zip(grid.T, matrices, entries, strict=True):
-        for axes, kind, part in zip(column, ("real", "imaginary"), parts, strict=True):
-            axes.set_title(f"{name}: {kind} part")
-            if style == "bars":
-                _draw_bars(axes, part, colours, register)
-                axes.set_zlim(min(0, entries.min()), top)
-            else:
-                axes.imshow(part, norm=colours.norm, cmap=colours.cmap, interpolation="none")
-                label_kets(axes.xaxis, register, levels, bra=True, rotation=90)
-                label_kets(axes.yaxis, register, levels)
-    figure.colorbar(colours, ax=grid, shrink=0.5, pad=0.06)
-    return figure
+    panel: Any
+    for panel, (title, part) in zip(grid, parts.items(), strict=False):
+        panel.set_title(title)
+        if style == "bars":
+            _draw_bars(panel, part, colours, ticks)
+            panel.set_zlim(min(0, entries.min()), top)
+        else:
+            size = {"fontsize": "x-small"} if len(ticks) > MAX_KETS else {}
+            panel.imshow(part, norm=colours.norm, cmap=colours.cmap, interpolation="none")
+            label_kets(panel.xaxis, ticks, bra=True, rotation=90, **size)
+            label_kets(panel.yaxis, ticks, **size)
+    shrink = 0.5 if len(grid) > len(matrices) else 0.7
+    grid[0].figure.colorbar(
+        colours, ax=grid, shrink=shrink, pad=0.06, label=remark.replace("; ", ";\n")
+    )
 
 
-def _draw_bars(axes: Any, part: Array, colours: ScalarMappable, register: Register) -> None:
+def _draw_bars(axes: Any, part: Array, colours: ScalarMappable, ticks: Ticks) -> None:
     """Draw bars whose rows run towards the reader and columns to the right, as in print."""
     rows, columns = np.indices(part.shape).reshape(2, -1) - BAR_WIDTH / 2
     heights = part.ravel()
@@ -73,8 +83,8 @@ def _draw_bars(axes: Any, part: Array, colours: ScalarMappable, register: Regist
         linewidth=0.2,
     )
     size = 9 if len(part) <= 9 else 6
-    label_kets(axes.xaxis, register, len(part), fontsize=size, ha="left", rotation=-15)
-    label_kets(axes.yaxis, register, len(part), bra=True, fontsize=size, ha="right", rotation=45)
+    label_kets(axes.xaxis, ticks, fontsize=size, ha="left", rotation=-15)
+    label_kets(axes.yaxis, ticks, bra=True, fontsize=size, ha="right", rotation=45)
     for name in "xy":
         axes.tick_params(name, pad=-4)
     axes.set(xlim=(-0.5, len(part) - 0.5), ylim=(-0.5, len(part) - 0.5))

@@ -17,7 +17,7 @@ from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.provenance import Provenance
-from qudit_tomo.estimators.dense.leakage import leakage_by_site
+from qudit_tomo.estimators.dense.levels import leakage_by_site
 from qudit_tomo.inference import spectra
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.values import Estimate, Fidelity
@@ -26,6 +26,8 @@ from qudit_tomo.states.known import KnownState
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from qudit_tomo.results.pictures import Pictures
 
 FIGURES = ("expected_infidelity", "infidelity_bound", "purity", "white_noise", "leakage", "p_value")
 STDERRS = ("purity_stderr", "white_noise_stderr")
@@ -336,14 +338,21 @@ class Result:
         """
         return qiskit_state(self.reduced(range(self._register.sites)), self._register)
 
-    def plot(self, target: Any = None) -> Figure:
+    def plot(
+        self, target: Any = None, *, levels: Any = None, caption: bool = True, axes: Any = None
+    ) -> Figure:
         """Draw amplitudes and phases, measured against fitted counts, and the tree's weak nodes.
 
-        A plan that has no tree gets a histogram of the residuals in their place.
+        A plan that has no tree gets a histogram of the residuals. An empty level has no phase.
 
         Args:
             target: A state to draw beside them, as `fidelity` takes it. Of a mixed one, the
                 dominant eigenvector is drawn.
+            levels: "all", "occupied", or a list of levels or kets. None takes all, unless a large
+                pair occupies few.
+            caption: False leaves out the headline and the warnings.
+            axes: Your own Matplotlib axes, which get no caption: one for the amplitudes, two for
+                the phases too, or four.
 
         Examples:
             >>> import qudit_tomo as tomo
@@ -351,33 +360,48 @@ class Result:
             >>> result.plot([1, 1j]).axes[0].get_ylabel()
             'amplitude'
         """
-        from qudit_tomo.plots.state import MAX_LEVELS
-        from qudit_tomo.results import pictures
+        return self._pictures(target, caption, axes).overview(levels)
 
-        checks.whole_number("The dimension of a plot", len(self.fit.levels), 1, MAX_LEVELS)
-        wanted = None if target is None else self._target(target)
-        return pictures.overview(self.fit, wanted, self._caption(wanted), self.warnings)
-
-    def plot_density_matrix(self, target: Any = None, *, style: str | None = None) -> Figure:
-        """Draw the real and imaginary parts of `density_matrix()`, with the levels as kets.
+    def plot_density_matrix(
+        self,
+        target: Any = None,
+        *,
+        style: str | None = None,
+        levels: Any = None,
+        caption: bool = True,
+        axes: Any = None,
+    ) -> Figure:
+        """Draw the real and imaginary parts of `density_matrix()`. The options are as for `plot`.
 
         Args:
-            target: A state to draw beside them, as `fidelity` takes it.
             style: "bars", for up to 32 levels, or "heatmap", for up to 1024. None takes bars up to
-                16 levels.
-
-        Examples:
-            >>> import qudit_tomo as tomo
-            >>> result = tomo.estimate(tomo.simulate(tomo.Plan(2), [1, 1j], seed=1))
-            >>> result.plot_density_matrix([1, 1j], style="heatmap").axes[0].get_title()
-            'found: real part'
+                16 levels, or what suits your axes.
+            axes: For the real part and the target's, and then for the imaginary ones if wanted.
         """
-        from qudit_tomo.plots.density import checked_style
-        from qudit_tomo.results.pictures import density_matrices
+        return self._pictures(target, caption, axes).density_matrices(style, levels)
 
-        style = checked_style(style, len(self.fit.levels))
+    def plot_schmidt(
+        self, target: Any = None, *, sites: Sites = 0, caption: bool = True, axes: Any = None
+    ) -> Figure:
+        """Draw `schmidt(sites)` beside that of a pure target. The options are as for `plot`."""
+        return self._pictures(target, caption, axes).schmidt_spectrum(sites)
+
+    def plot_coincidences(
+        self, *, settings: Any = None, caption: bool = True, axes: Any = None
+    ) -> Figure:
+        """Draw the raw counts of two sites as matrices. The options are as for `plot`.
+
+        Args:
+            settings: Their labels. None takes the first six that read each site by itself.
+            axes: One for each setting.
+        """
+        return self._pictures(None, caption, axes).coincidence_matrices(settings)
+
+    def _pictures(self, target: Any, caption: bool, axes: Any) -> Pictures:
+        from qudit_tomo.results.pictures import Pictures
+
         wanted = None if target is None else self._target(target)
-        return density_matrices(self.fit, wanted, style, self._caption(wanted), self.warnings)
+        return Pictures(self.counts, self.fit, self.warnings, wanted, caption, axes)
 
     @property
     def _register(self) -> Register:
@@ -385,10 +409,6 @@ class Result:
 
     def _target(self, target: Any) -> KnownState:
         return as_state(target, self._register, self.counts.plan.dimension)
-
-    def _caption(self, target: KnownState | None) -> str:
-        headline = text.headline(self.counts, self.fit)
-        return headline if target is None else f"{headline}; fidelity {self.fidelity(target)}"
 
     def _summary(self) -> text.Summary:
         is_pair = text.shows_schmidt_number(self._register)

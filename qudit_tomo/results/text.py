@@ -10,7 +10,7 @@ import numpy as np
 
 from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
-from qudit_tomo.estimators.dense.leakage import leakage_by_site
+from qudit_tomo.estimators.dense.levels import leakage_by_site
 from qudit_tomo.inference.amplitudes import FIELDS, MAX_FAINT_MODULUS, UNKNOWN_PHASE
 from qudit_tomo.inference.fitted import FittedState
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -84,8 +84,12 @@ class Study:
             raise ValueError(f"dimension must be one of this study's: {systems}.")
         return [row for row in rows if fills_qubits(row.dimension) or not row.takes_qubits] or rows
 
-    def plot(self) -> Figure:
-        """Draw the infidelity against the dimension if that varies, and else against the shots."""
+    def plot(self, *, axes: Any = None) -> Figure:
+        """Draw the infidelity against the dimension if that varies, and else against the shots.
+
+        Args:
+            axes: Your own Matplotlib axes, one for each panel.
+        """
         from qudit_tomo.plots.curves import curves
 
         # Registers of different shapes lie on no one curve, so each has a panel.
@@ -101,7 +105,8 @@ class Study:
             quantiles = row.lower_quartile, row.median, row.upper_quartile, row.percentile_90
             panels[title][label].append((x, *quantiles))
         arrays = {t: {k: np.array(v) for k, v in lines.items()} for t, lines in panels.items()}
-        return curves(arrays, "dimension" if by_dimension else "shots in all", self.infidelity)
+        xlabel = "dimension" if by_dimension else "shots in all"
+        return curves(arrays, xlabel, self.infidelity, axes)
 
     def _advice(self, goal: float, system: System) -> list[str]:
         """Word the advice.

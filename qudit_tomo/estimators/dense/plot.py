@@ -27,8 +27,10 @@ def draw_checks(upper: Axes, lower: Axes, counts: CountData, uncertainty: Uncert
     if counts.plan.kinds & TREE_KINDS:
         layout, errors = node_errors(counts, uncertainty)
         draw_tree(lower, layout, errors, weak_threshold(counts, errors))
+        if counts.plan.encoded:
+            lower.set_xlabel("level of the qubits")
     elif counts.exact:
-        lower.remove()
+        lower.set_axis_off()
     else:
         draw_residuals(lower, seen, fitted)
 

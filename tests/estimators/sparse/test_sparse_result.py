@@ -77,7 +77,7 @@ def test_printing_and_plots_name_the_levels(result):
     labels = [
         label.get_text() for axes in result.plot(TERMS).axes for label in axes.get_xticklabels()
     ]
-    assert "|1000000..0000001>" in labels
+    assert "|1000000..0000001\u27e9" in labels
     assert result.plot_density_matrix(TERMS, style="heatmap").axes[0].images[0].get_size() == (3, 3)
 
 
