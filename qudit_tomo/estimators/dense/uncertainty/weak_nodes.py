@@ -6,7 +6,7 @@ x^2 a b / (a + b). Each height has an array of shape (nodes,).
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, resized
+from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.fit import has_tree
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
@@ -23,14 +23,15 @@ def node_errors(counts: CountData, uncertainty: Uncertainty) -> tuple[TreeLayout
     state, (rival_distance, rival_state) = uncertainty.state.dominant, uncertainty.rival
     analytic = fit_analytic(counts) if has_tree(counts.plan) else None
     layout = TreeLayout(len(state)) if analytic is None else analytic.data.layout
-    vector = layout.spread(resized(state, layout.size))
+    place = counts.plan.register.place
+    vector = layout.spread(place(state, layout.size))
     masses = abs2(vector)
     phase_shifts = (
-        layout.spread(resized(uncertainty.state_cov_root, layout.size)) * vector.conj()
+        layout.spread(place(uncertainty.state_cov_root, layout.size)) * vector.conj()
     ).imag
     # The curvature at one solution cannot show that a node has another, but the rival can.
     rival = state if rival_state is None else rival_state
-    overlaps = layout.spread(resized(rival, layout.size)) * vector.conj()
+    overlaps = layout.spread(place(rival, layout.size)) * vector.conj()
     phase_errors = []
     for _ in range(layout.heights):
         left, right = masses[0::2], masses[1::2]
