@@ -12,7 +12,7 @@ from qudit_tomo.core.advice import for_command
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.measurements import Kind
-from qudit_tomo.measurements.pulses import pulses_for, site_vectors, sites_of
+from qudit_tomo.measurements.pulses import site_vectors, sites_of
 
 # The most levels for which a sheet is written: one that has a row for each pair of levels, and one
 # that has a row for each level.
@@ -95,7 +95,9 @@ def _site_vectors(plan: Plan) -> Rows:
     yield "setting", "site", "digit", "level", "re", "im"
     for part, rows in plan.rows():
         for setting, label in enumerate(plan.labels[rows]):
-            for site, matrix in enumerate(site_vectors(part, setting, sites_of(part, plan.dims))):
+            for site, matrix in enumerate(
+                site_vectors(part, setting, sites_of(part, plan.register.carrier.dims))
+            ):
                 yield from ((label, site, *entry) for entry in _amplitudes(matrix))
 
 
@@ -114,7 +116,7 @@ def _rotations(plan: Plan) -> Rows:
 def _pulses(plan: Plan, coupling: Any) -> Rows:
     _check_size(max(plan.dims), MAX_LEVELS)
     yield "setting", "step", "site", "first", "second", "theta", "phi"
-    for label, pulses in zip(plan.labels, pulses_for(plan.parts, plan.dims, coupling), strict=True):
+    for label, pulses in zip(plan.labels, plan.pulses(coupling), strict=True):
         for step, (*where, theta, phi) in enumerate(pulses, 1):
             yield label, step, *where, *_digits(theta, phi)
 

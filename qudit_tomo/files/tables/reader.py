@@ -181,7 +181,7 @@ def _levels(found: TableContent, plan: Plan, order: Sequence[str]) -> dict[str, 
                 f"{listing(map(repr, reversed(places)))}; give the columns projector,count."
             )
         return dict.fromkeys(places, 0)
-    shape = plan.dims
+    shape = plan.register.carrier.dims
     if plan.dimension < plan.outcomes:
         shape = (2,) * (plan.outcomes - 1).bit_length()
     return named_levels(places, shape, plan.outcomes, order, plan.scheme == Kind.PAULI, found)
