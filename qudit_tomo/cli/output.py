@@ -19,7 +19,7 @@ from qudit_tomo.files.checkpoints.log import is_job_log
 from qudit_tomo.files.saved import dumps, is_saved, load, save
 from qudit_tomo.results.text import CSV_HEADER
 
-PICTURES = ("plot", "bars", "heatmap")
+PICTURES = ("plot", "bars", "heatmap", "schmidt", "coincidences")
 OUTPUTS = ("out", *PICTURES)
 
 

@@ -30,10 +30,10 @@ SHOWN_LEVELS = 64
 # Each is a flag that names a file, and a style of `Result.plot_density_matrix`.
 STYLES = ("bars", "heatmap")
 # The flags that ask something of a result, beside those that choose the estimator.
-QUESTIONS = ("target", "observable", "entropy", "negativity", "plot", *STYLES)
+QUESTIONS = ("target", "observable", "entropy", "negativity", *output.PICTURES)
 CERTIFICATE_FIELDS = (
     *("value", "stderr", "lower", "entangled", "separable_limit"),
-    *("shots", "settings", "mitigated", "acceptance"),
+    *("shots", "settings", "mitigated", "acceptance", "leakage_by_site"),
 )
 NO_FLOOR = "not computed at this size; qudit-tomo certify gives one"
 
@@ -62,6 +62,9 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     add("--plot", metavar="FILE", help="draw the result, as PNG, PDF or SVG")
     add("--bars", metavar="FILE", help="draw the density matrix as bars, beside the target's")
     add("--heatmap", metavar="FILE", help="draw it as a heat map")
+    add("--schmidt", metavar="FILE", help="draw the Schmidt spectrum between site 0 and the rest")
+    add("--coincidences", metavar="FILE", help="draw the counts of two sites as matrices")
+    add("--no-caption", action="store_true", help="draw with no headline and no warnings")
 
 
 def _sites(listed: str) -> list[int]:
@@ -91,6 +94,10 @@ def checked_target(
         # A sparse result draws only its few terms.
         if not _may_be_sparse(options, register, program):
             raise
+    if options.schmidt:
+        Subsystem.one_side(register, 0)
+    if options.coincidences and register.sites != 2:
+        raise ValueError(f"--coincidences needs two sites, got {register.dims}; leave it out.")
     for given in options.observable or []:
         as_operator(inputs.read_operator(given), register, dimension)
     for sites in _groups(options, "entropy"):
@@ -147,6 +154,9 @@ def described(outcome: Result | Certificate, target: Any, options: Namespace) ->
         if not options.json:
             return str(replace(outcome, warnings=tuple(warnings)))
         fields = {name: getattr(outcome, name) for name in CERTIFICATE_FIELDS}
+        fields["schmidt_number"] = (
+            outcome.schmidt_number() if outcome.design.sites.sites == 2 else None
+        )
     else:
         rows, answers = _answers(outcome, target, options)
         if not options.json:
@@ -162,11 +172,17 @@ def described(outcome: Result | Certificate, target: Any, options: Namespace) ->
 
 
 def draw(result: Result, target: Any, options: Namespace) -> None:
+    caption = not options.no_caption
     if options.plot:
-        result.plot(target).savefig(options.plot, dpi=150)
+        result.plot(target, caption=caption).savefig(options.plot, dpi=150)
     for style in STYLES:
         if path := getattr(options, style):
-            result.plot_density_matrix(target, style=style).savefig(path, dpi=150)
+            result.plot_density_matrix(target, style=style, caption=caption).savefig(path, dpi=150)
+    if options.schmidt:
+        pure = target if target is not None and target.is_pure else None
+        result.plot_schmidt(pure, caption=caption).savefig(options.schmidt, dpi=150)
+    if options.coincidences:
+        result.plot_coincidences(caption=caption).savefig(options.coincidences, dpi=150)
 
 
 def _answers(
@@ -213,5 +229,7 @@ def _result_fields(result: Result) -> dict[str, Any]:
         **{name: getattr(plan, name) for name in ("dimension", "bases", "labels")},
         "counts": counts.bit_strings() if counts.is_listed else counts.table.tolist(),
         **{name: getattr(result, name) for name in (*names, "method", "scheme", "rank")},
+        # JSON has no NaN.
+        "leakage_by_site": [None if math.isnan(x) else x for x in result.leakage_by_site],
         "amplitudes": [dict(zip(FIELDS, row, strict=True)) for row in table.tolist()],
     }
