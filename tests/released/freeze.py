@@ -33,6 +33,15 @@ RUNS = {
     "sparse": lambda **kept: tomo.run(ghz(5), FakeManilaV2(), scheme="sparse", shots=500, **kept),
     "certify": lambda **kept: tomo.certify(ghz(3), FakeManilaV2(), shots=4000, **kept),
 }
+# The same for those that 0.4.0 added.
+ENCODED_RUNS = {
+    "encoded": lambda **kept: tomo.run(
+        ansatz(3), FakeManilaV2(), dimension=(3, 2), shots=2000, **kept
+    ),
+    "certify-encoded": lambda **kept: tomo.certify(
+        ansatz(3), FakeManilaV2(), dimension=(3, 2), target=[1, 0, 0, 0, 1j, 0], shots=4000, **kept
+    ),
+}
 
 
 def lab_samples(rng):
@@ -44,6 +53,8 @@ def lab_samples(rng):
         "polarisations": tomo.Plan.from_labels(words("HVDR", 2), right_circular="H-iV"),
         "projectors": tomo.Plan.from_projectors(kets, labels=[f"mode {k}" for k in range(12)]),
         "matrices": tomo.Plan.from_matrices(tomo.Plan(3).matrices(), labels=["a", "=b", "007"]),
+        "bitwise": tomo.Plan(5, scheme="bitwise"),
+        "encoded": tomo.Plan((3, 5), scheme="local", encoded=True),
         "unbiased": tomo.Plan.mutually_unbiased((3, 3)),
     }
     exposure, efficiency = rng.integers(1, 10, (5, 1)), np.array([1, 0.6, 0.8])
@@ -70,7 +81,8 @@ def lab_samples(rng):
 
 def freeze(folder):
     folder.mkdir()
-    runs = {n: run(seed=1, checkpoint=folder / f"checkpoint-{n}.jsonl") for n, run in RUNS.items()}
+    calls = (RUNS | ENCODED_RUNS).items()
+    runs = {n: run(seed=1, checkpoint=folder / f"checkpoint-{n}.jsonl") for n, run in calls}
     samples = lab_samples(np.random.default_rng(1)) | {
         "plan-sparse": runs["sparse"].counts.plan,
         "counts-sparse": runs["sparse"].counts,
@@ -78,6 +90,8 @@ def freeze(folder):
         "result-device": runs["device"],
         "result-cirq-rounds": runs["cirq-rounds"],
         "certificate": runs["certify"],
+        "result-encoded": runs["encoded"],
+        "certificate-encoded": runs["certify-encoded"],
     }
     for name, sample in samples.items():
         tomo.save(sample, folder / f"{name}.json")
