@@ -75,7 +75,7 @@ class Estimate(_Pair):
 
     @property
     def shot_stderr(self) -> float:
-        """The statistical part: the scatter if the counts and their calibration were taken again."""
+        """The statistical part: the scatter if the counts and the calibration were retaken."""
         return float(self.stderr * (1 - self._model_share) ** 0.5)
 
     @property
@@ -90,7 +90,7 @@ class Estimate(_Pair):
         return estimate
 
     def within_span(self, span: float) -> Estimate:
-        """Limit the error to half the range of the quantity, since two such bars reach all of it."""
+        """Limit the error to half the range of the quantity, which two such bars then cover."""
         return (
             self if 2 * self.stderr <= span else self.scaled(self.value, span / (2 * self.stderr))
         )

@@ -63,7 +63,7 @@ class NoisyState:
 
     @cached_property
     def without_jumps(self) -> NoisyState:
-        """The state without the terms that have rows. Its parameters are the first of this one's."""
+        """The state less the terms with rows. Its parameters are the first of this one's."""
         return replace(self, noise=tuple(term for term in self.noise if not term.has_rows))
 
     def parameters(self) -> Array:

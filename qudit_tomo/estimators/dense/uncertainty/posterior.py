@@ -133,7 +133,7 @@ def noise_posterior(
     groups: Sequence[tuple[Site, ...]],
     inflation: float = 1.0,
 ) -> NoisePosterior:
-    """Draw the noise. `fisher` holds it fixed, and `inflation` scales the variance of the counts."""
+    """Draw the noise. `fisher` holds it fixed, and `inflation` scales the counts' variance."""
     point, weights = fisher.point, fisher.weights
     kinds = noise_kinds(state, groups, detailed=True)
     entries = sum(len(kind.members) for kind in kinds) * len(weights)

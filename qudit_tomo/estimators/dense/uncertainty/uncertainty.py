@@ -111,7 +111,7 @@ class Uncertainty:
         return root if shifts is None else np.vstack([root, shifts])
 
     def variances(self, observable: Observable) -> Variances:
-        """Give the parts of the mean squared error of tr(O rho), for the fitted rho at unit trace."""
+        """Give the parts of the mean squared error of tr(O rho), with rho at unit trace."""
         span, reach = observable.span, _reach(self.shot_noise.expected_infidelity, self.rival)
         _, spread = moments_in(self.state.dominant, observable)
         gap = min(span * reach**0.5, span * reach + 2 * (reach * spread) ** 0.5)
