@@ -1,6 +1,5 @@
 """Fidelities and error bars under gate-level noise. Run: python -m benchmarks.noisy_states"""
 
-import itertools
 import os
 import time
 
@@ -9,7 +8,7 @@ import numpy as np
 import qudit_tomo as tomo
 from benchmarks.common import main
 from tests.support.coverage import floor_gap, judged
-from tests.support.noisy_grid import (
+from tests.support.noisy_grid import CORRELATED, NOISELESS, (
     HARD_CASES,
     HELD_OUT,
     TUNED,
@@ -52,18 +51,23 @@ def tuned(rng):
 
 
 def uneven(rng):
-    """the same on other states and noises, of which one led to the probes of single sites"""
+    """the same on other states, and noise that differs from site to site"""
     grid(UNEVEN, rng)
 
 
+def correlated(rng):
+    """the same on other states, and noise that acts on several sites together"""
+    grid(CORRELATED, rng)
+
+
 def held_out(rng):
-    """the same on states and noises on which the fidelity was not tuned"""
+    """the same on states and noises on which nothing was tuned"""
     grid(HELD_OUT, rng)
 
 
 def noiseless(rng):
     """the same with no noise"""
-    grid(list(itertools.product(("ghz", "w", "cluster", "plus", "ansatz"), (4, 6), ["none"])), rng)
+    grid(NOISELESS, rng)
 
 
 def hard_cases(rng):
@@ -77,7 +81,7 @@ def hard_cases(rng):
 
 def floor(rng):
     """fidelity(target).lower with local bases on 4 qubits: under the truth, and by how much"""
-    cases = [case for case in TUNED + HELD_OUT if case[1] == 4]
+    cases = [case for case in TUNED + CORRELATED if case[1] == 4]
     cases += [(family, 4, "none") for family in ("ghz", "w", "cluster", "plus", "ansatz")]
     plan, found = tomo.Plan(16, scheme="local"), {}
     for case in cases:
@@ -89,4 +93,4 @@ def floor(rng):
 
 
 if __name__ == "__main__":
-    main(tuned, uneven, held_out, noiseless, hard_cases, floor)
+    main(tuned, uneven, correlated, held_out, noiseless, hard_cases, floor)

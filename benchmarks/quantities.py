@@ -10,7 +10,7 @@ import numpy as np
 import qudit_tomo as tomo
 from benchmarks.common import main
 from tests.support.draws import measured, measured_mixture
-from tests.support.noisy_grid import HELD_OUT, TUNED
+from tests.support.noisy_grid import CORRELATED, HELD_OUT, NOISELESS, TUNED, UNEVEN
 from tests.support.states import haar
 from tests.support.true_quantities import (
     energy,
@@ -39,15 +39,24 @@ def grid(cases, rng):
             warned.append(bool(result.warnings))
             for name, rows in errors.items():
                 found[name][case] += rows
-    sizes = sorted({case[1] for case in cases})
     print(f"{len(warned)} runs, of which {np.mean(warned):.1%} warn")
-    print(f"within 2 stderr, bias, RMS error, median stderr / RMS: on {sizes} qubits | all | worst")
+    print("within 2 stderr, bias, RMS error, median stderr / RMS | median stderr | least covered")
+    print("| cases whose mean error exceeds their RMS stderr, and the worst ratio")
     for name, by_case in found.items():
-        groups = [[r for c in cases if c[1] == size for r in by_case[c]] for size in sizes]
-        groups.append([row for group in groups for row in group])
-        worst = sorted((within_two_stderr(rows), case) for case, rows in by_case.items())[:2]
-        least = ", ".join(f"{share:.0%} {' '.join(map(str, case))}" for share, case in worst)
-        print(f"{name:<15}", " | ".join([*map(cells, groups), least]))
+        every = [row for rows in by_case.values() for row in rows]
+        share, least = min((within_two_stderr(rows), case) for case, rows in by_case.items())
+        biases = {case: bias_ratio(rows) for case, rows in by_case.items()}
+        worst, over = max(biases, key=biases.get), sum(ratio > 1 for ratio in biases.values())
+        print(
+            f"{name:<15} {cells(every)} | {np.median(np.transpose(every)[1]):.4f} | {share:.0%} "
+            f"{least} | {over} of {len(biases)}, {biases[worst]:.1f} {worst}",
+            flush=True,
+        )
+
+
+def bias_ratio(rows):
+    errors, stderrs = np.transpose(rows)
+    return abs(errors.mean()) / np.sqrt(np.mean(stderrs**2))
 
 
 def tuned(rng):
@@ -55,9 +64,24 @@ def tuned(rng):
     grid(TUNED, rng)
 
 
+def uneven(rng):
+    """the same on other states, and noise that differs from site to site"""
+    grid(UNEVEN, rng)
+
+
+def correlated(rng):
+    """the same on other states, and noise that acts on several sites together"""
+    grid(CORRELATED, rng)
+
+
 def held_out(rng):
-    """the same on other states, sizes and noises"""
+    """the same on states and noises on which nothing was tuned"""
     grid(HELD_OUT, rng)
+
+
+def noiseless(rng):
+    """the same with no noise"""
+    grid(NOISELESS, rng)
 
 
 def product_states(rng):
@@ -139,4 +163,5 @@ def wide(rng):
 
 
 if __name__ == "__main__":
-    main(tuned, held_out, product_states, white_noise, schmidt_number, wide)
+    grids = tuned, uneven, correlated, held_out, noiseless
+    main(*grids, product_states, white_noise, schmidt_number, wide)

@@ -83,6 +83,11 @@ class FittedState(ABC):
     def white_noise_stderr(self) -> float: ...
 
     @property
+    def yields_to_direct(self) -> bool:
+        """Whether a narrower direct estimate replaces its own. An old file keeps its figures."""
+        return True
+
+    @property
     def has_floor(self) -> bool:
         """Whether the `lower` limit of a fidelity is computed at this size."""
         return True

@@ -34,7 +34,7 @@ FIRST_WEIGHT, LEAST_STRENGTH = 1e-5, 1e-12
 class Evidence(NamedTuple):
     """What the counts say of w: `pulls` = `slopes` @ (w - fitted) + noise of covariance `noise`.
 
-    Shapes: `slopes` (tests, members), `pulls` (tests,), `noise` (tests, tests).
+    `pulls` has an entry for each member, and the other two are square.
     """
 
     slopes: Array
@@ -48,10 +48,11 @@ class Evidence(NamedTuple):
         values, vectors = np.linalg.eigh(information / np.outer(scales, scales))
         seen = values > 1e-9
         roots, vectors = np.sqrt(values[seen]), vectors[:, seen]
-        whitening = vectors / scales[:, None] / roots
+        # Symmetric roots vary smoothly with the counts, and so then do the draws.
+        whitening = vectors / scales[:, None] / roots @ vectors.T
         others = shifts @ whitening
-        noise = np.eye(len(roots)) + others.T @ others
-        return cls(roots[:, None] * vectors.T * scales, score @ whitening, noise)
+        noise = np.eye(len(scales)) + others.T @ others
+        return cls(vectors * roots @ vectors.T * scales, score @ whitening, noise)
 
     def gain(self, variances: Array) -> Array:
         """Give the matrix from `pulls` to the mean of independent Gaussian weights."""
@@ -62,17 +63,20 @@ class Evidence(NamedTuple):
         return rng.normal(size=(count, len(self.noise))) @ np.linalg.cholesky(self.noise).T
 
 
-def weight_changes(evidence: Evidence, fitted: Array, sizes: Array, typical: Array) -> Array:
+def weight_changes(
+    evidence: Evidence, fitted: Array, level: float, sizes: Array, typical: Array
+) -> Array:
     """Draw w - `fitted`, shape (DRAWS, members). The members of a kind stand together.
 
     Args:
         evidence: The likelihood.
         fitted: The weight of each member in the fit.
+        level: The share of the state that the fit takes for noise.
         sizes: The number of members of each kind.
         typical: Each kind's share of a typical device's noise, in any unit.
     """
     rng, members = np.random.default_rng(0), np.repeat(sizes, sizes)
-    slack = (SLACK * fitted.sum()) ** 2 / members
+    slack = (SLACK * level) ** 2 / members
     slopes = evidence.slopes
     weighed = np.linalg.solve(slopes * slack @ slopes.T + evidence.noise, slopes).T
     sweeps = FIRST_SWEEPS + DRAWS * SWEEPS_PER_DRAW
@@ -97,10 +101,10 @@ def weight_changes(evidence: Evidence, fitted: Array, sizes: Array, typical: Arr
     return np.asarray(changes + left @ evidence.gain(slack).T)
 
 
-def weight_scatter(evidence: Evidence, fitted: Array) -> Array:
+def weight_scatter(evidence: Evidence, fitted: Array, level: float) -> Array:
     """Draw how the fitted weights would differ if the counts were taken again, as rows."""
     noise = evidence.drawn_noise(DRAWS, np.random.default_rng(0))
-    return np.asarray(noise @ evidence.gain(fitted * fitted.sum()).T)
+    return np.asarray(noise @ evidence.gain(fitted * level).T)
 
 
 @compiled

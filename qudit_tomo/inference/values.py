@@ -108,6 +108,10 @@ class Estimate(_Pair):
     __rtruediv__ = _arithmetic(lambda x, c: c / x, lambda x, c: c / x**2)
     __pow__ = _arithmetic(operator.pow, lambda x, c: c * x ** (c - 1))
 
+    def within(self, low: float, high: float) -> Estimate:
+        """Keep the value and its error within the range of the quantity."""
+        return self.scaled(min(max(self.value, low), high)).within_span(high - low)
+
     def __neg__(self) -> Estimate:
         return self.scaled(-self.value)
 
@@ -149,6 +153,10 @@ class Fidelity(Estimate):
         fidelity = cls(*estimate, floor=floor)
         fidelity._model_share = estimate._model_share
         return fidelity
+
+    def replaced_by(self, estimate: Estimate) -> Fidelity:
+        """Give another estimate of the same fidelity, with this lower limit."""
+        return self.with_floor(estimate.within(0, 1), self._floor)
 
     @property
     def lower(self) -> float:

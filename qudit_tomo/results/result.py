@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
@@ -18,10 +18,9 @@ from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.estimators.dense.levels import leakage_by_site
-from qudit_tomo.inference import spectra
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.values import Estimate, Fidelity
-from qudit_tomo.results import text
+from qudit_tomo.results import quantities, text
 from qudit_tomo.states.known import KnownState
 
 if TYPE_CHECKING:
@@ -42,8 +41,9 @@ class Result:
     """The state that `estimate` found, and how far to trust it.
 
     Site i is the i-th measured qubit or qudit, and matrices come in the SDK's own order. With no
-    SDK it is the i-th entry of the plan's `dims`. An `Estimate` is always of the fitted noisy
-    state, never of `state`.
+    SDK it is the i-th entry of the plan's `dims`. An `Estimate` is always of the noisy state,
+    never of `state`. Where the counts alone fix a fidelity or an expectation better than the fit
+    does, it is their direct estimate.
 
     Attributes:
         counts: What it was found from.
@@ -182,7 +182,7 @@ class Result:
             >>> round(found.value, 2), round(found.lower, 2)
             (0.9, 0.9)
         """
-        return self.fit.fidelity(self._target(target))
+        return quantities.fidelity(self.fit, self._target(target))
 
     def expectation(self, operator: Any) -> Estimate:
         """Give tr(operator rho), such as an energy. Pauli strings need no d x d matrix.
@@ -198,7 +198,7 @@ class Result:
             >>> round(tomo.estimate(counts).expectation("XX + ZZ").value, 1)
             1.8
         """
-        return self.fit.expectation(operator_on(operator, self.counts))
+        return quantities.expectation(self.fit, operator_on(operator, self.counts))
 
     def reduced(self, sites: Sites) -> Array:
         """Give the density matrix of some sites, of unit trace.
@@ -230,9 +230,7 @@ class Result:
             >>> round(tomo.estimate(counts).entropy([0]).value, 2)
             1.0
         """
-        part = Subsystem.checked(self._register, sites)
-        checks.check_spectrum("entropy()", part.dimension)
-        return self.fit.quantity(part, spectra.entropy, spectra.entropy_gradient)
+        return quantities.entropy(self.fit, Subsystem.checked(self._register, sites))
 
     def negativity(self, sites: Sites) -> Estimate:
         """Give the sum of the moduli of the partial transpose's negative eigenvalues.
@@ -246,11 +244,7 @@ class Result:
             >>> round(tomo.estimate(counts).negativity([0]).value, 1)
             0.5
         """
-        register, side = Subsystem.one_side(self._register, sites)
-        checks.check_spectrum("negativity()", register.dimension)
-        value = partial(spectra.negativity, register=register, sites=side)
-        gradient = partial(spectra.negativity_gradient, register=register, sites=side)
-        return self.fit.quantity(Subsystem.whole(register), value, gradient)
+        return quantities.negativity(self.fit, Subsystem.one_side(self._register, sites))
 
     def schmidt(self, sites: Sites) -> Array:
         """Give the squared Schmidt coefficients of `state`, largest first.
@@ -307,14 +301,7 @@ class Result:
             >>> round(tomo.estimate(counts).quantity(lambda rho: abs(rho[0, 1])).value, 2)
             0.48
         """
-        register, levels = self._register, self.counts.plan.dimension
-        checks.check_spectrum("quantity()", levels)
-        if not callable(function):
-            raise TypeError(
-                f"function must be a function of a density matrix, got {function!r:.60}."
-            )
-        whole = Subsystem.whole(register if register.dimension == levels else Register((levels,)))
-        return self.fit.quantity(whole, partial(_real_value, function))
+        return quantities.of_matrix(self.fit, function)
 
     def to_statevector(self) -> Any:
         """Give `state` as Qiskit's `Statevector`, on the whole register. It leaves the noise out.
@@ -420,15 +407,3 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self._summary().as_html()
-
-
-def _real_value(function: Callable[[Array], Any], rho: Array) -> float:
-    returned = function(rho.copy())
-    value = np.asarray(returned)
-    is_number = value.size == 1 and value.dtype.kind in "biufc" and np.isfinite(value)
-    if not is_number or abs(value.imag) > checks.HERMITIAN_TOLERANCE * max(1.0, abs(value.item())):
-        raise ValueError(
-            f"function must return one real number that is finite, but gave {returned!r:.60}; ask "
-            "for each entry, and for real and imaginary parts, by itself."
-        )
-    return float(value.real.item())

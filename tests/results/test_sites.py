@@ -41,9 +41,12 @@ def test_qiskit_sites_are_its_qubits():
     part = qi.partial_trace(truth, [1])
     np.testing.assert_allclose(result.reduced([0, 2]), part, atol=0.02)
     np.testing.assert_allclose(result.reduced([2, 0]), part.reverse_qargs(), atol=0.02)
-    assert result.entropy([0, 2]).value == pytest.approx(qi.entropy(qi.partial_trace(rho, [1])))
+    # These two differ from those of the fitted matrix by the bias that shot noise gives it.
+    entropy = result.entropy([0, 2])
+    assert abs(entropy.value - qi.entropy(qi.partial_trace(rho, [1]))) < entropy.stderr / 4
     for site in range(3):
-        assert result.negativity(site).value == pytest.approx(qi.negativity(rho, [site]))
+        negativity = result.negativity(site)
+        assert abs(negativity.value - qi.negativity(rho, [site])) < negativity.stderr / 4
         pieces = qi.schmidt_decomposition(result.to_statevector(), [site])
         np.testing.assert_allclose(result.schmidt([site]), [piece[0] ** 2 for piece in pieces])
 

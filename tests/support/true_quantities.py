@@ -55,6 +55,7 @@ def errors_and_stderrs(result, ideal, rho):
         return abs(np.linalg.eigvalsh(matrix - np.outer(ideal, ideal.conj()))).sum() / 2
 
     pairs = {
+        "fidelity": (result.fidelity(ideal), np.vdot(ideal, rho @ ideal)),
         "energy": (result.expectation(chain), truth.expectation_value(chain)),
         "parity": (result.expectation(parity), truth.expectation_value(parity)),
         "entropy, one": (result.entropy(0), qi.entropy(qi.partial_trace(truth, sites[1:]))),

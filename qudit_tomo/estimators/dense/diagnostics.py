@@ -10,6 +10,7 @@ from qudit_tomo.estimators.dense.fitting.fit import LikelihoodFit
 from qudit_tomo.estimators.dense.fitting.goodness import REJECTED
 from qudit_tomo.estimators.dense.fitting.selection import has_spare_dof
 from qudit_tomo.estimators.dense.models.observable import Projector
+from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.estimators.tree.analytic import AnalyticFit
 from qudit_tomo.inference.thresholds import (
@@ -166,6 +167,16 @@ def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list
         )
         found.append(Diagnostic("not-converged", sentence))
     return found
+
+
+def unseen_mixture(counts: CountData, mixture: NoisyState) -> Diagnostic:
+    return Diagnostic(
+        "unseen-mixture",
+        "These settings cannot tell a pure state from a mixed one: a mixture of purity "
+        f"{mixture.ensemble.purity():.2f} gives the same counts. The state, its purity and its "
+        "entropies may be far off, though not what the settings measure directly. Add settings "
+        f"of another kind, such as those of {option('scheme', 'local')}.",
+    )
 
 
 def state_diagnostics(counts: CountData, purity: float, leakage: float) -> list[Diagnostic]:

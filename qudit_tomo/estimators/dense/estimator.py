@@ -1,5 +1,7 @@
 """`DenseEstimator`: the likelihood fit, for any plan whose outcomes fit in a table."""
 
+from dataclasses import replace
+
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option
 from qudit_tomo.core.errors import Diagnostic
@@ -13,6 +15,7 @@ from qudit_tomo.estimators.dense.fitted import DenseFit
 from qudit_tomo.estimators.dense.fitting.fit import fit_likelihood
 from qudit_tomo.estimators.dense.fitting.selection import MAX_FACTOR
 from qudit_tomo.estimators.dense.uncertainty.laplace import laplace_uncertainty
+from qudit_tomo.estimators.dense.uncertainty.mixtures import hidden_mixture
 from qudit_tomo.inference.fitted import Estimator
 
 # The peak of a fit grows with the cells of its table of counts and with the levels of its state.
@@ -46,6 +49,10 @@ class DenseEstimator(Estimator):
             best = fit_likelihood(counts, rank)
             uncertainty = laplace_uncertainty(best)
             found = diagnostics.likelihood_diagnostics(best, uncertainty)
+            if (mixture := hidden_mixture(best.chosen.point)) is not None:
+                others = (*uncertainty.alternatives, mixture)
+                uncertainty = replace(uncertainty, alternatives=others)
+                found.append(diagnostics.unseen_mixture(counts, mixture))
         fit = DenseFit(counts, self.method, best.chosen.state, Lazy.of(uncertainty))
         return fit, found + diagnostics.state_diagnostics(counts, fit.purity, fit.leakage)
 

@@ -32,9 +32,11 @@ from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.dense.uncertainty.floor import has_floor
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
 from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
+from qudit_tomo.estimators.dense.uncertainty.stored_probes import StoredProbes
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_stderr
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
+from qudit_tomo.inference.direct.witness import has_witness
 from qudit_tomo.inference.error_model import (
     NoiseVariance,
     Variances,
@@ -123,7 +125,11 @@ class DenseFit(FittedState):
 
     @property
     def has_floor(self) -> bool:
-        return has_floor(self.counts)
+        return has_floor(self.counts) or has_witness(self.counts)
+
+    @property
+    def yields_to_direct(self) -> bool:
+        return not isinstance(self.uncertainty.noise.value, StoredProbes)
 
     @property
     def rival(self) -> Array | None:

@@ -88,6 +88,7 @@ class _Posterior(Struct):
     changes: Packed
     scatter: Packed
     coherence_steps: Packed
+    coherence_share: float
 
 
 class _Covariance(Struct, omit_defaults=True):
@@ -132,8 +133,12 @@ def fit_to_json(method: Any, uncertainty: Uncertainty) -> Record:
     distance, rival = uncertainty.rival
     noise, probes, posterior = uncertainty.noise.value, [], None
     if isinstance(noise, NoisePosterior):
-        arrays = map(Packed.of, (noise.steps, noise.changes, noise.scatter, noise.coherence_steps))
-        posterior = _Posterior(noise.groups, noise.detailed, *arrays)
+        steps, changes, scatter, others = map(
+            Packed.of, (noise.steps, noise.changes, noise.scatter, noise.coherence_steps)
+        )
+        posterior = _Posterior(
+            noise.groups, noise.detailed, steps, changes, scatter, others, noise.coherence_share
+        )
     elif isinstance(noise, StoredProbes):
         probes = [
             _Probe(p.kind, p.sites, Packed.of(p.bias_direction), p.squared_weight, p.collective)
@@ -169,8 +174,12 @@ def fit_from_json(record: Record, counts: CountData) -> tuple[str, NoisyState, L
 
 def _noise_error(fit: _Fit, model: NoisyState) -> NoiseError:
     if (kept := fit.posterior) is not None:
-        arrays = map(Packed.array, (kept.steps, kept.changes, kept.scatter, kept.coherence_steps))
-        return NoisePosterior(model, kept.groups, kept.detailed, *arrays)
+        steps, changes, scatter, others = map(
+            Packed.array, (kept.steps, kept.changes, kept.scatter, kept.coherence_steps)
+        )
+        return NoisePosterior(
+            model, kept.groups, kept.detailed, steps, changes, scatter, others, kept.coherence_share
+        )
     probes = (
         NoiseProbe(p.kind, p.sites, p.bias_direction.array(), p.squared_weight, p.collective)
         for p in fit.probes

@@ -1,4 +1,4 @@
-"""Weights of settings whose sum of parities is a wanted operator on some qubits.
+"""Weights of measured projectors, or of parities, whose sum is a wanted operator.
 
 A qubit that is read along the Bloch vector n gives the sign of n . sigma, so the parity of several
 measures the product of those. A weighted sum over the settings is the operator sum_a T_a sigma_a if
@@ -21,6 +21,10 @@ from qudit_tomo.core.arrays import Array
 TOLERANCE = 1e-4
 # The most equations times settings that are solved for one operator.
 MAX_ENTRIES = 2**24
+# Multiplications in all the steps of one solution by least squares: a few minutes.
+MAX_WORK = 2**39
+MAX_STEPS = 5000
+STALLED, LARGE_REMAINDER = 1e-4, 0.02
 
 
 class Undetermined(ValueError):
@@ -66,3 +70,34 @@ def _least_noise(rows: Array, goal: Array, shots: Array) -> Array | None:
     weights = roots * np.linalg.lstsq(rows * roots, goal, rcond=TOLERANCE)[0]
     is_solved = np.abs(rows @ weights - goal).max() < TOLERANCE * np.abs(goal).max()
     return weights if is_solved else None
+
+
+def projector_weights(
+    bras: Array, operator: Array, precision: Array, work: int = MAX_WORK
+) -> Array:
+    """Find the w of least sum w^2 / precision that makes `operator` of these rows of bras."""
+    from scipy.sparse.linalg import LinearOperator, lsqr
+
+    roots, kets, levels = np.sqrt(precision / precision.max()), bras.conj(), len(operator)
+
+    def summed(scaled: Array) -> Array:
+        return np.asarray((kets.T * (roots * scaled)) @ bras).view(float).ravel()
+
+    def measured(flat: Array) -> Array:
+        matrix = np.ascontiguousarray(flat).view(complex).reshape(levels, levels)
+        return np.asarray(roots * np.einsum("mi,mi->m", bras @ matrix, kets).real)
+
+    goal = np.ascontiguousarray(operator, complex).view(float).ravel()
+    linear = LinearOperator((len(goal), len(bras)), summed, measured, dtype=float)
+    steps = min(MAX_STEPS, max(1, work // (2 * bras.size * levels)))
+    scaled, stop, _, remainder, *_ = lsqr(linear, goal, atol=STALLED, btol=0, iter_lim=steps)
+    # A large remainder that no projector overlaps would stay, however many steps followed.
+    if not (stop == 2 and remainder > LARGE_REMAINDER * np.linalg.norm(goal)):
+        scaled, _, _, remainder, *_ = lsqr(linear, goal, atol=1e-9, btol=1e-9, iter_lim=steps)
+    if remainder > TOLERANCE * np.linalg.norm(goal):
+        raise Undetermined(
+            "The settings do not determine this value, since no sum of their projectors was found "
+            f"that comes within {remainder / np.linalg.norm(goal):.2%} of its operator. Measure "
+            "more bases, or let a model fill the gap with estimate(counts)."
+        )
+    return np.asarray(roots * scaled)

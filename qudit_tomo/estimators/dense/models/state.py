@@ -58,6 +58,12 @@ class NoisyState:
         return np.array([self.white, *(term.strength for term in self.noise)])
 
     @property
+    def coherent_share(self) -> float:
+        """The share of rho that lies in the span of the factor."""
+        rho, span = self.ensemble, np.linalg.qr(self.factor.T)[0].T
+        return min(1.0, float(np.vdot(span, rho.apply(span)).real) / rho.trace)
+
+    @property
     def dominant(self) -> Array:
         return self.ensemble.dominant
 

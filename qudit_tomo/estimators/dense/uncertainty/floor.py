@@ -50,11 +50,8 @@ def fidelity_floor(
 ) -> float:
     """Give the 95 % lower limit of tr(O rho) for a positive O. `state` only starts the search.
 
-    Past the limits of size it is 0, which holds for any state. An O that was chosen by looking
-    at the counts needs a wider `margin` of deviance.
+    An O that was chosen by looking at the counts needs a wider `margin` of deviance.
     """
-    if not has_floor(counts):
-        return 0.0
     with one_thread(), computing():
         problem = _Problem(Likelihood(counts, state.levels), state.ensemble.trace, observable)
         best = problem.minimum(_full_rank(state), np.inf)

@@ -96,6 +96,8 @@ def coherences(state: NoisyState) -> list[Ensemble]:
     """
     rho, core = state.ensemble, state.without_jumps
     rows, weights = rho.vectors[state.rank :], rho.weights[state.rank :]
+    # A jump that leaves the state as it is, like X on |+>, is no error.
+    rows = rows - np.outer(rows @ rho.dominant.conj(), rho.dominant)
     strays = sum(
         (term.weights * term.profile for term in core.noise if isinstance(term, StrayPopulations)),
         np.zeros(state.levels),

@@ -10,8 +10,8 @@ its amplitudes. Only the rest, t_k = c_k - J m_k, tells of the noise: the weight
 information t W c and the score t W (n - mu). If the true weights exceed the fitted ones by v, a
 quantity with the gradient g is off by sum_k v_k (its change by member k - g . m_k).
 
-The mean square of that error over the `coherences` of the noise is added, since the bases see
-little of them.
+The mean square of that error over the `coherences` of the noise is added, as far as the
+counts would not have shown them.
 """
 
 from __future__ import annotations
@@ -55,6 +55,7 @@ class NoisePosterior(NoiseError):
         changes: Draws of v, shape (draws, members).
         scatter: Draws of how the fitted weights would differ in other counts; the same shape.
         coherence_steps: The step m for each of the state's `coherences`, if `detailed`.
+        coherence_share: The share of their variance that the counts leave possible.
     """
 
     state: NoisyState
@@ -64,6 +65,7 @@ class NoisePosterior(NoiseError):
     changes: Array
     scatter: Array
     coherence_steps: Array
+    coherence_share: float
 
     @cached_property
     def members(self) -> list[Member]:
@@ -77,10 +79,11 @@ class NoisePosterior(NoiseError):
 
     def coherence_variance(self, observable: Observable) -> float:
         """Give the part of `variance` that the draws leave out."""
-        if not len(self.coherence_steps):
+        if not self.coherence_share:
             return 0.0
         parts = [[change] for change in coherences(self.state)]
-        return float(np.mean(self._slopes(observable, parts, self.coherence_steps) ** 2))
+        errors = self._slopes(observable, parts, self.coherence_steps)
+        return self.coherence_share * float(np.mean(errors**2))
 
     def _slopes(
         self, observable: Observable, changes: Iterable[Iterable[Ensemble]], steps: Array
@@ -160,10 +163,13 @@ def noise_posterior(
         )
         fitted = np.array([member.fitted for member in members])
         sizes, shares = np.transpose([(len(kind.members), kind.typical_share) for kind in kinds])
-        drawn = weight_changes(evidence, fitted, sizes.astype(int), shares)
-        scatter = weight_scatter(evidence, fitted)
-        merged = coherences(state) if detailed else []
-        others = steps[:0]
-        if merged:
-            others = fisher.biases_of(point.response.jvp(np.array(list(map(ideal, merged)))))[0]
-    return NoisePosterior(state, tuple(groups), detailed, steps, drawn, scatter, others)
+        level = 1 - state.coherent_share
+        drawn = weight_changes(evidence, fitted, level, sizes.astype(int), shares)
+        scatter = weight_scatter(evidence, fitted, level)
+        others, share = steps[:0], 0.0
+        if detailed and (merged := coherences(state)):
+            others, rests = fisher.biases_of(point.response.jvp(np.array(list(map(ideal, merged)))))
+            # Coherence that would add more than this to chi-squared would have shown in the counts.
+            unnoticed = 2 * inflation * (2 * len(weights)) ** 0.5
+            share = unnoticed / max(unnoticed, float(inner(rests**2, weights).mean()))
+    return NoisePosterior(state, tuple(groups), detailed, steps, drawn, scatter, others, share)
