@@ -106,7 +106,9 @@ class _Fit(Struct):
 def fit_to_json(method: Any, uncertainty: Uncertainty) -> Record:
     distance, rival = uncertainty.rival
     probes = [
-        _Probe(p.kind, p.sites, Packed.of(p.bias_direction), p.squared_weight, p.collective)
+        _Probe(
+            p.kind, _stored(p.sites), Packed.of(p.bias_direction), p.squared_weight, p.collective
+        )
         for p in uncertainty.probes.value
     ]
     fit = _Fit(
@@ -147,7 +149,7 @@ def _stored_term(term: NoiseTerm) -> _Dephasing | _Strays | _Jumps:
     parameters = Packed.of(term.parameters)
     match term:
         case Jumps():
-            return _Jumps(parameters, term.kind, term.sites)
+            return _Jumps(parameters, term.kind, _stored(term.sites))
         case StrayPopulations():
             return _Strays(parameters, Packed.of(term.profile))
     assert isinstance(term, Dephasing), f"{term.name} has no record"
@@ -220,3 +222,8 @@ def _version_1_uncertainty(
         fit = ModelFit([Optimum(_point(counts, model), True)])
         probes = () if counts.exact else probe_noise(fit.fisher, groups)
         return Uncertainty(model, quality, gaussian_noise(fit, tree_error), rival, Lazy.of(probes))
+
+
+def _stored(sites: tuple[Site, ...]) -> Any:
+    """Leave out the third field of a site where it is empty, as before format version 4."""
+    return tuple(site if site.encoded else site[:2] for site in sites)
