@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 
 from qudit_tomo.core.register import Register
 
@@ -96,6 +97,18 @@ def whole_figure(axes: Axes) -> Figure:
 
 def legend_above(axes: Axes, **style: Any) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, **style)
+
+
+def scale_beside(axes: Axes) -> Axes:
+    """Make axes for a colour bar as tall as an image, which take no room from their neighbours."""
+    return axes.inset_axes((1.04, 0, 0.05, 1))
+
+
+def is_crowded(axes: Axes, ticks: Ticks) -> bool:
+    """Tell whether these kets would overlap side by side. A character takes about 0.62 em."""
+    characters = len(ticks) * (2 + max(map(len, ticks.values())))
+    points = FontProperties(size=matplotlib.rcParams["xtick.labelsize"]).get_size_in_points()
+    return bool(0.62 * points * characters > 72 * axes.bbox.width / axes.figure.dpi)
 
 
 def ket_ticks(register: Register, levels: int) -> Ticks:

@@ -10,7 +10,14 @@ from matplotlib.colors import Normalize
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.plots.canvas import MAX_KETS, Caption, Ticks, captioned_figure, label_kets
+from qudit_tomo.plots.canvas import (
+    MAX_KETS,
+    Caption,
+    Ticks,
+    captioned_figure,
+    label_kets,
+    scale_beside,
+)
 
 # More bars hide each other, and more cells are smaller than a pixel.
 MAX_LEVELS = {"bars": 32, "heatmap": 1024}
@@ -58,14 +65,14 @@ def draw_matrices(
             _draw_bars(panel, part, colours, ticks)
             panel.set_zlim(min(0, entries.min()), top)
         else:
-            size = {"fontsize": "x-small"} if len(ticks) > MAX_KETS else {}
+            size: dict[str, Any] = {"fontsize": "x-small"} if len(ticks) > MAX_KETS else {}
             panel.imshow(part, norm=colours.norm, cmap=colours.cmap, interpolation="none")
             label_kets(panel.xaxis, ticks, bra=True, rotation=90, **size)
             label_kets(panel.yaxis, ticks, **size)
-    shrink = 0.5 if len(grid) > len(matrices) else 0.7
-    grid[0].figure.colorbar(
-        colours, ax=grid, shrink=shrink, pad=0.06, label=remark.replace("; ", ";\n")
-    )
+    where: dict[str, Any] = {"ax": grid, "shrink": 0.5, "pad": 0.06}
+    if style == "heatmap" and len(grid) == len(matrices):
+        where = {"cax": scale_beside(grid[-1])}
+    grid[0].figure.colorbar(colours, label=remark.replace("; ", ";\n"), **where)
 
 
 def _draw_bars(axes: Any, part: Array, colours: ScalarMappable, ticks: Ticks) -> None:

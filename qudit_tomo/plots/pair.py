@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.plots.canvas import BLUE, MAX_KETS, ORANGE, legend_above
+from qudit_tomo.plots.canvas import BLUE, MAX_KETS, ORANGE, legend_above, scale_beside
 from qudit_tomo.plots.state import mark_size
 
 
@@ -37,8 +38,6 @@ def draw_schmidt(axes: Axes, weights: Array, target: Array | None) -> None:
 
 def draw_coincidences(axes: Axes, seen: Coincidences, unit: str) -> None:
     """Draw one matrix, on a scale of its own that starts at no counts."""
-    from matplotlib import colormaps
-
     colours = colormaps["Blues"].with_extremes(bad="0.75")
     image = axes.imshow(seen.table, cmap=colours, vmin=0, interpolation="none")
     for axis, names in (axes.yaxis, seen.rows), (axes.xaxis, seen.columns):
@@ -47,4 +46,4 @@ def draw_coincidences(axes: Axes, seen: Coincidences, unit: str) -> None:
     # A title is a user's label, in which a dollar sign must not start mathematics.
     axes.set_title(seen.title, parse_math=False)
     axes.set(xlabel="outcome of site 1", ylabel="outcome of site 0")
-    axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=unit)
+    axes.figure.colorbar(image, cax=scale_beside(axes)).ax.set_title(unit, size="small", loc="left")

@@ -14,7 +14,14 @@ from qudit_tomo.estimators.dense.levels import block
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.plots import density, pair
 from qudit_tomo.plots import state as plots
-from qudit_tomo.plots.canvas import Caption, given_axes, label_kets, panel_grid, whole_figure
+from qudit_tomo.plots.canvas import (
+    Caption,
+    given_axes,
+    is_crowded,
+    label_kets,
+    panel_grid,
+    whole_figure,
+)
 from qudit_tomo.results import text
 from qudit_tomo.results.coincidences import coincidences
 from qudit_tomo.results.shown_levels import ShownLevels
@@ -73,9 +80,8 @@ class Pictures:
         if not fit.holds_every_level and size > MAX_NAMED_TERMS and levels is None:
             lowest.set_xlabel("term, in the order of the levels")
         elif register.sites > 1 or not shown.is_whole:
-            is_crowded = len(ticks) * (2 + max(map(len, ticks.values()))) > 64
             for panel in own:
-                label_kets(panel.xaxis, ticks, rotation=90 if is_crowded else 0)
+                label_kets(panel.xaxis, ticks, rotation=90 if is_crowded(panel, ticks) else 0)
         if len(own) == 2 and (not given or own[0].get_shared_x_axes().joined(*own)):
             own[0].tick_params(labelbottom=False)
         elif len(own) == 2:

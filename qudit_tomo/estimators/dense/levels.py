@@ -22,11 +22,11 @@ def populations(fit: FittedState) -> Array:
 def block(fit: FittedState, places: Array) -> Array:
     """Give these rows and columns of `fit.matrix_on_levels()`."""
     if not isinstance(fit, DenseFit):
-        return fit.matrix_on_levels()[np.ix_(places, places)]
+        return np.asarray(fit.matrix_on_levels()[np.ix_(places, places)])
     rho = fit.model.ensemble
     part = Ensemble(rho.vectors[:, places], rho.weights, rho.incoherent[places])
     weight = float(populations(fit)[places].sum())
-    return part.density_matrix() * weight if weight else np.zeros((len(places),) * 2, complex)
+    return np.asarray(part.density_matrix() * weight if weight else np.zeros((len(places),) * 2))
 
 
 def _diagonal(rho: Ensemble) -> Array:
