@@ -16,7 +16,7 @@ from qudit_tomo.runner.tomography import TomographyRequest
 
 SHARED_OPTIONS = [field.name for field in fields(RunOptions)]
 RUN_OPTIONS = [field.name for field in fields(TomographyRequest) if field.name != "fitted_steps"]
-CERTIFY_OPTIONS = ["target", "dimension", "shots", "settings"]
+CERTIFY_OPTIONS = ["target", "shots", "settings", "dimension"]
 
 
 class EmptySweep(ValueError):

@@ -51,7 +51,8 @@ class Row(NamedTuple):
     @property
     def takes_qubits(self) -> bool:
         """Whether the scheme works on separate qubits, which one qudit does not have."""
-        return self.scheme in ("local", "dynamic") and not self.dims and self.dimension > 2
+        of_qubits = self.scheme in ("local", "dynamic", "bitwise")
+        return of_qubits and not self.dims and self.dimension > 2
 
 
 @dataclass(frozen=True, repr=False)

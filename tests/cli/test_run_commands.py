@@ -181,7 +181,7 @@ def test_an_ibm_device_comes_from_the_saved_account_and_is_always_recorded(comma
         ("run ghz.qasm --plan ''", "--plan is empty"),
         ("circuits ghz.qasm --out ' '", "--out is empty"),
         (f"run ghz.qasm --plot {'x' * 300}.png", "too long"),
-        ("run ghz.qasm --dimension 2x4", "has dimensions (2, 2, 2)"),
+        ("run ghz.qasm --dimension 3x3", "the measured register has 3 qubits"),
         ("run ghz.qasm --postselect 1", "not BIT=VALUE"),
         ("run ghz.qasm --precision 1e-3 --rounds 2", "leave --rounds 2 out"),
         ("run ghz.qasm --detach --out r.json", "give --out to qudit-tomo fetch"),
