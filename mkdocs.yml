@@ -34,11 +34,13 @@ nav:
   - Results:
       - results.md
       - quantities.md
+      - pictures.md
       - direct.md
       - warnings.md
   - Circuits:
       - schemes.md
       - certify.md
+      - encoded.md
       - sparse.md
       - devices.md
       - vendors.md
@@ -50,6 +52,7 @@ nav:
       - labs.md
       - qudits.md
       - tables.md
+      - qutip.md
   - Look up:
       - interface.md
       - reference.md
