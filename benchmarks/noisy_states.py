@@ -8,7 +8,9 @@ import numpy as np
 import qudit_tomo as tomo
 from benchmarks.common import main
 from tests.support.coverage import floor_gap, judged
-from tests.support.noisy_grid import CORRELATED, NOISELESS, (
+from tests.support.noisy_grid import (
+    CORRELATED,
+    NOISELESS,
     HARD_CASES,
     HELD_OUT,
     TUNED,

@@ -141,7 +141,7 @@ def fit_to_json(method: Any, uncertainty: Uncertainty) -> Record:
         )
     elif isinstance(noise, StoredProbes):
         probes = [
-            _Probe(p.kind, p.sites, Packed.of(p.bias_direction), p.squared_weight, p.collective)
+            _Probe(p.kind, _stored(p.sites), Packed.of(p.bias_direction), p.squared_weight, p.collective)
             for p in noise.probes
         ]
     fit = _Fit(
@@ -195,7 +195,7 @@ def _stored_term(term: NoiseTerm) -> _Dephasing | _Strays | _Jumps:
     parameters = Packed.of(term.parameters)
     match term:
         case Jumps():
-            return _Jumps(parameters, term.kind, term.sites)
+            return _Jumps(parameters, term.kind, _stored(term.sites))
         case StrayPopulations():
             return _Strays(parameters, Packed.of(term.profile))
     assert isinstance(term, Dephasing), f"{term.name} has no record"
@@ -270,3 +270,8 @@ def _version_1_uncertainty(
         else:
             shots = gaussian_noise(ModelFit([Optimum(point, True)]), tree_error, known_noise=False)
     return Uncertainty(model, quality, shots, rival, Lazy.of(noise))
+
+
+def _stored(sites: tuple[Site, ...]) -> Any:
+    """Leave out the third field of a site where it is empty, as before format version 4."""
+    return tuple(site if site.encoded else site[:2] for site in sites)
