@@ -21,8 +21,19 @@ MAX_LEVELS = 2**16
 
 _WITH_ROTATIONS = {Kind.COMPUTATIONAL, Kind.TREE, Kind.DYNAMIC, Kind.LOCAL}
 _ENTRIES = [f"u{row}{column}_{part}" for row in "01" for column in "01" for part in ("re", "im")]
-# What would be taken for a formula, a comment, or a number or a date to rewrite: =A1, 007, 1/2.
-_REINTERPRETED = re.compile(r"[-=+@'#].*|(?!(0|[1-9]\d{0,14})$)[\d.][\d.,:/eE%+ -]*")
+# The months and truth values of the commonest languages of spreadsheets.
+_MONTHS = (
+    "jan|ene|gen|f[eé][bv]|m[aä]r|mrz|mrt|a[pbv]r|ma[iyg]|mei|ju[nli]|giu|lug|aug|ago|ao[uû]|"
+    "se[pt]|o[ckut]t|nov|d[eéi][cz]"
+)
+_TRUTHS = "true|false|wahr|falsch|vrai|faux|verdad(ero|eiro)|vero|falso|(on)?waar"
+# What would be taken for a formula or a comment, or be rewritten as a number, a sum of money, a
+# time, a date or a truth value: =A1, 007, $5, (5), 1 PM, Jan-5, TRUE.
+_REINTERPRETED = re.compile(
+    r"[-=+@'#].*|(?!(0|[1-9]\d{0,14})$)[($€£¥ ]*[.,]?\d.*|"
+    rf"({_MONTHS})[^\W\d_]*[-/., ]*\d[\d:/., -]*([ap]m)?|{_TRUTHS}",
+    re.I,
+)
 
 Rows = Iterator[Sequence[Any]]
 
