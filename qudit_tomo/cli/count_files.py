@@ -18,7 +18,7 @@ from qudit_tomo.data.pooling import pool
 from qudit_tomo.files.saved import is_saved, load, sdk_of_plan
 from qudit_tomo.files.tables import WARNING_CODES, Table, read_table
 from qudit_tomo.files.tables.confusions import confusions_from_table
-from qudit_tomo.files.tables.grids import is_workbook
+from qudit_tomo.files.tables.containers import is_workbook
 from qudit_tomo.measurements.given import RIGHT_CIRCULAR
 from qudit_tomo.results.result import Result
 
@@ -31,8 +31,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         "--plan",
         metavar="FILE",
         action="append",
-        help="the plan that the tables measured; or repeat it, for each table in order. Pauli and "
-        "polarisation labels need none",
+        help="the plan that the tables measured, saved or as a table of angles or vectors; or "
+        "repeat it, for each table in order. Pauli and polarisation labels need none",
     )
     add(
         "--outcomes",
@@ -43,7 +43,12 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     # So that -3,-2,-1 is a value and not a flag, as it is from Python 3.14 on.
     command._negative_number_matcher = re.compile(r"-[\d.,]")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook that holds the counts")
+    add(
+        "--sheet",
+        metavar="NAME",
+        action="append",
+        help="the sheet of a workbook that holds the counts; repeat it to pool several",
+    )
     add(
         "--order",
         choices=ORDERS,
@@ -72,14 +77,14 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
             f"There are {len(tables)} tables, and --plan is given {len(plans)} times; give it "
             "once, or once for each table."
         )
-    reading = _table_options(options, bool(tables))
+    reading = _table_options(options, bool(tables)) | given(options, "order")
     plan_of = dict(zip(tables, itertools.cycle(plans or [None]), strict=False))
     read = [read_table(p, plan_of[p], **reading) if p in plan_of else _saved(p) for p in paths]
     tell_notes(note for table in read for note in table.notes)
     found = [table.counts for table in read]
     if options.order:
         found = [c if c.read_register else c.with_order(options.order) for c in found]
-    elif any(sdk_of_plan(path) == "Qiskit" for path in options.plan or ()):
+    elif any(is_saved(path) and sdk_of_plan(path) == "Qiskit" for path in options.plan or ()):
         found = [
             in_qiskit_order(c) if p in plan_of else c for p, c in zip(paths, found, strict=True)
         ]

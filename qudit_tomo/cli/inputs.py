@@ -17,8 +17,9 @@ from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.saved import is_saved, load
-from qudit_tomo.files.tables.grids import is_workbook
-from qudit_tomo.files.tables.states import NPY_MAGIC, array_from_npy, state_from_table
+from qudit_tomo.files.tables.containers import NPY_MAGIC, is_workbook
+from qudit_tomo.files.tables.plans import plan_from_file
+from qudit_tomo.files.tables.states import array_from_npy, state_from_table
 from qudit_tomo.results.result import Result
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -30,6 +31,11 @@ def given(options: Namespace, *names: str) -> dict[str, Any]:
 
 
 def read_plan(path: str) -> Plan:
+    """Read a saved plan, that of saved counts, or a lab's own description of its bases."""
+    if not is_saved(path) and not path.lower().endswith((".json", ".jsonl")):
+        plan, content = plan_from_file(path)
+        tell_notes(content.notes)
+        return plan
     found = load(path)
     found = found.counts if isinstance(found, Result) else found
     found = found.plan if isinstance(found, Counts) else found

@@ -18,6 +18,7 @@ from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.records import pairs
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.estimators.choice import methods
 from qudit_tomo.estimators.sparse.bases import automatic_plan
 from qudit_tomo.inference.amplitudes import FIELDS
@@ -185,18 +186,27 @@ def _answers(
         number = max(result.schmidt_number(), result.schmidt_number(target) if is_pure else 1)
         fields["schmidt_number"] = number
         rows.append(text.schmidt_row(number))
-    fields |= {"expectation": [], "entropy": [], "negativity": []}
-    for given in options.observable or []:
-        found = result.expectation(inputs.read_operator(given))
-        fields["expectation"].append({"operator": given, **found._asdict()})
-        name = given if len(given) <= 30 else f"{given[:26]} ..."
-        rows.append((f"expectation of {name}", str(found)))
+    asked, fields["expectation"] = expectations(result, options)
+    rows += asked
+    fields |= {"entropy": [], "negativity": []}
     for name, unit in (("entropy", " bits"), ("negativity", "")):
         for sites in _groups(options, name):
             found = getattr(result, name)(sites)
             fields[name].append({"sites": sites, **found._asdict()})
             rows.append((f"{name} of {sites}", f"{found}{unit}"))
     return rows, fields
+
+
+def expectations(source: Result | Counts, options: Namespace) -> tuple[list[text.Row], list[Any]]:
+    """Estimate each --observable, as printed rows and as items of JSON."""
+    rows: list[text.Row] = []
+    items = []
+    for given in options.observable or []:
+        found = source.expectation(inputs.read_operator(given))
+        items.append({"operator": given, **found._asdict()})
+        name = given if len(given) <= 30 else f"{given[:26]} ..."
+        rows.append((f"expectation of {name}", str(found)))
+    return rows, items
 
 
 def _result_fields(result: Result) -> dict[str, Any]:

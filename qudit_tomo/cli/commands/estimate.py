@@ -4,7 +4,8 @@ import argparse
 from argparse import Namespace
 from dataclasses import replace
 
-from qudit_tomo.cli import count_files, output, report, sweeps
+from qudit_tomo.cli import count_files, direct, output, report, sweeps
+from qudit_tomo.core.advice import option, quoted, refusal
 from qudit_tomo.results.estimate import estimate_quietly
 
 SUMMARY = "find the state behind a file of counts"
@@ -15,17 +16,35 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         "counts",
         metavar="FILE",
         nargs="+",
-        help="a table (CSV or .xlsx), JSON count dictionaries, saved counts, a saved result or a "
-        "checkpoint; several are pooled",
+        help="counts or single shots (CSV, .xlsx, JSON, .npy or .npz), saved counts, a saved "
+        "result or a checkpoint; several are pooled",
     )
     count_files.add_arguments(command)
     report.add_arguments(command)
+    command.add_argument(
+        "--direct",
+        action="store_true",
+        help="estimate --target and --observable from the frequencies alone, with no fit and at "
+        "any width; --out then saves the counts",
+    )
 
 
 def execute(options: Namespace) -> None:
     output.check_outputs(options)
+    if options.direct:
+        direct.check_options(options)
+        direct.show(*count_files.read_counts(options), options)
+        return
     counts, diagnostics = count_files.read_counts(options)
     target = report.checked_target(options, counts.plan.dimension, counts.register)
-    result = estimate_quietly(counts, options.method or "likelihood", options.rank)
+    try:
+        result = estimate_quietly(counts, options.method or "likelihood", options.rank)
+    except ValueError as error:
+        if counts.plan.fits_a_table or counts.plan.is_sparse:
+            raise
+        raise refusal(
+            f"{quoted(error)} Here, give {option('direct', True)} with {option('target')} or "
+            f"{option('observable')}."
+        ) from None
     result = replace(result, warnings=(*diagnostics, *result.warnings))
     sweeps.show([result], [target], sweeps.Steps([sweeps.SweepStep()], is_sweep=False), options)

@@ -22,6 +22,11 @@ SHOWN_LABELS = 64
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     arguments.shape_of_plan(command, (*SCHEMES, "sparse"))
+    add(
+        "--mutually-unbiased",
+        action="store_true",
+        help="such bases, for one qudit or a pair (--dimension 5x5): all, or --bases of them",
+    )
     add("--out", metavar="FILE", required=True, help="the plan; its tables are written beside it")
     add(
         "--coupling",
@@ -62,6 +67,11 @@ def _new_plan(options: Namespace) -> Plan:
     shaping = inputs.given(options, *arguments.PLAN_SHAPE)
     if not options.counts and inputs.given(options, "readout", *count_files.TABLE_OPTIONS):
         raise ValueError("--readout and the options for tables describe counts; give --counts too.")
+    if options.mutually_unbiased:
+        others = {*shaping, *inputs.given(options, "plan", "guess", "counts")} - {"bases"}
+        if others != {"dimension"}:
+            raise ValueError("--mutually-unbiased takes --dimension, and --bases alone besides.")
+        return Plan.mutually_unbiased(**shaping)
     if options.plan and not options.counts:
         if shaping or options.guess or len(options.plan) > 1:
             raise ValueError("With no --counts, --plan is the one plan to write; give it alone.")

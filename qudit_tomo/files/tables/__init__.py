@@ -1,7 +1,7 @@
 """A lab's own tables. Nothing in one is ignored or guessed without a word.
 
-A file becomes a grid of text (`grids`), a layout finds the entries in the grid (`long_layout`,
-`wide_layouts`, `json_layouts`), and `reader` turns the entries into `Counts`.
+`layouts` turns a file of any layout into one long table, with an `Entry` for each count. `reader`
+then checks that table once, with `totals`, `runs` and `detectors`, and makes the `Counts`.
 """
 
 from qudit_tomo.files.tables.entries import WARNING_CODES

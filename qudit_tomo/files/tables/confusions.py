@@ -34,6 +34,7 @@ def confusions_from_table(
         raise ValueError(f"{path} holds no confusion matrix; give a square of numbers.")
     taken = {row.line for block in blocks for row in block}
     found.skip_rows([row for row in grid.rows if row.line not in taken])
+    found.account_for_texts()
     return [_matrix(grid, block, outcomes, found) for block in blocks], found
 
 

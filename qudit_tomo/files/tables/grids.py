@@ -1,27 +1,22 @@
 """A CSV file or a workbook as rows of text."""
 
 import csv
-import io
 import itertools
 import re
-import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+import sys
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.files.tables.cells import Cell
+from qudit_tomo.files.tables.containers import is_workbook, workbook_sheets
 
 # A tie goes to the earlier, since a comma or a space may also stand inside a number.
 DELIMITERS = ";\t,| "
 # Rows from which the delimiter is judged: more than any title takes.
 JUDGED_ROWS = 500
-# A workbook is compressed, so the limit on a file's size does not bound the work.
-MAX_UNPACKED_BYTES = 2**28
-MAX_WORKBOOK_CELLS = 2**24
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # From full-width to ASCII.
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: \([^()]*\))?)')
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#+$)#*\s*")
@@ -39,11 +34,12 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """A text file, or the `sheet` of a workbook."""
+    """A text file, or the `sheet` of a workbook with the (row, column) of `unsaved` formulas."""
 
     path: str
     rows: list[Row]
     sheet: str | None = None
+    unsaved: Sequence[tuple[int, int]] = ()
 
     @property
     def name(self) -> str:
@@ -57,101 +53,87 @@ class Grid(NamedTuple):
             return Cell(row.at(column), f"{self.path}, column {column + 1}, line {row.line}")
         return Cell(row.at(column), f"{self.name}, cell {_letters(column)}{row.line}")
 
+    def cut(self, starts: Sequence[int]) -> list["Grid"]:
+        """Divide the grid before the rows that have these indices."""
+        bounds = itertools.pairwise([0, *starts, len(self.rows)])
+        return [self._replace(rows=self.rows[start:stop]) for start, stop in bounds]
+
+    def check_saved(self) -> None:
+        """Refuse a formula whose value the workbook does not hold."""
+        for line, column in self.unsaved:
+            raise ValueError(
+                f"{self.cell(Row(line, []), column).place}: the formula has no saved value. Open "
+                "the workbook in a spreadsheet program and save it, or type the value in."
+            )
+
 
 def _letters(column: int) -> str:
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLD_EXCEL))
-
-
 def only_grid(data: bytes, path: PathLike, is_datum: Callable[[str], bool]) -> Grid:
-    grids = read_grids(data, path, is_datum)
+    grids = [grid for grid in read_grids(data, path, is_datum) if grid.rows]
     if len(grids) != 1:
         raise ValueError(f"{path} has {len(grids)} filled sheets; save the one you mean by itself.")
+    grids[0].check_saved()
     return grids[0]
 
 
-def read_grids(data: bytes, path: PathLike, is_datum: Callable[[str], bool]) -> list[Grid]:
-    """Read each sheet that holds something.
+def read_grids(
+    data: bytes, path: PathLike, is_datum: Callable[[str], bool], sheets: Collection[str] = ()
+) -> list[Grid]:
+    """Read a text file, or each sheet. If `sheets` names some, the others come with no rows.
 
     Text is split so that the most cells pass `is_datum`.
     """
     if is_workbook(data):
-        return _sheets(data, str(path))
-    text = disk.decoded(data, path)
+        return [
+            Grid(str(path), list(_rows(rows.items())), title, unsaved)
+            for title, rows, unsaved in workbook_sheets(data, path, sheets)
+        ]
+    return [text_grid(disk.decoded(data, path), path, is_datum)]
+
+
+def text_grid(text: str, path: PathLike, is_datum: Callable[[str], bool]) -> Grid:
+    lines = text.split("\n")
 
     def data_cells(delimiter: str) -> int:
         try:
-            rows = list(itertools.islice(_split(text, delimiter), JUDGED_ROWS))
+            rows = list(itertools.islice(_split(lines, delimiter), JUDGED_ROWS))
         except csv.Error:
             # A long row that is split at the wrong delimiter overflows a field.
             return -1
         return sum(is_datum(cell) for row in rows if not row.is_comment for cell in row.cells)
 
     try:
-        return [Grid(str(path), list(_split(text, max(DELIMITERS, key=data_cells))))]
+        return Grid(str(path), list(_split(lines, max(DELIMITERS, key=data_cells))))
     except csv.Error as error:
         raise ValueError(f"{path} is damaged ({error}); look for an unclosed quote.") from None
 
 
-def _split(text: str, delimiter: str) -> Iterator[Row]:
+def _split(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        lines = (re.sub(r"^\s*#\s+", "#", line) for line in io.StringIO(text))
-        return _rows(enumerate((["".join(w) for w in _WORD.findall(line)] for line in lines), 1))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        return _rows(enumerate(map(_words, lines), 1))
+    ended = (line + "\n" for line in lines)
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
     return _rows((reader.line_num, cells) for cells in reader)
 
 
-def _rows(lines: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Row]:
+def _words(line: str) -> list[str]:
+    if not re.search('["(#]', line):
+        return line.split()
+    return ["".join(word) for word in _WORD.findall(re.sub(r"^\s*#\s+", "#", line))]
+
+
+def _rows(lines: Iterable[tuple[int, list[str]]]) -> Iterator[Row]:
     for line, written in lines:
-        cells = [(cell if cell.isascii() else cell.translate(_NARROW)).strip() for cell in written]
+        if not "".join(written).isascii():
+            written = [cell.translate(_NARROW) for cell in written]
+        # Millions of single shots have only a few distinct cells.
+        cells = list(map(sys.intern, map(str.strip, written)))
         while cells and not cells[-1]:
             cells.pop()
         if cells and (mark := _COMMENT.match(cells[0])):
             yield Row(line, [cells[0][mark.end() :], *cells[1:]], is_comment=True)
         elif cells:
             yield Row(line, cells)
-
-
-def _sheets(data: bytes, path: str) -> list[Grid]:
-    import openpyxl
-
-    grids, room = [], MAX_WORKBOOK_CELLS
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise OverflowError
-        with warnings.catch_warnings():
-            # They are about styles and extensions, which hold no cell's value.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                # Some programs record a wrong size, which would cut the table short.
-                sheet.reset_dimensions()
-                lines = []
-                for values in sheet.iter_rows(values_only=True):
-                    if (room := room - len(values) - 1) < 0:
-                        raise OverflowError
-                    lines.append([_text(value) for value in values])
-                grids.append(Grid(path, list(_rows(enumerate(lines, 1))), sheet.title))
-    except OverflowError:
-        raise ValueError(
-            f"{path} is too large: the limits for a workbook are {MAX_WORKBOOK_CELLS:,} cells and "
-            f"{MAX_UNPACKED_BYTES // 2**20} MiB unpacked. Save the table alone, as CSV."
-        ) from None
-    except Exception as error:
-        # openpyxl lets the errors of zip, XML and its own checks through as they come.
-        raise ValueError(
-            f"{path} is not an .xlsx workbook, or is damaged or locked ({type(error).__name__}); "
-            "save it as .xlsx or CSV."
-        ) from None
-    return [grid for grid in grids if grid.rows]
-
-
-def _text(value: Any) -> str:
-    if not isinstance(value, float):
-        return "" if value is None else str(value)
-    # A stored number is never ambiguous, so 1.234 gets a fourth decimal.
-    return str(int(value)) if value.is_integer() else re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))

@@ -13,6 +13,11 @@ LADDER = ("g", "e", "f", "h")
 EIGENVALUES = (("+", "-"), ("+1", "-1"), ("1", "-1"), ("p", "m"))
 
 _LEVEL_WORD = re.compile(r"^(outcome|level|counts?)[ _]?(?=.)|(?<=.)[ _]counts?$", re.I)
+# P(0), P_g or pop e (%): the share or the number of an outcome.
+_OF_LEVEL = re.compile(
+    r"(?:p|n|pop(?:ulation)?|prob(?:ability)?)[ _]?(?:\((\S+)\)|([gefh]+))(?: ?[(\[]?%[)\]]?)?",
+    re.I,
+)
 
 
 def named_levels(
@@ -31,10 +36,18 @@ def named_levels(
         is_pauli: Whether outcomes may be named by their eigenvalues.
         found: Takes a note of any order that is taken for granted.
     """
+    if not order and len(shape) > 1 and set(shape) == {2}:
+        # Single shots may have as many names as rows, so whole bit strings are read at once.
+        bits = f"[01]{{{len(shape)}}}"
+        if all(map(re.compile(bits).fullmatch, places)):
+            return {name: int(name, 2) for name in places}
     leaks = {name: LEAKED for name in places if _plain(name) in LEAKED_NAMES}
     names = {name: _plain(name) for name in places if name not in leaks}
     if order:
         return leaks | _in_given_order(names, places, shape, outcomes, order)
+    inner = {name: of for name in names if (of := _OF_LEVEL.fullmatch(name))}
+    if len(inner) == len(names):
+        names = {name: _plain(of[1] or of[2]) for name, of in inner.items()}
     for words in _plain_orders(list(names.values()), shape, outcomes, is_pauli):
         levels = _levels(names, words, shape, outcomes)
         if len(words) in (outcomes, max(shape)) and min(levels.values(), default=-1) >= 0:
@@ -101,6 +114,8 @@ def _spelt(text: str, words: Sequence[str], shape: Sequence[int]) -> int:
             for digit, word in enumerate(words[:size])
             if rest.startswith(word)
         }
+        if not partial:
+            break
     levels = [level for rest, level in partial if not rest]
     return levels[0] if len(levels) == 1 else -1
 
@@ -130,6 +145,6 @@ def _without_common_words(names: Sequence[str]) -> list[str]:
     """
     start = re.sub(r"[-+]?\d.*|[-+]$", "", os.path.commonprefix(list(names)))  # noqa: RUF071
     end = os.path.commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
-    end = re.sub(r"^[^ (\[]*", "", end) if re.search(r"[(\[]", end) else ""
+    end = re.sub(r"^\d*[^ (\[)%]*", "", end) if re.search(r"[(\[)%]", end) else ""
     cores = [name.removeprefix(start).removesuffix(end) for name in names]
     return cores if all(re.match(r"[-+]?\d", core) for core in cores) else list(names)

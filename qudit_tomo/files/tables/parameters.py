@@ -1,6 +1,6 @@
 """The values of a sweep's parameters, from a table with a column for each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
@@ -42,13 +42,18 @@ def read_parameters(
                 "heading, and write decimals with a point."
             )
     steps = [{name: grid.cell(row, titles.index(fold(name))) for name in names} for row in body]
-    texts = [cell.text.lstrip(MINUS_SIGNS) for step in steps for cell in step.values()]
-    # An angle has no thousands, so 1.571 is what it seems, unless other cells show otherwise.
-    marks = decimal_marks(texts) or {"," if any("," in text for text in texts) else "."}
-    return [{n: _signed(cell, n, marks) for n, cell in step.items()} for step in steps], found
+    marks = angle_marks(cell.text for step in steps for cell in step.values())
+    return [{n: signed_number(cell, n, marks) for n, cell in step.items()} for step in steps], found
 
 
-def _signed(cell: Cell, name: str, marks: set[str]) -> float:
+def angle_marks(cells: Iterable[str]) -> set[str]:
+    """Find the decimal mark of numbers that have no thousands, so that 1.571 is what it seems."""
+    texts = [text.lstrip(MINUS_SIGNS) for text in cells]
+    return decimal_marks(texts) or {"," if any("," in text for text in texts) else "."}
+
+
+def signed_number(cell: Cell, name: str, marks: set[str]) -> float:
+    """Read a number that may be negative."""
     negative = cell.text.startswith(tuple(MINUS_SIGNS))
     size = number_in(cell._replace(text=cell.text[negative:]), f"value of {name}", marks)
     return -float(size) if negative else float(size)

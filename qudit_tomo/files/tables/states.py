@@ -1,6 +1,5 @@
 """A state vector from a .npy file or from a table."""
 
-import io
 import math
 import re
 from collections.abc import Sequence
@@ -10,10 +9,9 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.data.outcomes import bare_name
+from qudit_tomo.files.tables.containers import numpy_arrays
 from qudit_tomo.files.tables.entries import TableContent
 from qudit_tomo.files.tables.grids import Grid, Row, only_grid
-
-NPY_MAGIC = b"\x93NUMPY"
 
 _COLUMNS = {
     "level": r"(levels?|index|outcome|ket|basis|basis state|digits|k|n)",
@@ -27,14 +25,7 @@ _COLUMNS = {
 
 def array_from_npy(data: bytes, path: PathLike) -> Array:
     """Read an array, and remove any axis of length 1."""
-    try:
-        array: Array = np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception:
-        # A damaged header surfaces as an error of whichever parser meets it.
-        raise ValueError(
-            f"{path} is damaged, or holds pickled objects, which are never loaded; save an array "
-            "of numbers with numpy.save."
-        ) from None
+    (array,) = numpy_arrays(data, path).values()
     if array.squeeze().shape == (2, 2):
         raise ValueError(
             f"{path} is 2 x 2, so it may be a density matrix or pairs [re, im]; save the state as "
@@ -60,6 +51,7 @@ def state_from_table(data: bytes, path: PathLike) -> tuple[Array, TableContent]:
     body = [r for r in grid.rows if body[0].line <= r.line <= body[-1].line and not r.is_comment]
     taken = {row.line for row in (*body, header or body[0])}
     found.skip_rows([row for row in grid.rows if row.line not in taken])
+    found.account_for_texts()
     if len(body) == 1:
         return np.array([_number(grid, body[0], c) for c in range(len(body[0].cells))]), found
     columns = _headed_columns(grid, header, body, found) if header else _bare_columns(grid, body)
