@@ -53,7 +53,8 @@ def show(counts: Counts, diagnostics: Sequence[Diagnostic], options: Namespace) 
         return
     width = max((len(name) for name, _ in rows + asked), default=0) + 2
     amount = "exact probabilities" if shots is None else f"{shots:,} shots"
-    headline = f"{plan.register.name}, {len(counts.shots):,} settings, {amount}, direct estimate"
+    settings = f"{len(counts.shots):,} setting{'s' if len(counts.shots) > 1 else ''}"
+    headline = f"{plan.register.name}, {settings}, {amount}, direct estimate"
     print(
         headline, "", *(name.ljust(width) + value for name, value in rows + asked), *said, sep="\n"
     )

@@ -100,6 +100,8 @@ def test_a_leading_column_never_hides_the_header(read, title, corner):
         "setting;f;e;g",
         "levels 2 1 0",
         "time,f,e,g",
+        "f,e\nTuesday",
+        "setting,up,down\nTuesday",
     ],
 )
 def test_a_header_that_cannot_be_used_is_an_error(read, header):
@@ -121,6 +123,7 @@ def test_a_header_that_cannot_be_used_is_an_error(read, header):
         [["", *"gef"], *by_row(ONE), [], ["", *"feg"], *by_row(TWO[:, ::-1])],
         [HEAD, *by_row(ONE), ["sum", *ONE.sum(0)], HEAD, *by_row(TWO), ["sum", *TWO.sum(0)]],
         [*by_row(ONE), [], *by_row(TWO)],
+        [row[::-1] for row in [HEAD, *by_row(ONE), HEAD, *by_row(TWO)]],
         [*ONE.tolist(), [], *TWO.tolist()],
         [["run", "level", *PLAN.labels], *by_column(ONE, 1), *by_column(TWO, 2)],
         [["", *PLAN.labels], *by_column(ONE), ["", *PLAN.labels[::-1]], *by_column(TWO[::-1])],
@@ -136,6 +139,19 @@ def test_a_header_that_cannot_be_used_is_an_error(read, header):
             ["Total", "", 3000],
         ],
         [LONG_HEAD, ["Run", 1], *by_count(ONE), ["Run", 2], *by_count(TWO)],
+        [["No background was subtracted"], ["Run 1"], *by_row(ONE), ["Run 2"], *by_row(TWO)],
+        [
+            [*LONG_HEAD[:2], "run 1", "Run 2"],
+            *([*r, n] for r, n in zip(by_count(ONE), TWO.flat, strict=True)),
+        ],
+        [
+            ["setting", "run", 0, 1, 2],
+            *(
+                r
+                for s, a, b in zip(PLAN.labels, ONE, TWO, strict=True)
+                for r in ([s, 1, *a], ["", 2, *b])
+            ),
+        ],
         np.array([ONE, TWO]),
     ],
 )
@@ -175,6 +191,7 @@ def test_any_repeats_in_any_order_add_up(read, repeats, random):
         ([["sample", *HEAD], *by_row(ONE, "plus"), *by_row(TWO, "minus")], "column 'sample'"),
         ([["setting", "outcome"], *(row[:2] for row in by_count(ONE))], "has no counts"),
         ([["setting", "outcome", "Anzahl"], *by_count(ONE), *by_count(TWO)], "head them"),
+        ([["State A"], *by_row(ONE), ["State B"], *by_row(TWO)], "'State A'"),
         ([HEAD, *by_row(ONE / 1000)], "heading shots"),
         (
             [[*HEAD, "shots"], *by_row(ONE * [[1], [1], [0.8]] / 1000, after=[1000])],
@@ -188,6 +205,14 @@ def test_any_repeats_in_any_order_add_up(read, repeats, random):
 def test_what_only_looks_like_runs_shots_or_counts_is_refused(read, rows, message):
     with pytest.raises(ValueError, match=message):
         read(rows)
+
+
+def test_a_sparse_plan_may_repeat_one_setting(read):
+    plan, ones = tomo.Plan(2**30, scheme="sparse"), 2**30 - 1
+    tallies = [{0: 5, ones: 4}, {2: 1, 9: 2}, {3: 7}, {0: 3, ones: 8}]
+    pairs = zip([*plan.labels, plan.labels[0]], tallies, strict=True)
+    rows = [[s, f"{k:030b}", n] for s, tally in pairs for k, n in tally.items()]
+    assert read([LONG_HEAD, *rows], plan).counts.tallies == ({0: 8, ones: 12}, *tallies[1:3])
 
 
 def test_runs_of_a_qubit_and_of_projectors(read, pooled):
@@ -240,6 +265,7 @@ def named(matrix, names="012"):
         stacked(lambda s, m: [[s], ["B\\A", 0, 1], *named(zip(*m, strict=True))]),
         stacked(lambda s, m: [[s, 2, 1, 0], *named(np.flip(m).tolist(), "10")]),
         stacked(lambda s, m: [[s], *m]),
+        stacked(lambda s, m: [[s, 0.0, 1.0, 2.0], *named(m, [0.0, 1.0])]),
         stacked(lambda s, m: [[s, *m[0]], ["", *m[1]]]),
         stacked(
             lambda s, m: [
@@ -271,6 +297,13 @@ def test_a_matrix_that_lacks_a_row_is_refused(read):
     rows = stacked(lambda s, m: [[s, 0, 1, 2], *named(m)])
     with pytest.raises(ValueError, match="line 13: setting B2b has no 2 x 3 matrix"):
         read(rows[:-1], PAIR)
+    with pytest.raises(ValueError, match="line 1: there are 2 counts"):
+        read([row[:-1] for row in rows], PAIR)
+
+
+def test_parities_are_not_taken_for_bit_strings(read):
+    with pytest.raises(ValueError, match="may be parities"):
+        read([["basis", "outcome"], ["XZY" * 10, 1], ["ZZX" * 10, 0]], None)
 
 
 FIRST, SECOND = np.array([400_000, 650_000]), np.array([300_000, 520_000, 710_000])
@@ -396,12 +429,13 @@ def test_a_bad_shot_names_its_line(read, row):
         read(f"basis 0,basis 1,bit 0,bit 1\nX,Z,0,1\n{row}\nZ,Z,1,1\n", None)
 
 
-def test_wide_tallies_of_several_runs_keep_every_shot(read):
-    a, b, zeros, ones = "XY" * 20, "Z" * 40, "0" * 40, "1" * 40
+@pytest.mark.parametrize("qubits", [22, 40])
+def test_wide_tallies_of_several_runs_keep_every_shot(read, qubits):
+    a, b, zeros, ones = "XY" * (qubits // 2), "Z" * qubits, "0" * qubits, "1" * qubits
     rows = [[1, a, zeros, 7], [1, a, ones, 4], [1, b, ones, 9], [2, a, ones, 3]]
     counts = read([["run", *LONG_HEAD], *rows], None).counts
     assert counts.bit_strings() == [{zeros: 7, ones: 4}, {ones: 9}, {ones: 3}]
-    assert counts.expectation(a).value == 1
+    assert counts.is_listed and counts.expectation(a).value == 1
     with pytest.raises(ValueError, match="line 3: "):
         read([LONG_HEAD, [a, zeros, 7], [b, "1" + ones, 2]], None)
 

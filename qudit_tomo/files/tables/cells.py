@@ -19,6 +19,8 @@ _GROUPED = re.compile(
 _DECIMAL = re.compile(
     r"\+?(?=[.,]?\d)(?P<whole>\d*)((?P<mark>[.,])(?P<rest>\d*))?(e(?P<power>[-+]?\d{1,2}))?"
 )
+_WHOLE = re.compile(r"(?<=\d)(\.0*(e\+00)?|e\+00)(?= |$)", re.I)
+_MAY_BE_FLOAT = re.compile("[.E\u2212]|e\\+")
 
 
 class Cell(NamedTuple):
@@ -36,6 +38,11 @@ def is_number(text: str) -> bool:
 def is_number_or_gap(text: str) -> bool:
     """Tell whether a cell is a number, or n/a or the like where a number should stand."""
     return is_number(text) or bool(_GAP.fullmatch(text))
+
+
+def plain_digits(text: str) -> str:
+    """Shorten the levels of several sites, as a table of floats writes them: `1.0 -1.0` is 1 -1."""
+    return _WHOLE.sub("", text.replace("\u2212", "-")) if _MAY_BE_FLOAT.search(text) else text
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

@@ -12,18 +12,20 @@ from qudit_tomo.data.outcomes import bare_name
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.tables.cells import Cell, is_number
 from qudit_tomo.files.tables.grids import Grid, Row
-from qudit_tomo.files.tables.headings import Heading, Role, heading
+from qudit_tomo.files.tables.headings import RUN_WORDS, Heading, Role, heading
 
 WARNING_CODES = ("ignored-data", "missing-counts", "exposure-or-clock", "rounded-shares")
 
 PAULI = re.compile("[XYZ]+")
 POLARISATION = re.compile("[HVDARL]+")
+RUN_TITLE = re.compile(rf"({RUN_WORDS})\W*(?P<number>\d+)", re.I)
 
 _DETECTOR_FIGURE = re.compile(r"(efficienc|background|dark|accidental).*\d", re.I)
 # Titles of a block of numbers that has the shape of a run, and is none.
 _NO_RUN = re.compile(
     r"\b(background|bg|dark|accidental|err|uncertain|std|sigma|normali|probab|theor|simul|ideal|"
-    r"expected|predict|fit|calibrat|correct|subtract|total|sum|mean|averag|singles|efficienc)",
+    r"expected|predict|fit|calibrat|correct|subtract|total|sum|mean|averag|singles|efficienc)|"
+    r"^(state|sample|target|input|prepared)\b\W*\S{0,5}$",
     re.I,
 )
 _STATED = re.compile(
@@ -152,6 +154,9 @@ class TableContent:
         """Keep titles, footers and comments, which `account_for_texts` will note."""
         for row in rows:
             self.texts[row.line] = text = " ".join(filter(None, row.cells))[:200]
+            if (run := RUN_TITLE.match(text)) and run["number"] == "1":
+                # What stands above the first run is the title of all.
+                self.doubts = [doubt for doubt in self.doubts if not doubt.startswith("line")]
             if _NO_RUN.search(text) and sum(map(is_number, row.cells)) < 2:
                 self.doubts.append(f"line {row.line} ({text[:40]!r})")
 

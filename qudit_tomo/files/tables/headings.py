@@ -37,6 +37,8 @@ UNITS |= {"ns": 1e-9, "nsec": 1e-9, "ps": 1e-12}
 # The same for rates, to give events per second.
 _RATE_UNITS = {"khz": 1e3, "kcps": 1e3, "mhz": 1e6, "ms": 1e3, "min": 1 / 60}
 
+RUN_WORDS = "run|repeat|repetition|rep|round|batch|job|scan|trial"
+
 _UNIT = "|".join(filter(None, UNITS))
 _SITE = r"( ?(?P<site>(?<= )[a-z]|\d{1,3}))?"
 _NAME = "( (name|label|id|index|idx|number|no))?"
@@ -57,6 +59,7 @@ _PATTERNS = [
     (Role.COUNT, f"{_RAW}(coincidences?|coincs?|cc)( {_COUNTS})?"),
     (Role.COUNT, f"{_RAW}{_COUNTS}"),
     (Role.COUNT, f"{_RAW}(clicks|events|detections|hits|tally|occurrences)|n|rate|frequency"),
+    (Role.COUNT, rf"({_COUNTS} )?({RUN_WORDS}) ?(?P<site>\d+)"),
     (Role.COUNT, "probabilit(y|ies)|prob|populations?|pop|fraction|share|percent(age)?"),
     (Role.EXPOSURE, f"(({_DURATION}|run|total) ?)?(time|duration)|exposures?|integration|dwell"),
     (Role.EXPOSURE, "t|seconds|secs"),
@@ -65,7 +68,7 @@ _PATTERNS = [
     (Role.TOTAL, f"(grand |sub ?|row |column )?(totals?|sum|all)( {_COUNTS}| shots)?|\u03c3"),
     (Role.TOTAL, "(n ?|num |number of |no of )?shots"),
     (Role.WINDOW, "((coincidence|coinc|cc|time|timing) )?window( width)?|gate width"),
-    (Role.RUN, f"(run|repeat|repetition|rep|round|batch|job|scan|trial){_NAME}"),
+    (Role.RUN, f"({RUN_WORDS}){_NAME}"),
     (Role.NOTE, r"|index|idx|no|row|id|unnamed \d+|(start|end|clock) time|time ?stamp|clock"),
     (Role.NOTE, f"(shot|snapshot){_NAME}"),
     (Role.NOTE, r"(.* )?(notes?|comments?|remarks?|date(time)?|operator)( .*)?"),

@@ -7,6 +7,7 @@ from typing import Any
 
 from qudit_tomo.files.tables.cells import Cell, is_number
 from qudit_tomo.files.tables.entries import (
+    RUN_TITLE,
     Entry,
     Figures,
     Settings,
@@ -25,7 +26,6 @@ from qudit_tomo.files.tables.shots import tally_shots
 MAX_COLUMNS = 320
 
 _TOTAL = re.compile(r"\b((grand |sub-?)?totals?|sum)\b( of| for)?:?", re.I)
-_RUN_TITLE = re.compile(r"(run|repeat|repetition|round|batch|job|scan|trial)\W*\d", re.I)
 _CLAIMED = (Role.SETTING, Role.OUTCOME, Role.COUNT, Role.TOTAL, Role.RUN, *FIGURE_ROLES)
 
 
@@ -35,11 +35,14 @@ def long_layout(grid: Grid, settings: Settings, order: str | None) -> TableConte
     if start is None:
         return None
     table = _LongTable(grid, settings, start)
-    if not table.columns[Role.COUNT] and not table.holds_shots():
+    if counts := table.columns[Role.COUNT]:
+        # Each run may have a column of its own.
+        return TableContent.joined(grid.name, [table.read(column) for column in counts])
+    if not table.holds_shots():
         return None
-    found = table.read()
-    if not table.columns[Role.COUNT]:
-        tally_shots(found, settings, len(table.columns[Role.SETTING]) > 1, order)
+    # A shot is counted where its outcome stands.
+    found = table.read(table.columns[Role.OUTCOME][0])
+    tally_shots(found, settings, len(table.columns[Role.SETTING]) > 1, order)
     return found
 
 
@@ -117,7 +120,6 @@ class _LongTable:
                 # A single projector is a setting of its own, whichever basis it is said to be from.
                 columns[Role.SETTING], columns[Role.OUTCOME] = columns[Role.OUTCOME], []
         self.used = {column for listed in columns.values() for column in listed}
-        self.found = TableContent(grid.name, names_its_runs=bool(columns[Role.RUN]))
 
     def _claims(self, role: Role) -> list[int]:
         claims = {column: title for column, title in enumerate(self.titles) if title.role is role}
@@ -151,10 +153,10 @@ class _LongTable:
                     return False
         return bool(sites) and (len(outcomes) == 1 or len(outcomes) in sites)
 
-    def read(self) -> TableContent:
-        grid, settings, found, columns = self.grid, self.settings, self.found, self.columns
-        # A shot is counted where its outcome stands.
-        count = (columns[Role.COUNT] or columns[Role.OUTCOME])[0]
+    def read(self, count: int) -> TableContent:
+        grid, settings, columns = self.grid, self.settings, self.columns
+        names_its_runs = bool(columns[Role.RUN] or columns[Role.COUNT][1:])
+        found = TableContent(grid.name, names_its_runs=names_its_runs)
         check_not_a_rate(self.titles[count], grid.place(self.header))
         found.is_percent = bool(re.search("%|percent", self.header.at(count), re.I))
         named = {self._text(r, Role.OUTCOME) for r in self.body if is_number(r.at(count))} - {""}
@@ -176,7 +178,7 @@ class _LongTable:
             elif title := self._block_title(row):
                 block = title
             elif index < self.start or row.is_comment or self._is_run_title(row, is_known):
-                section += bool(_RUN_TITLE.match(" ".join(row.cells).strip()))
+                section += bool(RUN_TITLE.match(" ".join(row.cells).strip()))
                 found.skip_rows([row])
             elif whose := self._sums_up(setting, outcome, is_known, has_count):
                 of = block if whose is True else whose
@@ -208,7 +210,7 @@ class _LongTable:
                 )
             else:
                 found.skip_rows([row])
-        self._account_for_columns(data, count)
+        self._account_for_columns(found, data)
         return found
 
     def _is_datum(self, row: Row, setting: str, outcome: str, named: set[str]) -> bool:
@@ -221,14 +223,12 @@ class _LongTable:
         """Give the setting that a row names by itself, for the rows below it."""
         if len(row.cells) > 4 or not self.columns[Role.OUTCOME]:
             return None
-        is_whole = len(row.cells) >= len(self.titles) and not self.columns[Role.COUNT]
         title = " ".join(row.cells).strip()
-        is_datum = is_number(row.cells[-1]) or (is_whole and row.at(0) in self.settings)
-        return None if is_datum else self.settings.in_title(title)
+        return None if is_number(row.cells[-1]) else self.settings.in_title(title)
 
     def _is_run_title(self, row: Row, is_known: bool) -> bool:
         is_short = len(row.cells) <= 2 and not is_known
-        return is_short and bool(_RUN_TITLE.match(" ".join(row.cells).strip()))
+        return is_short and bool(RUN_TITLE.match(" ".join(row.cells).strip()))
 
     def _sums_up(self, setting: str, outcome: str, is_known: bool, has_count: bool) -> str | bool:
         """Give the setting that a row is the sum of, or True for a sum that does not say."""
@@ -256,16 +256,16 @@ class _LongTable:
             figures.append((heading("exposure"), Cell(f"{seconds:.12e} s", place)))
         return tuple(figures)
 
-    def _account_for_columns(self, data: Sequence[Row], count: int) -> None:
-        header = self.header
+    def _account_for_columns(self, found: TableContent, data: Sequence[Row]) -> None:
+        header, counts = self.header, self.columns[Role.COUNT]
         for column in range(max((len(row.cells) for row in data), default=0)):
             if column not in self.used:
-                follows = column > count and (column - 1 in self.used or not header.at(column))
-                if follows and self.columns[Role.COUNT]:
+                is_next = column - 1 in self.used or not header.at(column)
+                if counts and column > counts[0] and is_next:
                     check_unsplit(self.grid, data, column, bool(header.at(column)))
                 title = self.titles[column] if header.at(column) else heading("")
-                self.found.skip_column(title, column, (row.at(column) for row in data))
+                found.skip_column(title, column, (row.at(column) for row in data))
         for role in (Role.SETTING, Role.OUTCOME):
             if len(self.columns[role]) > 1:
                 names = listing(repr(header.at(column)) for column in self.columns[role])
-                self.found.note(f"the columns {names} are the sites, in that order.")
+                found.note(f"the columns {names} are the sites, in that order.")

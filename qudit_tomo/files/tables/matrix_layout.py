@@ -93,6 +93,9 @@ def _matrix(table: CrossTable, setting: str, shape: Sequence[int]) -> TableConte
         return None
     corner = left if spare > 0 or not is_number(body[0].at(left)) else None
     if header is None:
+        if any(sum(map(is_number, r.cells)) > 1 for r in rows if r.line < body[0].line):
+            # A header that is too short would leave the levels to be read by position.
+            return None
         first = left + (corner is not None)
         titles = {first + level: str(level) for level in range(width)}
     else:

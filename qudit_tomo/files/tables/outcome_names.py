@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from qudit_tomo.data.outcomes import LEAKED, LEAKED_NAMES, bare_name, outcome_numbers
+from qudit_tomo.files.tables.cells import plain_digits
 from qudit_tomo.files.tables.entries import TableContent, listing
 
 # The levels of a transmon or an atom, from the ground state up.
@@ -56,15 +57,19 @@ def named_levels(
                 "another order."
             )
             return leaks | levels
-    cores = dict(zip(names, _without_common_words(list(names)), strict=True))
+    cores = dict(zip(names, _without_common_words(list(map(_sites, names))), strict=True))
     numbers = outcome_numbers({cores[n]: places[n] for n in names}, outcomes, True, shape)
     if any(core.isdigit() and int(core) == outcomes == numbers[core] + 1 for core in numbers):
         found.note(f"the outcomes 1 to {outcomes} are read as the levels 0 to {outcomes - 1}.")
     return leaks | {name: numbers[core] for name, core in cores.items()}
 
 
+def _sites(name: str) -> str:
+    return plain_digits(name) if " " in name else name
+
+
 def _plain(name: str) -> str:
-    return bare_name(_LEVEL_WORD.sub("", name)).lower().replace("\u2212", "-")
+    return bare_name(_LEVEL_WORD.sub("", _sites(name))).lower().replace("\u2212", "-")
 
 
 def _in_given_order(

@@ -1,26 +1,26 @@
 """From the long table of a file to `Counts`, with the checks that every layout shares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import frozen
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.counts.counts import Counts
-from qudit_tomo.counts.tallies import counts_from
 from qudit_tomo.data.calibration_labels import labelled_readout
-from qudit_tomo.data.outcomes import LEAKED
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.pooling import pool
 from qudit_tomo.files.tables.cells import decimal_marks
-from qudit_tomo.files.tables.detectors import detector_response
 from qudit_tomo.files.tables.entries import POLARISATION, Settings, TableContent, listing
 from qudit_tomo.files.tables.layouts import long_table
 from qudit_tomo.files.tables.outcome_names import named_levels
-from qudit_tomo.files.tables.runs import Run, check_distinct, plan_of_rows, split_runs
+from qudit_tomo.files.tables.run_counts import counts_of_runs
+from qudit_tomo.files.tables.runs import (
+    Run,
+    check_are_runs,
+    check_distinct,
+    plan_of_rows,
+    split_runs,
+)
 from qudit_tomo.files.tables.totals import fill_counts
 from qudit_tomo.measurements import Kind
 
@@ -70,10 +70,12 @@ def read_table(
     fill_counts(found, marks, plan.outcomes > 1)
     readout = _take_calibration(found, plan, list(rows))
     runs = split_runs(found, plan.outcomes > 1)
+    if settings.plan or plan.outcomes > 1:
+        check_are_runs(found, runs)
     if plan.outcomes == 1 and len(runs[-1]) < len(runs[0]):
         plan, runs = _as_further_projectors(found, plan)
     check_distinct(runs)
-    each = _counts_of_runs(found, plan, runs, readout, marks)
+    each = counts_of_runs(found, plan, runs, readout, marks)
     if len(each) > 1:
         found.note(f"settings are measured up to {len(each):,} times, and the runs are pooled.")
     return Table(Counts.copy_of(pool(each)), tuple(found.notes), tuple(found.warnings))
@@ -131,6 +133,11 @@ def _levels(found: TableContent, plan: Plan, order: Sequence[str]) -> dict[str, 
                 f"{listing(map(repr, reversed(places)))}; give the columns projector,count."
             )
         return dict.fromkeys(places, 0)
+    if plan.scheme == Kind.PAULI and plan.qubits > 1 and set(places) <= {"0", "1"}:
+        raise ValueError(
+            f"{found.name} has the outcomes 0 and 1 alone, which may be parities, but its settings "
+            f"read {plan.qubits} qubits; write a bit for each, with the leading zeros."
+        )
     shape = plan.dims
     if plan.dimension < plan.outcomes:
         shape = (2,) * (plan.outcomes - 1).bit_length()
@@ -161,103 +168,3 @@ def _as_further_projectors(found: TableContent, plan: Plan) -> tuple[Plan, list[
     for row, entry in enumerate(entries):
         entry.row = row
     return longer, [{entry.row: {0: entry} for entry in entries}]
-
-
-def _counts_of_runs(
-    found: TableContent, plan: Plan, runs: Sequence[Run], readout: Any, marks: set[str]
-) -> list[Counts]:
-    """Make the counts of each run. A setting that a later run left out has no shots in it."""
-    shape, each = (len(plan.labels), plan.outcomes), list[Counts]()
-    is_partial = len(runs[-1]) < len(runs[0])
-    if len(runs) > 1 and not plan.is_wide:
-        checks.check_cells(len(runs) * shape[0], shape[1])
-    for run in runs:
-        rows = sorted(run)
-        tallies = {row: {k: entry.count for k, entry in run[row].items()} for row in rows}
-        if not (plan.is_wide or (found.holds_shots and each)):
-            _check_complete(found, plan, tallies)
-        entries = [entry for tally in run.values() for entry in tally.values()]
-        if plan.is_wide and not plan.fits_a_table:
-            response = _no_response(found)
-        else:
-            response = detector_response(found, entries, shape, marks)
-        if plan.is_wide and not (plan.is_sparse or response or _has_leaked(tallies)):
-            own = plan_of_rows(plan, rows) if len(rows) < shape[0] else plan
-            wires = readout and [readout[row] for row in rows]
-            each.append(Counts(own, list(tallies.values()), readout=wires))
-            continue
-        # One shot stands in for each setting that is left out, so that the checks pass.
-        filled = [tallies.get(row) or {0: 1} for row in range(shape[0])]
-        counts = counts_from(plan, filled, readout, **response)
-        each.append(_part_of_run(counts, each[0], run) if is_partial and each else counts)
-    return each
-
-
-def _has_leaked(tallies: Mapping[int, Mapping[int, float]]) -> bool:
-    return any(LEAKED in tally for tally in tallies.values())
-
-
-def _no_response(found: TableContent) -> dict[str, Any]:
-    if title := next((title for entry in found.entries for title, _ in entry.figures), None):
-        raise ValueError(
-            f"{found.name}: counts of so many qubits take no {title.role}; name the column "
-            f"{title.text!r} notes."
-        )
-    return {}
-
-
-def _part_of_run(counts: Counts, first: Counts, run: Run) -> Counts:
-    """Empty the settings that a run left out, and give it the first run's detectors."""
-    kept = np.isin(range(len(counts.rows)), list(run))
-    if isinstance(counts.rows, tuple):
-        return Counts.copy_of(
-            counts, rows=tuple(t if k else {} for t, k in zip(counts.rows, kept, strict=True))
-        )
-    for row, tally in run.items():
-        # Each basis has its own rate, so only the ratios within it matter.
-        own, other = ((c.efficiency[row] * c.exposure[row]) for c in (counts, first))
-        if not np.allclose(own / own.sum(), other / other.sum(), 1e-9, 0):
-            raise ValueError(
-                f"{next(iter(tally.values())).cell.place}: this setting is repeated with other "
-                "efficiencies or exposures, and not all settings are. Repeat all, or remove it."
-            )
-    return Counts.copy_of(
-        first,
-        rows=frozen(counts.rows * kept[:, None]),
-        leaked=counts.leaked,
-        background=counts.background,
-    )
-
-
-def _check_complete(
-    found: TableContent, plan: Plan, tallies: Mapping[int, Mapping[int, float]]
-) -> None:
-    """Check that outcomes which were left out, as never seen, do not hide a wrong plan."""
-    every = [part.outcomes for part in plan.parts for _ in range(part.settings)]
-    sizes = {row: every[row] for row in tallies}
-    listed = {row: {k for k in tallies[row] if 0 <= k < size} for row, size in sizes.items()}
-    short = [row for row, size in sizes.items() if len(listed[row]) < size]
-    if not short:
-        return
-    ever = set().union(*listed.values())
-    is_same = all(levels == ever for levels in listed.values()) and len(tallies) == len(every)
-    is_block = is_same or (max(ever, default=-1) < len(ever) and len(tallies) == len(every))
-    # The labels of Pauli settings say how many outcomes there are, and shots cannot list a zero.
-    is_block = is_block and not (found.holds_shots and plan.scheme == Kind.PAULI)
-    if is_block and len(ever) < plan.outcomes:
-        raise ValueError(
-            f"{found.name} has {len(ever)} outcomes, but the plan has {plan.outcomes}. Give the "
-            "plan that was measured, or list the other outcomes with a count of 0."
-        )
-    first = next(level for level in range(sizes[short[0]]) if level not in listed[short[0]])
-    total = sum(sizes.values())
-    sentence = (
-        f"{total - sum(map(len, listed.values())):,} of the {total:,} counts are not listed, and "
-        f"are read as 0. The first is that of setting {plan.labels[short[0]]}, outcome {first}."
-    )
-    if found.entries[0].figures:
-        raise ValueError(f"{found.name}: {sentence} List them all, with their detectors' figures.")
-    if any(n == 0 for tally in tallies.values() for k, n in tally.items() if k != LEAKED):
-        found.warn("missing-counts", f"{sentence} Other zeros are listed, so rows may be lost.")
-    elif not found.holds_shots:
-        found.note(sentence)

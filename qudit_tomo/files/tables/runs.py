@@ -34,14 +34,18 @@ def split_runs(found: TableContent, are_bases: bool) -> list[Run]:
             if number == len(runs):
                 runs.append({})
             runs[number][row] = tally
-    if len(runs) > 1 and are_bases and found.doubts and not found.names_its_runs:
+    return runs
+
+
+def check_are_runs(found: TableContent, runs: Sequence[Run]) -> None:
+    """Refuse repeats that may be something else in the shape of a run, such as dark counts."""
+    if len(runs) > 1 and found.doubts and not found.names_its_runs:
         entry = _first(runs[1])
         raise ValueError(
             f"{entry.cell.place}: setting {entry.setting[:40]} is repeated, and {found.doubts[0]} "
-            "suggests that it is no further run of the same state. If it is one, give the table a "
-            "column named run; if not, give each table its own file."
+            "suggests that it is no further run of the same state. If it is one, remove that or "
+            "add a column named run; if not, give each table its own file."
         )
-    return runs
 
 
 def _first(run: Run) -> Entry:

@@ -3,12 +3,11 @@
 import re
 from collections import Counter
 
-from qudit_tomo.files.tables.cells import Cell
+from qudit_tomo.files.tables.cells import Cell, plain_digits
 from qudit_tomo.files.tables.entries import Entry, Settings, TableContent
 from qudit_tomo.files.tables.grids import Grid
 
 _LETTERS = str.maketrans("012xyz", "XYZXYZ", " ")
-_WHOLE = re.compile(r"\.0*(e\+00)?(?= |$)")
 _PAIRS = re.compile(r"[XYZ] [-+]?[01]( [XYZ] [-+]?[01])+", re.I)
 
 
@@ -19,8 +18,8 @@ def bare_shots(grid: Grid, settings: Settings, order: str | None) -> TableConten
         return None
     first = rows[0].cells
     by_qubit = bool(_PAIRS.fullmatch(" ".join(first)))
-    is_word = re.fullmatch("[XYZ]{2,}", first[0], re.I) and len(first) == 2
-    if not (by_qubit or (is_word and re.fullmatch(f"[-+01]{{{len(first[0])}}}", first[1]))):
+    word = re.compile(f"[XYZ]{{{len(first[0])}}} [-+01]{{{max(len(first[0]), 2)}}}", re.I)
+    if not (by_qubit or all(word.fullmatch(" ".join(row.cells)) for row in rows)):
         return None
     found = TableContent(grid.name)
     # The first line may give the number of qubits.
@@ -58,9 +57,11 @@ def tally_shots(found: TableContent, settings: Settings, by_qubit: bool, order: 
         if not outcome:
             raise ValueError(f"{entry.cell.place}: the outcome is missing; fill it in.")
         entry.run, entry.cell = run, Cell(str(count), entry.cell.place)
-    if len(shots) == len(tally) == len({s.setting for s in shots}) * (settings.outcomes or 0):
+    pairs = Counter((shot.setting, shot.outcome) for shot in shots)
+    is_full = len(pairs) == len({setting for setting, _ in pairs}) * (settings.outcomes or 0)
+    if is_full and len(set(pairs.values())) == 1:
         raise ValueError(
-            f"{found.name} lists each outcome once, and has no counts; add a column named count."
+            f"{found.name} lists all outcomes alike, and has no counts; add a column named count."
         )
     found.note(f"there is no column of counts, so each of the {len(shots):,} rows is one shot.")
     found.holds_shots = found.names_its_runs = True
@@ -69,8 +70,8 @@ def tally_shots(found: TableContent, settings: Settings, by_qubit: bool, order: 
 def _spell_qubits(found: TableContent, order: str | None) -> None:
     """Turn `0 2 1` and `1 -1 -1` into XZY and 011, with the most significant digit first."""
     shots = found.entries
-    for shot in (shot for shot in shots if "." in shot.setting or "." in shot.outcome):
-        shot.setting, shot.outcome = _WHOLE.sub("", shot.setting), _WHOLE.sub("", shot.outcome)
+    for shot in shots:
+        shot.setting, shot.outcome = plain_digits(shot.setting), plain_digits(shot.outcome)
     are_signs = any("-" in shot.outcome or "+" in shot.outcome for shot in shots)
     if not are_signs and not any("0" in shot.outcome for shot in shots):
         raise ValueError(

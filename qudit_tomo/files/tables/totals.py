@@ -74,11 +74,11 @@ def _multiply_shares(found: TableContent, marks: set[str], is_percent: bool) -> 
         raise _no_shots(found.name)
     digits = min(int(Decimal(f"{e.count:.12g}").as_tuple().exponent) for e in entries)
     step, coarsest = 10.0**digits / whole, 0.0
-    for (group, cell, listed), total in zip(bases, sums, strict=True):
+    for (group, cell, listed), share in zip(bases, sums, strict=True):
         shots, *others = listed or [whole]
-        if others or shots % 1 or abs(total - whole) > gap:
+        if others or shots % 1 or abs(share - whole) > gap:
             raise ValueError(
-                f"{cell.place}: the shares of setting {group[0].setting} add up to {total:.6g}, "
+                f"{cell.place}: the shares of setting {group[0].setting} add up to {share:.6g}, "
                 f"with {cell.text} shots. Give shares that add up to {whole}, with those outside "
                 "the levels as 'leaked', and one whole number of shots."
             )

@@ -45,9 +45,10 @@ class _WideTable(CrossTable):
     def _rows_from(self, start: int, corner: int) -> TableContent | None:
         rows = self.grid.rows
         body = [row for row in rows[start:] if row.at(corner) in self.settings]
-        numbers = min(
-            filter(None, (sum(map(is_number, row.cells[corner:])) for row in body)), default=1
-        )
+        numbers = min(filter(None, (sum(map(is_number, row.cells)) for row in body)))
+        # Numbers to the left of the settings, such as an index, may have no heading.
+        right = sum(map(is_number, body[0].cells[corner:]))
+        numbers = min(numbers, right) if right >= (self.settings.outcomes or 2) else numbers
         header = self._header(rows[:start], numbers, corner)
         last = max(index for index, row in enumerate(rows) if row is body[-1])
         pairs = enumerate(itertools.pairwise(rows[start : last + 1]), start)
@@ -56,16 +57,22 @@ class _WideTable(CrossTable):
         self._check_not_long(header, body, corner)
         if header is None:
             self._check_no_header(rows[:start], corner + 1)
+            self._check_no_header(rows[last + 1 :])
             titles = dict.fromkeys(range(corner), "") | self._positions(body, corner + 1)
         else:
             titles = titles_in(header, corner, body)
         top = header.line + 1 if header else body[0].line
         below = [(row, row.at(corner)) for row in rows if row.line >= top]
+        runs = [column for column, title in titles.items() if self.role(title) is Role.RUN]
+        for index, (row, name) in enumerate(below):
+            # A setting may be written once for all its runs.
+            if index and not name and any(row.at(column).isdigit() for column in runs):
+                below[index] = row, below[index - 1][1]
         return self.melt(header, titles, below, corner, self.settings.outcomes, _as_written)
 
     def column_per_setting(self) -> TableContent | None:
         rows, plan = self.grid.rows, self.settings.plan
-        headers = {}
+        headers: dict[int, list[int]] = {}
         for index, row in enumerate(rows):
             named = [i for i, cell in enumerate(row.cells) if unitless(cell) in self.settings]
             near = rows[index + 1 : index + MAX_HEADER_ROWS] if len(named) > 1 else []
@@ -93,7 +100,8 @@ class _WideTable(CrossTable):
             is_kept = self.settings.may_be_projectors or title in self.settings
             return title if is_kept else unitless(title), outcome
 
-        return self.melt(header, titles, lines, corner, plan and len(plan.labels), meaning)
+        size = len(plan.labels) if plan else None
+        return self.melt(header, titles, lines, corner, size, meaning)
 
     def bare_numbers(self) -> TableContent | None:
         """Read a row for each setting, in the plan's order."""
@@ -137,7 +145,7 @@ class _WideTable(CrossTable):
         """Find the row that names the outcomes, among titles, groups of columns and units."""
         cornered, others = [], []
         for row in (row for row in above if self.role(row.at(corner)) not in MARGINS):
-            names = len(set(row.cells[corner:]) - {""})
+            names = len(set(row.cells) - {""})
             if heading(row.at(corner)).role is not Role.SETTING:
                 others += [row] if names >= numbers else []
             elif names > min(numbers, self.settings.outcomes or numbers - 1):
@@ -146,7 +154,7 @@ class _WideTable(CrossTable):
 
     def _heads_more(self, row: Row, below: Row, header: Row | None, corner: int) -> bool:
         """Tell whether a row among the counts is the header of a further table."""
-        name, titles = row.at(corner), set(row.cells[corner + 1 :]) - {""}
+        name, titles = row.at(corner), set(row.cells) - {"", row.at(corner)}
         if name in self.settings or len(titles) < 2:
             return False
         if heading(name).role is Role.SETTING or (header and set(row.cells) == set(header.cells)):
@@ -168,10 +176,11 @@ class _WideTable(CrossTable):
             is_text = not any(map(is_number, row.cells)) or row.is_comment
             over = set(row.cells[first:]) - {""} if first is not None else set()
             is_margin = self.role(row.cells[0]) in MARGINS and not is_text
-            is_header = len(over) > 1 and row is rows[-1] and not (row.is_comment or is_margin)
-            for names in (plain, levels) if is_text else ():
+            is_near = row is rows[-1] or heading(row.cells[0]).role is Role.SETTING
+            is_header = len(over) > 1 and is_near and not (row.is_comment or is_margin)
+            for names, least in ((plain, 2), (levels, len(levels))) if is_text else ():
                 written = [word for word in words if word in names]
-                is_header |= len(set(written)) == len(names) > 1 and written != list(names)
+                is_header |= len(set(written)) >= max(least, 2) and written != list(names)
             if is_header:
                 raise ValueError(
                     f"{self.grid.place(row)}: {' '.join(row.cells)[:60]!r} seems to name the "
@@ -212,7 +221,7 @@ def _outcome_column(header: Row, body: Sequence[Row], first_setting: int) -> int
         return roles.index(Role.OUTCOME)
     if first_setting:
         free = (c for c in range(first_setting) if roles[c] not in (*MARGINS, Role.RUN))
-        return max(free, default=0)
+        return max(free, default=None)
     for column in range(max(len(row.cells) for row in body)):
         cells = [row.at(column) for row in body]
         words = {cell for cell in cells if cell and not is_number_or_gap(cell)}
