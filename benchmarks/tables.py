@@ -1,8 +1,10 @@
 """Pulse counts, and the time that a lab's files take. Run as `python -m benchmarks.tables`."""
 
+import io
 import tempfile
 import time
 import tracemalloc
+from contextlib import redirect_stderr
 from functools import partial
 from pathlib import Path
 
@@ -50,7 +52,8 @@ def _seconds_to_pool(paths):
 def _read(*paths):
     """Give the counts that the command reads, and the CPU time that it takes."""
     options, start = parser().parse_args(["estimate", *map(str, paths)]), time.process_time()
-    counts, _ = read_counts(options)
+    with redirect_stderr(io.StringIO()):
+        counts, _ = read_counts(options)
     return counts, time.process_time() - start
 
 
@@ -115,7 +118,7 @@ def shadows(rng):
     for form in ("words", "columns", "npz"):
         _growth(form, partial(_shadows, form), (10_000, 100_000), rng)
         peaks = []
-        for shots in (2000, 8000):
+        for shots in (1000, 4000):
             with tempfile.TemporaryDirectory() as folder:
                 path, *_ = _shadows(form, Path(folder), shots, rng)
                 tracemalloc.start()

@@ -393,6 +393,10 @@ def shadows_as(form, bases, bits):
     return {
         "words": [["basis", "outcome"], *words],
         "bare words": words,
+        "signed words": [
+            ["basis", "outcome"],
+            *([s, k.translate({48: "+", 49: "-"})] for s, k in words),
+        ],
         "records": json.dumps([{"basis": basis, "outcome": bits} for basis, bits in words]),
         "columns": [head, *np.hstack([bases, bits]).tolist()],
         "signs": [[f"q{site} {role}" for site in sites for role in ("basis", "result")], *in_turn],
@@ -409,14 +413,26 @@ def shots_in(counts):
 
 @pytest.mark.parametrize("qubits", [2, 3, 70])
 @pytest.mark.parametrize(
-    "form", ["words", "bare words", "records", "columns", "signs", "pairs", "json", "npz", "npy"]
+    "form",
+    [
+        "words",
+        "bare words",
+        "signed words",
+        "records",
+        "columns",
+        "signs",
+        "pairs",
+        "json",
+        "npz",
+        "npy",
+    ],
 )
 def test_shadows_are_the_counts_that_python_makes_of_them(read, rng, form, qubits):
     bases, bits = rng.integers(3, size=(40, qubits)), rng.integers(2, size=(40, qubits))
     content = shadows_as(form, bases, bits)
     for order in (None, "qiskit"):
         # A word is written as its SDK prints it, and column i is qubit i in any order.
-        is_word = form in ("words", "bare words", "records")
+        is_word = form.endswith("words") or form == "records"
         wanted = tomo.Counts.from_shots(bases, bits, order=None if is_word else order)
         found = read(content, None, order=order)
         assert shots_in(found.counts) == shots_in(wanted) and not found.warnings
@@ -440,8 +456,19 @@ def test_wide_tallies_of_several_runs_keep_every_shot(read, qubits):
         read([LONG_HEAD, [a, zeros, 7], [b, "1" + ones, 2]], None)
 
 
+def test_arrays_past_the_limit_are_refused(read):
+    many = np.zeros((2**22 + 1, 1), np.int8)
+    for arrays in ({"Z": many}, {"bases": many, "outcomes": many}):
+        with pytest.raises(ValueError, match="the limit is 4,194,304"):
+            read(arrays, None)
+
+
 def test_sheets_are_pooled_when_they_are_named(read, pooled):
-    book = workbook(am=[HEAD, *by_row(ONE)], pm=[LONG_HEAD, *by_count(TWO)], log=[["quiet"]])
+    book = workbook(
+        am=[HEAD, *by_row(ONE)],
+        pm=[LONG_HEAD, *by_count(TWO)],
+        log=[["setting", "state"], ["laser", "on"]],
+    )
     assert read(book, sheet=["am", "pm"]).counts == tomo.Counts(PLAN, ONE + TWO)
     assert len(pooled) == 2
     for names, message in (["am", "am"], "named twice"), (["am", "log"], "'log' is not a table"):
@@ -488,7 +515,9 @@ def test_empty_formatted_cells_do_not_count_towards_the_limit(read, monkeypatch)
         read(book)
 
 
-@pytest.mark.parametrize("row", [["pump", 3.5, 7], ["Z", "B1", "soon"], [1, 2, 3]])
+@pytest.mark.parametrize(
+    "row", [["pump", 3.5, 7], ["Z", "B1", "soon"], ["setting", "state"], [1, 2, 3]]
+)
 def test_the_steps_of_reading_grow_in_proportion_to_an_unrelated_sheet(read, row):
     def calls(rows):
         book, made = workbook(data=[HEAD, *by_row(ONE)], log=[row] * rows), itertools.count()

@@ -20,7 +20,6 @@ _DECIMAL = re.compile(
     r"\+?(?=[.,]?\d)(?P<whole>\d*)((?P<mark>[.,])(?P<rest>\d*))?(e(?P<power>[-+]?\d{1,2}))?"
 )
 _WHOLE = re.compile(r"(?<=\d)(\.0*(e\+00)?|e\+00)(?= |$)", re.I)
-_MAY_BE_FLOAT = re.compile("[.E\u2212]|e\\+")
 
 
 class Cell(NamedTuple):
@@ -42,7 +41,8 @@ def is_number_or_gap(text: str) -> bool:
 
 def plain_digits(text: str) -> str:
     """Shorten the levels of several sites, as a table of floats writes them: `1.0 -1.0` is 1 -1."""
-    return _WHOLE.sub("", text.replace("\u2212", "-")) if _MAY_BE_FLOAT.search(text) else text
+    text = text.replace("\u2212", "-")
+    return _WHOLE.sub("", text) if "." in text or "+00" in text else text
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

@@ -31,6 +31,7 @@ _NO_RUN = re.compile(
 _STATED = re.compile(
     r"(?:^|[,;] ?)([^\d,;:=]+?)[\s:=]+(\d[\d.,e+-]* ?[a-zμµ]{0,7})(?=$|[,;])", re.I
 )
+_NO_MARKS = str.maketrans("", "", ",|>⟩⊗_-")
 _TITLE_WORD = re.compile(r"^(setting|basis)\b[\s:=]*|:$", re.I)
 
 Figures = tuple[tuple[Heading, Cell], ...]
@@ -79,7 +80,7 @@ class Settings:
         if self.plan is None:
             if text.isdigit():
                 return None
-            letters = re.sub(r"[\s,|>⟩⊗_-]", "", text.upper())
+            letters = "".join(text.upper().split()).translate(_NO_MARKS)
             return letters if PAULI.fullmatch(letters) or POLARISATION.fullmatch(letters) else None
         for written in (text, text.removeprefix("'")):
             if written in self._exact or is_calibration(written, self.plan):

@@ -39,9 +39,14 @@ def named_levels(
     """
     if not order and len(shape) > 1 and set(shape) == {2}:
         # Single shots may have as many names as rows, so whole bit strings are read at once.
-        bits = f"[01]{{{len(shape)}}}"
-        if all(map(re.compile(bits).fullmatch, places)):
-            return {name: int(name, 2) for name in places}
+        for symbols in ("01", "+-")[: 1 + is_pauli]:
+            if all(len(name) == len(shape) and not name.strip(symbols) for name in places):
+                if symbols != "01":
+                    found.note(
+                        "+, - are read as the levels 0 to 1; --outcomes gives another order."
+                    )
+                bits = str.maketrans(symbols, "01")
+                return {name: int(name.translate(bits), 2) for name in places}
     leaks = {name: LEAKED for name in places if _plain(name) in LEAKED_NAMES}
     names = {name: _plain(name) for name in places if name not in leaks}
     if order:

@@ -11,7 +11,7 @@ from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.pooling import pool
 from qudit_tomo.files.tables.cells import decimal_marks
 from qudit_tomo.files.tables.entries import POLARISATION, Settings, TableContent, listing
-from qudit_tomo.files.tables.layouts import long_table
+from qudit_tomo.files.tables.layouts.choice import long_table
 from qudit_tomo.files.tables.outcome_names import named_levels
 from qudit_tomo.files.tables.run_counts import counts_of_runs
 from qudit_tomo.files.tables.runs import (

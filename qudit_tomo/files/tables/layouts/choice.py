@@ -6,14 +6,19 @@ from collections.abc import Sequence
 from qudit_tomo.core import disk
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.files.tables.cells import is_number
-from qudit_tomo.files.tables.containers import is_numpy, is_workbook, numpy_arrays
-from qudit_tomo.files.tables.documents import json_layout, numpy_layout
+from qudit_tomo.files.tables.containers import (
+    MAX_UNPACKED_BYTES,
+    is_numpy,
+    is_workbook,
+    numpy_arrays,
+)
 from qudit_tomo.files.tables.entries import Settings, TableContent, listing
 from qudit_tomo.files.tables.grids import Grid, read_grids, text_grid
-from qudit_tomo.files.tables.long_layout import long_layout
-from qudit_tomo.files.tables.matrix_layout import matrix_layout
-from qudit_tomo.files.tables.shots import bare_shots
-from qudit_tomo.files.tables.wide_layouts import wide_layout
+from qudit_tomo.files.tables.layouts.documents import json_layout, numpy_layout
+from qudit_tomo.files.tables.layouts.long import long_layout
+from qudit_tomo.files.tables.layouts.matrices import matrix_layout
+from qudit_tomo.files.tables.layouts.shots import bare_shots
+from qudit_tomo.files.tables.layouts.wide import wide_layout
 
 _JSON = re.compile(r'\s*(\{|\[\s*[\[{"\]])|\s*(```|//).*\n\s*[\[{]')
 
@@ -30,7 +35,10 @@ def long_table(
     def is_datum(cell: str) -> bool:
         return is_number(cell) or cell in settings
 
-    data, name = disk.read_bytes(path), str(path)
+    name = str(path)
+    # NumPy's default integers take eight bytes for what text writes in one.
+    is_array = name.lower().endswith((".npy", ".npz"))
+    data = disk.read_bytes(path, MAX_UNPACKED_BYTES if is_array else disk.MAX_INPUT_BYTES)
     if is_workbook(data):
         grids = read_grids(data, path, is_datum, sheets)
         found = _in_workbook(grids, name, sheets, settings, outcomes, order)

@@ -5,14 +5,6 @@ import re
 from collections.abc import Callable, Collection, Sequence
 
 from qudit_tomo.files.tables.cells import decimal_marks, is_number, is_number_or_gap, number_in
-from qudit_tomo.files.tables.cross_tables import (
-    MARGINS,
-    CrossTable,
-    counts_up,
-    titles_in,
-    unitless,
-    usual_width,
-)
 from qudit_tomo.files.tables.entries import (
     Settings,
     TableContent,
@@ -22,6 +14,14 @@ from qudit_tomo.files.tables.entries import (
 )
 from qudit_tomo.files.tables.grids import Grid, Row
 from qudit_tomo.files.tables.headings import Role, heading
+from qudit_tomo.files.tables.layouts.cross_tables import (
+    MARGINS,
+    CrossTable,
+    counts_up,
+    titles_in,
+    unitless,
+    usual_width,
+)
 from qudit_tomo.files.tables.outcome_names import LADDER
 
 # The counts begin within this many rows of their header.

@@ -5,16 +5,16 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 
 from qudit_tomo.files.tables.cells import is_number, is_number_or_gap
-from qudit_tomo.files.tables.cross_tables import (
+from qudit_tomo.files.tables.entries import Settings, TableContent
+from qudit_tomo.files.tables.grids import Grid, Row
+from qudit_tomo.files.tables.headings import Role, heading
+from qudit_tomo.files.tables.layouts.cross_tables import (
     CrossTable,
     counts_up,
     titles_in,
     unitless,
     usual_width,
 )
-from qudit_tomo.files.tables.entries import Settings, TableContent
-from qudit_tomo.files.tables.grids import Grid, Row
-from qudit_tomo.files.tables.headings import Role, heading
 
 
 def matrix_layout(grid: Grid, settings: Settings, names: Collection[str]) -> TableContent | None:

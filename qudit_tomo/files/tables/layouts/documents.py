@@ -20,8 +20,11 @@ from qudit_tomo.files.tables.entries import (
 )
 from qudit_tomo.files.tables.grids import Grid, Row
 from qudit_tomo.files.tables.headings import Role, heading
-from qudit_tomo.files.tables.long_layout import long_layout
-from qudit_tomo.files.tables.shots import tally_shots
+from qudit_tomo.files.tables.layouts.long import long_layout
+from qudit_tomo.files.tables.layouts.shots import tally_shots
+
+# An array packs far more numbers into a file than text does.
+MAX_ENTRIES = 2**22
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -49,6 +52,9 @@ def numpy_layout(
     arrays: Mapping[str, Array], path: str, settings: Settings, order: str | None
 ) -> TableContent | None:
     """Read arrays by their names, or one that has a row or a matrix for each setting."""
+    are_shots = {heading(name).role for name in arrays} == {Role.SETTING, Role.OUTCOME}
+    if not (are_shots or (settings.plan is None and "" in arrays)):
+        _check_size(sum(array.size for array in arrays.values()), path)
     if len(arrays) != 1 or next(iter(arrays)) in settings:
         return _by_name(_Pairs(arrays.items()), path, settings, order)
     (array,) = arrays.values()
@@ -76,6 +82,14 @@ def numpy_layout(
     side = "rows" if fitting else "columns"
     parts[0].note(f"the {side} have no labels, so they are read as {listing(labels)}.")
     return TableContent.joined(path, parts)
+
+
+def _check_size(entries: int, path: str) -> None:
+    if entries > MAX_ENTRIES:
+        raise ValueError(
+            f"{path} holds {entries:,} counts or shots, and the limit is {MAX_ENTRIES:,}; build "
+            "the Counts in Python, and save them."
+        )
 
 
 def _by_name(document: _Pairs, path: str, settings: Settings, order: str | None) -> TableContent:
@@ -114,6 +128,7 @@ def _shots(
         raise ValueError(
             f"{path} has {sizes[0]:,} bases and {sizes[1]:,} outcomes; give both for each shot."
         )
+    _check_size(sizes[0], path)
     found = TableContent(path)
     for shot, pair in enumerate(zip(bases, outcomes, strict=True)):
         setting, outcome = map(_spaced, pair)

@@ -20,7 +20,7 @@ from qudit_tomo.files.tables.entries import (
 )
 from qudit_tomo.files.tables.grids import Grid, Row
 from qudit_tomo.files.tables.headings import FIGURE_ROLES, Heading, Role, column_heading, heading
-from qudit_tomo.files.tables.shots import tally_shots
+from qudit_tomo.files.tables.layouts.shots import tally_shots
 
 # Headings are sought this far along a row: a basis and an outcome for each of the most qubits.
 MAX_COLUMNS = 320
@@ -140,18 +140,18 @@ class _LongTable:
     def holds_shots(self) -> bool:
         """Tell single shots from a wide table headed `level 0, level 1`, or from unnamed counts."""
         plan, outcomes = self.settings.plan, self.columns[Role.OUTCOME]
-        if plan:
-            sites = {len(plan.dims), plan.qubits} if plan.outcomes > 1 else set()
-        else:
-            labels = (self.settings.label(self._text(row, Role.SETTING)) for row in self.body)
-            sites = {len(self.columns[Role.SETTING]), len(next(filter(None, labels), ""))}
+        labels = (self.settings.label(self._text(row, Role.SETTING)) for row in self.body[:50])
+        label, bases = next(filter(None, labels), ""), self.columns[Role.SETTING]
+        if not (label or bases[1:]) or self.settings.outcomes == 1:
+            return False
+        sites = {len(plan.dims), plan.qubits} if plan else {len(bases), len(label)}
         for column in range(max((len(row.cells) for row in self.body), default=0)):
             name = self.header.at(column)
             if column not in self.used and not (name and self.titles[column].role is Role.NOTE):
                 cells = [row.at(column) for row in self.body if row.cells != self.header.cells]
                 if any(map(is_number, cells)) and not counts_rows(list(filter(None, cells))):
                     return False
-        return bool(sites) and (len(outcomes) == 1 or len(outcomes) in sites)
+        return len(outcomes) in (1, *sites)
 
     def read(self, count: int) -> TableContent:
         grid, settings, columns = self.grid, self.settings, self.columns
@@ -159,7 +159,10 @@ class _LongTable:
         found = TableContent(grid.name, names_its_runs=names_its_runs)
         check_not_a_rate(self.titles[count], grid.place(self.header))
         found.is_percent = bool(re.search("%|percent", self.header.at(count), re.I))
-        named = {self._text(r, Role.OUTCOME) for r in self.body if is_number(r.at(count))} - {""}
+        outcomes = [self._text(row, Role.OUTCOME) for row in grid.rows]
+        named = {
+            k for k, r in zip(outcomes, grid.rows, strict=True) if k and is_number(r.at(count))
+        }
         # The entries of each run, setting and repeat. None stands for all.
         groups: dict[tuple[Any, ...], list[Entry]] = defaultdict(list)
         repeats: Counter[tuple[str, str, str]] = Counter()
@@ -170,12 +173,12 @@ class _LongTable:
             sums = (*(groups[scope] for scope in scopes), found.entries)
             found.totals.append(Total(grid.cell(row, column), sums))
 
-        for index, row in enumerate(grid.rows):
-            setting, outcome = self._text(row, Role.SETTING), self._text(row, Role.OUTCOME)
+        for index, (row, outcome) in enumerate(zip(grid.rows, outcomes, strict=True)):
+            setting = self._text(row, Role.SETTING)
             has_count, is_known = is_number(row.at(count)), setting in settings
             if index == self.start or (row.cells == self.header.cells and index > self.start):
                 section += 1
-            elif title := self._block_title(row):
+            elif not (is_known and outcome) and (title := self._block_title(row)):
                 block = title
             elif index < self.start or row.is_comment or self._is_run_title(row, is_known):
                 section += bool(RUN_TITLE.match(" ".join(row.cells).strip()))
@@ -234,7 +237,8 @@ class _LongTable:
         """Give the setting that a row is the sum of, or True for a sum that does not say."""
         if is_known:
             return setting if _TOTAL.fullmatch(outcome) else False
-        if not has_count or ((setting or outcome) and not _TOTAL.search(f"{setting} {outcome}")):
+        words = f"{setting[:40]} {outcome[:40]}".strip()
+        if not has_count or (words and not _TOTAL.search(words)):
             return False
         rest = _TOTAL.sub("", f"{setting} {outcome}").strip(" ()")
         return rest if rest in self.settings else True
