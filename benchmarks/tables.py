@@ -90,17 +90,17 @@ def _shadows(form, folder, shots, rng):
     return path, shots, shots
 
 
-def _growth(name, write, sizes, rng):
+def _growth(name, write, sizes, rng, tries=3):
     """Print the time of two sizes. Linear reading has the same time a row, and so a ratio of 1."""
     found = []
-    for size in (sizes[0], *sizes):
+    for size in sizes:
         with tempfile.TemporaryDirectory() as folder:
             path, rows, shots = write(Path(folder), size, rng)
-            counts, seconds = _read(path)
+            # The quickest reading pays for no imports, and least for other work on the machine.
+            counts, seconds = min((_read(path) for _ in range(tries)), key=lambda read: read[1])
         assert counts.shots.sum() == shots
         found.append((rows, seconds))
-    # The first reading pays for imports.
-    _, (few, short), (many, long) = found
+    (few, short), (many, long) = found
     ratio = (long / many) / (short / few)
     print(
         f"{name}: {few:,} rows {short:.2f} s, {many:,} rows {long:.2f} s, ratio a row {ratio:.2f}"
@@ -116,7 +116,7 @@ def reading(rng):
 def shadows(rng):
     """The same for single shots of 100 qubits, and the memory that a shot takes at the peak."""
     for form in ("words", "columns", "npz"):
-        _growth(form, partial(_shadows, form), (10_000, 100_000), rng)
+        _growth(form, partial(_shadows, form), (10_000, 100_000), rng, tries=1)
         peaks = []
         for shots in (1000, 4000):
             with tempfile.TemporaryDirectory() as folder:
