@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from qudit_tomo.data.outcomes import LEAKED, LEAKED_NAMES, bare_name, outcome_numbers
+from qudit_tomo.files.tables.cells import plain_digits
 from qudit_tomo.files.tables.entries import TableContent, listing
 
 # The levels of a transmon or an atom, from the ground state up.
@@ -13,6 +14,11 @@ LADDER = ("g", "e", "f", "h")
 EIGENVALUES = (("+", "-"), ("+1", "-1"), ("1", "-1"), ("p", "m"))
 
 _LEVEL_WORD = re.compile(r"^(outcome|level|counts?)[ _]?(?=.)|(?<=.)[ _]counts?$", re.I)
+# P(0), P_g or pop e (%): the share or the number of an outcome.
+_OF_LEVEL = re.compile(
+    r"(?:p|n|pop(?:ulation)?|prob(?:ability)?)[ _]?(?:\((\S+)\)|([gefh]+))(?: ?[(\[]?%[)\]]?)?",
+    re.I,
+)
 
 
 def named_levels(
@@ -31,10 +37,23 @@ def named_levels(
         is_pauli: Whether outcomes may be named by their eigenvalues.
         found: Takes a note of any order that is taken for granted.
     """
+    if not order and len(shape) > 1 and set(shape) == {2}:
+        # Single shots may have as many names as rows, so whole bit strings are read at once.
+        for symbols in ("01", "+-")[: 1 + is_pauli]:
+            if all(len(name) == len(shape) and not name.strip(symbols) for name in places):
+                if symbols != "01":
+                    found.note(
+                        "+, - are read as the levels 0 to 1; --outcomes gives another order."
+                    )
+                bits = str.maketrans(symbols, "01")
+                return {name: int(name.translate(bits), 2) for name in places}
     leaks = {name: LEAKED for name in places if _plain(name) in LEAKED_NAMES}
     names = {name: _plain(name) for name in places if name not in leaks}
     if order:
         return leaks | _in_given_order(names, places, shape, outcomes, order)
+    inner = {name: of for name in names if (of := _OF_LEVEL.fullmatch(name))}
+    if len(inner) == len(names):
+        names = {name: _plain(of[1] or of[2]) for name, of in inner.items()}
     for words in _plain_orders(list(names.values()), shape, outcomes, is_pauli):
         levels = _levels(names, words, shape, outcomes)
         if len(words) in (outcomes, max(shape)) and min(levels.values(), default=-1) >= 0:
@@ -43,15 +62,19 @@ def named_levels(
                 "another order."
             )
             return leaks | levels
-    cores = dict(zip(names, _without_common_words(list(names)), strict=True))
+    cores = dict(zip(names, _without_common_words(list(map(_sites, names))), strict=True))
     numbers = outcome_numbers({cores[n]: places[n] for n in names}, outcomes, True, shape)
     if any(core.isdigit() and int(core) == outcomes == numbers[core] + 1 for core in numbers):
         found.note(f"the outcomes 1 to {outcomes} are read as the levels 0 to {outcomes - 1}.")
     return leaks | {name: numbers[core] for name, core in cores.items()}
 
 
+def _sites(name: str) -> str:
+    return plain_digits(name) if " " in name else name
+
+
 def _plain(name: str) -> str:
-    return bare_name(_LEVEL_WORD.sub("", name)).lower().replace("\u2212", "-")
+    return bare_name(_LEVEL_WORD.sub("", _sites(name))).lower().replace("\u2212", "-")
 
 
 def _in_given_order(
@@ -101,6 +124,8 @@ def _spelt(text: str, words: Sequence[str], shape: Sequence[int]) -> int:
             for digit, word in enumerate(words[:size])
             if rest.startswith(word)
         }
+        if not partial:
+            break
     levels = [level for rest, level in partial if not rest]
     return levels[0] if len(levels) == 1 else -1
 
@@ -130,6 +155,6 @@ def _without_common_words(names: Sequence[str]) -> list[str]:
     """
     start = re.sub(r"[-+]?\d.*|[-+]$", "", os.path.commonprefix(list(names)))  # noqa: RUF071
     end = os.path.commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
-    end = re.sub(r"^[^ (\[]*", "", end) if re.search(r"[(\[]", end) else ""
+    end = re.sub(r"^\d*[^ (\[)%]*", "", end) if re.search(r"[(\[)%]", end) else ""
     cores = [name.removeprefix(start).removesuffix(end) for name in names]
     return cores if all(re.match(r"[-+]?\d", core) for core in cores) else list(names)
