@@ -195,7 +195,8 @@ def _answers(
     if target is not None:
         fidelity = result.fidelity(target)
         fields["fidelity"] = fidelity._asdict() | {"lower": fidelity.lower}
-        lower = f"{fidelity.lower * 1e4 // 1 / 1e4:.4f}" if result.fit.has_floor else NO_FLOOR
+        is_found = fidelity.lower or result.fit.has_floor
+        lower = f"{fidelity.lower * 1e4 // 1 / 1e4:.4f}" if is_found else NO_FLOOR
         rows += [("fidelity to the target", str(fidelity)), ("lower limit (95 %)", lower)]
     if text.shows_schmidt_number(result.counts.register):
         is_pure = target is not None and target.is_pure

@@ -89,7 +89,7 @@ class FittedState(ABC):
 
     @property
     def has_floor(self) -> bool:
-        """Whether the `lower` limit of a fidelity is computed at this size."""
+        """Whether the `lower` limit of a fidelity is sure to be computed at this size."""
         return True
 
     @abstractmethod

@@ -25,7 +25,7 @@ KIND_EVENNESS, MEMBER_EVENNESS = 4.0, 1.5
 TOTAL_SHAPE, TOTAL_RATE = 2.0, 5.0
 # The Gaussian part of each kind, as a share of all the noise that was fitted.
 SLACK = 0.02
-DRAWS, SWEEPS_PER_DRAW, FIRST_SWEEPS = 96, 3, 72
+DRAWS, SWEEPS_PER_DRAW, FIRST_SWEEPS = 96, 8, 200
 MOVES_PER_KIND = 10
 # Weights start, and stay, above zero, since they move by factors.
 FIRST_WEIGHT, LEAST_STRENGTH = 1e-5, 1e-12

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qudit_tomo as tomo
-from qudit_tomo.estimators.dense.models.jumps import first_jump, site_groups
+from qudit_tomo.estimators.dense.models.jumps import Jump, site_groups
 from tests.helpers import cirq_prep, qiskit_prep, quietly
 from tests.support.costs import cx_count
 from tests.support.encoded import isometry, leaked, noisy_counts, noisy_qubits, on_qubits
@@ -51,7 +51,7 @@ def test_noise_acts_on_the_qubits_that_hold_the_qudits(levels, rng):
     order = (order + [k for k in range(32) if k not in order])[:levels]
     for bit, site in enumerate(sites):
         flip = np.eye(32)[np.arange(32) ^ 1 << bit][np.ix_(order, order)]
-        np.testing.assert_allclose(first_jump("bit flips", site, vector), flip @ vector)
+        np.testing.assert_allclose(Jump("bit flips", 0, site).apply(vector), flip @ vector)
 
 
 def test_a_noisy_pair_keeps_its_figures_when_it_is_saved(folder, rng):

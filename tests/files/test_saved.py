@@ -109,7 +109,7 @@ def test_a_stored_checkpoint_of_version_3_has_its_counts_and_jobs():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"version": 3', '"version": 4'), "newer than this release"),
+        (lambda text: text.replace('"version": 4', '"version": 5'), "newer than this release"),
         (lambda text: text[:-30], "damaged or cut short"),
         (lambda text: text.replace('"dimension": 5', '"dimension": 6'), "has changed"),
         (lambda text: json.dumps({**json.loads(text), "kind": "poem"}), "damaged"),

@@ -301,6 +301,7 @@ HARD_CASES = {
     "GHZ, 6 qubits, depolarising": _local("ghz", 6, "depolarising"),
     "|+>^4, damping 0.1": _local("plus", 4, "strong damping"),
     "the same, 2^17 shots": _local("plus", 4, "strong damping", 2**17),
+    "a random product, 2^17 shots": _local("product", 4, "strong damping", 2**17),
     "d = 12 with phase jitter": _jittered_qudit,
     "50/50 mixture, 8 qubits": _classical_mixture,
     "level 0 and faint others, 8 qubits": _faint_levels,

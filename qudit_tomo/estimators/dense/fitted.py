@@ -36,7 +36,6 @@ from qudit_tomo.estimators.dense.uncertainty.stored_probes import StoredProbes
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_stderr
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
-from qudit_tomo.inference.direct.witness import has_witness
 from qudit_tomo.inference.error_model import (
     NoiseVariance,
     Variances,
@@ -125,7 +124,7 @@ class DenseFit(FittedState):
 
     @property
     def has_floor(self) -> bool:
-        return has_floor(self.counts) or has_witness(self.counts)
+        return has_floor(self.counts)
 
     @property
     def yields_to_direct(self) -> bool:

@@ -103,9 +103,10 @@ def test_published_photon_counts_agree_with_a_full_rank_fit(name, target, fideli
     text = (Path(os.environ["QUDIT_TOMO_DATA"]) / name).read_text()
     labels, table = zip(*list(csv.reader(text.splitlines()))[1:], strict=True)
     counts = tomo.Counts(tomo.Plan.from_labels(labels), np.array(table, float))
-    assert quietly(tomo.estimate, counts).fidelity(target).value == pytest.approx(
-        fidelity, abs=0.01
-    )
+    result, vector = quietly(tomo.estimate, counts), np.array(target) / 2**0.5
+    assert np.vdot(vector, result.density_matrix() @ vector) == pytest.approx(fidelity, abs=0.01)
+    value, stderr = result.fidelity(target)
+    assert abs(value - fidelity) < 2 * stderr
 
 
 @pytest.mark.parametrize(("letters", "qubits", "runs"), [("HVDR", 2, 5), ("XYZ", 3, 1)])

@@ -77,7 +77,7 @@ def test_uneven_detectors_give_the_state_only_if_they_are_declared(name, rng):
     assert result.fidelity(state).value > 0.99
     with pytest.warns(tomo.TomographyWarning):
         blind = tomo.estimate(tomo.Counts(counts.plan, counts.table))
-    assert blind.fidelity(state).value < 0.97
+    assert np.vdot(state, blind.density_matrix() @ state).real < 0.97
 
 
 def test_even_detectors_change_nothing(rng):

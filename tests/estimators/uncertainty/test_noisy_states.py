@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
     [
         ("GHZ, 6 qubits, depolarising", 4, 0.03),
         ("|+>^4, damping 0.1", 8, 0.02),
-        ("the same, 2^17 shots", 4, 0.005),
+        ("a random product, 2^17 shots", 4, 0.005),
         ("d = 12 with phase jitter", 8, 0.02),
         ("level 0 and faint others, 8 qubits", 2, 0.03),
         ("noiseless Bell state, three trees", 8, 0.008),
@@ -32,6 +32,22 @@ def test_a_hard_case_is_within_a_narrow_error_bar(name, runs, widest, rng):
     assert (misses <= bounds).mean() >= 0.75
     assert np.median(stderrs) < widest
     assert warned.mean() <= 0.25
+
+
+def test_errors_that_the_bases_cannot_tell_apart_are_both_within_the_bar(rng):
+    """Qubit 0 is never read along X together with another, so no shot shows if two flip at once."""
+    plan, plus = tomo.Plan(16, scheme="local"), np.full(16, 0.25)
+
+    def flipped(*masks):
+        rows = plus * (-1.0) ** np.bitwise_count(np.bitwise_and.outer(masks, range(16)))
+        return 0.015 * rows.T @ rows + (1 - 0.015 * len(masks)) * np.outer(plus, plus)
+
+    apart, together = flipped(1, 2, 4, 8), flipped(3, 4, 8)
+    tables = [tomo.simulate(plan, rho, shots=None).table for rho in (apart, together)]
+    assert 2**15 * (np.subtract(*tables) ** 2 / tables[0]).sum() < 1
+    for rho in (apart, together):
+        rows = [judged(plan, plus, rho, 2**17, rng)[:2] for _ in range(4)]
+        assert all(abs(error) < 2.5 * stderr < 0.04 for error, stderr in rows)
 
 
 def test_a_classical_mixture_is_called_mixed_and_is_not_sent_for_more_shots(rng):

@@ -63,7 +63,9 @@ class Detectors:
 
         self.seen = flat(counts.table) * (EXACT_SHOTS if counts.exact else 1.0)
         whole = all(part.is_complete for part, _ in rows)
-        self.ideal = counts.exact or (whole and not counts.response)
+        # A gain that all outcomes of a basis share only changes its total.
+        uneven = any(k == "background" or a.shape[1] > 1 for k, a in counts.response.items())
+        self.ideal = counts.exact or (whole and not uneven)
         if self.ideal:
             self.background: Array | float = 0.0
             self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)

@@ -72,17 +72,27 @@ class NoisePosterior(NoiseError):
         kinds = noise_kinds(self.state, self.groups, self.detailed)
         return [member for kind in kinds for member in kind.members]
 
+    @cached_property
+    def _kept_parts(self) -> list[list[Ensemble]]:
+        return [list(member.parts(self.state)) for member in self.members]
+
+    @cached_property
+    def _coherences(self) -> list[list[Ensemble]]:
+        return [[change] for change in coherences(self.state)]
+
+    def _parts(self) -> Sequence[Iterable[Ensemble]]:
+        """Give each member's change of rho. A large state has no room to keep them."""
+        return self._kept_parts if self.detailed else [m.parts(self.state) for m in self.members]
+
     def variance(self, observable: Observable) -> NoiseVariance:
-        parts = [member.parts(self.state) for member in self.members]
-        total, by_shots = self._variance(self._slopes(observable, parts, self.steps))
+        total, by_shots = self._variance(self._slopes(observable, self._parts(), self.steps))
         return NoiseVariance(total + self.coherence_variance(observable), by_shots)
 
     def coherence_variance(self, observable: Observable) -> float:
         """Give the part of `variance` that the draws leave out."""
         if not self.coherence_share:
             return 0.0
-        parts = [[change] for change in coherences(self.state)]
-        errors = self._slopes(observable, parts, self.coherence_steps)
+        errors = self._slopes(observable, self._coherences, self.coherence_steps)
         return self.coherence_share * float(np.mean(errors**2))
 
     def _slopes(
@@ -105,7 +115,7 @@ class NoisePosterior(NoiseError):
 
     def dominant_shifts(self) -> Array:
         rho = self.state.ensemble
-        pushed = [sum(p.apply(rho.dominant) for p in m.parts(self.state)) for m in self.members]
+        pushed = [sum(p.apply(rho.dominant) for p in parts) for parts in self._parts()]
         each = rho.dominant_shift(np.array(pushed) - self._pushed_by_steps())
         # The triangle has the same outer product as the draws, and no more rows than members.
         return np.asarray(np.linalg.qr(self.changes, "r") @ each / len(self.changes) ** 0.5)
@@ -122,7 +132,7 @@ class NoisePosterior(NoiseError):
 
     def _matrices(self, part: Subsystem, changes: Array) -> Iterator[Array]:
         state, core = self.state, self.state.without_jumps
-        each = np.array([sum(p.traced_to(part) for p in m.parts(state)) for m in self.members])
+        each = np.array([sum(p.traced_to(part) for p in parts) for parts in self._parts()])
         jumps = state.ensemble.traced_to(part) - core.ensemble.traced_to(part)
         for change in changes:
             moved = core.with_parameters(core.parameters() - change @ self.steps)
@@ -171,5 +181,5 @@ def noise_posterior(
             others, rests = fisher.biases_of(point.response.jvp(np.array(list(map(ideal, merged)))))
             # Coherence that would add more than this to chi-squared would have shown in the counts.
             unnoticed = 2 * inflation * (2 * len(weights)) ** 0.5
-            share = unnoticed / max(unnoticed, float(inner(rests**2, weights).mean()))
+            share = float(np.mean(1 / (1 + (inner(rests**2, weights) / unnoticed) ** 2)))
     return NoisePosterior(state, tuple(groups), detailed, steps, drawn, scatter, others, share)
