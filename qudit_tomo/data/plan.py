@@ -18,6 +18,7 @@ from qudit_tomo.core.arrays import Array, frozen
 from qudit_tomo.core.encoding import EncodedRegister, qubits_for
 from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.measurements import ComputationalBasis, Kind, Measurement, angles, given
+from qudit_tomo.measurements.chain import chain_bases, is_chain
 from qudit_tomo.measurements.equator import EquatorBasis, default_sparse_bases
 from qudit_tomo.measurements.labels import distinct_labels
 from qudit_tomo.measurements.pulses import Pulse, pulses_for
@@ -27,7 +28,7 @@ from qudit_tomo.states.parsing import pure_vector
 
 __all__ = ["SCHEMES", "Plan", "check_plan"]
 
-WIDE_KINDS = {Kind.COMPUTATIONAL, Kind.SPARSE, Kind.PAULI, Kind.PRODUCTS}
+WIDE_KINDS = {Kind.COMPUTATIONAL, Kind.SPARSE, Kind.CHAIN, Kind.PAULI, Kind.PRODUCTS}
 # A table of counts with this many cells takes 32 MB.
 MAX_NARROW_CELLS = 2**22
 
@@ -45,6 +46,7 @@ class Plan:
         scheme: "tree" (one circuit per basis), "dynamic" (the same statistics by feed-forward) or
             "local" (for each basis, as many circuits as sites, and no gate between sites).
             "sparse" is for a state with few terms on up to 150 qubits (one circuit per basis).
+            "chain" is for a shallow circuit on a line of as many (three circuits per basis).
             "bitwise" is the tree of all the qubits that hold the levels, which takes fewer gates.
         phases: The paper's phase for each further basis. It also sets `bases`.
         weights: The paper's a, one for all bases or one for each. It needs `phases`.
@@ -80,13 +82,14 @@ class Plan:
         weights: ArrayLike | None = None,
         encoded: bool = False,
     ) -> None:
-        if scheme == Kind.SPARSE:
+        if scheme in (Kind.SPARSE, Kind.CHAIN):
             if phases is not None or weights is not None:
                 raise refusal(
-                    f"{option('scheme', 'sparse')} has its own angles; leave out phases and "
+                    f"{option('scheme', scheme)} has its own angles; leave out phases and "
                     "weights."
                 )
-            parts: Sequence[Measurement] = default_sparse_bases(dimension, bases)
+            bases_of = default_sparse_bases if scheme == Kind.SPARSE else chain_bases
+            parts: Sequence[Measurement] = bases_of(dimension, bases)
             self._fill(parts[0].size, parts, None)
         else:
             levels, dims, bases = checked_size(dimension, bases)
@@ -306,11 +309,12 @@ class Plan:
 
     @cached_property
     def is_wide(self) -> bool:
-        """Whether it reads qubits one by one, with so many outcomes that tallies are kept as such.
+        """Whether it reads sites one by one, with so many outcomes that tallies are kept as such.
 
         A sparse plan always is.
         """
-        if self.is_sparse or not (self.kinds <= WIDE_KINDS and self.register.is_qubits):
+        is_line = self.register.is_qubits or (is_chain(self.dims) and not self.encoded)
+        if self.is_sparse or not (self.kinds <= WIDE_KINDS and is_line):
             return self.is_sparse
         return sum(part.settings for part in self.parts) * self.outcomes > MAX_NARROW_CELLS
 
@@ -376,6 +380,26 @@ class Plan:
     def bras_of(self, part: Measurement) -> Array:
         """Give <outcome|level> for one of its parts, shape (levels, settings, outcomes)."""
         return part.forward(self.register.place(np.eye(part.size, dtype=complex), part.size))
+
+    @property
+    def site_dims(self) -> tuple[int, ...]:
+        """`dims`, or the qubits of a plan that states no sites."""
+        return self.dims if len(self.dims) > 1 else (2,) * self.qubits
+
+    @property
+    def is_product(self) -> bool:
+        """Whether every setting reads each site by itself."""
+        return all(
+            part.size == self.dimension
+            and (part.kind == Kind.COMPUTATIONAL or (part.is_product and part.dims == self.site_dims))
+            for part in self.parts
+        )
+
+    def site_bases(self, site: int, levels: int) -> tuple[Array, Array]:
+        """Give a site's bras, shape (bases, outcome, level), and the basis of each setting."""
+        bases, choices = zip(*(part.site_bases(site, levels) for part in self.parts), strict=True)
+        starts = np.cumsum([0, *map(len, bases[:-1])])
+        return np.concatenate(bases), np.concatenate(list(map(np.add, starts, choices)))
 
     def pulses(self, coupling: Any = None) -> list[list[Pulse]]:
         """List each setting's pulses `(site, first, second, theta, phi)`, in the order to apply.
@@ -447,6 +471,8 @@ class Plan:
         if self.kinds == {Kind.PROJECTORS}:
             return f"Plan(dimension={size}, projectors={self.bases})"
         shown = f"2**{self.qubits}" if self.is_wide else size
+        if (self.is_wide or Kind.CHAIN in self.kinds) and not self.register.is_qubits:
+            shown = f"({self.dims[0]},) * {len(self.dims)}"
         scheme, ending = self.scheme, ", encoded=True" if self.encoded else ""
         if scheme == Kind.TREE and self.levels > self.dimension and not self.encoded:
             scheme = "bitwise"

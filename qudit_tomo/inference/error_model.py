@@ -108,6 +108,14 @@ class ErrorModel(ABC):
         return (ups - downs) / 2, (ups + downs) / 2
 
 
+def draws_from(root: Array, count: int) -> Array:
+    """Give rows whose mean outer product is the covariance, exactly if `root` has few enough."""
+    if len(root) <= count:
+        mixing = np.fft.fft(np.eye(len(root)))
+        return np.asarray((mixing.real + mixing.imag) @ root)
+    return np.asarray(np.random.default_rng(0).choice([-1.0, 1.0], (count, len(root))) @ root)
+
+
 def squared_bias(even: Array) -> float:
     """Give the squared error of a value that keeps its bias."""
     return float((KINK * even.mean()) ** 2 + even.var())

@@ -16,8 +16,9 @@ from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.inference.error_model import ErrorModel
-from qudit_tomo.inference.spectra import schmidt_number
+from qudit_tomo.inference.error_model import ErrorModel, bias_and_variance
+from qudit_tomo.inference import spectra
+from qudit_tomo.core import checks
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.states.known import KnownState
 
@@ -30,19 +31,47 @@ class Quality(NamedTuple):
     p_value: float
 
 
+class StateDraws(NamedTuple):
+    """How the true dominant eigenvector may differ from the fitted one.
+
+    Attributes:
+        pairs: The eigenvector after a draw of its error, and after the opposite draw.
+        rivals: Others that fit as well, which two standard errors must reach.
+        lacking: The Schmidt weight that any cut may lack, beyond what the draws can add.
+        is_trusted: False if the eigenvector may be anything.
+    """
+
+    pairs: Sequence[tuple[KnownState, KnownState]]
+    rivals: Sequence[KnownState]
+    lacking: float = 0.0
+    is_trusted: bool = True
+
+
+class Profile(NamedTuple):
+    """A quantity at some `places` along the sites, and the values that are `wanted`, if known."""
+
+    label: str
+    places: Array
+    estimates: Sequence[Estimate]
+    wanted: Sequence[float] | None = None
+
+
 class FittedState(ABC):
     """A noisy state rho that was fitted to `counts`. `Result` documents what each member means.
 
     Attributes:
         kind: Its name in a saved file.
-        holds_every_level: False if `levels` are only those that the fit found occupied.
         method: The `method` of the estimator that made it.
     """
 
     kind: ClassVar[str]
-    holds_every_level: ClassVar[bool]
     counts: CountData
     method: str
+
+    @property
+    @abstractmethod
+    def holds_every_level(self) -> bool:
+        """False if `levels` are only the occupied or the largest ones."""
 
     @property
     @abstractmethod
@@ -126,11 +155,42 @@ class FittedState(ABC):
         with one_thread():
             return self.error_model(part).estimate(function)
 
+    def renyi_entropy(self, part: Subsystem) -> Estimate:
+        """Give -log2 tr(rho^2) of some sites."""
+        if len(part.sites) == part.register.sites and part.dimension == self.counts.plan.dimension:
+            return Estimate(-np.log2(self.purity), self.purity_stderr / self.purity / np.log(2))
+        checks.check_spectrum("renyi_entropy()", part.dimension)
+        return self.quantity(part, spectra.renyi_entropy, spectra.renyi_gradient)
+
+    @abstractmethod
+    def state_draws(self) -> StateDraws:
+        """Draw the error of `dominant`."""
+
+    def entanglement(self, side: Subsystem) -> Estimate:
+        """Give the entropy of the Schmidt weights of `dominant`, less its bias."""
+
+        def entropy(state: KnownState) -> float:
+            return spectra.shannon_entropy(state.schmidt_weights(*side))
+
+        draws, value = self.state_draws(), entropy(self.dominant)
+        with one_thread():
+            ups, downs = np.transpose([list(map(entropy, pair)) for pair in draws.pairs]) - value
+        bias, left = bias_and_variance((ups + downs) / 2)
+        rival = max([0.0, *((entropy(one) - value) ** 2 for one in draws.rivals)]) / 4
+        lacking = spectra.shannon_entropy(np.array([draws.lacking, 1 - draws.lacking]))
+        most = np.log2(float(min(side.dimension, side.register.dimension // side.dimension)))
+        model = rival + lacking**2 if draws.is_trusted else most**2
+        return Estimate.of(value - bias, np.mean((ups - downs) ** 2) / 4 + left, model).within(0, most)
+
+    def profiles(self, target: KnownState | None) -> list[Profile]:
+        """Give what its picture shows along the sites, if that says more than its amplitudes."""
+        return []
+
     def schmidt_number(self, target: KnownState | None) -> int:
         """Give the Schmidt number of two sites that the fidelity to a pure state proves."""
         target = target or self.dominant
         weights = target.schmidt_weights(self.counts.register, [0])
-        return schmidt_number(self.fidelity(target).lower, weights)
+        return spectra.schmidt_number(self.fidelity(target).lower, weights)
 
     @property
     @abstractmethod
@@ -156,15 +216,21 @@ class Estimator(ABC):
 
     Attributes:
         method: The value of `method=` that asks for it.
+        model: The value of `model=` that asks for it.
         fitted: The class of what it gives.
     """
 
     method: ClassVar[str] = "likelihood"
+    model: ClassVar[str] = "dense"
     fitted: ClassVar[type[FittedState]]
 
     @abstractmethod
     def objection(self, plan: Plan, rank: int | None) -> str | None:
         """Say why it cannot fit this plan at this rank, and what would work; or give None."""
+
+    def suits(self, plan: Plan) -> bool:
+        """Tell whether it should fit a plan that it can fit, when no model is named."""
+        return True
 
     @abstractmethod
     def fit(self, counts: CountData, rank: int | None) -> tuple[FittedState, list[Diagnostic]]:

@@ -20,9 +20,22 @@ def entropy(rho: Array) -> float:
     >>> entropy(np.eye(4) / 4)
     2.0
     """
-    values = np.linalg.eigvalsh(rho)
-    values = values[values > ROUNDING]
-    return max(0.0, float(-values @ np.log2(values)))
+    return shannon_entropy(np.linalg.eigvalsh(rho))
+
+
+def shannon_entropy(weights: Array) -> float:
+    """Compute -sum w log2 w."""
+    weights = weights[weights > ROUNDING]
+    return max(0.0, float(-weights @ np.log2(weights)))
+
+
+def renyi_entropy(rho: Array) -> float:
+    """Compute -log2 tr(rho^2)."""
+    return -float(np.log2(np.vdot(rho, rho).real))
+
+
+def renyi_gradient(rho: Array) -> Array:
+    return np.asarray(-2 * rho / np.vdot(rho, rho).real / np.log(2))
 
 
 def entropy_gradient(rho: Array) -> Array:

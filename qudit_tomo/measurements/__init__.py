@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from qudit_tomo.measurements.chain import ChainBasis
 from qudit_tomo.measurements.equator import EquatorBasis
 from qudit_tomo.measurements.fourier import FourierBasis
 from qudit_tomo.measurements.local import LocalBasis
@@ -35,6 +36,7 @@ _CLASSES: dict[str, type[Measurement]] = {
     Kind.LOCAL: LocalBasis,
     Kind.FOURIER: FourierBasis,
     Kind.SPARSE: EquatorBasis,
+    Kind.CHAIN: ChainBasis,
     Kind.PAULI: PauliBases,
     Kind.PRODUCTS: SiteBases,
     Kind.MATRICES: MatrixBasis,

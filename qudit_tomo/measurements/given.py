@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.measurements.chain import is_chain
 from qudit_tomo.measurements.labels import checked_names, label_texts
 from qudit_tomo.measurements.measurement import ComputationalBasis, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import LETTERS, PauliBases
@@ -70,7 +71,7 @@ def bases_from_sites(unitaries: Any, labels: Any) -> SiteBases:
     size, settings = math.prod(len(own[0]) for own in bras), len(columns[0])
     names = checked_names(labels, settings)
     part = SiteBases(size, frozen(np.column_stack(choices)), tuple(bras), names=names)
-    if set(part.dims) != {2}:
+    if not is_chain(part.dims):
         checks.whole_number("The dimension of a register of qudits", size, 2, checks.MAX_DIMENSION)
         checks.check_cells(settings, size)
     return part

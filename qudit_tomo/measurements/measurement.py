@@ -25,6 +25,7 @@ class Kind(StrEnum):
     LOCAL = "local"
     FOURIER = "fourier"
     SPARSE = "sparse"
+    CHAIN = "chain"
     PAULI = "pauli"
     PRODUCTS = "products"
     MATRICES = "matrices"
@@ -110,6 +111,13 @@ class Measurement(ABC):
     def site_unitaries(self, setting: int) -> list[Array | None]:
         """Give a product's unitary on each site of `dims`, or None where one is read as it is."""
         raise NotImplementedError(f"A {self.kind} measurement is no product over sites.")
+
+    def site_bases(self, site: int, levels: int) -> tuple[Array, Array]:
+        """Give a site's bras, shape (bases, outcome, level), and the basis of each setting."""
+        settings = range(self.settings)
+        turns = [self.site_unitaries(s)[site] if self.is_product else None for s in settings]
+        bras = [np.eye(levels) if turn is None else turn for turn in turns]
+        return np.array(bras, complex), np.array(settings)
 
     def rotations_of(self, setting: int) -> Iterator[Rotation]:
         """Yield the rotations that define it, in order, if they have the form of `rotation`."""

@@ -87,6 +87,9 @@ class ProductBases(Measurement):
             for parents, _, _ in self._trie
         ]
 
+    def site_bases(self, site: int, levels: int) -> tuple[Array, Array]:
+        return self.alphabets[site], self.choices[:, site]
+
     def site_unitaries(self, setting: int) -> list[Array | None]:
         pairs = zip(self.alphabets, self.choices[setting], strict=True)
         chosen = (alphabet[choice] for alphabet, choice in pairs)

@@ -45,7 +45,7 @@ def scheme_bases(
 
     Without `dims`, all but "tree" read whole qubits.
     """
-    checks.one_of("scheme", scheme, (*SCHEMES, "sparse"))
+    checks.one_of("scheme", scheme, (*SCHEMES, "sparse", "chain"))
     if phases is None and weights is not None:
         raise refusal(f"{option('weights', weights)} needs phases too: give one phase per basis.")
     if scheme != "tree" and dims is not None and set(dims) != {2}:

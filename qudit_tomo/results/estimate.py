@@ -9,10 +9,10 @@ from qudit_tomo.measurements.measurement import Kind
 from qudit_tomo.results.result import Result
 
 # `run` may choose these by itself, and the analytic method cannot read them.
-CHOSEN_KINDS = {Kind.SPARSE, Kind.FOURIER}
+CHOSEN_KINDS = {Kind.SPARSE, Kind.FOURIER, Kind.CHAIN}
 
 
-def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = None) -> Result:
+def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = None, model: str | None = None) -> Result:
     """Find the state behind `counts`. The same counts always give the same result.
 
     Args:
@@ -21,6 +21,8 @@ def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = N
             the counts. If a run chose bases that the analytic method cannot read, the likelihood
             is used, with a warning.
         rank: How many pure states the model mixes. None takes the fewest that the counts accept.
+        model: "dense" holds every amplitude, "sparse" a few terms, and "chain" a matrix product
+            state. None takes that of the plan's scheme, or "chain" where "dense" would not fit.
 
     Examples:
         >>> import qudit_tomo as tomo
@@ -28,12 +30,12 @@ def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = N
         >>> abs(tomo.estimate(counts).state).round(2).tolist()
         [0.67, 0.33, 0.67]
     """
-    result = estimate_quietly(counts, method, rank)
+    result = estimate_quietly(counts, method, rank, model)
     warn(*result.warnings)
     return result
 
 
-def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
+def estimate_quietly(counts: Counts, method: str, rank: int | None, model: str | None = None) -> Result:
     """Do what `estimate` does, and leave the warnings in the result."""
     if not isinstance(counts, Counts):
         raise TypeError(f"Expected Counts, got {type(counts).__name__}; use Counts(plan, table).")
@@ -53,5 +55,5 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
                 f"likelihood estimate. To use it, measure with {option('method', 'analytic')}.",
             )
         )
-    fit, doubts = estimator_for(counts.plan, method, rank).fit(counts, rank)
+    fit, doubts = estimator_for(counts.plan, method, rank, model).fit(counts, rank)
     return Result(counts, fit, (*found, *doubts))

@@ -11,8 +11,8 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.estimators.dense.levels import block
-from qudit_tomo.inference.fitted import FittedState
-from qudit_tomo.plots import density, pair
+from qudit_tomo.inference.fitted import FittedState, Profile
+from qudit_tomo.plots import density, pair, profiles
 from qudit_tomo.plots import state as plots
 from qudit_tomo.plots.canvas import (
     Caption,
@@ -62,6 +62,8 @@ class Pictures:
     def overview(self, levels: Any) -> Figure:
         """Draw the amplitudes and the phases, and beside them the fit's own two checks."""
         fit, target = self.fit, self.target
+        if levels is None and (along := fit.profiles(target)):
+            return self._along_the_sites(along)
         given = given_axes(self.axes, (1, 2, 4), "amplitudes, phases and the two checks")
         shown, register = ShownLevels.chosen(fit, levels, target), fit.counts.register
         size = checks.whole_number(
@@ -88,6 +90,15 @@ class Pictures:
             own[0].set_xlabel(lowest.get_xlabel())
         if panels[2:]:
             fit.draw_checks(*panels[2:])
+        return whole_figure(panels[0])
+
+    def _along_the_sites(self, along: Sequence[Profile]) -> Figure:
+        given = given_axes(self.axes, (1, 2, 3), "entanglement, noise and fidelity")
+        panels = given or profiles.panels(len(along), self._caption())
+        for panel, profile in zip(panels, along, strict=False):
+            profiles.draw_profile(panel, profile)
+            if not given:
+                panel.label_outer()
         return whole_figure(panels[0])
 
     def density_matrices(self, style: str | None, levels: Any) -> Figure:

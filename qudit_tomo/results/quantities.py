@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, resized
 from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
@@ -15,7 +15,8 @@ from qudit_tomo.inference import spectra
 from qudit_tomo.inference.direct.choice import direct_expectation, direct_fidelity, narrowest
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.values import Estimate, Fidelity
-from qudit_tomo.states.known import KnownState
+from qudit_tomo.states import tensors
+from qudit_tomo.states.known import DenseState, KnownState
 
 
 def fidelity(fit: FittedState, target: KnownState) -> Fidelity:
@@ -58,6 +59,19 @@ def of_matrix(fit: FittedState, function: Callable[[Array], Any]) -> Estimate:
         raise TypeError(f"function must be a function of a density matrix, got {function!r:.60}.")
     whole = Subsystem.whole(register if register.dimension == levels else Register((levels,)))
     return fit.quantity(whole, partial(_real_value, function))
+
+
+def site_tensors(fit: FittedState) -> list[Array]:
+    """Give the dominant eigenvector as a matrix product state, site 0 first."""
+    register, state = fit.counts.register, fit.dominant
+    if state.dimension < register.dimension:
+        state = DenseState(resized(state.vector(), register.dimension))
+    if (chain := state.find_chain(register.shape)) is None:
+        raise ValueError(
+            f"This state needs bonds past the limit of {tensors.MAX_BOND}; use result.state."
+        )
+    listed = tensors.mirrored(chain.tensors) if register.little_endian else chain.tensors
+    return [tensor.copy() for tensor in listed]
 
 
 def _real_value(function: Callable[[Array], Any], rho: Array) -> float:

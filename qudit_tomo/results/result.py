@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,8 +42,8 @@ class Result:
     """The state that `estimate` found, and how far to trust it.
 
     Site i is the i-th measured qubit or qudit, and matrices come in the SDK's own order. With no
-    SDK it is the i-th entry of the plan's `dims`. An `Estimate` is always of the noisy state,
-    never of `state`. Where the counts alone fix a fidelity or an expectation better than the fit
+    SDK it is the i-th entry of the plan's `dims`. An `Estimate` is of the noisy state, unless
+    it says that it is of `state`. Where the counts alone fix a fidelity or an expectation better than the fit
     does, it is their direct estimate.
 
     Attributes:
@@ -232,6 +233,36 @@ class Result:
         """
         return quantities.entropy(self.fit, Subsystem.checked(self._register, sites))
 
+    def renyi_entropy(self, sites: Sites) -> Estimate:
+        """Give the second Renyi entropy of some sites, -log2 tr(rho^2). Noise adds to it.
+
+        Args:
+            sites: A site or a list of them. A chain takes any number.
+
+        Examples:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan((2, 2), scheme="local"), [1, 0, 0, 1], seed=1)
+            >>> round(tomo.estimate(counts).renyi_entropy([0]).value, 2)
+            1.0
+        """
+        part = Subsystem.checked(self._register, sites)
+        return self.fit.renyi_entropy(part).within(0, math.log2(part.dimension))
+
+    def entanglement(self, sites: Sites) -> Estimate:
+        """Give Von Neumann's entropy of `state` across a cut, in bits. It leaves the noise out.
+
+        Args:
+            sites: One side of the cut. All other sites are the other side.
+
+        Examples:
+            >>> import qudit_tomo as tomo
+            >>> plan = tomo.Plan((2, 2), scheme="local")
+            >>> counts = tomo.simulate(plan, [3, 0, 0, 4], white_noise=0.1, shots=10**6, seed=1)
+            >>> round(tomo.estimate(counts).entanglement([0]).value, 2)
+            0.94
+        """
+        return self.fit.entanglement(Subsystem.one_side(self._register, sites))
+
     def negativity(self, sites: Sites) -> Estimate:
         """Give the sum of the moduli of the partial transpose's negative eigenvalues.
 
@@ -303,6 +334,24 @@ class Result:
         """
         return quantities.of_matrix(self.fit, function)
 
+    def to_mps(self) -> list[Array]:
+        """Give `state` as a matrix product state: an array (left, level, right) for each site.
+
+        Site 0 comes first. The list is also a target.
+
+        Examples:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan((2, 3)), [1, 2, 3, 4, 5, 6j], shots=None)
+            >>> [tensor.shape for tensor in tomo.estimate(counts).to_mps()]
+            [(1, 2, 2), (2, 3, 1)]
+        """
+        return quantities.site_tensors(self.fit)
+
+    @property
+    def bond_dimensions(self) -> tuple[int, ...]:
+        """The size of each bond of `to_mps()`, from that between sites 0 and 1."""
+        return tuple(map(len, self.to_mps()[1:]))
+
     def to_statevector(self) -> Any:
         """Give `state` as Qiskit's `Statevector`, on the whole register. It leaves the noise out.
 
@@ -331,6 +380,7 @@ class Result:
         """Draw amplitudes and phases, measured against fitted counts, and the tree's weak nodes.
 
         A plan that has no tree gets a histogram of the residuals. An empty level has no phase.
+        A chain shows its entanglement, noise and local fidelity, unless `levels` is given.
 
         Args:
             target: A state to draw beside them, as `fidelity` takes it. Of a mixed one, the

@@ -1,5 +1,6 @@
 """Which levels a picture shows, and what it calls them."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.plots.canvas import MAX_KETS, Ticks, ket_ticks
 from qudit_tomo.plots.state import is_occupied
 from qudit_tomo.states.known import KnownState
+from qudit_tomo.states.tensors import amplitudes_at, digits_of
 
 CHOICES = ("all", "occupied")
 # A longer ket is shortened.
@@ -70,7 +72,10 @@ class ShownLevels:
         levels = [self.fit.levels[place] for place in self.places]
         if self.fit.holds_every_level or not target.is_pure:
             return target.root()[levels]
-        terms = target.terms()
+        shape = self.fit.counts.register.shape
+        if (terms := target.find_terms(math.inf)) is None and (chain := target.find_chain(shape)):
+            return amplitudes_at(chain.tensors, digits_of(levels, shape))[:, None]
+        terms = terms or target.terms()
         return np.array([[terms.get(level, 0)] for level in levels], complex)
 
 

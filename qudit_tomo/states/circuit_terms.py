@@ -10,7 +10,8 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.states.gates import Step
-from qudit_tomo.states.matrix_product import ROUNDING_WEIGHT, MatrixProductState
+from qudit_tomo.states.matrix_product import MatrixProductState
+from qudit_tomo.states.tensors import ROUNDING_WEIGHT
 
 # In factorisations of a tiny matrix: about two seconds of work.
 MAX_FACTORISATIONS = 60_000

@@ -1,7 +1,8 @@
 """`KnownState`: a state that is given, in whichever form it came.
 
 A vector serves a few qubits, a list of terms serves GHZ or W at any width, and a circuit may be
-followed as either or as a stabiliser state. Whoever uses a state asks for the form that it needs.
+followed as either, as a stabiliser state or as a matrix product state. Whoever uses a state asks
+for the form that it needs.
 """
 
 import math
@@ -16,7 +17,9 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array, resized
 from qudit_tomo.core.register import Register
+from qudit_tomo.states import tensors
 from qudit_tomo.states.gates import IdealCircuit
+from qudit_tomo.states.matrix_product import MatrixProductState
 from qudit_tomo.states.partial_trace import reduced_matrix
 from qudit_tomo.states.stabilisers import StabiliserState, stabiliser_state
 from qudit_tomo.states.terms import MAX_PASSING_TERMS, MAX_TERMS, Terms, terms_of
@@ -27,6 +30,8 @@ NEGLIGIBLE_AMPLITUDE = 1e-7
 MAX_LISTED_LEVELS = 2**20
 # Amplitudes times gates: about a second of either SDK's state vector.
 QUICK_WORK = 2**27
+# A circuit is followed as a matrix product state up to this bond, less the weights under this.
+MAX_CIRCUIT_BOND, NEGLIGIBLE_SCHMIDT_WEIGHT = 128, 1e-10
 
 
 class KnownState(ABC):
@@ -61,6 +66,19 @@ class KnownState(ABC):
     def find_stabilisers(self) -> StabiliserState | None:
         """Give the stabilisers of a state that a Clifford circuit makes."""
         return None
+
+    def find_chain(self, shape: Sequence[int]) -> tensors.Canonical | None:
+        """Give the matrix product state on sites of this `shape`, unless it is too entangled."""
+        if self.dimension != math.prod(shape):
+            return None
+        if (terms := self.find_terms()) is not None:
+            return tensors.canonical(tensors.from_terms(terms, shape))
+        if (vector := self.find_vector(QUICK_WORK)) is None:
+            return None
+        try:
+            return tensors.canonical(tensors.split(vector, shape))
+        except tensors.TooEntangled:
+            return None
 
     @property
     def obstacle(self) -> str:
@@ -131,7 +149,7 @@ class TermState(KnownState):
         return self.amplitudes if len(self.amplitudes) <= most else None
 
     def schmidt_weights(self, register: Register, sites: Sequence[int]) -> Array:
-        """Use only the digits that occur, and add zeros up to MAX_TERMS weights at most."""
+        """Use only the digits that occur."""
         rows: dict[int, int] = {}
         columns: dict[int, int] = {}
         places = []
@@ -143,9 +161,56 @@ class TermState(KnownState):
             )
         matrix = np.zeros((len(rows), len(columns)), complex)
         matrix[tuple(zip(*places, strict=True))] = list(self.amplitudes.values())
-        weights, side = np.linalg.svd(matrix, compute_uv=False) ** 2, register.part(sites).dimension
-        size = min(side, register.dimension // side, MAX_TERMS)
-        return np.pad(weights, (0, max(0, size - len(weights))))
+        return _with_zeros(np.linalg.svd(matrix, compute_uv=False) ** 2, register, sites)
+
+
+class ChainState(KnownState):
+    """A matrix product state."""
+
+    def __init__(self, chain: tensors.Canonical) -> None:
+        self.chain, self.shape = chain, tuple(tensor.shape[1] for tensor in chain.tensors)
+        self.dimension = math.prod(self.shape)
+
+    @property
+    def obstacle(self) -> str:
+        return (
+            f"A vector of all {self.dimension:.3g} amplitudes would not fit in memory (the limit "
+            f"is {checks.MAX_QUBITS} qubits); keep the state as the tensors of to_mps(), which "
+            f"suit {option('scheme', 'chain')}."
+        )
+
+    def find_vector(self, work: float = math.inf) -> Array | None:
+        return tensors.joined(self.chain.tensors) if self.dimension <= checks.MAX_DIMENSION else None
+
+    def find_terms(self, most: float = MAX_TERMS) -> Terms | None:
+        if self.dimension <= MAX_LISTED_LEVELS or math.isinf(most):
+            return super().find_terms(most)
+        digits = tensors.likely_digits(self.chain.tensors, int(most) + 1)
+        amplitudes = tensors.amplitudes_at(self.chain.tensors, digits).tolist()
+        pairs = sorted(zip(tensors.levels_of(digits, self.shape), amplitudes, strict=True))
+        terms = {level: one for level, one in pairs if abs(one) > self.negligible}
+        is_whole = np.linalg.norm(list(terms.values())) > 1 - self.negligible
+        return terms if is_whole and len(terms) <= most else None
+
+    def find_chain(self, shape: Sequence[int]) -> tensors.Canonical | None:
+        return self.chain if tuple(shape) == self.shape else super().find_chain(shape)
+
+    def schmidt_weights(self, register: Register, sites: Sequence[int]) -> Array:
+        try:
+            found = tensors.schmidt_weights(self.chain, [register.axis(site) for site in sites])
+        except tensors.TooEntangled:
+            raise ValueError(
+                f"The sites {list(sites)} and the others alternate too often along the chain for "
+                "their Schmidt coefficients to be found; take a few stretches of neighbours."
+            ) from None
+        return _with_zeros(found, register, sites)
+
+
+def _with_zeros(weights: Array, register: Register, sites: Sequence[int]) -> Array:
+    """Add zeros, up to as many weights as the cut allows and MAX_TERMS at most."""
+    side = register.part(sites).dimension
+    size = min(side, register.dimension // side, MAX_TERMS)
+    return np.pad(weights, (0, max(0, size - len(weights))))
 
 
 class CircuitState(KnownState):
@@ -210,6 +275,26 @@ class CircuitState(KnownState):
             return self._few_terms if len(self._few_terms) <= most else None
         listed = most > MAX_PASSING_TERMS and self.dimension <= MAX_LISTED_LEVELS
         return super().find_terms(most) if listed else None
+
+    @cached_property
+    def _chain(self) -> tensors.Canonical | None:
+        if self._gates is None:
+            return None
+        blank = MatrixProductState(self._gates.shape, MAX_CIRCUIT_BOND, True, NEGLIGIBLE_SCHMIDT_WEIGHT)
+        try:
+            found = blank.after(self._gates.steps).in_order(len(self.shape))
+        except tensors.TooEntangled:
+            return None
+        return None if found is None else tensors.canonical(tensors.mirrored(found))
+
+    def find_chain(self, shape: Sequence[int]) -> tensors.Canonical | None:
+        followed = self._chain if tuple(shape) == self.shape[::-1] else None
+        return followed or super().find_chain(shape)
+
+    def schmidt_weights(self, register: Register, sites: Sequence[int]) -> Array:
+        if self.dimension > MAX_LISTED_LEVELS and (chain := self.find_chain(register.shape)):
+            return ChainState(chain).schmidt_weights(register, sites)
+        return super().schmidt_weights(register, sites)
 
     def find_stabilisers(self) -> StabiliserState | None:
         if self._gates is None or set(self._gates.shape) != {2}:

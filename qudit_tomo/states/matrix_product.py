@@ -13,24 +13,21 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.states.gates import Step, is_unitary
+from qudit_tomo.states.tensors import (
+    MAX_ROOT_ENTRIES,
+    ROUNDING_WEIGHT,
+    TooEntangled,
+    contracted,
+    sampled_digits,
+)
 
 # Up to here a state vector takes under a second for a circuit.
 QUICK_VECTOR_LEVELS = 2**20
-# A state of K terms has bonds of at most K. Twice the 256 of the sparse scheme leaves room for
-# the gates on the way to it.
-MAX_BOND = 512
 # Beyond this a state vector is the quicker, wherever one fits.
 QUICK_BOND = 32
-# A share of the weight that is only rounding, or a transpiler's own tolerance.
-ROUNDING_WEIGHT = 1e-13
 # The entries of a matrix that takes twice as long to factorise as a tiny one.
 TINY_MATRIX = 64
 SHOTS_AT_ONCE = 4096
-MAX_ROOT_ENTRIES = 2**24
-
-
-class TooEntangled(Exception):
-    """A bond would pass its limit. Nothing but rounding is ever truncated."""
 
 
 class MatrixProductState:
@@ -38,17 +35,24 @@ class MatrixProductState:
 
     Args:
         shape: The levels of each wire. All start in level 0.
-        max_bond: The largest bond that is allowed.
+        max_bond: The largest bond that is allowed. Past it, `TooEntangled` is raised.
         in_line: Whether the chain starts with every wire in order. If not, a wire joins it beside
             the first one that it meets, which suits circuits that were routed on a device.
+        rounding: A Schmidt vector with less weight is dropped. Nothing else is ever truncated.
 
     Attributes:
         wires: The wire that each tensor holds.
         work: The time spent so far, in factorisations of a tiny matrix.
     """
 
-    def __init__(self, shape: Sequence[int], max_bond: int, in_line: bool = True) -> None:
-        self.shape, self.max_bond = tuple(shape), max_bond
+    def __init__(
+        self,
+        shape: Sequence[int],
+        max_bond: int,
+        in_line: bool = True,
+        rounding: float = ROUNDING_WEIGHT,
+    ) -> None:
+        self.shape, self.max_bond, self.rounding = tuple(shape), max_bond, rounding
         self.wires = list(range(len(shape))) if in_line else []
         self.tensors = [np.eye(1, shape[wire], dtype=complex)[..., None] for wire in self.wires]
         self.centre, self.work = 0, 0.0
@@ -80,13 +84,25 @@ class MatrixProductState:
         *others, last = sorted(map(self.wires.index, wires))
         for place, site in enumerate(reversed(others), 1):
             for left in range(site, last - place):
-                self._split(left, self._joined(left, 2).swapaxes(1, 2))
-                self.wires[left : left + 2] = self.wires[left + 1], self.wires[left]
+                self._swap(left)
         first, count = last - len(others), len(wires)
         axes = [1 + self.wires.index(wire) - first for wire in reversed(wires)]
         block = np.moveaxis(self._joined(first, count), axes, range(count))
         block = (matrix @ block.reshape(len(matrix), -1)).reshape(block.shape)
         self._split(first, np.moveaxis(block, range(count), axes))
+
+    def in_order(self, wires: int) -> list[Array] | None:
+        """Give the tensors of the first `wires` wires, or None if others are entangled to them."""
+        for wire in range(wires):
+            for left in reversed(range(wire, self.wires.index(wire))):
+                self._swap(left)
+        if wires < len(self.wires):
+            self._split(wires - 1, self._joined(wires - 1, 2))
+        return self.tensors[:wires] if self.tensors[wires - 1].shape[2] == 1 else None
+
+    def _swap(self, left: int) -> None:
+        self._split(left, self._joined(left, 2).swapaxes(1, 2))
+        self.wires[left : left + 2] = self.wires[left + 1], self.wires[left]
 
     def _insert(self, wire: int, site: int) -> None:
         bond = self.tensors[site - 1].shape[2] if site else 1
@@ -101,7 +117,7 @@ class MatrixProductState:
         self._move_centre(min(max(self.centre, first), first + count - 1))
         block = self.tensors[first]
         for tensor in self.tensors[first + 1 : first + count]:
-            block = _contracted(block, tensor)
+            block = contracted(block, tensor)
         return block
 
     def _split(self, first: int, block: Array) -> None:
@@ -110,7 +126,7 @@ class MatrixProductState:
             self._spend(block.size)
             matrix = block.reshape(math.prod(block.shape[:2]), -1)
             left, values, right = np.linalg.svd(matrix, full_matrices=False)
-            bond = max(1, int(np.count_nonzero(values**2 > ROUNDING_WEIGHT * values[0] ** 2)))
+            bond = max(1, int(np.count_nonzero(values**2 > self.rounding * values[0] ** 2)))
             if bond > self.max_bond:
                 raise TooEntangled
             self.tensors[site] = left[:, :bond].reshape(*block.shape[:2], bond)
@@ -123,7 +139,7 @@ class MatrixProductState:
             self._spend(tensors[site].size)
             q, r = np.linalg.qr(tensors[site].reshape(-1, tensors[site].shape[2]))
             tensors[site] = q.reshape(*tensors[site].shape[:2], -1)
-            tensors[site + 1] = _contracted(r, tensors[site + 1])
+            tensors[site + 1] = contracted(r, tensors[site + 1])
         for site in range(self.centre, goal, -1):
             self._spend(tensors[site].size)
             q, r = np.linalg.qr(tensors[site].reshape(len(tensors[site]), -1).T)
@@ -139,14 +155,7 @@ class MatrixProductState:
         self._move_centre(0)
         digits = np.zeros((shots, len(self.shape)), np.uint8)
         for batch in np.array_split(digits, -(-shots // SHOTS_AT_ONCE)):
-            rows, left = np.arange(len(batch)), np.ones((len(batch), 1), complex)
-            for wire, tensor in zip(self.wires, self.tensors, strict=True):
-                branches = _contracted(left, tensor)
-                weights = abs2(branches).sum(axis=2)
-                totals = weights.cumsum(axis=1)
-                drawn = (totals <= rng.random((len(batch), 1)) * totals[:, -1:]).sum(axis=1)
-                batch[:, wire] = drawn
-                left = branches[rows, drawn] / np.sqrt(weights[rows, drawn, None])
+            batch[:, self.wires] = sampled_digits(self.tensors, len(batch), rng)
         return digits
 
     def reduced_root(self, wires: Sequence[int]) -> Array:
@@ -160,7 +169,7 @@ class MatrixProductState:
             tensor = self.tensors[site]
             if len(root) * root.shape[1] * tensor[0].size > MAX_ROOT_ENTRIES:
                 raise TooEntangled
-            grown, bond = _contracted(root, tensor), tensor.shape[2]
+            grown, bond = contracted(root, tensor), tensor.shape[2]
             if site in sites:
                 root = grown.swapaxes(1, 2).reshape(-1, root.shape[1], bond)
             else:
@@ -182,16 +191,10 @@ class MatrixProductState:
         # The tensors to the right are orthonormal, so a row's weight is that of its first digits.
         levels, rows = [0], np.ones((1, 1), complex)
         for wire, tensor in zip(self.wires, self.tensors, strict=True):
-            branches, stride = _contracted(rows, tensor), math.prod(self.shape[:wire])
+            branches, stride = contracted(rows, tensor), math.prod(self.shape[:wire])
             parents, digits = np.nonzero(abs2(branches).sum(axis=2) > floor)
             if len(parents) > most:
                 return None
             levels = [levels[k] + d * stride for k, d in zip(parents, digits.tolist(), strict=True)]
             rows = branches[parents, digits]
         return dict(zip(levels, rows[:, 0].tolist(), strict=True))
-
-
-def _contracted(left: Array, right: Array) -> Array:
-    """Sum over the last axis of `left` and the first of `right`, sooner than `tensordot` does."""
-    product: Array = left.reshape(-1, len(right)) @ right.reshape(len(right), -1)
-    return product.reshape(*left.shape[:-1], *right.shape[1:])

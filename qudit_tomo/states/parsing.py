@@ -1,4 +1,4 @@
-"""Check a state that a user gives as plain numbers: a vector, a density matrix or its terms."""
+"""Check a state that a user gives as plain numbers: a vector, a matrix, terms or tensors."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,8 @@ from qudit_tomo.core.arrays import Array, abs2, resized
 from qudit_tomo.core.encoding import EncodedRegister
 from qudit_tomo.core.foreign import check_factors
 from qudit_tomo.core.register import Register
-from qudit_tomo.states.known import DenseState, KnownState, TermState
+from qudit_tomo.states import tensors
+from qudit_tomo.states.known import ChainState, DenseState, KnownState, TermState
 
 # Single precision, which Cirq simulates in, leaves eigenvalues about this far from zero.
 NEGLIGIBLE_WEIGHT = 1e-6
@@ -23,8 +24,8 @@ def plain_state(
     """Check and normalise a state. `backends.conversions.as_state` also takes an SDK's objects.
 
     Args:
-        value: A vector or a density matrix, also as a `Qobj`; {level: amplitude}; or a
-            `KnownState`.
+        value: A vector or a density matrix, also as a `Qobj`; {level: amplitude}; the tensors
+            of a matrix product state, site 0 first; or a `KnownState`.
         register: The sites, which say what a ket such as "021" means.
         dimension: The levels of the state, if it has fewer than the register. It may still be given
             on the whole register. With None, a qudit that needs all the qubits is padded.
@@ -36,6 +37,8 @@ def plain_state(
     levels = dimension or register.dimension
     if isinstance(value, Mapping):
         return _from_terms(value, register, levels, name)
+    if _lists_tensors(value):
+        value = _from_tensors(value, register, name)
     if isinstance(value, KnownState):
         if value.dimension == levels:
             return value
@@ -113,6 +116,28 @@ def _root(matrix: Array, name: str) -> Array:
     checks.check_spectrum(f"A mixed {name}", len(matrix))
     kept = values > len(values) * np.finfo(float).eps * values[-1]
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+
+
+def _lists_tensors(value: Any) -> bool:
+    return isinstance(value, list | tuple) and len(value) > 0 and getattr(value[0], "ndim", 0) == 3
+
+
+def _from_tensors(value: Any, register: Register, name: str) -> ChainState:
+    given = [checks.finite_array(name, tensor, complex) for tensor in value]
+    shapes = [tensor.shape for tensor in given]
+    bonds = [1, *(shape[-1] for shape in shapes[:-1]), 1]
+    dims = register.dims if register.sites > 1 else [shape[1:2] and shape[1] for shape in shapes]
+    wanted = list(zip(bonds, dims, bonds[1:], strict=False))
+    if shapes != wanted or len(dims) != len(shapes):
+        raise ValueError(
+            f"{name} must have a tensor (left, level, right) for each of the {register.name}, with "
+            f"bonds that match and are 1 at both ends; got the shapes {str(shapes)[:160]}."
+        )
+    checks.whole_number(f"The bond dimension of {name}", max(bonds), 1, tensors.MAX_BOND)
+    chain = tensors.canonical(tensors.mirrored(given) if register.little_endian else given)
+    if not chain.weights[0].any():
+        raise ValueError(f"{name} is the zero vector; give a state with some amplitude.")
+    return ChainState(chain)
 
 
 def _from_terms(terms: Mapping[Any, Any], register: Register, levels: int, name: str) -> TermState:

@@ -5,7 +5,8 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.states.circuit_terms import MAX_FACTORISATIONS
 from qudit_tomo.states.gates import IdealCircuit, Step, is_unitary
-from qudit_tomo.states.matrix_product import MAX_BOND, MatrixProductState, TooEntangled
+from qudit_tomo.states.matrix_product import MatrixProductState
+from qudit_tomo.states.tensors import MAX_BOND, TooEntangled
 
 
 def reduced_matrix(circuit: IdealCircuit, measured: int) -> Array | None:

@@ -9,7 +9,7 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.states.circuit_terms import matrix_product_terms
 from qudit_tomo.states.gates import IdealCircuit, Step
-from qudit_tomo.states.matrix_product import ROUNDING_WEIGHT
+from qudit_tomo.states.tensors import ROUNDING_WEIGHT
 
 Terms = dict[int, complex]
 

@@ -15,6 +15,7 @@ from qudit_tomo.backends.cirq.ideal import NotFixed, steps_of
 from qudit_tomo.backends.cirq.preparation import is_idle
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.states import matrix_product as mps
+from qudit_tomo.states.tensors import MAX_BOND, TooEntangled
 
 MAX_DENSITY_LEVELS = 2**10
 # Two buffers of 4 GiB.
@@ -53,7 +54,7 @@ class DefaultSimulator(cirq.Sampler):
         once = pure and terminal
         levels = _largest_factor(gates if once else list(circuit.all_operations()))
         if levels > mps.QUICK_VECTOR_LEVELS:
-            bond = mps.QUICK_BOND if levels <= MAX_VECTOR_LEVELS else mps.MAX_BOND
+            bond = mps.QUICK_BOND if levels <= MAX_VECTOR_LEVELS else MAX_BOND
             if once and (draw := self._wide_sampler(circuit, gates, bond)):
                 return partial(self._measured, draw, circuit)
             if all(map(_keeps_stabilisers, circuit.all_operations())):
@@ -124,7 +125,7 @@ class DefaultSimulator(cirq.Sampler):
             blank = mps.MatrixProductState(cirq.qid_shape(qubits), bond)
             try:
                 self._entangled = key, blank.after(steps_of(gates[:end], wires))
-            except (mps.TooEntangled, NotFixed):
+            except (TooEntangled, NotFixed):
                 self._entangled = key, None
         state = self._entangled[1]
         return None if state is None else state.after(steps_of(gates[end:], wires)).sample

@@ -14,6 +14,7 @@ from qudit_tomo.backends.qiskit.preparation import IDLE, compacted
 from qudit_tomo.backends.qiskit.targets import aer_method
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.states import matrix_product as mps
+from qudit_tomo.states.tensors import MAX_BOND, TooEntangled
 
 QUICK_QUBITS = mps.QUICK_VECTOR_LEVELS.bit_length() - 1
 # With gate noise Aer evolves a vector anew for each shot. For GHZ on a fake device, a matrix
@@ -125,9 +126,9 @@ class Methods:
             if ideal is not None:
                 # A gate costs about 256 bond^3 operations, and 2^width on a vector.
                 quick = min(mps.QUICK_BOND, 2 ** ((width - 8) // 3))
-                bond = quick if vector_fits else mps.MAX_BOND
+                bond = quick if vector_fits else MAX_BOND
                 try:
                     mps.MatrixProductState(ideal.shape, bond).after(ideal.steps)
-                except mps.TooEntangled:
+                except TooEntangled:
                     self._fits[key] = False
         return self._fits[key]

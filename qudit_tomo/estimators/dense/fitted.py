@@ -33,16 +33,18 @@ from qudit_tomo.estimators.dense.uncertainty.floor import has_floor
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
 from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
 from qudit_tomo.estimators.dense.uncertainty.stored_probes import StoredProbes
-from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
+from qudit_tomo.estimators.dense.uncertainty.uncertainty import MAX_RELIABLE_INFIDELITY, Uncertainty
 from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_stderr
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
 from qudit_tomo.inference.error_model import (
+    SCATTER_DRAWS,
+    draws_from,
     NoiseVariance,
     Variances,
     bias_and_variance,
     squared_bias,
 )
-from qudit_tomo.inference.fitted import FittedState, Quality
+from qudit_tomo.inference.fitted import FittedState, Quality, StateDraws
 from qudit_tomo.inference.values import MAX_FRACTION_STDERR, Estimate, Fidelity
 from qudit_tomo.states.known import DenseState, KnownState
 
@@ -143,6 +145,18 @@ class DenseFit(FittedState):
         others = [] if self.rival is None else [self.rival]
         others += [other.dominant[:size] for other in uncertainty.alternatives]
         return amplitude_table(np.arange(size), state, root, others)
+
+    def state_draws(self) -> StateDraws:
+        state, uncertainty, size = self.model.dominant, self.uncertainty, len(self.levels)
+
+        def unit(vector: Array) -> DenseState:
+            return DenseState(vector[:size] / np.linalg.norm(vector[:size]))
+
+        steps = draws_from(uncertainty.state_cov_root, SCATTER_DRAWS)
+        others = [other.dominant for other in uncertainty.alternatives]
+        rivals = map(unit, others if self.rival is None else [*others, self.rival])
+        is_trusted = uncertainty.shot_noise.expected_infidelity <= MAX_RELIABLE_INFIDELITY
+        return StateDraws([(unit(state + d), unit(state - d)) for d in steps], [*rivals], 0, is_trusted)
 
     def density_matrix(self) -> Array:
         return self._inside.density_matrix() * (1 - self.leakage)

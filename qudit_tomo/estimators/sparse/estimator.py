@@ -16,6 +16,7 @@ from qudit_tomo.inference.fitted import Estimator
 
 
 class SparseEstimator(Estimator):
+    model = "sparse"
     fitted = SparseFit
 
     def objection(self, plan: Plan, rank: int | None) -> str | None:

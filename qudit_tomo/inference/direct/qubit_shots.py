@@ -61,16 +61,9 @@ class QubitShots:
     def axes(self, qubit: int) -> tuple[Array, Array]:
         """Give the Bloch vectors of outcome 0, shape (bases, 3), and the one of each setting."""
         if qubit not in self._axes:
-            site = self.qubits - 1 - qubit
-            bases, choices = zip(
-                *(_bases(part, site) for part in self.counts.plan.parts), strict=True
-            )
-            starts = np.cumsum([0, *map(len, bases[:-1])])
-            bras = np.concatenate(bases)[:, 0]
+            bases, places = self.counts.plan.site_bases(self.qubits - 1 - qubit, 2)
+            bras = bases[:, 0]
             vectors = np.einsum("bi,aij,bj->ba", bras, PAULIS[1:], bras.conj()).real
-            places = np.concatenate(
-                [start + own for start, own in zip(starts, choices, strict=True)]
-            )
             self._axes[qubit] = vectors, places.astype(np.min_scalar_type(len(bras)))
         return self._axes[qubit]
 
@@ -79,12 +72,3 @@ class QubitShots:
         vectors, places = self.axes(qubit)
         others = np.abs(np.delete(vectors, axis, axis=1)).max(axis=1)
         return np.where(others < TOLERANCE, SIGNS[(vectors[:, axis] < 0) + 0], 0)[places[settings]]
-
-
-def _bases(part: Measurement, site: int) -> tuple[Array, Array]:
-    """Give a site's bras, shape (bases, outcome, level), and the basis of each setting."""
-    if isinstance(part, ProductBases):
-        return part.alphabets[site], part.choices[:, site]
-    settings = range(part.settings)
-    turns = [part.site_unitaries(s)[site] if part.is_product else None for s in settings]
-    return np.array([np.eye(2) if turn is None else turn for turn in turns]), np.array(settings)

@@ -13,7 +13,7 @@ from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.dense.uncertainty.bootstrap import BootstrapNoise
 from qudit_tomo.estimators.dense.uncertainty.laplace import GaussianNoise
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
-from qudit_tomo.inference.error_model import ErrorModel
+from qudit_tomo.inference.error_model import ErrorModel, draws_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Neighbours(ErrorModel):
     def scattered(self, count: int) -> Iterator[tuple[Array, Array]]:
         """Yield the pairs. To second order, a step e of the factor adds |e><e| to both."""
         state, inside = self.state, np.linalg.qr(self.state.factor.T)[0]
-        for step in _draws(parameter_cov_root(self.errors.value), count):
+        for step in draws_from(parameter_cov_root(self.errors.value), count):
             # Steps within the factor's own span may only turn its phases, and be of any length.
             outward = state.with_parameters(step).factor
             outward = outward - outward @ inside.conj() @ inside.T
@@ -66,14 +66,6 @@ def parameter_cov_root(uncertainty: Uncertainty) -> Array:
         phase = np.exp(1j * np.angle(np.vdot(replica.factor, state.factor)))
         rows.append(replace(replica, factor=replica.factor * phase).parameters())
     return np.asarray((np.array(rows) - state.parameters()) / len(rows) ** 0.5)
-
-
-def _draws(root: Array, count: int) -> Array:
-    """Give rows whose mean outer product is the covariance, exactly if `root` has few enough."""
-    if len(root) <= count:
-        mixing = np.fft.fft(np.eye(len(root)))
-        return np.asarray((mixing.real + mixing.imag) @ root)
-    return np.asarray(np.random.default_rng(0).choice([-1.0, 1.0], (count, len(root))) @ root)
 
 
 def _with_dominant(state: NoisyState, vector: Array) -> NoisyState:
