@@ -10,9 +10,9 @@ from benchmarks.common import main
 from tests.support.coverage import floor_gap, judged
 from tests.support.noisy_grid import (
     CORRELATED,
-    NOISELESS,
     HARD_CASES,
     HELD_OUT,
+    NOISELESS,
     TUNED,
     UNEVEN,
     noisy_case,

@@ -9,6 +9,7 @@ from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.saved import load, save
 from qudit_tomo.inference.values import Estimate, Fidelity
+from qudit_tomo.results.budget import ErrorBudget
 from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import (
@@ -32,6 +33,7 @@ __version__ = VERSION
 __all__ = [
     "Certificate",
     "Counts",
+    "ErrorBudget",
     "Estimate",
     "Fidelity",
     "Job",

@@ -37,13 +37,13 @@ def certified_sites(measured: Register, dimension: Any) -> Register:
 
 
 def design_on(
-    sites: Register, target: KnownState, settings: int, rng: np.random.Generator
+    sites: Register, target: KnownState, settings: int, shots: int, rng: np.random.Generator
 ) -> Design:
     """Draw at most `settings` settings for a target on these sites."""
     if isinstance(sites, EncodedRegister):
         design = _encoded_design(sites, target, settings, rng)
     else:
-        design = designer_for(target, sites, settings).design(rng)
+        design = designer_for(target, sites, settings, shots).design(rng)
     if sites.sites != 2 or sites.is_qubits:
         return design
     return replace(design, schmidt_weights=tuple(target.schmidt_weights(sites, [0]).tolist()))

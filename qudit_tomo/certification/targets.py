@@ -9,6 +9,7 @@ import numpy as np
 from qudit_tomo.certification.any_state import AnyState
 from qudit_tomo.certification.design import Design
 from qudit_tomo.certification.few_terms import Ghz, W
+from qudit_tomo.certification.matrix_products import MAX_BOND, MatrixProduct
 from qudit_tomo.certification.stabilisers import Stabiliser
 from qudit_tomo.core.advice import option, refusal, verb
 from qudit_tomo.core.arrays import Array
@@ -21,11 +22,12 @@ from qudit_tomo.states.terms import Terms
 # `AnyState` holds a number for each of levels^2 strings, and multiplies by matrices of a site's.
 MAX_ANY_QUBITS = 10
 MAX_QUDIT_LEVELS = 256
+USEFUL_ERROR = 0.05
 UNNAMED = "the target"
 WHAT_WORKS = (
     f"certify takes any state of up to {MAX_ANY_QUBITS} qubits, or of qudits with up to "
     f"{MAX_QUDIT_LEVELS} levels in all; and on up to {MAX_WIDE_QUBITS} qubits the state of a "
-    "Clifford circuit, GHZ with any phase, and W."
+    "Clifford circuit, GHZ with any phase, W, and a shallow circuit that is nearly Clifford."
 )
 
 
@@ -40,8 +42,10 @@ def check_width(register: Register) -> None:
         raise ValueError(f"The register has {register.name}, which is too many. {WHAT_WORKS}")
 
 
-def designer_for(target: KnownState, register: Register, settings: int) -> Designer:
-    """Find a form of the target that has a design with at most this many settings."""
+def designer_for(
+    target: KnownState, register: Register, settings: int, shots: float = math.inf
+) -> Designer:
+    """Find a form of the target that has a design for at most these settings and shots."""
     shape, small = register.wires, _is_small(register.wires)
     if not target.is_pure:
         raise refusal(
@@ -57,6 +61,9 @@ def designer_for(target: KnownState, register: Register, settings: int) -> Desig
             return from_terms(terms, register.sites, settings)
         if stabilisers := target.find_stabilisers():
             return Stabiliser("a stabiliser state", stabilisers, settings)
+        chain = None if small else target.find_chain(shape)
+        if chain is not None and max(chain.bonds) <= MAX_BOND:
+            return _worth_its_shots(MatrixProduct(UNNAMED, chain, settings), shots)
     if small or not target.is_fixed:
         return from_vector(target.vector(), shape, settings)
     raise refusal(
@@ -64,6 +71,17 @@ def designer_for(target: KnownState, register: Register, settings: int) -> Desig
         f"one pure Clifford, GHZ or W state. {WHAT_WORKS} Give such a state as {option('target')}, "
         f"or choose fewer {option('qubits')} and use {verb('run')}."
     )
+
+
+def _worth_its_shots(designer: MatrixProduct, shots: float) -> MatrixProduct:
+    if (needed := (designer.spread / USEFUL_ERROR) ** 2) > shots:
+        raise refusal(
+            f"The target is too far from any stabiliser state: an error bar of {USEFUL_ERROR} would "
+            f"take about {needed:.1g} shots, and {shots:,} are given. {WHAT_WORKS} For any shallow "
+            f"circuit, use {verb('run')} with {option('scheme', 'chain')}, whose fidelity rests on "
+            "a model."
+        )
+    return designer
 
 
 def from_vector(vector: Array, shape: Sequence[int], settings: int) -> Designer:

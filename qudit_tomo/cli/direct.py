@@ -17,9 +17,11 @@ ANSWERED = ("target", "observable")
 
 
 def check_options(options: Namespace) -> None:
-    asked = inputs.given(options, "method", "rank", *report.QUESTIONS)
+    asked = inputs.given(options, "method", "rank", "model", *report.QUESTIONS)
     if fitted := [name for name in asked if name not in ANSWERED]:
-        raise ValueError(f"--{fitted[0]} needs a fit, and --direct makes none; leave one out.")
+        raise ValueError(
+            f"--{fitted[0].replace('_', '-')} needs a fit, and --direct makes none; leave one out."
+        )
     if not (asked or options.out):
         raise ValueError("--direct needs something to estimate; give --target or --observable.")
     if options.out and options.out.lower().endswith(".csv"):

@@ -21,6 +21,7 @@ from qudit_tomo.files.tables.containers import NPY_MAGIC, is_workbook
 from qudit_tomo.files.tables.plans import plan_from_file
 from qudit_tomo.files.tables.states import array_from_npy, state_from_table
 from qudit_tomo.results.result import Result
+from qudit_tomo.states.known import ChainState
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
 
@@ -52,6 +53,8 @@ def read_target(path: str) -> Any:
             raise ValueError(f"{path} holds no state; give a saved result, a circuit or a list.")
         if found.fit.holds_every_level:
             return found.state
+        if isinstance(found.fit.dominant, ChainState):
+            return found.to_mps()
         return {found.counts.register.ket_digits(k): value for k, value in found.terms.items()}
     data = disk.read_bytes(path)
     if data.startswith(NPY_MAGIC):

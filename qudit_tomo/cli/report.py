@@ -23,15 +23,19 @@ from qudit_tomo.estimators.choice import methods
 from qudit_tomo.estimators.sparse.bases import automatic_plan
 from qudit_tomo.inference.amplitudes import FIELDS
 from qudit_tomo.results import text
+from qudit_tomo.results.budget import ErrorBudget
 from qudit_tomo.results.result import FIGURES, STDERRS, Result
 from qudit_tomo.runner.arguments import bound_target
-from qudit_tomo.states.known import MAX_LISTED_LEVELS
+from qudit_tomo.runner.choice import suits_a_chain
+from qudit_tomo.states.known import MAX_LISTED_LEVELS, ChainState
 
 SHOWN_LEVELS = 64
 # Each is a flag that names a file, and a style of `Result.plot_density_matrix`.
 STYLES = ("bars", "heatmap")
+# The quantities of some sites, with their units.
+OF_SITES = {"entropy": " bits", "renyi_entropy": " bits", "entanglement": " bits", "negativity": ""}
 # The flags that ask something of a result, beside those that choose the estimator.
-QUESTIONS = ("target", "observable", "entropy", "negativity", *output.PICTURES)
+QUESTIONS = ("target", "budget", "observable", *OF_SITES, *output.PICTURES)
 CERTIFICATE_FIELDS = (
     *("value", "stderr", "lower", "entangled", "separable_limit"),
     *("shots", "settings", "mitigated", "acceptance", "leakage_by_site"),
@@ -53,7 +57,19 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     sites: dict[str, Any] = {"action": "append", "nargs": "+", "type": _sites, "metavar": "SITE"}
     add("--entropy", **sites, help="report the entropy of these sites, in bits; may be repeated")
+    add("--renyi-entropy", **sites, help="report their second Renyi entropy")
+    add(
+        "--entanglement",
+        **sites,
+        help="report that of the state between these sites and the others",
+    )
     add("--negativity", **sites, help="report the negativity between these sites and the others")
+    add(
+        "--budget",
+        action="store_true",
+        default=None,
+        help="split the infidelity to --target into its causes",
+    )
     add(
         "--out",
         metavar="FILE",
@@ -89,12 +105,7 @@ def checked_target(
 
     A target circuit with parameters takes the `values` of its step.
     """
-    try:
-        _check_pictures(options, dimension)
-    except ValueError:
-        # A sparse result draws only its few terms.
-        if not _may_be_sparse(options, register, program):
-            raise
+    _check_pictures(options, dimension, register, program)
     if options.schmidt:
         Subsystem.one_side(register, 0)
     if options.coincidences and register.sites != 2:
@@ -103,11 +114,17 @@ def checked_target(
         as_operator(inputs.read_operator(given), register, dimension)
     for sites in _groups(options, "entropy"):
         checks.check_spectrum("--entropy", Subsystem.checked(register, sites).dimension)
+    for sites in _groups(options, "renyi_entropy"):
+        Subsystem.checked(register, sites)
+    for sites in _groups(options, "entanglement"):
+        Subsystem.one_side(register, sites)
     for sites in _groups(options, "negativity"):
         checks.check_spectrum(
             "--negativity", Subsystem.one_side(register, sites).register.dimension
         )
     if options.target is None:
+        if options.budget:
+            raise ValueError("--budget splits the infidelity to a state; give that as --target.")
         return None
     target = bound_target(inputs.read_target(options.target), values)
     conditions = getattr(options, "postselect", None)
@@ -117,28 +134,39 @@ def checked_target(
         wanted = arguments.postselection(conditions, target)
         heralded = backends.program_for(target, None, options.qubits, postselect=wanted)
         known = as_state(heralded.intended_state("target"), register, dimension)
-    if dimension <= MAX_LISTED_LEVELS or not known.find_terms(math.inf):
+    is_wide = dimension > MAX_LISTED_LEVELS
+    if not (is_wide and (known.find_chain(register.shape) or known.find_terms(math.inf))):
         known.root()
+    if options.budget and not known.is_pure:
+        raise ValueError("--budget needs the pure state that was meant, but --target is mixed.")
     return known
 
 
-def _may_be_sparse(options: Namespace, register: Register, program: Program | None) -> bool:
-    scheme = getattr(options, "scheme", None) or "auto"
-    if scheme == "auto" and program is not None:
-        return automatic_plan(program.intended_state(), register, options.bases or 3) is not None
-    return register.is_qubits and scheme in ("auto", "sparse")
+def _may_be(scheme: str, options: Namespace, register: Register, program: Program | None) -> bool:
+    """Tell whether the result may be a "sparse" one, or a "chain"."""
+    asked = getattr(options, "scheme", None) or "auto"
+    if asked == "auto" and program is not None and not getattr(options, "plan", None):
+        intended = program.intended_state()
+        if scheme == "chain":
+            return suits_a_chain(intended, register)
+        return automatic_plan(intended, register, options.bases or 3) is not None
+    return (register.is_qubits or scheme == "chain") and asked in ("auto", scheme)
 
 
-def _check_pictures(options: Namespace, dimension: int) -> None:
-    if options.plot:
-        from qudit_tomo.plots.state import MAX_LEVELS
+def _check_pictures(
+    options: Namespace, dimension: int, register: Register, program: Program | None
+) -> None:
+    """Refuse pictures of too many levels. A sparse result draws its terms, and a chain its sites."""
+    styles = [style for style in STYLES if getattr(options, style)]
+    if not (options.plot or styles) or _may_be("sparse", options, register, program):
+        return
+    from qudit_tomo.plots.density import checked_style
+    from qudit_tomo.plots.state import MAX_LEVELS
 
+    if options.plot and not _may_be("chain", options, register, program):
         checks.whole_number("The dimension of a plot", dimension, 2, MAX_LEVELS)
-    for style in STYLES:
-        if getattr(options, style):
-            from qudit_tomo.plots.density import checked_style
-
-            checked_style(style, dimension)
+    for style in styles:
+        checked_style(style, dimension)
 
 
 def save(outcome: Result | Certificate, options: Namespace) -> None:
@@ -160,9 +188,11 @@ def described(outcome: Result | Certificate, target: Any, options: Namespace) ->
         )
     else:
         rows, answers = _answers(outcome, target, options)
+        budget = replace(outcome.error_budget(target), warnings=()) if options.budget else None
         if not options.json:
-            return text.summary(outcome.counts, outcome.fit, warnings, SHOWN_LEVELS, rows).as_text()
-        fields = _result_fields(outcome) | answers
+            summary = text.summary(outcome.counts, outcome.fit, warnings, SHOWN_LEVELS, rows)
+            return summary.as_text() + (f"\n\n{budget}" if budget else "")
+        fields = _result_fields(outcome) | answers | {"budget": budget and _budget_fields(budget)}
     for warning in warnings:
         output.note(f"Warning: {warning}")
     return fields | {
@@ -205,12 +235,12 @@ def _answers(
         rows.append(text.schmidt_row(number))
     asked, fields["expectation"] = expectations(result, options)
     rows += asked
-    fields |= {"entropy": [], "negativity": []}
-    for name, unit in (("entropy", " bits"), ("negativity", "")):
+    for name, unit in OF_SITES.items():
+        fields[name] = []
         for sites in _groups(options, name):
             found = getattr(result, name)(sites)
             fields[name].append({"sites": sites, **found._asdict()})
-            rows.append((f"{name} of {sites}", f"{found}{unit}"))
+            rows.append((f"{name.replace('renyi_', 'Renyi ')} of {sites}", f"{found}{unit}"))
     return rows, fields
 
 
@@ -226,12 +256,24 @@ def expectations(source: Result | Counts, options: Namespace) -> tuple[list[text
     return rows, items
 
 
+def _budget_fields(budget: ErrorBudget) -> dict[str, Any]:
+    names = ("coherent", "incoherent", "leakage", "corrected")
+    return {name: getattr(budget, name)._asdict() for name in names} | {
+        "rotations": [{k: t._asdict() for k, t in site.items()} for site in budget.rotations],
+        "site_noise": [part._asdict() for part in budget.site_noise],
+        "faults": [one._asdict() | {"cost": one.cost._asdict()} for one in budget.faults],
+        "sums_only": budget.sums_only,
+    }
+
+
 def _result_fields(result: Result) -> dict[str, Any]:
     names = (*FIGURES, *STDERRS, "acceptance")
     table, counts, plan = result.amplitudes(), result.counts, result.counts.plan
     state: dict[str, Any]
     if result.fit.holds_every_level:
         state = {"state": pairs(result.state)}
+    elif isinstance(result.fit.dominant, ChainState):
+        state = {"tensors": list(map(pairs, result.to_mps()))}
     else:
         terms = {counts.register.ket_digits(k): [a.real, a.imag] for k, a in result.terms.items()}
         state = {"terms": terms, "qubits": plan.qubits}

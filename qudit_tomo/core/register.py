@@ -149,6 +149,8 @@ class Register:
         shape, level, qubits = self.shape, key, self.dimension.bit_length() - 1
         if isinstance(key, str) and self.is_qubits and len(key) == qubits and not key.strip("01"):
             level = int(key, 2)
+        elif isinstance(key, str) and key.isdecimal() and self._reads_in_one_base(key):
+            level = int(key, shape[0])
         elif isinstance(key, str):
             if shape == (2**qubits,) and len(key) == qubits and not key.strip("01"):
                 shape = (2,) * qubits
@@ -168,6 +170,10 @@ class Register:
             f"{name} holds the level {key!r}; give levels from 0 to {levels - 1}, or strings with "
             f"one digit for each of {sites}."
         )
+
+    def _reads_in_one_base(self, digits: str) -> bool:
+        is_even = 1 < self.sites == len(digits) and len(set(self.dims)) == 1
+        return is_even and int(max(digits)) < self.dims[0] <= 10
 
     def ket_digits(self, level: int) -> str:
         """Write each site's digit of a level, the most significant first.

@@ -190,6 +190,9 @@ class Counts(CountData):
 
     def bit_strings(self) -> list[dict[str, int]]:
         """Give the `tallies` by bit string, as JSON can hold them at any width."""
+        if self.is_listed and not self.plan.register.is_qubits:
+            ket = self.plan.register.ket_digits
+            return [{ket(level): n for level, n in tally.items()} for tally in self.tallies]
         width = (self.plan.outcomes - 1).bit_length()
         return [{f"{level:0{width}b}": n for level, n in tally.items()} for tally in self.tallies]
 
@@ -229,5 +232,9 @@ def _checked_readout(given: Any, plan: Plan) -> tuple[Readout, ...]:
     rows = readout_per_setting(given, plan.parts, plan.register.carrier.dims)
     sizes = {tuple(len(wire.entries) for wire in row) for row in distinct_readouts(rows)[0]}
     if (plan.is_sparse or not plan.fits_a_table) and sizes not in ({()}, {plan.dims}):
-        raise ValueError(f"readout must hold {plan.qubits} matrices of size 2 x 2, one per qubit.")
+        sites, levels = len(plan.dims), plan.dims[0]
+        raise ValueError(
+            f"readout must hold {sites} matrices of size {levels} x {levels}, one per "
+            f"{'qubit' if levels == 2 else 'qudit'}."
+        )
     return rows

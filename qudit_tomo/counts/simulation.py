@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import abs2
-from qudit_tomo.core.bits import to_levels
+from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core.bits import blocks, to_levels
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
-from qudit_tomo.states.known import DenseState, KnownState
+from qudit_tomo.states.known import ChainState, DenseState, KnownState
 from qudit_tomo.states.sampling import sample_bits
+from qudit_tomo.states.tensors import levels_of, sampled_digits
 
-# Limits for a sparse plan, whose shots are drawn one by one.
+# Limits for a wide plan, whose shots are drawn one by one.
 MAX_DRAWN_SHOTS, MAX_DRAWN_TERMS = 10**7, 2**16
 
 
@@ -32,8 +33,8 @@ def simulate(
 
     Args:
         plan: What to measure.
-        state: rho, as a vector, {level: amplitude} or a density matrix, also one of an SDK or of
-            QuTiP. It is normalised first.
+        state: rho, as a vector, {level: amplitude}, the tensors of a matrix product state or a
+            density matrix, also one of an SDK or of QuTiP. It is normalised first.
         shots: For each basis; None gives exact probabilities. The count of a single projector is
             a Poisson draw whose mean is `shots` times its probability.
         white_noise: The weight of the maximally mixed state.
@@ -50,6 +51,9 @@ def simulate(
     rng = np.random.default_rng(checks.check_seed(seed))
     if plan.is_sparse:
         tallies = _drawn_tallies(plan, known, shots, white_noise, rng)
+        return Counts.copy_of(Counts(plan, tallies), simulated=True)
+    if plan.is_wide and (isinstance(known, ChainState) or not plan.fits_a_table):
+        tallies = _chain_tallies(plan, known, totals, white_noise, rng)
         return Counts.copy_of(Counts(plan, tallies), simulated=True)
     checks.check_cells(len(plan.labels), plan.outcomes)
     table, place = np.zeros((len(plan.labels), plan.outcomes)), plan.register.place
@@ -91,4 +95,30 @@ def _drawn_tallies(
         noisy = rng.random(shots) < white_noise
         read[noisy] = rng.integers(2, size=(noisy.sum(), plan.qubits))
         tallies.append(Counter(to_levels(read)))
+    return tallies
+
+
+def _chain_tallies(
+    plan: Plan,
+    state: KnownState,
+    totals: Array | None,
+    white_noise: float,
+    rng: np.random.Generator,
+) -> list[Counter[int]]:
+    shape, chain = plan.dims, state.find_chain(plan.dims)
+    if totals is None or chain is None:
+        raise ValueError(
+            "A plan this wide holds no table of probabilities; give it shots, and a pure state "
+            "with little entanglement, such as the tensors of a matrix product state."
+        )
+    checks.whole_number("The number of shots in all", totals.sum(), 1, MAX_DRAWN_SHOTS)
+    bases = [plan.site_bases(site, levels) for site, levels in enumerate(shape)]
+    settings, tallies = np.repeat(np.arange(len(totals)), totals), [Counter[int]() for _ in totals]
+    for rows in blocks(len(settings), 8 * max(chain.bonds)):
+        own = settings[rows]
+        digits = sampled_digits(chain.tensors, len(own), rng, (b[of[own]] for b, of in bases))
+        noisy = rng.random(len(own)) < white_noise
+        digits[noisy] = rng.integers(shape, size=(noisy.sum(), len(shape)))
+        for setting, level in zip(own.tolist(), levels_of(digits, shape), strict=True):
+            tallies[setting][level] += 1
     return tallies

@@ -14,7 +14,7 @@ def counts_from(
     plan: Plan, tallies: Sequence[Mapping[int, float]], readout: Any = None, **response: Any
 ) -> Counts:
     """Make `Counts` of a device's tallies. Outcomes beyond a setting's levels have leaked."""
-    if plan.is_sparse or not plan.fits_a_table:
+    if plan.is_sparse or not plan.fits_a_table or (plan.is_wide and plan.scheme == "chain"):
         return Counts(plan, tallies, readout=readout, **response)
     table = np.zeros((len(plan.labels), plan.outcomes))
     leaked = np.zeros(len(table))

@@ -85,8 +85,7 @@ class Plan:
         if scheme in (Kind.SPARSE, Kind.CHAIN):
             if phases is not None or weights is not None:
                 raise refusal(
-                    f"{option('scheme', scheme)} has its own angles; leave out phases and "
-                    "weights."
+                    f"{option('scheme', scheme)} has its own angles; leave out phases and weights."
                 )
             bases_of = default_sparse_bases if scheme == Kind.SPARSE else chain_bases
             parts: Sequence[Measurement] = bases_of(dimension, bases)
@@ -391,7 +390,9 @@ class Plan:
         """Whether every setting reads each site by itself."""
         return all(
             part.size == self.dimension
-            and (part.kind == Kind.COMPUTATIONAL or (part.is_product and part.dims == self.site_dims))
+            and (
+                part.kind == Kind.COMPUTATIONAL or (part.is_product and part.dims == self.site_dims)
+            )
             for part in self.parts
         )
 

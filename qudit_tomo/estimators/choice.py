@@ -37,8 +37,12 @@ def estimator_for(plan: Plan, method: Any, rank: Any, model: Any = None) -> Esti
     if model is None:
         offered = [one for one in ESTIMATORS if one.suits(plan)]
     else:
-        offered = [one for one in ESTIMATORS if one.model == checks.one_of("model", model, models())]
-    objection: str | None = f"The {method} method has no {model} model; leave {option('model')} out."
+        offered = [
+            one for one in ESTIMATORS if one.model == checks.one_of("model", model, models())
+        ]
+    objection: str | None = (
+        f"The {method} method has no {model} model; leave {option('model')} out."
+    )
     for estimator in (one for one in offered if one.method == method):
         if (objection := estimator.objection(plan, rank)) is None:
             return estimator

@@ -8,6 +8,7 @@ from uncertainties import ufloat
 
 from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.core.advice import quoted
+from qudit_tomo.core.checks import MAX_DIMENSION
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
@@ -96,15 +97,17 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
                 AnalysisResultData(name, value, quality=quality, extra=dict(extra))
                 for name, value in _values(result, target).items()
             ]
-            if options.plot and len(result.state) <= MAX_LEVELS:
+            if options.plot and len(result.fit.levels) <= MAX_LEVELS:
                 figures.append(result.plot(target))
         return rows, figures
 
 
 def _values(result: Result, target: Any) -> dict[str, Any]:
     encoded = result.counts.plan.encoded
-    values = {"state": result.to_statevector() if encoded else Statevector(result.state.copy())}
-    if len(result.state) <= MAX_DENSITY_LEVELS:
+    values: dict[str, Any] = {"mps": result.to_mps()} if result.scheme == "chain" else {}
+    if (dimension := result.counts.plan.dimension) <= MAX_DIMENSION:
+        values["state"] = result.to_statevector() if encoded else Statevector(result.state.copy())
+    if dimension <= MAX_DENSITY_LEVELS:
         values["density_matrix"] = result.to_density_matrix()
     if target is not None:
         values["state_fidelity"] = ufloat(*result.fidelity(target))

@@ -11,6 +11,7 @@ from qiskit_experiments.framework import ExperimentConfig
 from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.backends.interface import Noise, Program
 from qudit_tomo.core import checks
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.choice import estimator_for
@@ -19,6 +20,9 @@ from qudit_tomo.experiment.base import PreparationExperiment
 from qudit_tomo.experiment.data import METADATA_KEY
 from qudit_tomo.files import count_records
 from qudit_tomo.runner.choice import first_plan
+from qudit_tomo.runner.forecast import check_shallow
+from qudit_tomo.states.known import MAX_LISTED_LEVELS, KnownState
+from qudit_tomo.states.tensors import mirrored
 from qudit_tomo.synthesis import Setting, settings_for
 
 # Each outcome's default target takes a simulation of its own.
@@ -86,6 +90,7 @@ class PureStateTomography(PreparationExperiment):
             conditional_circuit_clbits=conditional_circuit_clbits,
         )
         self._shaping: dict[str, Any] = {"dimension": dimension, "bases": bases, "scheme": scheme}
+        self._shaping |= {"method": method, "rank": rank}
         self._plans: dict[Noise, tuple[Plan, list[Setting]]] = {}
         estimator_for(self.plan, method, rank)
         if isinstance(analysis, str):
@@ -112,6 +117,8 @@ class PureStateTomography(PreparationExperiment):
                 # The same bases serve every outcome, so none of their states may choose them.
                 program.noise = Noise()
             plan = first_plan(program.register, program=program, **self._shaping)
+            if plan.scheme == "chain":
+                check_shallow(program, program.intended_state())
             self._plans[noise] = plan, settings_for(plan, program.shape)
         return self._plans[noise]
 
@@ -125,18 +132,27 @@ class PureStateTomography(PreparationExperiment):
         count = 2 ** len(self._conditional) if len(self._conditional) <= MAX_TARGETED_BITS else 0
         return {"conditional_targets": [self._ideal(self.program(k)) for k in range(count)]}
 
-    def _ideal(self, program: Program) -> Statevector | None:
+    def _ideal(self, program: Program) -> Any:
+        if self.plan.is_wide and self.plan.dimension > MAX_LISTED_LEVELS:
+            return self._wide(program.intended_state())
         state, dimension = program.ideal_state(np.inf), self.plan.dimension
         if state is None:
             return None
         state = self.plan.register.pick(state, len(state))
         return Statevector(state[:dimension]) if np.allclose(state[dimension:], 0) else None
 
-    def _given_target(self, target: Any) -> Statevector | None:
+    def _wide(self, state: KnownState) -> list[Array] | None:
+        """Give a target that is too wide for a vector as its tensors, qubit 0 first."""
+        chain = state.find_chain(self.plan.dims)
+        return None if chain is None else mirrored(chain.tensors)
+
+    def _given_target(self, target: Any) -> Any:
         if target is None:
             return None
         register = self.plan.sites_on(Register.of_qubits(self.plan.qubits, little_endian=True))
-        return Statevector(as_state(target, register, self.plan.dimension).vector())
+        known = as_state(target, register, self.plan.dimension)
+        is_wide = self.plan.is_wide and self.plan.dimension > MAX_LISTED_LEVELS
+        return (is_wide and self._wide(known)) or Statevector(known.vector())
 
     def _metadata(self) -> dict[str, Any]:
         metadata = super()._metadata()

@@ -116,6 +116,13 @@ def draws_from(root: Array, count: int) -> Array:
     return np.asarray(np.random.default_rng(0).choice([-1.0, 1.0], (count, len(root))) @ root)
 
 
+def spread_at_random(losses: Array, sites: int) -> Array:
+    """Share out draws of a loss that the counts cannot place, shape (draws, sites)."""
+    return np.asarray(
+        losses[:, None] * np.random.default_rng(0).dirichlet(np.ones(sites), len(losses))
+    )
+
+
 def squared_bias(even: Array) -> float:
     """Give the squared error of a value that keeps its bias."""
     return float((KINK * even.mean()) ** 2 + even.var())

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.paulis import PauliSum
@@ -16,9 +17,8 @@ from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.inference.error_model import ErrorModel, bias_and_variance
 from qudit_tomo.inference import spectra
-from qudit_tomo.core import checks
+from qudit_tomo.inference.error_model import ErrorModel, bias_and_variance
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.states.known import KnownState
 
@@ -180,7 +180,13 @@ class FittedState(ABC):
         lacking = spectra.shannon_entropy(np.array([draws.lacking, 1 - draws.lacking]))
         most = np.log2(float(min(side.dimension, side.register.dimension // side.dimension)))
         model = rival + lacking**2 if draws.is_trusted else most**2
-        return Estimate.of(value - bias, np.mean((ups - downs) ** 2) / 4 + left, model).within(0, most)
+        return Estimate.of(value - bias, np.mean((ups - downs) ** 2) / 4 + left, model).within(
+            0, most
+        )
+
+    @abstractmethod
+    def site_losses(self) -> Array:
+        """Draw the chance that each site's noise takes the state away, shape (draws, sites)."""
 
     def profiles(self, target: KnownState | None) -> list[Profile]:
         """Give what its picture shows along the sites, if that says more than its amplitudes."""
@@ -235,6 +241,15 @@ class Estimator(ABC):
     @abstractmethod
     def fit(self, counts: CountData, rank: int | None) -> tuple[FittedState, list[Diagnostic]]:
         """Fit the counts, and list the reasons to doubt the fit. The same counts give the same."""
+
+    def expected_infidelity(
+        self, plan: Plan, shots: int, state: KnownState, noise: float
+    ) -> float | None:
+        """Forecast that of a fit of `state`, with `shots` for each basis, or give None.
+
+        `noise` is the share of the state that its preparation is expected to lose.
+        """
+        return None
 
     def peak_bytes(self, plan: Plan, settings: int) -> int:
         """Estimate the memory that a fit takes, if that could be more than a computer has."""

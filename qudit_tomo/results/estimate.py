@@ -12,7 +12,9 @@ from qudit_tomo.results.result import Result
 CHOSEN_KINDS = {Kind.SPARSE, Kind.FOURIER, Kind.CHAIN}
 
 
-def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = None, model: str | None = None) -> Result:
+def estimate(
+    counts: Counts, *, method: str = "likelihood", rank: int | None = None, model: str | None = None
+) -> Result:
     """Find the state behind `counts`. The same counts always give the same result.
 
     Args:
@@ -35,7 +37,9 @@ def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = N
     return result
 
 
-def estimate_quietly(counts: Counts, method: str, rank: int | None, model: str | None = None) -> Result:
+def estimate_quietly(
+    counts: Counts, method: str, rank: int | None, model: str | None = None
+) -> Result:
     """Do what `estimate` does, and leave the warnings in the result."""
     if not isinstance(counts, Counts):
         raise TypeError(f"Expected Counts, got {type(counts).__name__}; use Counts(plan, table).")

@@ -16,12 +16,14 @@ from qudit_tomo.core.arrays import Array, frozen, resized
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
+from qudit_tomo.core.threads import one_thread
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.estimators.dense.levels import leakage_by_site
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.values import Estimate, Fidelity
-from qudit_tomo.results import quantities, text
+from qudit_tomo.results import causes, quantities, text
+from qudit_tomo.results.budget import ErrorBudget
 from qudit_tomo.states.known import KnownState
 
 if TYPE_CHECKING:
@@ -184,6 +186,21 @@ class Result:
             (0.9, 0.9)
         """
         return quantities.fidelity(self.fit, self._target(target))
+
+    def error_budget(self, target: Any) -> ErrorBudget:
+        """Split the infidelity to a pure target into its causes, and say which sites have them.
+
+        Args:
+            target: The state that was meant, as `fidelity` takes it.
+
+        Examples:
+            >>> import qudit_tomo as tomo
+            >>> counts = tomo.simulate(tomo.Plan(2), [1, 0.96 + 0.28j], shots=10**6, seed=1)
+            >>> round(tomo.estimate(counts).error_budget([1, 1]).rotations[0]["Z"].value, 2)
+            0.28
+        """
+        with one_thread():
+            return causes.error_budget(self.fit, self._target(target), self.warnings)
 
     def expectation(self, operator: Any) -> Estimate:
         """Give tr(operator rho), such as an energy. Pauli strings need no d x d matrix.

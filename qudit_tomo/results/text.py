@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.register import Register
+from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.counts.counts import Counts
+from qudit_tomo.estimators.chain.fitted import ChainFit
 from qudit_tomo.estimators.dense.levels import leakage_by_site
+from qudit_tomo.estimators.sparse.fitted import SparseFit
 from qudit_tomo.inference.amplitudes import FIELDS, MAX_FAINT_MODULUS, UNKNOWN_PHASE
 from qudit_tomo.inference.fitted import FittedState
 
@@ -21,6 +24,8 @@ MAX_KET_SITES = 24
 MAX_PRINTED_BITS = 48
 # Up to here the floor takes well under a second, so printing two qudits can afford it.
 MAX_SHOWN_SCHMIDT_LEVELS = 64
+
+SHOWN_CUTS = 5
 
 Row = tuple[str, ...]
 
@@ -62,8 +67,11 @@ def summary(
     counts: Counts, fit: FittedState, warnings: Sequence[str], shown: int, asked: Sequence[Row]
 ) -> Summary:
     """Lay out the `shown` largest amplitudes, then the figures that were `asked`, then the rest."""
-    rows, left_out = amplitude_rows(fit.amplitudes(), counts.register, shown)
-    if not fit.holds_every_level:
+    if isinstance(fit, ChainFit):
+        rows, left_out = _cut_rows(fit)
+    else:
+        rows, left_out = amplitude_rows(fit.amplitudes(), counts.register, shown)
+    if isinstance(fit, SparseFit):
         qubits = counts.plan.qubits
         form = f"0{qubits}b" if qubits <= MAX_PRINTED_BITS else f"#0{2 - qubits // -4}x"
         rows[1:] = [(format(int(level), form), *cells) for level, *cells in rows[1:]]
@@ -84,6 +92,19 @@ def summary(
     return Summary(headline(counts, fit), rows, left_out, figures, warnings)
 
 
+def _cut_rows(fit: ChainFit) -> tuple[list[Row], str]:
+    """Describe a few cuts of a chain, whose amplitudes are too many and too small to tell much."""
+    register = fit.counts.register
+    cuts = np.unique(np.linspace(1, register.sites - 1, SHOWN_CUTS).round().astype(int)).tolist()
+    rows: list[Row] = [("between sites", "bond", "entanglement (bits)")]
+    for cut in cuts:
+        bond = fit.dominant.chain.bonds[max(register.axis(cut - 1), register.axis(cut))]
+        found = fit.entanglement(Subsystem(register, tuple(range(cut))))
+        rows.append((f"{cut - 1} and {cut}", str(bond), with_error(*found)))
+    rest = register.sites - 1 - len(cuts)
+    return rows, (f"{rest} other cuts are in plot()" if rest else "")
+
+
 def headline(counts: Counts, fit: FittedState) -> str:
     plan, run, terms = counts.plan, counts.provenance, len(fit.levels)
     shots = "exact probabilities" if counts.exact else f"{round(counts.shots.sum()):,} shots"
@@ -93,6 +114,10 @@ def headline(counts: Counts, fit: FittedState) -> str:
         shots = f"{run.shots:,} shots ({others})" if others else f"{run.shots:,} shots"
     settings = "projectors" if plan.scheme == "projectors" else f"bases ({plan.scheme})"
     measured = f"{plan.bases} {settings}, {shots}"
+    if isinstance(fit, ChainFit):
+        sites = counts.register
+        name = sites.name if sites.is_qubits else f"{sites.sites} sites of {sites.dims[0]} levels"
+        return f"A chain of {name}, bonds up to {max(fit.dominant.chain.bonds)}, {measured}"
     if fit.holds_every_level:
         size = f"{counts.register.dims} in {plan.qubits} qubits" if plan.encoded else plan.dimension
         return f"Dimension {size}, {measured}, {fit.method} estimate"

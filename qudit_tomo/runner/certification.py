@@ -26,7 +26,7 @@ from qudit_tomo.files.certificate_records import design_from_json, design_to_jso
 from qudit_tomo.runner.options import RunOptions
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.states.known import KnownState
-from qudit_tomo.states.parsing import plain_state
+from qudit_tomo.states.parsing import lists_tensors, plain_state
 from qudit_tomo.synthesis import Setting
 
 SHOTS, SETTINGS = 24576, 100
@@ -116,7 +116,9 @@ class CertificationRequest(Request):
         with one_thread():
             sites = self._sites(program)
             target = target_of(self.targets[index], program, sites)
-            return CertificationPolicy(qudits.design_on(sites, target, most, rng), self.shots)
+            return CertificationPolicy(
+                qudits.design_on(sites, target, most, self.shots, rng), self.shots
+            )
 
 
 def target_of(given: Any, program: Program, sites: Register) -> KnownState:
@@ -135,6 +137,8 @@ def target_digest(target: Any) -> str:
     if isinstance(target, Mapping):
         levels = sorted(target, key=str)
         amplitudes = [target[level] for level in levels]
+    elif lists_tensors(target):
+        amplitudes = np.concatenate(target, axis=None)
     elif not isinstance(target, tuple) and (sdk := backends.sdk_of(target)):
         amplitudes = backends.sdk_named(sdk).state_array(target)
     rounded = checks.ket_array("target", amplitudes).round(10) + 0

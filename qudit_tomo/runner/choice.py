@@ -14,18 +14,27 @@ from qudit_tomo.core.encoding import EncodedRegister, levels_in, qubits_for, sit
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import SCHEMES, Plan, check_plan
+from qudit_tomo.estimators.chain.long_range import has_lasting_correlations
+from qudit_tomo.estimators.chain.search import BONDS
 from qudit_tomo.estimators.sparse.bases import automatic_plan, safe_plan
 from qudit_tomo.measurements import Kind
+from qudit_tomo.measurements.chain import MAX_CHAIN_BASES, is_chain
 from qudit_tomo.measurements.schemes import adapted_bases, settings_of
+from qudit_tomo.runner.forecast import best_plan, expected_noise, is_shallow
 from qudit_tomo.states.known import KnownState
+from qudit_tomo.states.tensors import canonical
 from qudit_tomo.synthesis import automatic_scheme, check_register, plan_size
 
-RUN_SCHEMES = ("auto", *SCHEMES, "sparse")
+RUN_SCHEMES = ("auto", *SCHEMES, "sparse", "chain")
 # An adapted tree takes about 2^n two-qubit gates. Past this they take longer to run than the local
 # scheme, and 2.7 times as long on 8 qubits (benchmarks/defaults.py).
 MAX_ADAPTED_QUBITS = 6
 # A state with less weight than this in the plan's levels says nothing about them.
 MIN_INTENDED_WEIGHT = 1e-3
+# A chain of fewer sites has hardly fewer parameters than their whole state.
+MIN_CHAIN_SITES = 7
+# On more levels the local scheme loses to either of the others at any number of shots.
+MAX_COMPARED_LEVELS = 2**16
 
 
 def first_plan(
@@ -41,6 +50,7 @@ def first_plan(
     program: Program | None = None,
     method: str = "likelihood",
     rank: int | None = None,
+    shots: int = 8192,
 ) -> Plan:
     """Give the plan that these options mean on a measured register.
 
@@ -60,39 +70,41 @@ def first_plan(
             )
         check_register(shape, not plan.is_wide)
         return plan
-    if checks.one_of("scheme", scheme, RUN_SCHEMES) == "sparse":
+    if checks.one_of("scheme", scheme, RUN_SCHEMES) in ("sparse", "chain"):
         if dims:
             raise refusal(
-                f"The sparse scheme knows qubits alone, not the qudits {sites.dims}; leave out "
-                f"{option('dimension')} or {option('scheme', 'sparse')}."
+                f"The {scheme} scheme knows qubits alone, not the qudits {sites.dims}; leave out "
+                f"{option('dimension')} or {option('scheme', scheme)}."
             )
         size = tuple(shape[::-1]) if levels == math.prod(shape) else levels
         fixed = Plan(size, bases=bases, scheme=scheme, phases=phases, weights=weights)
-        return fixed if program is None else safe_plan(fixed, program.intended_state())
+        return safe_plan(fixed, program.intended_state()) if program and fixed.is_sparse else fixed
     # The program whose intended state may choose the bases.
     known = program if scheme == "auto" and phases is None and weights is None else None
     intended = None if program is None else program.intended_state()
     whole = levels == register.dimension and not dims
     may_be_sparse = whole and (method, rank, rounds) == ("likelihood", None, 1)
-    if (
-        known
-        and intended
-        and may_be_sparse
-        and (few := automatic_plan(intended, known.register, bases))
-    ):
-        return few
     if scheme == "auto":
+        if known and (adapted := _adapted_plan(known, sites, levels, bases)):
+            return adapted
+        if (
+            known
+            and intended
+            and may_be_sparse
+            and (best := _by_error(known, intended, bases, shots))
+        ):
+            return best
         scheme = automatic_scheme(register.dimension if dims else levels, shape)
-        if known:
-            if adapted := _adapted_plan(known, sites, levels, bases):
-                return adapted
-            scheme = "local" if set(shape) == {2} else scheme
+        if known and set(shape) == {2}:
+            scheme = "local"
         # The later rounds are bitwise trees too (benchmarks/encoded.py).
         if rounds > 1 and set(shape) == {2} and levels.bit_count() > 1 and not dims:
             scheme = "bitwise"
         if method == "analytic" and set(shape) != {2}:
             scheme = "tree"
-    if set(shape) == {2}:
+    if set(shape) != {2}:
+        check_register(shape)
+    else:
         spanned = register.dimension if dims else levels
         _check_width(len(shape), spanned, scheme, bases, intended, may_be_sparse)
     return Plan(
@@ -102,6 +114,32 @@ def first_plan(
         phases=phases,
         weights=weights,
         encoded=bool(dims),
+    )
+
+
+def _by_error(program: Program, intended: KnownState, bases: int, shots: int) -> Plan | None:
+    """Give the sparse or the chain plan, if it promises a smaller error than the local one."""
+    register, plans = program.register, []
+    if (few := automatic_plan(intended, register, bases)) is not None:
+        plans.append(few)
+    if suits_a_chain(intended, register) and bases <= MAX_CHAIN_BASES:
+        plans.append(Plan(register.shape, bases=bases, scheme="chain"))
+    if not plans:
+        return None
+    has_table = register.dimension <= MAX_COMPARED_LEVELS and bases <= MAX_CHAIN_BASES
+    local = [Plan(register.shape, bases=bases, scheme="local")] if has_table else []
+    best = best_plan([*local, *plans], shots, intended, expected_noise(program))
+    return None if best in local else best
+
+
+def suits_a_chain(intended: KnownState, register: Register) -> bool:
+    """Tell whether "auto" may take the chain scheme for this state."""
+    shape = register.shape
+    if register.sites < MIN_CHAIN_SITES or not is_chain(shape) or not is_shallow(intended, shape):
+        return False
+    chain = intended.find_chain(shape)
+    return chain is not None and not has_lasting_correlations(
+        canonical(chain.tensors, most=BONDS[-1])
     )
 
 
@@ -150,6 +188,12 @@ def _check_width(
     remedy = f"Choose fewer with {option('qubits')}"
     if intended is not None and may_be_sparse and intended.find_terms():
         remedy += f", or use {option('scheme', 'sparse')}, since the state has few terms"
+    elif (
+        intended is not None
+        and may_be_sparse
+        and suits_a_chain(intended, Register.of_qubits(qubits))
+    ):
+        remedy += f", or use {option('scheme', 'chain')}, since the circuit is shallow"
     elif intended is not None and intended.find_stabilisers():
         remedy += f", or use {verb('certify')} for the fidelity of this stabiliser state"
     raise refusal(

@@ -11,6 +11,7 @@ from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog
 from qudit_tomo.runner.campaign import Campaign
 from qudit_tomo.runner.dispatch import Dispatcher
+from qudit_tomo.runner.forecast import USELESS_INFIDELITY
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Preview:
         calibration_shots: Those of `shots` that calibrate the readout.
         physical_qubits: The qubits that are read, as the backend names them. They are in the order
             of the first preparation's sites, and then come any that only other circuits read.
+        expected_infidelity: What the shots would give on the intended state, in a sweep's worst
+            step. It is None if that state is unknown, or none is to be found.
     """
 
     circuits: int
@@ -38,6 +41,7 @@ class Preview:
     scheme: str
     calibration_shots: int
     physical_qubits: tuple[int | str, ...] = ()
+    expected_infidelity: float | None = None
 
     def __str__(self) -> str:
         shots = f"{self.shots:,}"
@@ -52,6 +56,10 @@ class Preview:
             "two-qubit gates": f"{self.two_qubit_gates:,} in the longest circuit",
             "device time": "unknown" if self.seconds is None else f"{self.seconds:.3g} s",
         }
+        if (error := self.expected_infidelity) is not None:
+            rows["infidelity"] = f"about {error:.2g} is expected of the state"
+            if error > USELESS_INFIDELITY:
+                rows["infidelity"] += ", so the shots are too few to be of use"
         return "\n".join(
             textwrap.fill(f"{name:<17}{value}", 88, subsequent_indent=" " * 17)
             for name, value in rows.items()
@@ -69,6 +77,8 @@ def preview_of(campaign: Campaign) -> Preview:
     pieces = [(piece.key, executor.shots_taken(piece.shots)) for job in jobs for piece in job]
     costs = {key: scheduler.programs[0].cost(scheduler.circuits[key]) for key in dict(pieces)}
     of_states = {key for parts in ledger.rounds for part in parts for key in part.keys}
+    steps = zip(campaign.policies, scheduler.programs, strict=True)
+    errors = [policy.expected_infidelity(program) for policy, program in steps]
     return Preview(
         circuits=len(costs),
         jobs=len(jobs),
@@ -78,6 +88,7 @@ def preview_of(campaign: Campaign) -> Preview:
         scheme=", ".join(dict.fromkeys(policy.scheme for policy in campaign.policies)),
         calibration_shots=sum(shots for key, shots in pieces if key not in of_states),
         physical_qubits=ledger.physical_qubits_of_run(),
+        expected_infidelity=max((error for error in errors if error is not None), default=None),
     )
 
 

@@ -30,7 +30,7 @@ def check_memory(plan: Plan, estimator: Estimator, rounds: int, steps: int) -> N
     """Check that one fit has room, beside the tables of a sweep's other `steps`."""
     # Each later round adds a setting for each basis.
     settings = len(plan.labels) + (rounds - 1) * plan.bases
-    tables = 0 if plan.is_sparse else 8 * len(plan.labels) * plan.outcomes
+    tables = 0 if plan.is_wide else 8 * len(plan.labels) * plan.outcomes
     needed = estimator.peak_bytes(plan, settings) + (steps - 1) * tables
     if needed > (free := free_bytes()):
         raise refusal(

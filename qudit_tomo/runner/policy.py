@@ -79,6 +79,10 @@ class Policy(ABC):
         """Give stand-ins, for `preview`, of the rounds that may follow the first `spent` shots."""
         return []
 
+    def expected_infidelity(self, program: Program) -> float | None:
+        """Forecast, for `preview`, that of the state that all the shots would give."""
+        return None
+
     def counts(self, done: Sequence[Measured], provenance: Provenance) -> Counts | None:
         """Give what `collect` returns, and what a `TomographyError` carries as its `counts`."""
         return None

@@ -22,8 +22,10 @@ from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.estimators.choice import estimator_for, methods
 from qudit_tomo.files.checkpoints.counts import pooled_counts
 from qudit_tomo.files.count_records import plan_from_json, plan_to_json
+from qudit_tomo.measurements import Kind
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.result import Result
+from qudit_tomo.runner import forecast
 from qudit_tomo.runner import rounds as rounding
 from qudit_tomo.runner.choice import RUN_SCHEMES, adapted_like, first_plan, packing_diagnostics
 from qudit_tomo.runner.memory import check_memory
@@ -31,6 +33,8 @@ from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.synthesis import Setting, check_synthesis, settings_for
 
 MAX_RUN_SHOTS = 10**9
+# A site of a shallow circuit takes as many shots to find as this many levels do.
+CHAIN_LEVELS_PER_SITE = 64
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,8 @@ class Tomography(Policy):
         cap = self.shots * plan.bases
         # A sparse state's levels are not known until they are measured.
         levels = 2 if plan.is_sparse else plan.dimension
+        if plan.scheme == Kind.CHAIN:
+            levels = CHAIN_LEVELS_PER_SITE * len(plan.dims)
         shots = rounding.next_shots(spent, cap, bound, self.precision, levels) // plan.bases
         return shots if shots >= len(plan.labels) or not spent else 0
 
@@ -117,6 +123,15 @@ class Tomography(Policy):
             found.append(_round(plan, shots))
             spent += shots * plan.bases
         return found
+
+    def expected_infidelity(self, program: Program) -> float | None:
+        plan, intended = self.plan, program.intended_state()
+        if (self.rounds > 1 or self.adapts) and (vector := program.ideal_state()) is not None:
+            guess = plan.register.pick(vector, plan.dimension)
+            plan = adapted_like(plan, guess, plan.bases) if guess.any() else plan
+        calibration = self.calibration_share if program.noise.readout else 0
+        shots = max(len(plan.labels), round(self.shots * (1 - calibration)))
+        return forecast.expected_infidelity(plan, shots, intended, forecast.expected_noise(program))
 
     def settings(self, round_: Round, shape: Sequence[int]) -> list[Setting]:
         return settings_for(plan_from_json(round_.plan), shape)
@@ -196,7 +211,7 @@ class TomographyRequest(Request):
         return self.scheme == "auto" and all(option is None for option in fixed)
 
     def _plan(self, register: Register, program: Program | None = None) -> Plan:
-        names = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds")
+        names = ("dimension", "bases", "scheme", "phases", "weights", "plan", "rounds", "shots")
         options = {name: getattr(self, name) for name in names}
         return first_plan(register, program=program, method=self.method, rank=self.rank, **options)
 
@@ -220,9 +235,11 @@ class TomographyRequest(Request):
     def policy(self, program: Program) -> Policy:
         plan = self._plan(program.register, program)
         warn(*packing_diagnostics(plan, program.register))
-        if plan.is_sparse and self.rounds > 1:
+        if plan.scheme == Kind.CHAIN and self.fitted_steps:
+            forecast.check_shallow(program, program.intended_state())
+        if plan.scheme in (Kind.SPARSE, Kind.CHAIN) and self.rounds > 1:
             raise refusal(
-                f"{option('scheme', 'sparse')} has no adaptive bases; leave out "
+                f"{option('scheme', plan.scheme)} has no adaptive bases; leave out "
                 f"{option('rounds', self.rounds)}."
             )
         rounding.check_rounds(plan, self.shots, self.rounds)

@@ -180,7 +180,9 @@ class ChainState(KnownState):
         )
 
     def find_vector(self, work: float = math.inf) -> Array | None:
-        return tensors.joined(self.chain.tensors) if self.dimension <= checks.MAX_DIMENSION else None
+        return (
+            tensors.joined(self.chain.tensors) if self.dimension <= checks.MAX_DIMENSION else None
+        )
 
     def find_terms(self, most: float = MAX_TERMS) -> Terms | None:
         if self.dimension <= MAX_LISTED_LEVELS or math.isinf(most):
@@ -280,7 +282,9 @@ class CircuitState(KnownState):
     def _chain(self) -> tensors.Canonical | None:
         if self._gates is None:
             return None
-        blank = MatrixProductState(self._gates.shape, MAX_CIRCUIT_BOND, True, NEGLIGIBLE_SCHMIDT_WEIGHT)
+        blank = MatrixProductState(
+            self._gates.shape, MAX_CIRCUIT_BOND, True, NEGLIGIBLE_SCHMIDT_WEIGHT
+        )
         try:
             found = blank.after(self._gates.steps).in_order(len(self.shape))
         except tensors.TooEntangled:

@@ -37,7 +37,7 @@ def plain_state(
     levels = dimension or register.dimension
     if isinstance(value, Mapping):
         return _from_terms(value, register, levels, name)
-    if _lists_tensors(value):
+    if lists_tensors(value):
         value = _from_tensors(value, register, name)
     if isinstance(value, KnownState):
         if value.dimension == levels:
@@ -118,7 +118,7 @@ def _root(matrix: Array, name: str) -> Array:
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 
-def _lists_tensors(value: Any) -> bool:
+def lists_tensors(value: Any) -> bool:
     return isinstance(value, list | tuple) and len(value) > 0 and getattr(value[0], "ndim", 0) == 3
 
 

@@ -6,7 +6,7 @@ Schmidt vectors of its cut, the largest first.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -191,18 +191,18 @@ def sampled_digits(
     tensors: Sequence[Array],
     shots: int,
     rng: np.random.Generator | np.random.RandomState,
-    bras: Callable[[int], Array] | None = None,
+    bras: Iterator[Array] | None = None,
 ) -> Array:
     """Draw digits[shot, site] from right-orthonormal tensors, each site given those before it.
 
-    `bras(site)` gives the basis in which each shot reads it, shape (shots, outcome, level).
+    For each site, `bras` gives the basis in which each shot reads it, shape (shots, outcome, level).
     """
     digits = np.zeros((shots, len(tensors)), np.uint8)
     rows, left = np.arange(shots), np.ones((shots, 1), complex)
     for site, tensor in enumerate(tensors):
         branches = contracted(left, tensor)
         if bras is not None:
-            branches = np.einsum("sol,slb->sob", bras(site), branches)
+            branches = np.einsum("sol,slb->sob", next(bras), branches)
         weights = abs2(branches).sum(axis=2)
         totals = weights.cumsum(axis=1)
         digits[:, site] = drawn = (totals <= rng.random((shots, 1)) * totals[:, -1:]).sum(axis=1)

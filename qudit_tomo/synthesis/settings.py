@@ -13,6 +13,7 @@ from qudit_tomo.core.encoding import qubits_for
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.measurements import Kind, Measurement, TreeBasis, TreeLayout
+from qudit_tomo.measurements.chain import is_chain
 from qudit_tomo.measurements.equator import sparse_qubits
 from qudit_tomo.synthesis import shortcuts
 from qudit_tomo.synthesis.cascade import cascade
@@ -59,7 +60,7 @@ def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[
 
 def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
     """Give the gates of each setting, on wires of the sizes in `shape`, least significant first."""
-    check_register(shape, not plan.is_wide)
+    check_register(shape, not (plan.is_wide or Kind.CHAIN in plan.kinds))
     if plan.is_sparse and (qubits := sparse_qubits(tuple(shape[::-1]))) != plan.qubits:
         raise refusal(
             f"The plan is for {plan.qubits} qubits, but {qubits} are measured; make it for "
@@ -156,10 +157,13 @@ def check_register(shape: Sequence[int], dense: bool = True) -> None:
                 f"The limit is {most} measured qubits, got {len(shape)}; choose those that hold "
                 f"the state with {option('qubits')}."
             )
+    elif not dense and is_chain(tuple(shape)):
+        return
     elif max(shape) > MAX_QUDIT_LEVELS or math.prod(shape) > MAX_REGISTER_LEVELS:
         raise ValueError(
             f"The limit for native qudits is {MAX_QUDIT_LEVELS} levels each and "
-            f"{MAX_REGISTER_LEVELS:,} in all, got {tuple(shape[::-1])}; encode the state in qubits."
+            f"{MAX_REGISTER_LEVELS:,} in all, got {str(tuple(shape[::-1]))[:80]}; encode the state in "
+            "qubits, or use the chain scheme for a shallow circuit."
         )
 
 

@@ -116,7 +116,9 @@ def ideal_tensors(gates, qubits):
     state = qtn.MPS_computational_state("0" * qubits, dtype=complex)
     for matrix, first in gates:
         where = (first, first + 1) if len(matrix) == 4 else first
-        options = {"contract": "swap+split", "cutoff": 1e-14} if len(matrix) == 4 else {"contract": True}
+        options = (
+            {"contract": "swap+split", "cutoff": 1e-14} if len(matrix) == 4 else {"contract": True}
+        )
         state.gate_(matrix, where, **options)
     state.permute_arrays("lpr")
     first, *middle, last = state.arrays
@@ -132,7 +134,7 @@ def noisy_sites(gates, qubits, after_gate=NOISES["none"][0]):
         pair = np.tensordot(sites[q], sites[q + 1], 1)
         pair = after_gate(q, qubits) @ superoperator(matrix) @ pair.reshape(len(pair), 16, -1)
         left, sizes, right = np.linalg.svd(pair.reshape(4 * len(pair), -1), full_matrices=False)
-        roots = np.sqrt(sizes[sizes > 1e-7 * sizes[0]])
+        roots = np.sqrt(sizes[sizes > 2e-6 * sizes[0]])
         sites[q] = (left[:, : len(roots)] * roots).reshape(len(pair), 4, -1)
         sites[q + 1] = (roots[:, None] * right[: len(roots)]).reshape(len(roots), 4, -1)
     return sites
@@ -154,7 +156,10 @@ def product_trace(first, second, kept=None):
 
 def reduced(sites, kept):
     strings = itertools.product(range(4), repeat=len(kept))
-    terms = (pauli_mean(sites, dict(zip(kept, s, strict=True))) * reduce(np.kron, PAULIS[[*s]]) for s in strings)
+    terms = (
+        pauli_mean(sites, dict(zip(kept, s, strict=True))) * reduce(np.kron, PAULIS[[*s]])
+        for s in strings
+    )
     return sum(terms) / 2 ** len(kept)
 
 
@@ -214,7 +219,10 @@ class Case:
 
     def __init__(self, gates, qubits, noise="none"):
         after_gate, self.flips = NOISES[noise]
-        self.ideal, self.sites = ideal_tensors(gates, qubits), noisy_sites(gates, qubits, after_gate)
+        self.ideal, self.sites = (
+            ideal_tensors(gates, qubits),
+            noisy_sites(gates, qubits, after_gate),
+        )
         self.fidelity = product_trace(self.sites, noisy_sites(gates, qubits))
 
     @cache  # noqa: B019
@@ -231,3 +239,50 @@ class Case:
 @cache
 def chain_case(family, qubits, noise, seed=0):
     return Case(FAMILIES[family](qubits, np.random.default_rng(seed)), qubits, noise)
+
+
+def errors_and_stderrs(result, case):
+    """By quantity, rows of (error, stderr) against the truth."""
+    sites, qubits, rows = case.sites, len(case.sites), {}
+    pairs = [(q, q + 1) for q in range(0, qubits - 1, 3)] + [(1, 3), (4, 7)]
+    strings = [{a: 1 + k % 3, b: 1 + k // 2 % 3} for k, (a, b) in enumerate(pairs)]
+    terms = [{q: 3, q + 1: 3} for q in range(qubits - 1)] + [{q: 1} for q in range(qubits)]
+    cuts, middle = (2, qubits // 2, qubits - 3), qubits // 2
+
+    def text(string):
+        return " ".join(f"{'IXYZ'[letter]}{site}" for site, letter in string.items())
+
+    def entropy(matrix):
+        weights = np.linalg.eigvalsh(matrix).clip(1e-15)
+        return -weights @ np.log2(weights)
+
+    rows["fidelity"] = [(result.fidelity(case.ideal), case.fidelity)]
+    rows["correlators"] = [(result.expectation(text(s)), pauli_mean(sites, s)) for s in strings]
+    energy = result.expectation(" + ".join(map(text, terms)))
+    rows["energy"] = [(energy, sum(pauli_mean(sites, term) for term in terms))]
+    few = [[1], [middle, middle + 1], [3, 4, 5]]
+    rows["entropy"] = [(result.entropy(kept), entropy(reduced(sites, kept))) for kept in few]
+    rows["Renyi entropy"] = [
+        (result.renyi_entropy(range(cut)), -np.log2(product_trace(sites, sites, range(cut))))
+        for cut in cuts
+    ]
+    rows["entanglement"] = [
+        (result.entanglement(range(c)), case.dominant().entropy(c)) for c in cuts
+    ]
+    found = {
+        name: [(one.value - true, one.stderr) for one, true in each] for name, each in rows.items()
+    }
+    # The bound covers if the error is within two of these.
+    return found | {"bound": [(case.infidelity(result.to_mps()), result.infidelity_bound / 2)]}
+
+
+def cat_sites(qubits, coherence):
+    """(|0..0><0..0| + |1..1><1..1|) / 2, with this coherence between the two."""
+    blocks = np.array([[1, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1j, 0], [0, 1, -1j, 0]])
+    # The last two are conjugates, and a real basis of their bond keeps all entries real.
+    real = np.eye(4, dtype=complex)
+    real[2:, 2:] = np.array([[1, 1], [1j, -1j]]) / 2**0.5
+    site = np.einsum("ab,bp,cb->apc", real, blocks, real.conj()).real
+    first = (np.array([1, 1, coherence, np.conj(coherence)]) / 2 @ real.conj().T).real
+    last = (real @ np.ones(4)).real
+    return [np.tensordot(first, site, 1)[None], *[site] * (qubits - 2), (site @ last)[..., None]]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from qudit_tomo.cli import count_files, direct, output, report, sweeps
 from qudit_tomo.core.advice import option, quoted, refusal
+from qudit_tomo.estimators.choice import models
 from qudit_tomo.results.estimate import estimate_quietly
 
 SUMMARY = "find the state behind a file of counts"
@@ -21,6 +22,7 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     )
     count_files.add_arguments(command)
     report.add_arguments(command)
+    command.add_argument("--model", choices=models(), help="default: that of the plan's scheme")
     command.add_argument(
         "--direct",
         action="store_true",
@@ -38,7 +40,9 @@ def execute(options: Namespace) -> None:
     counts, diagnostics = count_files.read_counts(options)
     target = report.checked_target(options, counts.plan.dimension, counts.register)
     try:
-        result = estimate_quietly(counts, options.method or "likelihood", options.rank)
+        result = estimate_quietly(
+            counts, options.method or "likelihood", options.rank, options.model
+        )
     except ValueError as error:
         if counts.plan.fits_a_table or counts.plan.is_sparse:
             raise

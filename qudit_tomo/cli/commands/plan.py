@@ -21,7 +21,7 @@ SHOWN_LABELS = 64
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    arguments.shape_of_plan(command, (*SCHEMES, "sparse"))
+    arguments.shape_of_plan(command, (*SCHEMES, "sparse", "chain"))
     add(
         "--mutually-unbiased",
         action="store_true",

@@ -21,7 +21,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.estimators.chain.model import KINDS, NoisyChain, padded
-from qudit_tomo.states.tensors import Canonical, canonical
+from qudit_tomo.states.tensors import Canonical
 
 SHARED = len(KINDS) + 1
 # The shape of the gamma prior. The odds of a kind then differ between sites by their own mean.
@@ -108,7 +108,7 @@ class Chart:
     @cached_property
     def free(self) -> Array:
         """Which real entries of X, u and z each site has, shape (sites, any)."""
-        entries = (self._scales > 0) & self._complements.any(axis=2)[:, None]
+        entries = (self._scales > 0) & (abs(self._complements).sum(axis=2) > 0)[:, None]
         entries = entries.repeat(2, axis=2).reshape(len(entries), -1)
         return np.column_stack([entries, np.ones((len(entries), SHARED), bool)])
 
@@ -153,7 +153,7 @@ class Chart:
 
     def steps(self, site: int) -> Array:
         """Give the change of a site's tensor for each real entry of its X, at the centre."""
-        bond, width = self._rows.shape[1:]
+        _, bond, width = self._rows.shape
         units = np.eye(2 * bond * width)[self.free[site, :-SHARED]].view(complex)
         steps = (self._scales[site] * units.reshape(-1, bond, width)) @ self._complements[site]
         return np.asarray(steps).reshape(-1, bond, width // bond, bond)
@@ -161,10 +161,11 @@ class Chart:
     def chain(self, tensors: Array, odds: Array, white: float) -> NoisyChain:
         return NoisyChain(tensors, self.weights[1:], odds, float(white))
 
-    def state_of(self, tensors: Array) -> Canonical:
-        """Undo the padding, and restore the canonical form."""
-        bonds = self.centre.bonds
-        return canonical([t[:a, :, :b] for t, a, b in zip(tensors, bonds, bonds[1:], strict=False)])
+    def unpadded(self, tensors: Array) -> list[Array]:
+        shapes = (own.shape for own in self.centre.tensors)
+        return [
+            one[:left, :, :right] for one, (left, _, right) in zip(tensors, shapes, strict=True)
+        ]
 
 
 def _dagger(matrices: Array) -> Array:

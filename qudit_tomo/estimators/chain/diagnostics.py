@@ -27,7 +27,7 @@ def model_diagnostics(point: Point, found: Misfit) -> list[Diagnostic]:
     """List the reasons why the state may be no noisy chain at all, or not this one."""
     shots, bond = point.likelihood.shots, max(point.chart.centre.bonds)
     doubts = []
-    if has_lasting_correlations(point) or distant_p_value(point) < UNEXPLAINED:
+    if has_lasting_correlations(point.chart.centre) or distant_p_value(point) < UNEXPLAINED:
         sentence = (
             "Distant sites are correlated, which a fit of neighbours cannot follow. "
             f"{_STILL_GOOD} For GHZ, W or another state of few terms, use "

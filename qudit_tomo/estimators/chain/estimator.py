@@ -1,6 +1,7 @@
 """`ChainEstimator`: fit a noisy matrix product state to the counts of any product bases."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,22 +17,24 @@ from qudit_tomo.estimators.chain.fitted import ChainFit
 from qudit_tomo.estimators.chain.goodness import misfit
 from qudit_tomo.estimators.chain.likelihood import Likelihood
 from qudit_tomo.estimators.chain.posterior import Posterior
-from qudit_tomo.estimators.chain.search import score, searched
+from qudit_tomo.estimators.chain.search import BONDS, score, searched
 from qudit_tomo.estimators.chain.shots import ChainShots
+from qudit_tomo.estimators.chain.windows import WINDOWS
 from qudit_tomo.inference.fitted import Estimator, Quality
 from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.chain import MAX_SITE_LEVELS, is_chain
-from qudit_tomo.states.tensors import overlap
+from qudit_tomo.states.known import KnownState
+from qudit_tomo.states.tensors import canonical, overlap
 
-# The sites of a window's past and of its block, by the levels of a site. The search starts in the
-# last pair, and the fit takes the first that is within the budget of work.
-WINDOWS = {2: [(6, 4), (4, 2)], 3: [(4, 2), (3, 1)], 4: [(3, 2), (2, 1)]}
 # The nodes for each site: of the longer windows, and the limit of the shorter.
 QUICK_NODES, MAX_NODES = 4000, 40_000
 # A Schmidt vector goes unseen with this many shots' worth of weight on every bond, or on one.
 UNSEEN_ON_EACH, UNSEEN_ON_ONE = 10, 100
 # The errors are drawn to first order. The true infidelity is up to this much larger on average.
 SECOND_ORDER = 1.2
+# The infidelity is this many times the parameters over the shots, in bonds up to the first size.
+# Larger ones cost more, by about the square of their size. Both were measured.
+SHOTS_PER_PARAMETER = 0.9
 # The fit's peak, measured by benchmarks/chains.py.
 BYTES_PER_SITE = 12_000_000
 
@@ -69,7 +72,7 @@ class ChainEstimator(Estimator):
             if diagnostics.is_misfit(found, shots.total):
                 guess = min(guess, searched(short, full, rng), key=lambda one: score(full, one))
                 found = misfit(point := guess.point(full))
-            unseen = UNSEEN_ON_EACH * shots.sites + UNSEEN_ON_ONE + found.unexplained
+            unseen = _unseen_shots(shots.sites) + found.unexplained
             posterior = Posterior.at(point, min(1.0, unseen / shots.total))
             doubts = diagnostics.model_diagnostics(point, found)
             expected, bound = _infidelities(posterior)
@@ -77,8 +80,24 @@ class ChainEstimator(Estimator):
         fit = ChainFit(counts, posterior, quality, found, is_trusted=not doubts)
         return fit, doubts or diagnostics.thin_diagnostics(bound)
 
+    def expected_infidelity(
+        self, plan: Plan, shots: int, state: KnownState, noise: float
+    ) -> float | None:
+        if (chain := state.find_chain(plan.site_dims)) is None:
+            return None
+        total, levels = shots * plan.bases, plan.site_dims[0]
+        # A Schmidt vector is either fitted, at the cost of its parameters, or lost.
+        kept = canonical(chain.tensors, UNSEEN_ON_EACH / total, BONDS[-1])
+        parameters = sum(2 * left * (levels * right - left) for left, right in pairwise(kept.bonds))
+        cost = SHOTS_PER_PARAMETER * parameters * max(1, max(kept.bonds) / BONDS[0]) ** 2
+        return -math.expm1(-kept.dropped - (cost + _unseen_shots(len(kept.tensors)) / 2) / total)
+
     def peak_bytes(self, plan: Plan, settings: int) -> int:
         return BYTES_PER_SITE * len(plan.site_dims)
+
+
+def _unseen_shots(sites: int) -> float:
+    return UNSEEN_ON_EACH * sites + UNSEEN_ON_ONE
 
 
 def _likelihoods(shots: ChainShots) -> tuple[Likelihood, Likelihood]:
@@ -106,8 +125,8 @@ def _infidelities(posterior: Posterior) -> tuple[float, float]:
     Those of the stretches of a chain add up in the logarithm of the overlap.
     """
     state = posterior.dominant.tensors
-    overlaps = [overlap(state, pair[0].tensors) for pair in posterior.dominant_pairs]
-    losses = -2 * np.log(np.abs(overlaps).clip(1e-100))
+    pairs = [(overlap(state, one), overlap(one, one)) for one in posterior.dominant_draws()]
+    losses = -np.log([max(abs(across**2 / own), 1e-100) for across, own in pairs])
     expected = losses.mean() + posterior.unresolved / 2
     bound = SECOND_ORDER * (losses.mean() + 2 * losses.std()) + 2 * posterior.unresolved
     return float(-np.expm1(-expected)), float(-np.expm1(-bound))

@@ -83,14 +83,18 @@ class _Jacobians:
 
     def gram(self, window: Window) -> Array:
         """Give the window's term of F, with the shared parameters last."""
-        rows, weights = _sampled(self.windows.totals[window.rows, 0], MAX_CELLS // self.windows.width)
+        rows, weights = _sampled(
+            self.windows.totals[window.rows, 0], MAX_CELLS // self.windows.width
+        )
         rows, step = rows + window.rows.start, CELLS_AT_ONCE // self.windows.width
         gram = np.zeros(())
         for start in range(0, len(rows), step):
             some = rows[start : start + step]
             variances = self.point.expected[some] + self.point.likelihood.softening[some]
             jacobian = self._of_rows(window, some)
-            jacobian *= np.sqrt(weights[start : start + step, None] / variances).astype("f")[..., None]
+            jacobian *= np.sqrt(weights[start : start + step, None] / variances).astype("f")[
+                ..., None
+            ]
             flat = jacobian.reshape(-1, jacobian.shape[-1])
             gram = gram + (flat.T @ flat).astype(float)
         return gram
@@ -109,7 +113,9 @@ class _Jacobians:
             effects, pasts = self.effects[windows.letters[pasts]], windows.parents[pasts]
             inputs = (effects[:, :, None] * vectors[pasts][:, None]).reshape(len(rows), -1)
             tangents = self.tangents(site)
-            moved = (inputs @ tangents.reshape(inputs.shape[1], -1)).reshape(len(rows), *tangents.shape[2:])
+            moved = (inputs @ tangents.reshape(inputs.shape[1], -1)).reshape(
+                len(rows), *tangents.shape[2:]
+            )
             by_site[site] = pulls @ moved.swapaxes(1, 2)
             pulls = pulls @ np.tensordot(effects, self.arrays[site], 1).swapaxes(1, 2)
         for site in window.block:

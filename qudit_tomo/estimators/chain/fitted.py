@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -20,11 +20,13 @@ from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.chain import records
+from qudit_tomo.estimators.chain.chart import SHARED
 from qudit_tomo.estimators.chain.goodness import Misfit
 from qudit_tomo.estimators.chain.marginal import Marginal, on_sites
 from qudit_tomo.estimators.chain.operators import ChainOperator
 from qudit_tomo.estimators.chain.posterior import Posterior
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
+from qudit_tomo.inference.error_model import spread_at_random
 from qudit_tomo.inference.fitted import FittedState, Profile, Quality, StateDraws
 from qudit_tomo.inference.spectra import uhlmann_fidelity
 from qudit_tomo.inference.values import MAX_FRACTION_STDERR, Estimate, Fidelity
@@ -35,6 +37,8 @@ from qudit_tomo.states.known import ChainState, KnownState
 MAX_LISTED_LEVELS, LARGEST_LEVELS = 2**16, 64
 # The error bar of a fidelity needs only the strongest Schmidt vectors of its target.
 ROUGH_TARGET_BOND = 12
+# The share of the noise of two neighbours that may be put on the wrong one.
+SPREAD_SHARE = 0.15
 
 NO_FLOOR = Diagnostic(
     "no-floor",
@@ -89,7 +93,9 @@ class ChainFit(FittedState):
         return ChainState(state._replace(tensors=[first * phase, *others]))
 
     def state_draws(self) -> StateDraws:
-        pairs = [(ChainState(one), ChainState(other)) for one, other in self.posterior.dominant_pairs]
+        pairs = [
+            (ChainState(one), ChainState(other)) for one, other in self.posterior.dominant_pairs
+        ]
         lacking = self.posterior.unresolved / len(self._shape)
         return StateDraws(pairs, [], lacking, self.is_trusted)
 
@@ -101,9 +107,13 @@ class ChainFit(FittedState):
             rows.append(self._on_levels(other) * phase - state)
         # The weight that the bonds may lack, or an untrusted state's, may lie on any level.
         unknown = self.posterior.unresolved if self.is_trusted else 1
-        spread = (unknown / 2 * np.mean(abs(state) ** 2)) ** 0.5 * np.exp(2j * np.arange(len(state)) ** 2)
+        spread = (unknown / 2 * np.mean(abs(state) ** 2)) ** 0.5 * np.exp(
+            2j * np.arange(len(state)) ** 2
+        )
         root = np.vstack([np.array(rows) / len(rows) ** 0.5, spread, 1j * spread])
-        return amplitude_table(np.array(self.levels) if self.holds_every_level else self.levels, state, root)
+        return amplitude_table(
+            np.array(self.levels) if self.holds_every_level else self.levels, state, root
+        )
 
     @cached_property
     def operator(self) -> ChainOperator:
@@ -113,7 +123,9 @@ class ChainFit(FittedState):
     def _of_whole(self, found: Estimate, span: float = 1.0) -> Estimate:
         """Keep within its range a quantity that needs the whole chain."""
         if not self.is_trusted:
-            found = Estimate.of(found.value, found.shot_stderr**2, (MAX_FRACTION_STDERR * span) ** 2)
+            found = Estimate.of(
+                found.value, found.shot_stderr**2, (MAX_FRACTION_STDERR * span) ** 2
+            )
         return found.within(0, span)
 
     @cached_property
@@ -185,7 +197,9 @@ class ChainFit(FittedState):
     def _with_unresolved(self, values: Array, mean_square: float) -> Estimate:
         """Allow for the amplitudes that the bonds may lack, which move a mean to first order."""
         found, each = self.posterior.estimate(values), self.posterior.unresolved / len(self._shape)
-        return Estimate.of(found.value, found.shot_stderr**2, found.model_stderr**2 + mean_square * each / 4)
+        return Estimate.of(
+            found.value, found.shot_stderr**2, found.model_stderr**2 + mean_square * each / 4
+        )
 
     def error_model(self, part: Subsystem) -> Marginal:
         return Marginal(self.posterior, self.operator, on_sites(part, self._shape))
@@ -209,10 +223,19 @@ class ChainFit(FittedState):
         found = self.posterior.estimate(-np.log2(purities.clip(2.0**-1000)))
         return self._of_whole(found, len(sites) * np.log2(self._shape[0]))
 
-    def site_noise(self) -> list[Estimate]:
-        losses = np.array([one.losses(self.posterior.chart.weights) for one in self.posterior.chains()])
-        order = [self.counts.register.axis(site) for site in range(self.counts.register.sites)]
-        return [self.posterior.estimate(losses[:, axis]) for axis in order]
+    def site_losses(self) -> Array:
+        posterior, register = self.posterior, self.counts.register
+        shared = (
+            np.resize(posterior.changes, (len(posterior.scatter), SHARED)) @ posterior.responses
+        )
+        steps = np.vstack([shared + posterior.scatter, shared - posterior.scatter])
+        chains = list(map(posterior.after, steps))
+        losses = np.array([one.losses(posterior.chart.weights) for one in chains])
+        # An error that later gates have spread may as well be a neighbour's.
+        moved = np.random.default_rng(0).normal(0, SPREAD_SHARE, losses[:, 1:].shape)
+        losses += np.diff(moved * (losses[:, 1:] + losses[:, :-1]) / 2, prepend=0, append=0)
+        losses += spread_at_random(np.array([one.white for one in chains]), register.sites)
+        return losses[:, [register.axis(site) for site in range(register.sites)]]
 
     def profiles(self, target: KnownState | None) -> list[Profile]:
         from qudit_tomo.estimators.chain.profiles import profiles

@@ -2,36 +2,37 @@
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, resized
 from qudit_tomo.core.progress import report_step
 from qudit_tomo.estimators.chain.likelihood import Point
-from qudit_tomo.estimators.chain.model import IN_PAIR
+from qudit_tomo.estimators.chain.model import padded
 from qudit_tomo.estimators.chain.transfer import transfer
+from qudit_tomo.estimators.chain.windows import WINDOWS
+from qudit_tomo.states.tensors import Canonical
 
 # A correlation counts as lasting if it has this size across a window's past, and this share of what
 # it has across half of that. GHZ has 0.5 and 1, and six layers of random gates about 0.05 and 0.3.
 LASTING_SIZE, LASTING_SHARE = 0.08, 0.7
-# Budgets of work for the test on whole shots: entries of its features, and their products.
-MAX_FEATURES, MAX_PRODUCTS = 2**25, 2**35
+# Budgets of work for the test on whole shots: the shots, and the products of their features.
+MAX_SHOTS, MAX_PRODUCTS = 2**15, 2**35
 
 
-def has_lasting_correlations(point: Point) -> bool:
-    """Tell whether the fitted state joins sites on both sides of a window's past.
+def has_lasting_correlations(state: Canonical) -> bool:
+    """Tell whether a state joins the sites on both sides of a window's past.
 
-    Its own phases between them, as that of GHZ, then change no window. The measure is the norm of
+    Its phases between them, such as that of GHZ, then change no window. The measure is the norm of
     rho_LR - rho_L x rho_R, for all the sites L and R to the left and right.
     """
-    weights, identity = point.chart.weights, point.chain.identity
-    traced = np.tensordot(identity, transfer(point.tensors, point.tensors), (0, 1))
-    end = point.chain.end[:IN_PAIR]
-    for window in point.likelihood.windows.windows:
-        if window.past.start:
-            own = weights[window.past.start]
-            joint = np.diag(np.sqrt(np.outer(own, own)).ravel())
-            joint -= np.outer(joint @ end, joint @ end)
-            sizes = [np.linalg.norm(joint := joint @ traced[site]) for site in window.past]
-            if sizes[-1] > max(LASTING_SIZE, LASTING_SHARE * sizes[len(sizes) // 2 - 1]):
-                return True
+    tensors = padded(state.tensors)
+    sites, bond, levels, _ = tensors.shape
+    traced = np.tensordot(np.eye(levels).ravel(), transfer(tensors, tensors), (0, 1))
+    past, block = WINDOWS[levels][0]
+    for start in range(-past % block or block, sites - past, block):
+        own = resized(state.weights[start], bond)
+        joint = np.diag(np.sqrt(np.outer(own, own)).ravel()) - np.outer(np.diag(own), np.diag(own))
+        sizes = [np.linalg.norm(joint := joint @ array) for array in traced[start : start + past]]
+        if sizes[-1] > max(LASTING_SIZE, LASTING_SHARE * sizes[past // 2 - 1]):
+            return True
     return False
 
 
@@ -50,7 +51,7 @@ def distant_p_value(point: Point) -> float:
     if not apart.any():
         return 1.0
     width = shots.levels**4 - shots.levels**2
-    count = min(MAX_FEATURES // (shots.sites * width), MAX_PRODUCTS // (shots.sites * width) ** 2)
+    count = min(MAX_SHOTS, MAX_PRODUCTS // (shots.sites * width) ** 2)
     # Every few shots in turn, so that none is used twice.
     stride = max(1, -(-round(shots.total) // count))
     entries = np.searchsorted(shots.shots.cumsum(), np.arange(0.5, round(shots.total), stride))

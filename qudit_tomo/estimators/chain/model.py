@@ -32,7 +32,10 @@ DECAY = 0.25
 @cache
 def channels(levels: int) -> Array:
     """Give the three channels of a site, as matrices on the coordinates of its state."""
-    units, lowered = np.eye(levels**2).reshape(-1, levels, levels), DECAY * np.linspace(0, 1, levels)
+    units, lowered = (
+        np.eye(levels**2).reshape(-1, levels, levels),
+        DECAY * np.linspace(0, 1, levels),
+    )
     kraus = (
         units / levels**0.5,
         units[:: levels + 1],
@@ -126,7 +129,7 @@ class NoisyChain:
     def _gaps(self, fresh: Array, sites: Array, pairs: Array) -> Array:
         """Give the maps of the bond where a site, or a pair, is lost with these probabilities."""
         after = np.column_stack([sites[:, None] * fresh, pairs, 0 * pairs])
-        return np.append(self.end[:IN_PAIR], [0, 0])[:, None] * after[:, None]
+        return np.asarray(np.append(self.end[:IN_PAIR], [0, 0])[:, None] * after[:, None])
 
     def vjp(self, gradient: Array) -> tuple[Array, Array]:
         """Carry a gradient by `arrays` back to the tensors and to the odds."""
@@ -148,7 +151,9 @@ class NoisyChain:
     def tangents(self, site: int, steps: Array) -> Array:
         """Give the change of a site's array for each of these steps of its tensor, then by each
         of its odds."""
-        by_steps = _applied(self._maps[site], transfer(np.broadcast_to(self.tensors[site], steps.shape), 2 * steps))
+        by_steps = _applied(
+            self._maps[site], transfer(np.broadcast_to(self.tensors[site], steps.shape), 2 * steps)
+        )
         kinds = self._embedded(_applied(channels(self.levels), self._pure[site]))
         gaps = self._gaps(self._fresh[site], *np.eye(2))[:, None] * self.identity[:, None, None]
         by_odds = np.concatenate([kinds, gaps / self.levels])

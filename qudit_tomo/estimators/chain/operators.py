@@ -55,7 +55,10 @@ class ChainOperator:
         return bonds
 
     def expectation(self, operator: PauliSum) -> Array:
-        total, effects = np.zeros(len(self.start)), dict(zip("IXYZ", coordinates(PAULIS), strict=True))
+        total, effects = (
+            np.zeros(len(self.start)),
+            dict(zip("IXYZ", coordinates(PAULIS), strict=True)),
+        )
         for string, size in operator.terms.items():
             letters = {operator.register.axis(site): letter for site, letter in string} or {0: "I"}
             bonds = self._bonds[min(letters)]
@@ -77,7 +80,9 @@ class ChainOperator:
             left = np.einsum("nia,nkab->nikb", left, array).reshape(len(left), -1, len(self.end))
         for array in self.arrays[sites // 2 :][::-1]:
             right = (right[:, None] @ array.swapaxes(2, 3)).reshape(len(left), -1, len(self.end))
-        return np.array([np.vdot(one, table @ other) for one, other in zip(left, right, strict=True)])
+        return np.array(
+            [np.vdot(one, table @ other) for one, other in zip(left, right, strict=True)]
+        )
 
     def overlap(self, target: Sequence[Array]) -> Array:
         """Give <target|rho|target> for the tensors of a unit state."""
@@ -115,10 +120,14 @@ class ChainOperator:
         ):
             for site in stretch:
                 effects = self._basis.reshape(-1, len(self._identity)).T
-                step = np.tensordot(effects if site in sites else self._identity[None], arrays[site], 1)
+                step = np.tensordot(
+                    effects if site in sites else self._identity[None], arrays[site], 1
+                )
                 rows = np.tensordot(rows.reshape(-1, len(self.end)), step.transpose(axes), (1, 1))
             halves.append(rows.reshape(-1, len(self.end)))
         levels, order = self._basis.shape[1], rising[: len(sites) // 2] + rising[::-1]
         tensor = (halves[0] @ halves[1].T).reshape((levels,) * 2 * len(sites))
         rows = [2 * order.index(site) for site in sites]
-        return np.asarray(tensor.transpose(*rows, *np.add(rows, 1))).reshape(levels ** len(sites), -1)
+        return np.asarray(tensor.transpose(*rows, *np.add(rows, 1))).reshape(
+            levels ** len(sites), -1
+        )

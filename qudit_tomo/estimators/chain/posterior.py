@@ -26,7 +26,7 @@ from qudit_tomo.estimators.chain.model import KINDS, LOST_PAIR, NoisyChain
 from qudit_tomo.estimators.chain.operators import ChainOperator
 from qudit_tomo.inference.noise_weights import Evidence, weight_changes, weight_scatter
 from qudit_tomo.inference.values import Estimate
-from qudit_tomo.states.tensors import Canonical
+from qudit_tomo.states.tensors import Canonical, canonical
 
 PAIRS, NOISE_DRAWS, NOISE_SCATTER = 32, 24, 8
 # The share that each kind, and white noise, has of a typical device's errors.
@@ -69,9 +69,13 @@ class Posterior:
         # In these units each parameter is about the number of errors that it causes.
         units = np.append(noise.ratios.sum(axis=0) * TYPICAL_LOSSES, 1)
         score = -(information.responses @ point.gradient()) / units
-        evidence = Evidence.of(information.of_shared / np.outer(units, units), score, np.zeros((0, SHARED)))
+        evidence = Evidence.of(
+            information.of_shared / np.outer(units, units), score, np.zeros((0, SHARED))
+        )
         fitted = noise.shared * units
-        changes = weight_changes(evidence, fitted, fitted.sum(), np.ones(SHARED, int), TYPICAL_SHARES)
+        changes = weight_changes(
+            evidence, fitted, fitted.sum(), np.ones(SHARED, int), TYPICAL_SHARES
+        )
         return cls(
             point.chart,
             noise,
@@ -136,17 +140,20 @@ class Posterior:
 
     @cached_property
     def dominant(self) -> Canonical:
-        return self.chart.state_of(self.fitted.dominant)
+        return canonical(self.chart.unpadded(self.fitted.dominant))
+
+    def dominant_draws(self, sign: int = 1) -> Iterator[list[Array]]:
+        """Yield the dominant eigenvector, at any norm, after each step of shot noise and noise."""
+        shared = np.resize(self.changes, (len(self.scatter), SHARED)) @ self.responses
+        return (
+            self.chart.unpadded(self.after(sign * step).dominant) for step in self.scatter + shared
+        )
 
     @cached_property
-    def dominant_pairs(self) -> list[tuple[Canonical, ...]]:
-        """The dominant eigenvector after each step of the shot noise and of the noise, and back."""
-        shared = np.resize(self.changes, (len(self.scatter), SHARED)) @ self.responses
+    def dominant_pairs(self) -> list[tuple[Canonical, Canonical]]:
         with one_thread():
-            return [
-                tuple(self.chart.state_of(self.after(sign * step).dominant) for sign in (1, -1))
-                for step in self.scatter + shared
-            ]
+            forward, backward = (map(canonical, self.dominant_draws(sign)) for sign in (1, -1))
+            return list(zip(forward, backward, strict=True))
 
 
 # One result's arrays at a time, so that a sweep does not hold those of all its steps.

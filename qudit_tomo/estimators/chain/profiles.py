@@ -11,6 +11,7 @@ from qudit_tomo.estimators.chain.goodness import Misfit
 from qudit_tomo.estimators.chain.marginal import on_sites
 from qudit_tomo.inference.fitted import FittedState, Profile
 from qudit_tomo.inference.spectra import shannon_entropy, uhlmann_fidelity
+from qudit_tomo.inference.values import Estimate
 from qudit_tomo.plots.canvas import BLUE, GREY
 from qudit_tomo.states.tensors import Canonical, contracted
 
@@ -22,15 +23,17 @@ def profiles(fit: FittedState, target: Canonical | None) -> list[Profile]:
     assert pure is not None
     entanglement = [fit.entanglement(Subsystem(register, tuple(range(cut)))) for cut in cuts]
     wanted, fidelities = [], []
-    for cut in cuts:
+    for cut in cuts.tolist():
         pair = Subsystem(register, (cut - 1, cut))
         left, right = on_sites(pair, shape)
         wanted.append(shannon_entropy(pure.weights[right]))
         fidelities.append(fit.quantity(pair, partial(uhlmann_fidelity, root=_root(pure, left))))
+    losses = fit.site_losses()
+    noise = list(map(Estimate, losses.mean(axis=0), losses.std(axis=0)))
     whose = "the target" if target else "the pure part"
     return [
         Profile("entanglement (bits)", cuts - 0.5, entanglement, wanted if target else None),
-        Profile("chance of an error", np.arange(register.sites), fit.site_noise()),
+        Profile("chance of an error", np.arange(register.sites), noise),
         Profile(f"fidelity of two neighbours\nto {whose}", cuts - 0.5, fidelities),
     ]
 

@@ -54,7 +54,9 @@ def fit_to_json(posterior: Posterior, quality: Quality, misfit: Misfit, is_trust
     return dict(plain(stored))
 
 
-def fit_from_json(record: Record, shape: tuple[int, ...]) -> tuple[Posterior, Quality, Misfit, bool]:
+def fit_from_json(
+    record: Record, shape: tuple[int, ...]
+) -> tuple[Posterior, Quality, Misfit, bool]:
     stored = convert(record, _Fit)
     bonds = pairwise(map(len, stored.weights))
     shapes = [(left, levels, right) for levels, (left, right) in zip(shape, bonds, strict=True)]
@@ -64,7 +66,9 @@ def fit_from_json(record: Record, shape: tuple[int, ...]) -> tuple[Posterior, Qu
     size = chart.starts[-1] + SHARED
     posterior = Posterior(
         chart,
-        Noise(stored.noise_by_site.array().reshape(len(shape), SHARED), np.array(stored.shared_noise)),
+        Noise(
+            stored.noise_by_site.array().reshape(len(shape), SHARED), np.array(stored.shared_noise)
+        ),
         stored.scatter.array().reshape(-1, size),
         stored.responses.array().reshape(SHARED, size),
         stored.changes.array().reshape(-1, SHARED),
@@ -74,4 +78,9 @@ def fit_from_json(record: Record, shape: tuple[int, ...]) -> tuple[Posterior, Qu
     )
     excess, variance, taken = stored.misfit
     quality = Quality(stored.expected_infidelity, stored.infidelity_bound, stored.p_value)
-    return posterior, quality, Misfit(np.array(excess), np.array(variance), taken), stored.is_trusted
+    return (
+        posterior,
+        quality,
+        Misfit(np.array(excess), np.array(variance), taken),
+        stored.is_trusted,
+    )

@@ -130,7 +130,7 @@ def _stepped(
     )
     for point in islice(points, STEPS_PER_CHART):  # noqa: B007
         report_step("Fitting")
-    return Guess(chart.state_of(point.tensors), point.noise), start.cost - point.cost
+    return Guess(canonical(chart.unpadded(point.tensors)), point.noise), start.cost - point.cost
 
 
 def _widened(state: Canonical, bonds: Sequence[int], rng: np.random.Generator) -> Canonical:

@@ -36,21 +36,22 @@ class ChainShots:
         levels = [level for tally in tallies for level in tally]
         self.digits = np.asfortranarray(digits_of(levels, shape))
         readouts, readout_of = distinct_readouts(counts.readout)
-        shares = np.bincount(readout_of[self.setting], self.shots) / self.total
+        totals = np.bincount(self.setting, self.shots)
+        shares = np.bincount(readout_of, totals) / self.total
         self.letters = np.empty((len(tallies), self.sites), np.int32, "F")
         self.readout_errors, effects, count = np.zeros(self.sites), [], 0
         for site in range(self.sites):
             wires = [row[-1 - site] if row else None for row in readouts]
             matrices = np.array([wire.matrix if wire else np.eye(self.levels) for wire in wires])
             bras, choices = counts.plan.site_bases(site, self.levels)
-            # Runs that were pooled repeat their bases.
+            # Runs that were pooled repeat their bases, which then get their mean readout.
             bras, same = np.unique(bras, axis=0, return_inverse=True)
-            matrices, alike = np.unique(matrices, axis=0, return_inverse=True)
-            keys = same.ravel()[choices] * len(matrices) + alike.ravel()[readout_of]
-            keys, places = np.unique(keys, return_inverse=True)
-            own = bras[keys // len(matrices)]
-            ideal = coordinates(own[..., None].conj() * own[..., None, :])
-            effects.append(np.concatenate(matrices[keys % len(matrices)] @ ideal))
+            used, places = np.unique(same.ravel()[choices], return_inverse=True)
+            mixing = np.zeros((len(used), len(readouts)))
+            np.add.at(mixing, (places, readout_of), totals)
+            means = np.tensordot(mixing / mixing.sum(axis=1, keepdims=True), matrices, 1)
+            ideal = coordinates(bras[used, ..., None].conj() * bras[used, :, None])
+            effects.append(np.concatenate(means @ ideal))
             self.letters[:, site] = count + self.levels * places
             count += len(effects[-1])
             self.readout_errors[site] = _readout_error(wires, shares)

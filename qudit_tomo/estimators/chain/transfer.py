@@ -36,7 +36,7 @@ def transfer(first: Array, second: Array) -> Array:
     """
     batch, bond, levels, _ = first.shape
     arrays = np.empty((batch, levels, levels, bond, bond, bond, bond))
-    _fill(*(np.ascontiguousarray(one.swapaxes(1, 2)) for one in (first, second)), arrays)
+    _fill(first.swapaxes(1, 2).copy(), second.swapaxes(1, 2).copy(), arrays)
     return arrays.reshape(batch, levels**2, bond**2, bond**2)
 
 

@@ -18,6 +18,9 @@ from qudit_tomo.core.compiled import compiled
 from qudit_tomo.estimators.chain.model import NoisyChain
 from qudit_tomo.estimators.chain.shots import ChainShots
 
+# The sites of a window's past and of its block, by the levels of a site. The search starts in the
+# last pair, and the fit takes the first that is within the budget of work.
+WINDOWS = {2: [(6, 4), (4, 2)], 3: [(4, 2), (3, 1)], 4: [(3, 2), (2, 1)]}
 # The roots of the forest. After the last come the states of the later bonds, with nothing read.
 ZERO, END, START = range(3)
 
@@ -49,7 +52,10 @@ class Windows:
         self.windows: list[Window] = []
         pieces, rows, groups = [], 0, 0
         for start in range(0, shots.sites, block):
-            sites = range(max(0, start - past), start), range(start, min(start + block, shots.sites))
+            sites = (
+                range(max(0, start - past), start),
+                range(start, min(start + block, shots.sites)),
+            )
             table, pasts, group, blocks = self._tallied(shots, *sites)
             pieces.append((table, pasts, group + groups, blocks))
             self.windows.append(Window(*sites, slice(rows, rows + len(table))))
@@ -75,7 +81,9 @@ class Windows:
         for site in block:
             groups = _distinct(groups * len(self.effects) + shots.letters[:, site])[1]
         bases = shots.letters[np.unique(groups, return_index=True)[1], block.start : block.stop]
-        letters = (bases[:, None] + self._digits(np.arange(size), len(block))).reshape(-1, len(block))
+        letters = (bases[:, None] + self._digits(np.arange(size), len(block))).reshape(
+            -1, len(block)
+        )
         blocks = np.full((len(bases), self.width), ZERO)
         blocks[:, :size] = self._paths(END, letters[:, ::-1], block[::-1]).reshape(-1, size)
         # Settings that differ only outside the window share their rows.
@@ -83,7 +91,9 @@ class Windows:
         cells = np.zeros(len(row_of), int)
         for site in block:
             cells = cells * levels + shots.digits[:, site]
-        table = np.bincount(merged[row_of] * self.width + cells, shots.shots, len(keys) * self.width)
+        table = np.bincount(
+            merged[row_of] * self.width + cells, shots.shots, len(keys) * self.width
+        )
         return table.reshape(-1, self.width), keys % self._nodes, keys // self._nodes, blocks
 
     def _digits(self, values: Array, count: int) -> Array:

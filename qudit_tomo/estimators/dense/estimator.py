@@ -14,9 +14,11 @@ from qudit_tomo.estimators.dense import diagnostics
 from qudit_tomo.estimators.dense.fitted import DenseFit
 from qudit_tomo.estimators.dense.fitting.fit import fit_likelihood
 from qudit_tomo.estimators.dense.fitting.selection import MAX_FACTOR
+from qudit_tomo.estimators.dense.forecast import forecast
 from qudit_tomo.estimators.dense.uncertainty.laplace import laplace_uncertainty
 from qudit_tomo.estimators.dense.uncertainty.mixtures import hidden_mixture
 from qudit_tomo.inference.fitted import Estimator
+from qudit_tomo.states.known import KnownState
 
 # The peak of a fit grows with the cells of its table of counts and with the levels of its state.
 # These bytes for each are measured by benchmarks/speed.py.
@@ -55,6 +57,11 @@ class DenseEstimator(Estimator):
                 found.append(diagnostics.unseen_mixture(counts, mixture))
         fit = DenseFit(counts, self.method, best.chosen.state, Lazy.of(uncertainty))
         return fit, found + diagnostics.state_diagnostics(counts, fit.purity, fit.leakage)
+
+    def expected_infidelity(
+        self, plan: Plan, shots: int, state: KnownState, noise: float
+    ) -> float | None:
+        return forecast(plan, shots, state, noise)
 
     def peak_bytes(self, plan: Plan, settings: int) -> int:
         return plan.outcomes * (settings * BYTES_PER_CELL + BYTES_PER_LEVEL)

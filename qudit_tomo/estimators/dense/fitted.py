@@ -29,6 +29,7 @@ from qudit_tomo.estimators.dense.models.operators import (
     observable_of,
 )
 from qudit_tomo.estimators.dense.models.state import NoisyState
+from qudit_tomo.estimators.dense.site_losses import site_losses
 from qudit_tomo.estimators.dense.uncertainty.floor import has_floor
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
 from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
@@ -38,10 +39,10 @@ from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_s
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
 from qudit_tomo.inference.error_model import (
     SCATTER_DRAWS,
-    draws_from,
     NoiseVariance,
     Variances,
     bias_and_variance,
+    draws_from,
     squared_bias,
 )
 from qudit_tomo.inference.fitted import FittedState, Quality, StateDraws
@@ -156,7 +157,12 @@ class DenseFit(FittedState):
         others = [other.dominant for other in uncertainty.alternatives]
         rivals = map(unit, others if self.rival is None else [*others, self.rival])
         is_trusted = uncertainty.shot_noise.expected_infidelity <= MAX_RELIABLE_INFIDELITY
-        return StateDraws([(unit(state + d), unit(state - d)) for d in steps], [*rivals], 0, is_trusted)
+        return StateDraws(
+            [(unit(state + d), unit(state - d)) for d in steps], [*rivals], 0, is_trusted
+        )
+
+    def site_losses(self) -> Array:
+        return site_losses(self.uncertainty, self.counts.register)
 
     def density_matrix(self) -> Array:
         return self._inside.density_matrix() * (1 - self.leakage)

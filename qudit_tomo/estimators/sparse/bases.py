@@ -11,9 +11,6 @@ from qudit_tomo.measurements.equator import MAX_SPARSE_BASES, sparse_bases
 from qudit_tomo.measurements.equator_angles import angles_for, state_cost
 from qudit_tomo.states.known import KnownState
 
-# On fewer qubits the local scheme does as well for W, and sees the strays' coherences too
-# (benchmarks/sparse.py, crossover).
-MIN_QUBITS = 8
 # Past this size the local scheme's 2^n amplitudes drown in shot noise, whatever the state.
 MAX_LOCAL_QUBITS = 12
 # Up to that size, the levels of the register must be this many times the pairs of terms.
@@ -23,9 +20,9 @@ TOLERATED_COST = 4
 
 
 def automatic_plan(intended: KnownState, register: Register, bases: int) -> Plan | None:
-    """Choose bases for the intended state, if it has so few terms that they beat the local ones."""
+    """Choose bases for the intended state, if it has so few terms that they determine it."""
     qubits = register.sites
-    fits = register.is_qubits and MIN_QUBITS <= qubits <= checks.MAX_WIDE_QUBITS
+    fits = register.is_qubits and qubits <= checks.MAX_WIDE_QUBITS
     terms = intended.find_terms() if fits and bases <= MAX_SPARSE_BASES else None
     if terms is None:
         return None

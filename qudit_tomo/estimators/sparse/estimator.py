@@ -13,6 +13,7 @@ from qudit_tomo.estimators.sparse.levels import select_levels
 from qudit_tomo.estimators.sparse.qubit_counts import QubitCounts
 from qudit_tomo.estimators.sparse.state import SparseState
 from qudit_tomo.inference.fitted import Estimator
+from qudit_tomo.states.known import KnownState
 
 
 class SparseEstimator(Estimator):
@@ -34,3 +35,13 @@ class SparseEstimator(Estimator):
         found = found._replace(rank=rank or found.rank)
         diagnostics = sparse_diagnostics(read, found, support, state)
         return SparseFit(counts, found, Lazy.of(state)), diagnostics
+
+    def expected_infidelity(
+        self, plan: Plan, shots: int, state: KnownState, noise: float
+    ) -> float | None:
+        if (terms := state.find_terms()) is None:
+            return None
+        # Each modulus adds a quarter over the shots in the computational basis, as does each phase
+        # over those of a basis on the equator.
+        error = (len(terms) - 1) / (2 * shots * (1 - noise) ** 2)
+        return error / (1 + error)

@@ -42,8 +42,10 @@ def sparse_fidelity(state: SparseState, target: Terms) -> Fidelity:
     outside = state.evidence.populations.leakage + 1 / state.evidence.counts.shots[0]
     beyond = float(np.sqrt(max(0.0, 1 - abs2(vector).sum() - 1e-12) * outside))
     unknown = max(rival, beyond * (beyond + 2 * value**0.5))
-    found = Estimate.of(value, errors.var() + _phase_loss(state, vector) ** 2 / 4, unknown**2 / 4)
-    return Fidelity.with_floor(found, Lazy(_lower_limit, state, vector, beyond))
+    estimate = Estimate.of(
+        value, errors.var() + _phase_loss(state, vector) ** 2 / 4, unknown**2 / 4
+    )
+    return Fidelity.with_floor(estimate, Lazy(_lower_limit, state, vector, beyond))
 
 
 def _phase_loss(state: SparseState, vector: Array) -> float:

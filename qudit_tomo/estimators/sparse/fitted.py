@@ -21,9 +21,10 @@ from qudit_tomo.estimators.sparse.fidelity import sparse_fidelity
 from qudit_tomo.estimators.sparse.findings import Findings
 from qudit_tomo.estimators.sparse.marginal import Marginal
 from qudit_tomo.estimators.sparse.qubit_counts import QubitCounts
+from qudit_tomo.estimators.sparse.site_losses import site_losses
 from qudit_tomo.estimators.sparse.state import SparseState, state_on
-from qudit_tomo.inference.fitted import FittedState, Quality, StateDraws
 from qudit_tomo.inference.error_model import SCATTER_DRAWS
+from qudit_tomo.inference.fitted import FittedState, Quality, StateDraws
 from qudit_tomo.inference.spectra import uhlmann_fidelity
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.states.known import DenseState, KnownState, TermState
@@ -90,10 +91,18 @@ class SparseFit(FittedState):
 
         def unit(vector: Array) -> TermState:
             amplitudes = (vector / np.linalg.norm(vector)).tolist()
-            return TermState(dict(zip(self.levels, amplitudes, strict=True)), self.counts.plan.dimension)
+            return TermState(
+                dict(zip(self.levels, amplitudes, strict=True)), self.counts.plan.dimension
+            )
 
-        pairs = [(unit(state.dominant + d), unit(state.dominant - d)) for d in state.shifts[:SCATTER_DRAWS]]
+        pairs = [
+            (unit(state.dominant + d), unit(state.dominant - d))
+            for d in state.shifts[:SCATTER_DRAWS]
+        ]
         return StateDraws(pairs, [] if self.rival is None else [unit(self.rival)])
+
+    def site_losses(self) -> Array:
+        return site_losses(self.counts, self.found, self.fidelity(self.dominant))
 
     def amplitudes(self) -> np.recarray:
         return self.found.table.copy()

@@ -12,8 +12,7 @@ from qudit_tomo.core.bits import SIGNS, to_bits
 from qudit_tomo.core.paulis import PAULIS
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.inference.direct.weights import TOLERANCE
-from qudit_tomo.measurements import Kind, Measurement
-from qudit_tomo.measurements.products import ProductBases
+from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.readout import distinct_readouts
 
 

@@ -70,8 +70,8 @@ class FisherInformation:
     def biases_of(self, changes: Array) -> tuple[Array, Array]:
         """Do what `bias_of` does for each row."""
         if not self.dense:
-            steps, rests = zip(*map(self.bias_of, changes), strict=True)
-            return np.array(steps), np.array(rests)
+            steps, rests = map(np.array, zip(*map(self.bias_of, changes), strict=True))
+            return steps, rests
         root, jacobian = self.parameter_cov_root, self._jacobian
         steps = changes * self.weights @ jacobian.T @ root.T @ root
         return steps, changes - steps @ jacobian

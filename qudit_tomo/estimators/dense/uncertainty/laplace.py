@@ -126,8 +126,12 @@ def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
         noise_error = Lazy(noise_posterior, state, fisher, groups, chosen.goodness.inflation)
         unfitted = [infidelity(state.dominant, other.dominant) for other in alternatives]
         # Noise that was found may be unlike the model's. A large fit cannot afford to ask.
-        if state.noise and fisher.dense:
-            unfitted.append(squared_norm(noise_error.value.dominant_shifts()))
+        if (
+            state.noise
+            and fisher.dense
+            and (rows := noise_error.value.dominant_shifts()) is not None
+        ):
+            unfitted.append(squared_norm(rows))
         shifts = [_calibration_infidelity(chosen.fisher), max(unfitted, default=0.0)]
     total, squares = noise.expected_infidelity + sum(shifts), noise.squares + np.dot(shifts, shifts)
     alone = Quality(min(total, 1.0), _bound(total, squares), chosen.goodness.p_value)

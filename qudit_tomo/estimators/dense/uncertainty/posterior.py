@@ -10,8 +10,8 @@ its amplitudes. Only the rest, t_k = c_k - J m_k, tells of the noise: the weight
 information t W c and the score t W (n - mu). If the true weights exceed the fitted ones by v, a
 quantity with the gradient g is off by sum_k v_k (its change by member k - g . m_k).
 
-The mean square of that error over the `coherences` of the noise is added, as far as the
-counts would not have shown them.
+The same error over the `coherences` of the noise, as far as the counts would not have shown them,
+is another view of what the members lack. The larger of the two counts.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ from qudit_tomo.estimators.dense.fitting.fisher import FisherInformation
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.jumps import Site
 from qudit_tomo.estimators.dense.models.noise import StrayPopulations
-from qudit_tomo.estimators.dense.models.observable import Observable
+from qudit_tomo.estimators.dense.models.observable import Observable, Projector
 from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.dense.uncertainty.noise_kinds import (
     WHITE,
@@ -86,7 +86,7 @@ class NoisePosterior(NoiseError):
 
     def variance(self, observable: Observable) -> NoiseVariance:
         total, by_shots = self._variance(self._slopes(observable, self._parts(), self.steps))
-        return NoiseVariance(total + self.coherence_variance(observable), by_shots)
+        return NoiseVariance(max(total, self.coherence_variance(observable)), by_shots)
 
     def coherence_variance(self, observable: Observable) -> float:
         """Give the part of `variance` that the draws leave out."""
@@ -112,6 +112,13 @@ class NoisePosterior(NoiseError):
     def _variance(self, slopes: Array) -> NoiseVariance:
         total, by_shots = (float(np.mean((d @ slopes) ** 2)) for d in (self.changes, self.scatter))
         return NoiseVariance(total, min(total, by_shots))
+
+    def losses(self) -> Array:
+        """Draw the weight that each member takes from the dominant vector, shape (draws, members)."""
+        rho = self.state.ensemble
+        own = Projector(rho.dominant)
+        each = [sum(part.trace - part.total(own) for part in parts) for parts in self._parts()]
+        return np.asarray((self.changes + [m.fitted for m in self.members]) * each / rho.trace)
 
     def dominant_shifts(self) -> Array:
         rho = self.state.ensemble
