@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -14,10 +15,12 @@ from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.data import table_checks
 from qudit_tomo.data.count_data import CountData
-from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.drift import Drift, discounted, drift_of
+from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.data.pooling import REPEATED, pool
 from qudit_tomo.data.shots import pooled_shots
 from qudit_tomo.data.table_checks import IDEAL_RESPONSE
+from qudit_tomo.data.trials import with_trials
 from qudit_tomo.inference.direct.choice import direct_expectation, direct_fidelity
 from qudit_tomo.inference.values import Estimate
 from qudit_tomo.measurements.readout import Readout, distinct_readouts, readout_per_setting
@@ -51,6 +54,10 @@ class Counts(CountData):
         background: The mean number of dark or accidental counts in each count (not a rate).
         order: Whose numbering of qubits the table has. With "qiskit" qubit 0 is the last digit of
             an outcome, and with "cirq" the first. None takes site 0 for the first digit.
+        trials: How often each single projector was asked, with the answer yes or no. The counts'
+            own `plan` and `table` then have a last outcome for no, and no rate is fitted.
+        coupling: Says that the settings were played as `plan.pulses(coupling)`, so that the
+            pulses' errors are fitted. None takes the coupling that the plan remembers, if any.
 
     Examples:
         >>> counts = Counts(Plan(2), [[90, 10], [52, 48], [20, 80]], efficiency=[1, 0.8])
@@ -69,9 +76,15 @@ class Counts(CountData):
         exposure: ArrayLike = 1,
         background: ArrayLike = 0,
         order: str | None = None,
+        trials: ArrayLike | None = None,
+        coupling: Any = None,
     ) -> None:
-        rows, outside = table_checks.checked_counts(plan, table, leaked)
+        plan = plan if coupling is None else check_plan(plan).with_coupling(coupling)
         response = {"efficiency": efficiency, "exposure": exposure, "background": background}
+        if trials is not None:
+            plan, table, readout = with_trials(plan, table, trials, readout, response)
+            response = {}
+        rows, outside = table_checks.checked_counts(plan, table, leaked)
         sites = None if order is None else plan.register.in_order_of(order)
         self._fill(plan, rows, readout, response, leaked=outside, exact=False, read_register=sites)
 
@@ -162,7 +175,7 @@ class Counts(CountData):
         """
         checked = operator_on(operator, self)
         warn(*self.diagnostics)
-        return direct_expectation(self, checked)
+        return direct_expectation(self.weighed, checked)
 
     def fidelity(self, target: Any) -> Estimate:
         """Estimate the fidelity to a pure state in the same way. Leakage counts against it.
@@ -180,12 +193,23 @@ class Counts(CountData):
         """
         known = as_state(target, self.register, self.plan.dimension)
         warn(*self.diagnostics)
-        return direct_fidelity(self, known)
+        return direct_fidelity(self.weighed, known)
+
+    @cached_property
+    def drift(self) -> Drift:
+        """The test of the repeats of each setting against each other."""
+        return drift_of(self)
+
+    @cached_property
+    def weighed(self) -> Self:
+        """What an estimator is given: these counts, or after drift those of fewer shots."""
+        return discounted(self, self.drift.ratio)
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
         """The warnings that any estimate from these counts must carry."""
         found = [FRACTIONAL] if not self.exact and self.shots.dtype.kind == "f" else []
+        found += self.drift.diagnostics(self.plan.labels)
         return [*found, REPEATED] if self.repeated else found
 
     def bit_strings(self) -> list[dict[str, int]]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.counts.tallies import counts_from
@@ -41,6 +42,7 @@ class Measured:
         register: The sites that were read, in their SDK's order.
         calibration: The tallies behind the first setting's readout, if it was calibrated, by the
             level prepared. Their digits are its wires sorted by name (`calibration_order`).
+        scatter: How far the jobs that measured each setting differ, as `CountData` has it.
     """
 
     round: Round
@@ -48,9 +50,12 @@ class Measured:
     readout: list[Readout] | None = None
     register: Register | None = None
     calibration: Sequence[Tally] = ()
+    scatter: Array | None = None
 
     def counts(self, plan: Plan) -> Counts:
-        counts = counts_from(plan, self.tallies, self.readout)
+        """Make the counts. Circuits play gates, and not the pulses that a plan may remember."""
+        counts = counts_from(plan.with_coupling(None), self.tallies, self.readout)
+        counts = counts.copy_of(counts, scatter=self.scatter)
         return counts if self.register is None else counts.with_register(self.register)
 
 
@@ -71,4 +76,4 @@ def calibrated_counts(
     if missing := [key for key in dict.fromkeys(needed) if not tallies.get(key)]:
         raise ValueError(f"There are no counts for {', '.join(missing)}; check the jobs.")
     readout = measured_readout(wires, shape, tallies) if wires else None
-    return counts_from(plan, [tallies[label] for label in plan.labels], readout)
+    return counts_from(plan.with_coupling(None), [tallies[label] for label in plan.labels], readout)

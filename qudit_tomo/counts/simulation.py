@@ -60,6 +60,7 @@ def simulate(
         if white_noise:
             flat = place(np.full(dimension, white_noise / dimension), part.size)
             probabilities = (1 - white_noise) * probabilities + part.forward(flat, squared=True)
+        probabilities = part.merged(probabilities)
         if totals is not None and part.is_complete:
             probabilities = rng.multinomial(
                 totals[rows], probabilities / probabilities.sum(axis=1, keepdims=True)

@@ -33,6 +33,9 @@ class CountData:
         provenance: Where and when they were taken, if a run took them.
         pooled_sources: The `sources` of the runs that were pooled into these counts.
         repeated: Whether some run was pooled with itself.
+        scatter: For each setting, the chi-squared between the repeats that were added up in it,
+            and its degrees of freedom; shape (settings, 2). None if there were no repeats.
+        discount: The factor by which they were scaled down for an estimator, after drift.
     """
 
     plan: Plan
@@ -48,6 +51,8 @@ class CountData:
     provenance: Provenance | None = None
     pooled_sources: frozenset[str] | None = None
     repeated: bool = False
+    scatter: Array | None = None
+    discount: float = 1.0
 
     @classmethod
     def copy_of(cls, data: "CountData", **changes: Any) -> Self:
@@ -134,6 +139,7 @@ class CountData:
         return (
             len(self.rows) == len(other.rows)
             and (self.plan, self.readout) == (other.plan, other.readout)
+            and [p.coupling for p in self.plan.parts] == [p.coupling for p in other.plan.parts]
             and np.array_equal(self.efficiency, other.efficiency)
             and np.array_equal(self.exposure, other.exposure)
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -20,7 +20,9 @@ from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.measurements import ComputationalBasis, Kind, Measurement, angles, given
 from qudit_tomo.measurements.equator import EquatorBasis, default_sparse_bases
 from qudit_tomo.measurements.labels import distinct_labels
-from qudit_tomo.measurements.pulses import Pulse, pulses_for
+from qudit_tomo.measurements.played import PlayedPulses, objection_to_pulses
+from qudit_tomo.measurements.povms import Povms
+from qudit_tomo.measurements.pulses import Pulse, checked_coupling, pulses_for
 from qudit_tomo.measurements.schemes import SCHEMES, adapted_bases, checked_size, scheme_bases
 from qudit_tomo.measurements.unbiased import unbiased_kets
 from qudit_tomo.states.parsing import pure_vector
@@ -250,6 +252,31 @@ class Plan:
         return cls.from_parts(part.size, [part], dims)
 
     @classmethod
+    def from_povms(
+        cls,
+        elements: Any,
+        *,
+        labels: Iterable[str] | None = None,
+        dims: Sequence[int] | None = None,
+    ) -> Plan:
+        """Make a plan of any positive matrices, such as displaced parities.
+
+        The elements of a setting may sum to less than the identity. Its rate is then fitted, and
+        settings of one element share one rate, unless the counts have `trials`.
+
+        Args:
+            elements: `elements[setting][outcome]` is the matrix E of the probability tr(E rho).
+            labels: Your own name for each setting. The default is M1, M2, ...
+            dims: The levels of each site, if the state has several.
+
+        Examples:
+            >>> Plan.from_povms([[np.diag([0.9, 0.2]), np.diag([0.1, 0.8])]])
+            Plan(dimension=2, bases=1, scheme='povms')
+        """
+        part = Povms.checked(elements, labels)
+        return cls.from_parts(part.size, [part], dims)
+
+    @classmethod
     def from_labels(cls, labels: Iterable[str], *, right_circular: str = "H+iV") -> Plan:
         """Make a plan of Pauli settings or polarisation projectors, from their letters.
 
@@ -288,7 +315,7 @@ class Plan:
 
     @cached_property
     def scheme(self) -> str:
-        """The name of its scheme, or "pauli", "products", "projectors" or "matrices".
+        """The name of its scheme, or "pauli", "products", "projectors", "povms" or "matrices".
 
         Those of pooled counts are joined by "+". A bitwise tree is a "tree".
         """
@@ -367,6 +394,8 @@ class Plan:
         It is unitary, or has one column for a single projector. Its rows are the state's levels,
         and then any further ones that the qubits have.
         """
+        if Kind.POVMS in self.kinds:
+            raise ValueError("The outcomes of a POVM are matrices, and have no vectors to list.")
         whole = sum(part.settings for part in self.parts if part.is_complete)
         checks.check_dense("plan.matrices()", self.levels, whole)
         return [
@@ -385,13 +414,42 @@ class Plan:
 
         Args:
             coupling: The pairs of levels that can be driven: "ladder" (k and k + 1), "star"
-                (0 and k), a list of pairs, or None for all.
+                (0 and k), a list of pairs, or "all". None takes the plan's own, or else all.
 
         Examples:
             >>> [pulse[1:3] for pulse in Plan(4).pulses("ladder")[1]]
             [(0, 1), (2, 3), (1, 2), (2, 3)]
         """
         return pulses_for(self.parts, self.register.carrier.dims, coupling)
+
+    def with_coupling(self, coupling: Any) -> Plan:
+        """Give the same plan, to be played as `pulses(coupling)`. A fit then finds their errors.
+
+        None gives a plan whose settings are taken to be exact.
+
+        Examples:
+            >>> Plan(3).with_coupling("ladder").coupling
+            'ladder'
+        """
+        coupling, dims = checked_coupling(coupling), self.register.carrier.dims
+        if all(part.coupling == coupling for part in self.parts):
+            return self
+        if coupling is not None and (objection := objection_to_pulses(self.parts, dims)):
+            raise refusal(f"{objection} Leave {option('coupling')} out.")
+        parts = [replace(part, coupling=coupling) for part in self.parts]
+        plan = self.from_parts(self.dimension, parts, self.dims, encoded=self.encoded)
+        # Finding the pulses now refuses a coupling that cannot play the settings.
+        _ = plan.played
+        return plan
+
+    @property
+    def coupling(self) -> Any:
+        """The coupling that it remembers, or None. Pooled plans give the first that they have."""
+        return next((part.coupling for part in self.parts if part.coupling is not None), None)
+
+    @cached_property
+    def played(self) -> PlayedPulses:
+        return PlayedPulses(self.parts, self.register.carrier.dims)
 
     def rows(self) -> Iterator[tuple[Measurement, slice]]:
         """Give each measurement with the rows that its settings take in a table of counts."""

@@ -14,6 +14,7 @@ from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.data.repeats import scatter_between, scatter_in, scatter_of_tallies
 from qudit_tomo.data.table_checks import IDEAL_RESPONSE, unbroadcast
 from qudit_tomo.measurements import Measurement
 from qudit_tomo.measurements.equator import MAX_SPARSE_BASES
@@ -36,7 +37,8 @@ def pool(runs: Sequence[CountData]) -> CountData:
     """Pool runs in linear time. Their plans may differ, but not in dimension.
 
     Runs of one plan and one detector are added up, and any others are kept side by side. Sparse
-    plans alone pool to a sparse plan, in which a basis that several have is one setting.
+    plans alone pool to a sparse plan, in which a basis that several have is one setting. What is
+    added up leaves its `scatter`, by which an estimate finds drift.
     """
     dims = _common_dims(runs)
     if len(runs) == 1:
@@ -98,6 +100,7 @@ def _added(first: CountData, second: CountData) -> CountData:
         rows=frozen(table / 2 if first.exact else table),
         leaked=frozen(first.leaked + second.leaked),
         background=np.broadcast_to(background, table.shape),
+        scatter=scatter_in(first) + scatter_in(second) + scatter_between(first, second),
     )
 
 
@@ -129,6 +132,7 @@ def _side_by_side(runs: Sequence[CountData], dims: tuple[int, ...]) -> CountData
         leaked=frozen(np.concatenate([run.leaked for run in runs])),
         readout=tuple(readout),
         exact=runs[0].exact,
+        scatter=np.vstack(list(map(scatter_in, runs))),
         **response,
     )
 
@@ -143,6 +147,7 @@ def _chained(runs: Sequence[CountData]) -> CountData:
         rows=tuple(tally for run in runs for tally in run.tallies),
         leaked=frozen(np.concatenate([run.leaked for run in runs])),
         readout=tuple(readout for run in runs for readout in run.readout),
+        scatter=np.vstack(list(map(scatter_in, runs))),
     )
 
 
@@ -156,14 +161,17 @@ def _check_calibrated_alike(runs: Sequence[CountData]) -> None:
 
 def _merged(first: CountData, second: CountData) -> CountData:
     _check_calibrated_alike([first, second])
-    settings: dict[bytes, tuple[Measurement, Counter[int], Readout]] = {}
+    settings: dict[bytes, tuple[Measurement, Counter[int], Readout, Array]] = {}
     for run in (first, second):
-        for part, tally, readout in zip(run.plan.parts, run.tallies, run.readout, strict=True):
-            _, earlier, before = settings.get(part.digest, (part, Counter(), readout))
+        each = zip(run.plan.parts, run.tallies, run.readout, scatter_in(run), strict=True)
+        for part, tally, readout, scatter in each:
+            _, earlier, before, known = settings.get(part.digest, (part, Counter(), readout, 0))
+            if before.agrees_with(readout):
+                scatter = scatter + scatter_of_tallies([earlier, tally])
             total = earlier + Counter(tally)
             blend = readout.blended(before, earlier.total() / total.total())
-            settings[part.digest] = part, total, blend
-    parts, tallies, readouts = zip(*settings.values(), strict=True)
+            settings[part.digest] = part, total, blend, known + scatter
+    parts, tallies, readouts, scatters = zip(*settings.values(), strict=True)
     checks.whole_number("The number of pooled sparse bases", len(parts), 3, MAX_SPARSE_BASES)
     return CountData.copy_of(
         first,
@@ -171,6 +179,7 @@ def _merged(first: CountData, second: CountData) -> CountData:
         rows=tuple(dict(sorted(tally.items())) for tally in tallies),
         leaked=frozen(np.zeros(len(parts), np.int64)),
         readout=readouts,
+        scatter=np.array(scatters),
     )
 
 

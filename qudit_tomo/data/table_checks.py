@@ -55,7 +55,7 @@ def checked_counts(plan: Plan, table: Any, leaked: ArrayLike | None) -> tuple[An
         if outside.shape != (len(rows),) or (outside < 0).any():
             raise ValueError(f"leaked must be {len(rows)} counts, one per setting: {leaked!r}.")
         if outside[~complete].any():
-            raise ValueError("A single projector has no leaked shots; leave leaked out.")
+            raise ValueError("A single projector has no leaked shots; give its trials instead.")
     totals = rows.sum(axis=1) + outside
     if (empty := complete & (totals == 0)).any():
         raise ValueError(

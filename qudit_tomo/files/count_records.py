@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec import Struct
 
 from qudit_tomo.core import checks
@@ -17,6 +18,7 @@ from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.data.repeats import scatter_in
 from qudit_tomo.measurements import TreeLayout, measurement_from_json
 from qudit_tomo.measurements.equator import sparse_bases
 from qudit_tomo.measurements.readout import Confusion, Readout, distinct_readouts
@@ -58,6 +60,7 @@ class _Counts(Struct, omit_defaults=True):
     sources: list[str] = []
     repeated: bool = False
     provenance: Provenance | None = None
+    scatter: list[tuple[float, float]] = []
 
 
 def plan_to_json(plan: Plan) -> Record:
@@ -106,6 +109,7 @@ def counts_to_json(counts: Counts) -> Record:
         sorted(counts.sources),
         counts.repeated,
         counts.provenance,
+        scatter.tolist() if (scatter := scatter_in(counts)).any() else [],
     )
     return dict(plain(stored))
 
@@ -130,4 +134,5 @@ def counts_from_json(record: Record) -> Counts:
         provenance=stored.provenance,
         pooled_sources=frozenset(stored.sources) or None,
         repeated=stored.repeated,
+        scatter=np.reshape(stored.scatter, (len(counts.rows), 2)) if stored.scatter else None,
     )

@@ -5,6 +5,7 @@ from msgspec import Struct, convert
 from qudit_tomo.core.advice import Remedy
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.records import Record, plain
+from qudit_tomo.data.drift import discounted
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.count_records import counts_from_json, counts_to_json
 from qudit_tomo.inference.fitted import FittedState
@@ -34,19 +35,23 @@ class _Result(Struct):
     counts: Record
     warnings: list[_Warning | str]
     provenance: Provenance | None = None
+    # How many times fewer the shots counted in the fit, after drift.
+    discount: float = 1.0
 
 
 def result_to_json(result: Result) -> Record:
     counts = counts_to_json(result.counts.copy_of(result.counts, provenance=None))
     warnings: list[_Warning | str] = [_Warning(w.code, str(w), w.remedies) for w in result.warnings]
-    return result.fit.to_json() | dict(plain(_Result(counts, warnings, result.provenance)))
+    stored = _Result(counts, warnings, result.provenance, result.fit.counts.discount)
+    return result.fit.to_json() | dict(plain(stored))
 
 
 def result_from_json(record: Record, fitted: type[FittedState]) -> Result:
     stored = convert(record, _Result)
     counts = counts_from_json(stored.counts)
     counts = counts.copy_of(counts, provenance=stored.provenance)
-    return Result(counts, fitted.from_json(record, counts), tuple(map(_warning, stored.warnings)))
+    fit = fitted.from_json(record, discounted(counts, stored.discount))
+    return Result(counts, fit, tuple(map(_warning, stored.warnings)))
 
 
 def _warning(stored: _Warning | str) -> Diagnostic:

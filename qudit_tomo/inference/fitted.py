@@ -83,6 +83,11 @@ class FittedState(ABC):
     def white_noise_stderr(self) -> float: ...
 
     @property
+    def pulse_errors(self) -> dict[tuple[int, ...], Estimate]:
+        """The over-rotation of each transition, if those were fitted."""
+        return {}
+
+    @property
     def yields_to_direct(self) -> bool:
         """Whether a narrower direct estimate replaces its own. An old file keeps its figures."""
         return True

@@ -9,8 +9,10 @@ from qudit_tomo.measurements.fourier import FourierBasis
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Kind, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import PauliBases
+from qudit_tomo.measurements.povms import Povms, Trials
 from qudit_tomo.measurements.products import SiteBases
 from qudit_tomo.measurements.projectors import Projectors
+from qudit_tomo.measurements.pulses import checked_coupling
 from qudit_tomo.measurements.tree import TreeBasis, TreeLayout
 
 __all__ = [
@@ -39,6 +41,7 @@ _CLASSES: dict[str, type[Measurement]] = {
     Kind.PRODUCTS: SiteBases,
     Kind.MATRICES: MatrixBasis,
     Kind.PROJECTORS: Projectors,
+    Kind.POVMS: Povms,
 }
 
 
@@ -46,8 +49,8 @@ def measurement_from_json(record: Mapping[str, Any]) -> Measurement:
     """Read what `Measurement.to_json` gave."""
     if record["scheme"] not in _CLASSES:
         raise ValueError(f"the scheme {record['scheme']!r} is unknown")
-    part = _CLASSES[record["scheme"]].from_json(record)
+    part = (Trials if "trials" in record else _CLASSES[record["scheme"]]).from_json(record)
     names = tuple(map(str, record.get("names", ())))
     if len(names) not in (0, part.settings):
         raise ValueError(f"there are {len(names)} labels for {part.settings} settings")
-    return replace(part, names=names)
+    return replace(part, names=names, coupling=checked_coupling(record.get("coupling")))

@@ -29,6 +29,11 @@ class Kind(StrEnum):
     PRODUCTS = "products"
     MATRICES = "matrices"
     PROJECTORS = "projectors"
+    POVMS = "povms"
+
+
+# The transitions that pulses may drive: a name, or pairs of levels.
+Coupling = str | tuple[tuple[int, int], ...]
 
 
 class Rotation(NamedTuple):
@@ -52,19 +57,39 @@ class Measurement(ABC):
     Attributes:
         size: The number of levels that the vectors v_sk have.
         names: The user's own label for each setting, if any. They are no part of the identity.
+        coupling: If it was played as pulses, the transitions that they could drive. Nor is this.
     """
 
-    # Whether each setting is a whole orthonormal basis, so that its probabilities sum to 1.
-    is_complete: ClassVar[bool] = True
     # Whether each setting turns every site by itself; see `site_unitaries`.
     is_product: ClassVar[bool] = False
 
     size: int
     names: tuple[str, ...] = field(default=(), kw_only=True)
+    coupling: Coupling | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
     def kind(self) -> Kind: ...
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the probabilities of each setting sum to 1."""
+        return True
+
+    @property
+    def is_basis(self) -> bool:
+        """Whether each setting is a whole orthonormal basis."""
+        return self.is_complete
+
+    @property
+    def shares_rate(self) -> bool:
+        """Whether each setting has one count, so that only all together show their rate."""
+        return self.outcomes == 1
+
+    @property
+    def asked(self) -> Measurement:
+        """The measurement as it was planned, before known trials gave it an outcome for no."""
+        return self
 
     @property
     def scheme(self) -> str:
@@ -79,6 +104,26 @@ class Measurement(ABC):
     def outcomes(self) -> int:
         """The number of outcomes of each setting."""
         return self.size
+
+    @property
+    def ranks(self) -> Array | None:
+        """How many amplitudes `forward` gives for each outcome, unless that is always one."""
+        return None
+
+    @property
+    def pieces(self) -> int:
+        """How many amplitudes `forward` gives for each setting."""
+        return self.outcomes if self.ranks is None else int(self.ranks.sum())
+
+    def merged(self, values: Array) -> Array:
+        """Add up the probabilities of each outcome's pieces, along the last axis."""
+        if (ranks := self.ranks) is None:
+            return values
+        return np.add.reduceat(values, np.cumsum(ranks) - ranks, axis=-1)
+
+    def repeated(self, values: Array) -> Array:
+        """Give each piece the value of its outcome, which is the adjoint of `merged`."""
+        return values if self.ranks is None else values.repeat(self.ranks, axis=-1)
 
     @property
     def bases(self) -> int:
@@ -107,6 +152,10 @@ class Measurement(ABC):
         """Give a default label for each setting, if it is the plan's `number`-th of its sort."""
         return [f"B{number}"]
 
+    def setting_keys(self) -> list[bytes]:
+        """Give bytes for each setting, which its repeats share, also in other measurements."""
+        return [self.digest + b"%d" % setting for setting in range(self.settings)]
+
     def site_unitaries(self, setting: int) -> list[Array | None]:
         """Give a product's unitary on each site of `dims`, or None where one is read as it is."""
         raise NotImplementedError(f"A {self.kind} measurement is no product over sites.")
@@ -122,12 +171,13 @@ class Measurement(ABC):
     @classmethod
     @abstractmethod
     def from_json(cls, record: Mapping[str, Any]) -> Self:
-        """Read what `to_json` gave, but for `names`. A damaged record raises ValueError."""
+        """Read what `to_json` gave, less `names` and `coupling`. Damage raises ValueError."""
 
     def to_json(self) -> dict[str, Any]:
         """Give the measurement as plain values, with complex numbers as [re, im]."""
         record = {"size": self.size, "scheme": self.kind.value}
         record |= {name: _plain(value) for name, value in self.parameters().items()}
+        record |= {} if self.coupling is None else {"coupling": self.coupling}
         return record | ({"names": list(self.names)} if self.names else {})
 
     @cached_property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -86,6 +87,11 @@ class ProductBases(Measurement):
             csr_array((np.ones(len(parents)), (parents, np.arange(len(parents)))))
             for parents, _, _ in self._trie
         ]
+
+    def setting_keys(self) -> list[bytes]:
+        marks = [[zlib.crc32((bras + 0j).tobytes()) for bras in own] for own in self.alphabets]
+        each = [np.array(own, np.uint32)[k] for own, k in zip(marks, self.choices.T, strict=True)]
+        return [row.tobytes() for row in np.column_stack(each)]
 
     def site_unitaries(self, setting: int) -> list[Array | None]:
         pairs = zip(self.alphabets, self.choices[setting], strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,13 +23,15 @@ class Projectors(Measurement):
         vectors: Unit kets as rows, shape (settings, size).
     """
 
-    is_complete: ClassVar[bool] = False
-
     vectors: Array
 
     @property
     def kind(self) -> Kind:
         return Kind.PROJECTORS
+
+    @property
+    def is_complete(self) -> bool:
+        return False
 
     @property
     def settings(self) -> int:
@@ -58,6 +60,9 @@ class Projectors(Measurement):
 
     def labels(self, number: int) -> list[str]:
         return [f"P{setting + 1}" for setting in range(self.settings)]
+
+    def setting_keys(self) -> list[bytes]:
+        return [vector.tobytes() for vector in self.vectors + 0]
 
     def parameters(self) -> dict[str, Array | tuple[Array, ...]]:
         return {"vectors": self.vectors}

@@ -13,9 +13,9 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.measurements.givens import NEGLIGIBLE, GivensRotation, Graph, reached, rotations_for
-from qudit_tomo.measurements.measurement import Kind, Measurement
+from qudit_tomo.measurements.measurement import Coupling, Kind, Measurement
 
-COUPLINGS = ("ladder", "star")
+COUPLINGS = ("ladder", "star", "all")
 # The most levels of a site whose matrix is factored, which takes O(d^3) operations.
 MAX_LEVELS = 256
 # How far the overlap of a vector with a product may be from 1: vectors typed to four digits pass.
@@ -44,14 +44,15 @@ def pulses_for(
         parts: A plan's measurements.
         dims: The levels of each site, ordered as the factors of `numpy.kron`.
         coupling: The pairs of levels that can be driven on each site: "ladder" (k and k + 1),
-            "star" (0 and k), a list of pairs, or None for all.
+            "star" (0 and k), a list of pairs, or "all". None takes each part's own, or else all.
     """
     sites = [sites_of(part, dims) for part in parts]
-    largest = max(map(max, sites))
-    pairs = _pairs(coupling, largest)
+    given = checked_coupling(coupling)
+    couplings = [part.coupling if given is None else given for part in parts]
+    pairs = {own: _pairs(own, max(map(max, sites))) for own in couplings}
     return [
-        list(_pulses(part, setting, shape, pairs))
-        for part, shape in zip(parts, sites, strict=True)
+        list(_pulses(part.asked, setting, shape, pairs[own]))
+        for part, shape, own in zip(parts, sites, couplings, strict=True)
         for setting in range(part.settings)
     ]
 
@@ -80,6 +81,8 @@ def _pulses(
 
 def site_vectors(part: Measurement, setting: int, dims: tuple[int, ...]) -> list[Array]:
     """Give what a setting measures on each site: a unitary's columns, or a projector's one."""
+    if part.kind == Kind.POVMS:
+        raise ValueError("The elements of a POVM do not say which pulses or vectors measure it.")
     if part.is_product and part.dims == dims:
         unitaries = zip(part.site_unitaries(setting), dims, strict=True)
         return [
@@ -128,28 +131,34 @@ def _as_pulses(site: int, steps: Iterable[GivensRotation]) -> Iterator[Pulse]:
             yield Pulse(site, first, second, theta, 0.0 - cmath.phase(1j * v / a))
 
 
-def _pairs(coupling: Any, levels: int) -> set[tuple[int, int]] | None:
-    """List the pairs of levels that a coupling allows, each with the lower level first."""
-    if coupling is None:
-        return None
-    if isinstance(coupling, str):
-        is_ladder = checks.one_of("coupling", coupling, COUPLINGS) == "ladder"
-        return {(level - 1 if is_ladder else 0, level) for level in range(1, levels)}
+def checked_coupling(coupling: Any) -> Coupling | None:
+    """Give a name as it is, and pairs of levels in rising order."""
+    if coupling is None or isinstance(coupling, str):
+        return coupling if coupling is None else checks.one_of("coupling", coupling, COUPLINGS)
     try:
         pairs = [(first, second) for first, second in coupling]
     except (TypeError, ValueError):
         raise TypeError(
-            'coupling must be "ladder", "star" or pairs of levels such as [(0, 1), (1, 2)]; got '
-            f"{repr(coupling)[:80]}."
+            'coupling must be "ladder", "star", "all" or pairs of levels such as [(0, 1), (1, 2)]; '
+            f"got {repr(coupling)[:80]}."
         ) from None
-    for pair in pairs:
-        first, second = (checks.whole_number("A coupled level", level, 0) for level in pair)
-        if first == second or max(pair) >= levels:
+    levels = [[checks.whole_number("A coupled level", k, 0) for k in pair] for pair in pairs]
+    return tuple(sorted({(min(pair), max(pair)) for pair in levels}))
+
+
+def _pairs(coupling: Coupling | None, levels: int) -> set[tuple[int, int]] | None:
+    """List the pairs of levels that a coupling allows, each with the lower level first."""
+    if coupling is None or coupling == "all":
+        return None
+    if isinstance(coupling, str):
+        return {(level - 1 if coupling == "ladder" else 0, level) for level in range(1, levels)}
+    for first, second in coupling:
+        if first == second or second >= levels:
             raise ValueError(
                 f"The coupling {first}-{second} must join two different levels from 0 to "
                 f"{levels - 1}."
             )
-    return {(int(min(pair)), int(max(pair))) for pair in pairs}
+    return set(coupling)
 
 
 def _graph(pairs: set[tuple[int, int]] | None, size: int) -> Graph:

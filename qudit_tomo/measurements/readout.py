@@ -119,6 +119,20 @@ class Readout(tuple[Confusion, ...]):
         other = replace(wire, entries=tuple(map(tuple, (wire.matrix + change).tolist())))
         return Readout(other if own == wire else own for own in self)
 
+    def agrees_with(self, other: Readout) -> bool:
+        """Tell whether both may be calibrations of the same detectors, within their shot noise."""
+        if self == other or len(self) != len(other):
+            return self == other
+        misfit = dof = 0.0
+        for own, second in zip(self, other, strict=True):
+            if not (own.shots and second.shots) or own.matrix.shape != second.matrix.shape:
+                return False
+            mean = (own.matrix + second.matrix) / 2
+            variance = mean * (1 / own.column_shots + 1 / second.column_shots)
+            misfit += ((own.matrix - second.matrix)[mean > 0] ** 2 / variance[mean > 0]).sum()
+            dof += (mean > 0).sum() - len(mean)
+        return bool(misfit <= dof + 3 * (2 * dof) ** 0.5)
+
     def blended(self, other: Readout, share: float) -> Readout:
         """Give the mean detector of shots of which `share` were read by `other`."""
         if self == other:
@@ -169,7 +183,7 @@ def readout_per_setting(
     pairs = {(id(row), id(part)): (row, part) for row, part in zip(rows, each, strict=True)}
     for row, part in pairs.values():
         if row:
-            _check_suits(row, part, outcomes, dims[::-1])
+            _check_suits(row, part, min(outcomes, part.outcomes), dims[::-1])
     return rows
 
 
@@ -184,7 +198,8 @@ def _check_suits(
 ) -> None:
     if not part.is_complete:
         raise ValueError(
-            "Single projectors have no confusion matrix; use efficiency= and background=."
+            "Single projectors have no confusion matrix; use efficiency= and background=, or give "
+            "their trials."
         )
     if readout.levels < outcomes:
         raise ValueError(

@@ -8,7 +8,7 @@ from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.core.encoding import EncodedRegister
 from qudit_tomo.core.register import Register
 from qudit_tomo.data.count_data import CountData
-from qudit_tomo.measurements import Kind, Measurement
+from qudit_tomo.measurements import Kind, Measurement, Projectors
 from qudit_tomo.measurements.pulses import PRODUCT_DEFECT, site_vectors
 from qudit_tomo.plots.pair import Coincidences
 
@@ -30,7 +30,7 @@ def coincidences(counts: CountData, settings: Any) -> list[Coincidences]:
         )
     places: dict[str, tuple[Measurement, slice]] = {}
     for part, rows in plan.rows():
-        if not part.is_complete:
+        if isinstance(part := part.asked, Projectors):
             number = sum(not other.is_complete for other, _ in places.values())
             places[f"{PROJECTORS}#{number + 1}" if number else PROJECTORS] = part, rows
         elif _reads_each_site(part, read):

@@ -53,5 +53,5 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None) -> Result:
                 f"likelihood estimate. To use it, measure with {option('method', 'analytic')}.",
             )
         )
-    fit, doubts = estimator_for(counts.plan, method, rank).fit(counts, rank)
+    fit, doubts = estimator_for(counts.plan, method, rank).fit(counts.weighed, rank)
     return Result(counts, fit, (*found, *doubts))

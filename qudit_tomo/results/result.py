@@ -12,7 +12,7 @@ import numpy as np
 from qudit_tomo.backends.conversions import as_state, operator_on, qiskit_state
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, frozen, resized
-from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.counts.counts import Counts
@@ -21,6 +21,7 @@ from qudit_tomo.estimators.dense.levels import leakage_by_site
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.results import quantities, text
+from qudit_tomo.results.conjugate import conjugate_diagnostics
 from qudit_tomo.states.known import KnownState
 
 if TYPE_CHECKING:
@@ -139,6 +140,14 @@ class Result:
         """For each qudit, the weight in which it is outside its levels. Several may be at once."""
         return leakage_by_site(self.fit)
 
+    @property
+    def pulse_errors(self) -> dict[tuple[int, ...], Estimate]:
+        """The relative over-rotation of each transition, if the counts have a `coupling`.
+
+        A key is two levels, such as (0, 1), with the site in front if there are several.
+        """
+        return dict(self.fit.pulse_errors)
+
     def amplitudes(self) -> np.recarray:
         """Give `state` with its errors, as a record for each level.
 
@@ -182,7 +191,9 @@ class Result:
             >>> round(found.value, 2), round(found.lower, 2)
             (0.9, 0.9)
         """
-        return quantities.fidelity(self.fit, self._target(target))
+        wanted = self._target(target)
+        warn(*conjugate_diagnostics(self.fit, wanted))
+        return quantities.fidelity(self.fit, wanted)
 
     def expectation(self, operator: Any) -> Estimate:
         """Give tr(operator rho), such as an energy. Pauli strings need no d x d matrix.

@@ -79,6 +79,9 @@ def summary(
     if counts.plan.encoded:
         shares = ", ".join(f"{share:.4f}" for share in leakage_by_site(fit))
         figures.insert(-1, ("leakage by site", shares))
+    for (*site, first, second), error in fit.pulse_errors.items():
+        name = f"over-rotation {first}-{second}" + (f", site {site[0]}" if site else "")
+        figures.append((name, with_error(*error, "+")))
     if counts.provenance is not None and counts.provenance.acceptance < 1:
         figures.append(("acceptance", f"{counts.provenance.acceptance:.4f}"))
     return Summary(headline(counts, fit), rows, left_out, figures, warnings)

@@ -108,10 +108,10 @@ def check_synthesis(part: Measurement, dimension: int, shape: Sequence[int]) -> 
             f"Dimension {dimension} is too large for the measured register, which has {levels} "
             f"levels; use a dimension of at most {levels}, or more qubits."
         )
-    if not part.is_complete:
+    if not part.is_basis:
         raise ValueError(
-            "Single projectors have no circuits, since a circuit reads a whole basis; use "
-            "Plan.from_matrices, or Pauli labels."
+            "Single projectors have no circuits, nor have POVMs, since a circuit reads a whole "
+            "basis; use Plan.from_matrices, or Pauli labels."
         )
     if part.is_product or part.kind == Kind.DYNAMIC:
         _check_sites(part, shape)

@@ -31,7 +31,7 @@ BASES_FOR_NOISE = 5
 def check_occupied(counts: CountData) -> None:
     """Refuse counts whose first basis saw nothing within the levels of the state."""
     plan = counts.plan
-    if plan.parts[0].is_complete and not plan.register.pick(counts.table[0], plan.dimension).any():
+    if plan.parts[0].is_basis and not plan.register.pick(counts.table[0], plan.dimension).any():
         raise ValueError(
             f"No shot landed in the first {plan.dimension} levels; raise the dimension to cover "
             "the levels that the state uses."

@@ -29,6 +29,7 @@ from qudit_tomo.estimators.dense.models.operators import (
     observable_of,
 )
 from qudit_tomo.estimators.dense.models.state import NoisyState
+from qudit_tomo.estimators.dense.pulse_errors import pulse_errors
 from qudit_tomo.estimators.dense.uncertainty.floor import has_floor
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
 from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
@@ -122,6 +123,11 @@ class DenseFit(FittedState):
     def white_noise_stderr(self) -> float:
         purity = Estimate(self.purity, self.purity_stderr)
         return white_weight_stderr(self.uncertainty, len(self.levels), purity)
+
+    @cached_property
+    def pulse_errors(self) -> dict[tuple[int, ...], Estimate]:
+        is_fitted = len(self.model.pulse_errors) > 0
+        return pulse_errors(self.counts.plan, self.uncertainty) if is_fitted else {}
 
     @property
     def has_floor(self) -> bool:

@@ -4,6 +4,7 @@ The fit and its uncertainty are kept as numbers. Only a covariance that is too l
 solved for again, at the stored fit.
 """
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import msgspec
@@ -71,6 +72,8 @@ class _Model(Struct, omit_defaults=True):
     noise: list[_Dephasing | _Strays | _Jumps] | None = None
     # Version 1 has this strength in place of `noise`.
     dephasing: float | None = None
+    # The errors of the pulses, and the two widths of their prior.
+    pulses: tuple[list[float], tuple[float, ...]] | None = None
 
 
 class _Probe(Struct):
@@ -188,7 +191,9 @@ def _noise_error(fit: _Fit, model: NoisyState) -> NoiseError:
 
 
 def _stored_model(model: NoisyState) -> _Model:
-    return _Model(pairs(model.factor), model.white, list(map(_stored_term, model.noise)))
+    noise = list(map(_stored_term, model.noise))
+    pulses = (model.pulse_errors.tolist(), model.pulse_widths) if len(model.pulse_errors) else None
+    return _Model(pairs(model.factor), model.white, noise, pulses=pulses)
 
 
 def _stored_term(term: NoiseTerm) -> _Dephasing | _Strays | _Jumps:
@@ -206,7 +211,10 @@ def _model(stored: _Model) -> NoisyState:
     noise = list(map(_term, stored.noise or ()))
     if stored.dephasing is not None:
         noise.append(Dephasing(np.array([stored.dephasing])))
-    return NoisyState(complex_array(stored.factor), stored.white, tuple(noise))
+    model = NoisyState(complex_array(stored.factor), stored.white, tuple(noise))
+    if stored.pulses is None:
+        return model
+    return replace(model, pulse_errors=np.array(stored.pulses[0]), pulse_widths=stored.pulses[1])
 
 
 def _term(stored: _Term) -> NoiseTerm:

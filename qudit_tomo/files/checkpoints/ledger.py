@@ -2,13 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import Register
 from qudit_tomo.counts.rounds import Measured
 from qudit_tomo.data.calibration import calibration_keys, given_readout, measured_readout
 from qudit_tomo.data.provenance import Provenance
+from qudit_tomo.data.repeats import scatter_of_tallies
 from qudit_tomo.data.tallies import Tally
 from qudit_tomo.files.checkpoints import events
 from qudit_tomo.files.checkpoints.events import JobSubmitting, RoundPart
@@ -29,6 +32,7 @@ class Ledger:
         pending: The jobs that have neither given a result nor been dropped, by tag.
         wanted: The shots that are planned, by key.
         served: The shots that have come, by key, whether post-selection kept them or not.
+        by_job: The part of `tallies` that each job gave, by key and then by tag.
     """
 
     spec: RunSpec
@@ -41,6 +45,7 @@ class Ledger:
     served: Counter[str] = field(default_factory=Counter)
     tallies: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
     rejected: dict[str, Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
+    by_job: dict[str, dict[str, Counter[int]]] = field(default_factory=lambda: defaultdict(dict))
     finished: str | None = None
 
     def apply(self, event: events.Event) -> None:
@@ -67,6 +72,8 @@ class Ledger:
                 if pairs:
                     store[key].update(dict(pairs))
                     self.served[key] += sum(shots for _, shots in pairs)
+        for (key, _), pairs in zip(job.pieces, result.tallies, strict=True):
+            self.by_job[key].setdefault(job.tag, Counter()).update(dict(pairs))
         self.finished = result.time
 
     @property
@@ -133,7 +140,11 @@ class Ledger:
                 for tally, key in zip(tallies, part.keys, strict=True):
                     tally.update(self.tallies.get(key, {}))
             if all(tallies):
-                found.append(self._measured(parts[0], list(map(dict, tallies))))
+                keys = zip(*(part.keys for part in parts), strict=True)
+                jobs = ([t for key in own for t in self.by_job[key].values()] for own in keys)
+                scatter = np.array(list(map(scatter_of_tallies, jobs)))
+                whole = self._measured(parts[0], list(map(dict, tallies)))
+                found.append(replace(whole, scatter=scatter))
         return found
 
     def _measured(self, part: RoundPart, tallies: list[Tally]) -> Measured:

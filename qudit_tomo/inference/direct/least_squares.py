@@ -6,7 +6,7 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, resized
 from qudit_tomo.data.count_data import CountData
-from qudit_tomo.inference.direct.frequencies import Frequencies
+from qudit_tomo.inference.direct.frequencies import Frequencies, measured_bras
 from qudit_tomo.inference.direct.weights import MAX_WORK, Undetermined, projector_weights
 from qudit_tomo.inference.values import Estimate
 
@@ -34,33 +34,25 @@ def estimate(
             "that are read one by one give Pauli strings, and the fidelity to a few terms."
         )
     frequencies, operator = Frequencies(counts), matrix()
-    bras, levels = _bras(frequencies), counts.plan.levels
+    bras, owners = measured_bras(plan, frequencies.is_usable)
+    levels = plan.levels
 
     def weights_for(wanted: Array) -> Array:
         square = resized(resized(wanted[:levels, :levels], levels).T, levels).T
         # A frequency's variance falls as the counts that are to be expected for it.
         precision = frequencies.rates * frequencies.gains
-        return projector_weights(bras, square, precision.ravel(), work).reshape(precision.shape)
+        weights = projector_weights(bras, owners, square, precision.ravel(), work)
+        return weights.reshape(precision.shape)
 
     # A constant needs no counts, and a large one would hide a part that they do not determine.
     offset = float(np.trace(operator).real) / len(operator) if within else 0.0
     weights = weights_for(operator - offset * np.eye(len(operator)))
     if not (within and (counts.leaked.any() or len(operator) < counts.plan.levels)):
-        value, stderr = frequencies.estimate(weights)
-        return Estimate(value + offset, stderr)
+        found = frequencies.estimate(weights)
+        return found.scaled(found.value + offset)
     inside = weights_for(np.eye(len(operator)))
     trace = frequencies.estimate(inside).value
     if trace <= 0:
         raise Undetermined("No shot is within the operator's levels; give one on more levels.")
     value = frequencies.estimate(weights).value / trace
-    return Estimate(value + offset, frequencies.estimate(weights - value * inside).stderr / trace)
-
-
-def _bras(frequencies: Frequencies) -> Array:
-    """Give the measured vectors as rows, in the order of the table. Those of no use are zero."""
-    plan = frequencies.counts.plan
-    bras = np.zeros((*frequencies.gains.shape, plan.levels), complex)
-    for part, rows in plan.rows():
-        bras[rows, : part.outcomes, : part.size] = np.moveaxis(plan.bras_of(part), 0, -1)
-    bras[~frequencies.is_usable] = 0
-    return bras.reshape(-1, plan.levels)
+    return frequencies.estimate(weights - value * inside).scaled(value + offset, 1 / trace)

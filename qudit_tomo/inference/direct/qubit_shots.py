@@ -22,6 +22,9 @@ def reads_qubits(counts: CountData) -> bool:
     plan, dims = counts.plan, (2,) * counts.plan.qubits
     if counts.response or counts.leaked.any() or plan.dimension != 2**plan.qubits:
         return False
+    if plan.coupling is not None:
+        # Only `Frequencies` allows for the errors of pulses.
+        return False
     readouts, _ = distinct_readouts(counts.readout)
     return all(
         not row or row.levels == 2 ** len(row) == plan.dimension for row in readouts

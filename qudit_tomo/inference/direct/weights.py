@@ -73,22 +73,26 @@ def _least_noise(rows: Array, goal: Array, shots: Array) -> Array | None:
 
 
 def projector_weights(
-    bras: Array, operator: Array, precision: Array, work: int = MAX_WORK
+    bras: Array, owners: Array, operator: Array, precision: Array, work: int = MAX_WORK
 ) -> Array:
-    """Find the w of least sum w^2 / precision that makes `operator` of these rows of bras."""
+    """Find the w of least sum w^2 / precision that makes `operator` of these rows of bras.
+
+    Row r has the weight w[owners[r]].
+    """
     from scipy.sparse.linalg import LinearOperator, lsqr
 
     roots, kets, levels = np.sqrt(precision / precision.max()), bras.conj(), len(operator)
 
     def summed(scaled: Array) -> Array:
-        return np.asarray((kets.T * (roots * scaled)) @ bras).view(float).ravel()
+        return np.asarray((kets.T * (roots * scaled)[owners]) @ bras).view(float).ravel()
 
     def measured(flat: Array) -> Array:
         matrix = np.ascontiguousarray(flat).view(complex).reshape(levels, levels)
-        return np.asarray(roots * np.einsum("mi,mi->m", bras @ matrix, kets).real)
+        each = np.einsum("mi,mi->m", bras @ matrix, kets).real
+        return np.asarray(roots * np.bincount(owners, each, len(roots)))
 
     goal = np.ascontiguousarray(operator, complex).view(float).ravel()
-    linear = LinearOperator((len(goal), len(bras)), summed, measured, dtype=float)
+    linear = LinearOperator((len(goal), len(roots)), summed, measured, dtype=float)
     steps = min(MAX_STEPS, max(1, work // (2 * bras.size * levels)))
     scaled, stop, _, remainder, *_ = lsqr(linear, goal, atol=STALLED, btol=0, iter_lim=steps)
     # A large remainder that no projector overlaps would stay, however many steps followed.

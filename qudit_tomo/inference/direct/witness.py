@@ -18,6 +18,7 @@ from qudit_tomo.data.count_data import CountData
 from qudit_tomo.inference.direct.frequencies import Frequencies
 from qudit_tomo.inference.direct.weights import TOLERANCE, Undetermined
 from qudit_tomo.inference.values import Estimate
+from qudit_tomo.measurements import Kind
 
 MAX_WITNESS_LEVELS = 1024
 # Levels times cells of the table: some seconds.
@@ -29,10 +30,10 @@ CHOOSING_SHARE = 0.1
 
 
 def has_witness(counts: CountData) -> bool:
-    """Tell whether the counts are within the limits of size."""
+    """Tell whether the counts are within the limits of size, and each outcome has a vector."""
     plan = counts.plan
     work = plan.levels * len(plan.labels) * plan.outcomes
-    return plan.levels <= MAX_WITNESS_LEVELS and work <= MAX_WORK
+    return plan.levels <= MAX_WITNESS_LEVELS and work <= MAX_WORK and Kind.POVMS not in plan.kinds
 
 
 def witness_floor(counts: CountData, target: Array) -> float:
@@ -54,8 +55,8 @@ def witness_fidelity(counts: CountData, target: Array) -> Estimate:
     remainder = np.linalg.norm(moved - [[high], [low]] * vectors) * len(target) ** 0.5
     if counts.leaked.any() or remainder >= TOLERANCE * (high - low):
         raise Undetermined("The outcomes that the target favours do not determine its fidelity.")
-    value, stderr = frequencies.estimate(chosen)
-    return Estimate(float((value - low) / (high - low)), float(stderr / (high - low)))
+    found = frequencies.estimate(chosen)
+    return found.scaled(float((found.value - low) / (high - low)), float(1 / (high - low)))
 
 
 def _favoured(counts: CountData, target: Array) -> Array:

@@ -8,8 +8,9 @@ Arrays over outcomes are flat, in the order of the table.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -18,7 +19,9 @@ import numpy as np
 from qudit_tomo.core.arrays import Array, abs2, in_precision, resized
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.rates import Detectors
+from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.measurements import Kind, LocalBasis, Measurement, TreeBasis
+from qudit_tomo.measurements.played import TurnedPart
 from qudit_tomo.measurements.readout import Confusion, Readout
 
 # Below this many entries, one product with the stacked bases beats a call per tree height.
@@ -35,8 +38,10 @@ class _Block:
 
     A misread bit in a dynamic circuit also picks the later gates. So its ideal outcomes are those
     of every depth at which the circuit could stop, and `chosen` says which depth a record implies.
+    The ideal outcomes of a POVM are the pieces of its elements, which `part` adds up.
     """
 
+    part: Measurement
     basis: Measurement
     ideal: slice
     read: slice
@@ -59,18 +64,20 @@ class Apparatus:
     def __init__(self, counts: CountData, spanned: int) -> None:
         self.levels, self.sites = spanned, counts.plan.register
         self.blocks: list[_Block] = []
+        self._plan, self._turned = counts.plan, dict[int, TurnedPart]()
         ideal = read = 0
         for part, rows in counts.plan.rows():
             basis, readouts, chosen = part, counts.readout[rows], None
             if part.kind is Kind.DYNAMIC and readouts[0]:
                 basis, chosen = _by_depth(cast(TreeBasis, part))
                 readouts *= basis.settings
-            spans = slice(ideal, ideal + basis.settings * part.outcomes)
+            spans = slice(ideal, ideal + basis.settings * part.pieces)
             spans_read = slice(read, read + part.settings * part.outcomes)
-            self.blocks.append(_Block(basis, spans, spans_read, readouts, chosen))
+            self.blocks.append(_Block(part, basis, spans, spans_read, readouts, chosen))
             ideal, read = spans.stop, spans_read.stop
         self.ideal_outcomes, self.outcomes = ideal, read
         self.wires = list(dict.fromkeys(wire for row in counts.readout for wire in row))
+        self._is_direct = not self.wires and ideal == read
         self._small = ideal * spanned <= SMALL_MATRIX
         self.well_conditioned = any(
             b.basis.is_product and b.basis.kind is not Kind.COMPUTATIONAL for b in self.blocks
@@ -90,7 +97,31 @@ class Apparatus:
     def frequencies(self) -> Array:
         """A rough probability of each ideal outcome, from its own count. Readout errors stay in."""
         signal = (self.seen - self.detectors.background).clip(0)
-        return self.detect_adjoint(signal / np.where(self.shots > 0, self.shots, np.inf))
+        shares = signal / np.where(self.shots > 0, self.shots, np.inf)
+        if self.ideal_outcomes > self.outcomes and not self.wires:
+            shares /= self.detect(np.ones(self.ideal_outcomes))
+        return self.detect_adjoint(shares)
+
+    def with_pulse_errors(self, errors: Array) -> Apparatus:
+        """Give the apparatus whose pulses have these errors."""
+        played = copy.copy(self)
+        for cached in ("matrix", "squared_matrix"):
+            vars(played).pop(cached, None)
+        played._turned = {k: part.at(errors) for k, part in self._plan.played.parts.items()}
+        played.blocks = list(self.blocks)
+        for place, turned in played._turned.items():
+            played.blocks[place] = replace(self.blocks[place], basis=turned.measurement)
+        return played
+
+    def pulse_slopes(self, rho: Ensemble) -> Array:
+        """Differentiate the ideal probabilities by the pulses' errors, shape (errors, ideal)."""
+        slopes = np.zeros((self._plan.played.size, self.ideal_outcomes))
+        coherent = np.sqrt(rho.weights.clip(0))[:, None] * rho.vectors
+        rows = np.vstack([coherent, np.diag(np.sqrt(rho.incoherent.clip(0)))])
+        for place, turned in self._turned.items():
+            own = turned.slopes(self.sites.place(rows, turned.bases.size))
+            slopes[:, self.blocks[place].ideal] = own.reshape(len(own), -1)
+        return slopes
 
     def respond(self, ideal: Array) -> Response:
         return Response(self, ideal)
@@ -125,7 +156,7 @@ class Apparatus:
         batch = outcomes.shape[:-1]
         total = np.zeros((*batch, self.levels), np.result_type(outcomes.dtype, float))
         for block in self.blocks:
-            rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.outcomes)
+            rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.pieces)
             total += self.sites.pick(block.basis.adjoint(rows, squared), self.levels)
         return total
 
@@ -134,17 +165,18 @@ class Apparatus:
 
         A `shift` is a wire, and a change that is added to its confusion matrix.
         """
-        if not self.wires:
+        if self._is_direct:
             return ideal
         pieces = []
         for block in self.blocks:
             readouts = [row.shifted(*shift) for row in block.readouts] if shift else block.readouts
-            read = _confused(ideal[..., block.ideal], block.basis.outcomes, readouts)
+            own = ideal[..., block.ideal].reshape(*ideal.shape[:-1], -1, block.part.pieces)
+            read = _confused(block.part.merged(own), readouts).reshape(*ideal.shape[:-1], -1)
             pieces.append(read if block.chosen is None else read[..., block.chosen])
         return np.concatenate(pieces, axis=-1)
 
     def detect_adjoint(self, read: Array) -> Array:
-        if not self.wires:
+        if self._is_direct:
             return read
         pieces = []
         for block in self.blocks:
@@ -153,7 +185,9 @@ class Apparatus:
                 width = block.ideal.stop - block.ideal.start
                 rows = np.zeros((*read.shape[:-1], width), read.dtype)
                 rows[..., block.chosen] = read[..., block.read]
-            pieces.append(_confused(rows, block.basis.outcomes, block.readouts, adjoint=True))
+            rows = rows.reshape(*read.shape[:-1], -1, block.part.outcomes)
+            rows = block.part.repeated(_confused(rows, block.readouts, adjoint=True))
+            pieces.append(rows.reshape(*read.shape[:-1], -1))
         return np.concatenate(pieces, axis=-1)
 
 
@@ -192,19 +226,17 @@ class Response:
                 yield self._counting.jvp(change) * size
 
 
-def _confused(
-    values: Array, size: int, readouts: Sequence[Readout], adjoint: bool = False
-) -> Array:
-    """Pass each setting's `size` outcomes through its readout."""
-    rows = values.reshape(*values.shape[:-1], -1, size)
+def _confused(rows: Array, readouts: Sequence[Readout], adjoint: bool = False) -> Array:
+    """Pass each setting through its readout, for the shape (..., settings, outcomes)."""
+    size = rows.shape[-1]
 
     def through(readout: Readout, part: Array) -> Array:
         return readout.apply(resized(part, max(readout.levels, size)), adjoint)[..., :size]
 
     if all(readout == readouts[0] for readout in readouts):
-        return through(readouts[0], rows).reshape(values.shape)
+        return through(readouts[0], rows)
     each = [through(readout, rows[..., k, :]) for k, readout in enumerate(readouts)]
-    return np.concatenate(each, axis=-1)
+    return np.stack(each, axis=-2)
 
 
 def _by_depth(tree: TreeBasis) -> tuple[LocalBasis, Array]:

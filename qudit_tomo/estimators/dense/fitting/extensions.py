@@ -26,6 +26,13 @@ MAX_JUMP_AMPLITUDES = 6_000_000
 CONCENTRATED = 8
 
 
+def with_pulse_errors(point: Linearisation) -> Linearisation:
+    """Free the errors of the pulses, if the plan has any, and start them from zero."""
+    if not (size := point.likelihood.counts.plan.played.size):
+        return point
+    return point.likelihood.at(replace(point.state, pulse_errors=np.zeros(size)))
+
+
 def with_dephasing(point: Linearisation) -> Linearisation:
     return point.likelihood.at(replace(point.state, noise=(Dephasing(np.zeros(1)),)))
 
@@ -38,7 +45,8 @@ def mostly_dephased(point: Linearisation) -> Linearisation:
     state = point.state
     moduli = np.sqrt(abs2(state.factor).sum(axis=0) + state.white / state.levels)
     factor = moduli * np.exp(1j * np.angle(state.factor))
-    return point.likelihood.at(NoisyState(factor, 0.0, (Dephasing(np.array([STRONG_DEPHASING])),)))
+    noise = (Dephasing(np.array([STRONG_DEPHASING])),)
+    return point.likelihood.at(replace(state, factor=factor, white=0.0, noise=noise))
 
 
 def with_site_noise(point: Linearisation) -> Linearisation:
@@ -56,7 +64,8 @@ def with_site_noise(point: Linearisation) -> Linearisation:
     strays = StrayPopulations.of((populations + floor) * moved)
     noise = (Dephasing(np.zeros(1)), strays, *_jumps(point, WEAK_JUMPS))
     white = state.white * (1 - moved.mean())
-    return point.likelihood.at(NoisyState(state.factor * np.sqrt(1 - moved), white, noise))
+    factor = state.factor * np.sqrt(1 - moved)
+    return point.likelihood.at(replace(state, factor=factor, white=white, noise=noise))
 
 
 def hints_at_site_noise(point: Linearisation) -> bool:
@@ -95,7 +104,7 @@ def as_mixture(point: Linearisation, rank: int) -> Linearisation:
     # An empty component would have no slope, so each starts with at least one count.
     weights = (values[rest:] - even).clip(1 / point.apparatus.totals.sum(), None)
     factor = np.ascontiguousarray(np.sqrt(weights)[:, None] * vectors.T[rest:])
-    return point.likelihood.at(NoisyState(factor, even * len(values)))
+    return point.likelihood.at(replace(point.state, factor=factor, white=even * len(values), noise=()))
 
 
 def with_higher_rank(point: Linearisation, rng: np.random.Generator) -> Linearisation:

@@ -37,7 +37,9 @@ class FisherInformation:
         self.point = point = point.with_jumps_held() if known_noise else point
         self.weights = 1 / (point.expected + THIN_COUNTS)
         local = point.apparatus.well_conditioned
-        self.dense = newton_work(point) <= (DENSE_WORK_LOCAL if local else DENSE_WORK)
+        # The draws of an iteration leave the prior out, and pulse errors may rest on it.
+        affordable = newton_work(point) <= (DENSE_WORK_LOCAL if local else DENSE_WORK)
+        self.dense = affordable or len(point.state.pulse_errors) > 0
         self.prior = PRIOR + point.state.prior.precision
         self._held = point.state.strength_places if known_noise else np.zeros(0, int)
         self.converged = True

@@ -8,9 +8,11 @@ import numpy as np
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.dense.fitting import starts
+from qudit_tomo.estimators.dense.fitting.extensions import with_pulse_errors
 from qudit_tomo.estimators.dense.fitting.goodness import REJECTED
 from qudit_tomo.estimators.dense.fitting.likelihood import Likelihood
 from qudit_tomo.estimators.dense.fitting.optimiser import maximise
+from qudit_tomo.estimators.dense.fitting.pulse_prior import with_fitted_prior
 from qudit_tomo.estimators.dense.fitting.rates import equalised
 from qudit_tomo.estimators.dense.fitting.selection import ModelFit, has_spare_dof, select_model
 from qudit_tomo.estimators.tree.analytic import AnalyticFit, fit_analytic
@@ -65,9 +67,11 @@ def fit_likelihood(counts: CountData, rank: int | None) -> LikelihoodFit:
     rng = np.random.default_rng(0)
     analytic = fit_analytic(equalised(counts)) if has_tree(counts.plan) else None
     search = None if analytic is None else starts.searched(analytic)
-    pure = ModelFit.of(map(maximise, starts.first_starts(likelihood, analytic, search, rng)))
+    first = starts.first_starts(likelihood, analytic, search, rng)
+    pure = ModelFit.of(map(maximise, map(with_pulse_errors, first)))
     pure = _restarted(pure, analytic is not None, rng)
-    return LikelihoodFit(counts, *select_model(pure, rank, rng), analytic, search)
+    models = with_fitted_prior(select_model(pure, rank, rng))
+    return LikelihoodFit(counts, *models, analytic, search)
 
 
 def _restarted(fit: ModelFit, from_tree: bool, rng: np.random.Generator) -> ModelFit:
@@ -81,6 +85,6 @@ def _restarted(fit: ModelFit, from_tree: bool, rng: np.random.Generator) -> Mode
         repeats = sum(point.cost < 1.001 * fit.cost + 0.5 for point, _ in fit.optima)
         if repeats >= CONFIRMATIONS or (from_tree and fit.goodness.p_value >= REJECTED):
             break
-        more = [maximise(starts.random_start(likelihood, rng)) for _ in range(CONFIRMATIONS)]
-        fit = ModelFit.of(fit.optima + more)
+        more = [starts.random_start(likelihood, rng) for _ in range(CONFIRMATIONS)]
+        fit = ModelFit.of([*fit.optima, *map(maximise, map(with_pulse_errors, more))])
     return ModelFit.of([*fit.optima, maximise(starts.conjugate_start(fit.point))])

@@ -11,6 +11,7 @@ and `vjp` by its transpose, both without forming it. Arrays over outcomes are fl
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -38,7 +39,12 @@ class Likelihood:
         self.flat = self.apparatus.forward(np.full(levels, 1 / levels), squared=True)
 
     def at(self, state: NoisyState) -> Linearisation:
-        return Linearisation(self, state)
+        if not len(state.pulse_errors):
+            return Linearisation(self, state)
+        played, levels = copy.copy(self), self.apparatus.levels
+        played.apparatus = self.apparatus.with_pulse_errors(state.pulse_errors)
+        played.flat = played.apparatus.forward(np.full(levels, 1 / levels), squared=True)
+        return Linearisation(played, state)
 
     def probabilities(self, rho: Ensemble, intensities: Array | None) -> Array:
         """Compute <u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho, if it has any."""
@@ -91,6 +97,11 @@ class Linearisation:
         ideal = self.likelihood.probabilities(self.state.ensemble, self.intensities)
         return self.apparatus.respond(ideal)
 
+    @cached_property
+    def by_pulses(self) -> Array:
+        """The derivatives of `ideal` by the pulses' errors, shape (errors, ideal outcomes)."""
+        return self.apparatus.pulse_slopes(self.state.ensemble)
+
     @property
     def ideal(self) -> Array:
         """The probabilities before the detector."""
@@ -117,14 +128,14 @@ class Linearisation:
     @property
     def cost(self) -> float:
         """What a fit minimises: the deviance, less twice the logarithm of the noise's prior."""
-        return self.deviance + 2 * self.state.prior.cost if self.state.noise else self.deviance
+        return self.deviance + 2 * self.state.prior.cost if self.state.has_prior else self.deviance
 
     def gradient(self) -> Array:
         """Give of half the cost: J^T (1 - n / mu), plus that of the prior."""
         slopes = self.expected - self.likelihood.seen
         slopes /= self.variance
         gradient = self.vjp(slopes)
-        return gradient + self.state.prior.gradient if self.state.noise else gradient
+        return gradient + self.state.prior.gradient if self.state.has_prior else gradient
 
     def vjp(self, slopes: Array, on_amplitudes: Array | None = None) -> Array:
         """Compute J^T `slopes`, plus the pull of a gradient by the factor's own amplitudes."""
@@ -135,7 +146,10 @@ class Linearisation:
         vectors = 2 * rho.weights[:, None] * self.apparatus.adjoint(pulled)
         diagonal = None if rho.diagonal is None else self.apparatus.adjoint(ideal, squared=True)
         weights, white = inner(self.intensities, ideal), inner(self.likelihood.flat, ideal)
-        return self.state.vjp(Ensemble(vectors, weights, diagonal, white))
+        gradient = self.state.vjp(Ensemble(vectors, weights, diagonal, white))
+        if len(self.state.pulse_errors):
+            gradient[self.state.pulse_places] = self.by_pulses @ ideal
+        return gradient
 
     def jvp(self, step: Array) -> tuple[Array, Array]:
         """Compute J `step`, and the change of the factor's amplitudes."""
@@ -145,6 +159,8 @@ class Linearisation:
         products += self.amplitudes.imag * moved.imag
         ideal = _weighted(2 * self.state.ensemble.weights, products)
         ideal += self.likelihood.probabilities(change, self.intensities)
+        if len(self.state.pulse_errors):
+            ideal += step[self.state.pulse_places] @ self.by_pulses
         return self.response.jvp(ideal), moved[: self.state.rank]
 
     def jacobian(self, exact: bool = True) -> Array:
@@ -163,7 +179,10 @@ class Linearisation:
             diagonal = None if rho.diagonal is None else apparatus.squared_matrix.T[some]
             each = Ensemble(vectors, self.intensities.T[some], diagonal, self.likelihood.flat[some])
             pieces.append(self.state.vjp(each))
-        return self.response.jvp(np.concatenate(pieces).T)
+        ideal = np.concatenate(pieces).T
+        if len(self.state.pulse_errors):
+            ideal[self.state.pulse_places] = self.by_pulses
+        return self.response.jvp(ideal)
 
     def faint_information(self) -> Array:
         """Give half the information that J misses on each amplitude because it is faint.
@@ -208,4 +227,7 @@ class Linearisation:
             change = state.jvp(np.eye(1, state.size, place)[0])
             slopes = self.response.jvp(self.likelihood.probabilities(change, self.intensities))
             information[place] = inner(slopes, slopes / (self.expected + 1))
+        if len(state.pulse_errors):
+            slopes = self.response.jvp(self.by_pulses)
+            information[state.pulse_places] += slopes**2 @ (1 / (self.expected + 1))
         return np.asarray(1 / np.sqrt(information + 1))

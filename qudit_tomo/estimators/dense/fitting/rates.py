@@ -74,13 +74,14 @@ class Detectors:
             self.shots = np.concatenate([totals[r].repeat(p.outcomes) for p, r in rows])
             return
         self.sizes = np.concatenate(
-            [[p.outcomes] * p.settings if p.is_complete else [p.settings] for p, _ in rows]
+            [[p.settings] if p.shares_rate else [p.outcomes] * p.settings for p, _ in rows]
         )
         self._starts = np.cumsum(self.sizes) - self.sizes
         self.background = flat(counts.background)
         self.totals = self.summed(self.seen - self.background).clip(1, None)
         gains = flat(counts.efficiency) * flat(counts.exposure)
-        mixed = np.concatenate([np.full(p.settings * p.outcomes, 1 / p.size) for p, _ in rows])
+        each = (p.merged(p.forward(np.full(p.size, 1 / p.size), squared=True)) for p, _ in rows)
+        mixed = np.concatenate(list(each), axis=None)
         self.shots = gains * self.spread(self.totals / self.summed(gains * mixed))
         self.mixed_sum = float(mixed.sum())
 

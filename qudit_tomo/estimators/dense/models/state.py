@@ -4,13 +4,14 @@
 
 The vectors f are the rows of `factor`, shape (rank, d). The trace is left free, so that it absorbs
 shots that leaked. The real parameters are the factor's real and imaginary parts, then `white`,
-then those of each term in turn.
+then any `pulse_errors`, then those of each term in turn. The pulses' errors are no part of rho,
+but stand among its parameters so that every covariance allows for them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,7 @@ from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.noise import NoiseTerm, Prior
 from qudit_tomo.estimators.dense.models.observable import Observable
+from qudit_tomo.measurements.played import FIRST_WIDTHS, prior_widths
 
 # A step of the parameters this much shorter than their error is linear.
 LINEAR_STEP = 1e-5
@@ -32,6 +34,9 @@ class NoisyState:
     factor: Array
     white: float = 0.0
     noise: tuple[NoiseTerm, ...] = ()
+    pulse_errors: Array = field(default_factory=lambda: np.zeros(0))
+    # Of their prior: for the error that all transitions share, and for each one's own.
+    pulse_widths: tuple[float, ...] = FIRST_WIDTHS
 
     @classmethod
     def pure(cls, vector: Array, white: float = 0.0) -> NoisyState:
@@ -73,23 +78,30 @@ class NoisyState:
         return replace(self, noise=tuple(term for term in self.noise if not term.has_rows))
 
     def parameters(self) -> Array:
-        return self._flat(self.factor, self.white, [term.parameters for term in self.noise])
+        own = [self.pulse_errors, *(term.parameters for term in self.noise)]
+        return self._flat(self.factor, self.white, own)
 
     def with_parameters(self, values: Array) -> NoisyState:
         factor, white, own = self._split(values.copy())
         noise = tuple(replace(t, parameters=p) for t, p in zip(self.noise, own, strict=True))
-        return NoisyState(factor, float(white), noise)
+        errors = values[self.pulse_places].copy()
+        return NoisyState(factor, float(white), noise, errors, self.pulse_widths)
 
     @cached_property
     def strength_places(self) -> Array:
         """Where `strengths` stand among the parameters."""
-        sizes = [2 * self.factor.size, 1, *(len(term.parameters) for term in self.noise)]
-        return np.cumsum(sizes[:-1])
+        own = (len(term.parameters) for term in self.noise)
+        return np.cumsum([2 * self.factor.size, 1 + len(self.pulse_errors), *own][:-1])
+
+    @property
+    def pulse_places(self) -> slice:
+        """Where `pulse_errors` stand among the parameters."""
+        return slice(2 * self.factor.size + 1, 2 * self.factor.size + 1 + len(self.pulse_errors))
 
     @property
     def size(self) -> int:
         """How many parameters there are."""
-        return 2 * self.factor.size + 1 + sum(len(term.parameters) for term in self.noise)
+        return int(self.pulse_places.stop) + sum(len(term.parameters) for term in self.noise)
 
     def bounds(self) -> tuple[Array, Array]:
         """Give the least and the greatest value of each parameter."""
@@ -98,10 +110,17 @@ class NoisyState:
         high[self.strength_places[[False, *(term.replaces for term in self.noise)]]] = 1
         return low, high
 
+    @property
+    def has_prior(self) -> bool:
+        return bool(self.noise) or len(self.pulse_errors) > 0
+
     @cached_property
     def prior(self) -> Prior:
         """The prior of all the parameters. It is flat in the factor and in white noise."""
-        priors, flat = [term.prior() for term in self.noise], np.zeros(2 * self.factor.size + 1)
+        errors, flat = self.pulse_errors, np.zeros(2 * self.factor.size + 1)
+        precision = prior_widths(len(errors), self.pulse_widths) ** -2
+        priors = [Prior(float(precision @ errors**2) / 2, precision * errors, precision)]
+        priors += [term.prior() for term in self.noise]
         gradient = np.concatenate([flat, *(prior.gradient for prior in priors)])
         precision = np.concatenate([flat, *(prior.precision for prior in priors)])
         return Prior(sum(prior.cost for prior in priors), gradient, precision)
@@ -140,7 +159,8 @@ class NoisyState:
             by_terms.append(term.parameter_vjp(self.factor, share))
             if term.replaces:
                 by_terms[-1][..., 0] -= gradient.weights[..., : self.rank].sum(axis=-1)
-        return self._flat(by_factor, gradient.white, by_terms)
+        by_pulses = np.zeros((*by_factor.shape[:-2], len(self.pulse_errors)))
+        return self._flat(by_factor, gradient.white, [by_pulses, *by_terms])
 
     def expectation_gradient(self, observable: Observable) -> Array:
         """Give the gradient of tr(O rho) / tr(rho) by each parameter."""

@@ -7,7 +7,7 @@ gives the lower limit
     g(lambda) = min_rho [tr(O rho) + lambda (D(rho) - D_best - 3.84)],
 
 which is tightest where the bracket's constraint is just met. rho is A^T conj(A) at a fixed trace,
-for A of shape (rank, d). Positivity biases the best full-rank fit towards mixed states, so the
+for A of shape (rank, d). Any pulse errors are free too, and their prior counts with D. Positivity biases the best full-rank fit towards mixed states, so the
 matching upper limit would miss pure ones, and is not offered.
 """
 
@@ -54,7 +54,7 @@ def fidelity_floor(
     """
     with one_thread(), computing():
         problem = _Problem(Likelihood(counts, state.levels), state.ensemble.trace, observable)
-        best = problem.minimum(_full_rank(state), np.inf)
+        best = problem.minimum(_full_rank(state), state.pulse_errors, np.inf)
         shots = float(problem.likelihood.apparatus.totals.sum())
         # Counts that no density matrix explains are worth less than their shots.
         misfit = best.point.deviance / counts.plan.independent_outcomes
@@ -62,8 +62,9 @@ def fidelity_floor(
         multiplier = (shots * margin) ** -0.5
         found: list[tuple[float, _Lagrangian]] = []
         for _ in range(MAX_MULTIPLIERS):
-            lowest = problem.minimum(_stirred((found[-1][1] if found else best).factor), multiplier)
-            used = (lowest.point.deviance - best.point.deviance) / margin
+            last = found[-1][1] if found else best
+            lowest = problem.minimum(_stirred(last.factor), last.pulse_errors, multiplier)
+            used = (lowest.point.cost - best.point.cost) / margin
             found.append((lowest.value + multiplier * margin * (used - 1), lowest))
             if 0.6 < used < 1.6 or multiplier * margin * abs(used - 1) < 1e-3 * (1 - lowest.value):
                 break
@@ -78,11 +79,12 @@ class _Problem:
     def __init__(self, likelihood: Likelihood, trace: float, observable: Observable) -> None:
         self.likelihood, self.trace, self.observable = likelihood, trace, observable
 
-    def minimum(self, factor: Array, multiplier: float) -> _Lagrangian:
+    def minimum(self, factor: Array, pulse_errors: Array, multiplier: float) -> _Lagrangian:
         def evaluate(values: Array) -> _Lagrangian:
-            return _Lagrangian(self, values.view(complex).reshape(factor.shape), multiplier)
+            own, errors = np.split(values, [2 * factor.size])
+            return _Lagrangian(self, own.view(complex).reshape(factor.shape), errors, multiplier)
 
-        values = factor.view(float).ravel()
+        values = np.append(factor.view(float), pulse_errors)
         lowest, shots = evaluate(values), self.likelihood.apparatus.totals.sum()
         costs, tolerance = [lowest.cost], 0.01 * max(1, shots / MAX_WEIGHED_SHOTS)
         steps = descend(evaluate, values, lowest, 0.5 / shots, memory=10)
@@ -97,23 +99,25 @@ class _Problem:
 class _Lagrangian:
     """D + tr(O rho) / lambda, at the rho that `factor` gives once it is scaled to the trace."""
 
-    def __init__(self, problem: _Problem, factor: Array, multiplier: float) -> None:
-        self.multiplier, self.trace = multiplier, problem.trace
+    def __init__(self, problem: _Problem, factor: Array, errors: Array, multiplier: float) -> None:
+        self.multiplier, self.trace, self.pulse_errors = multiplier, problem.trace, errors
         self.scale = (problem.trace / squared_norm(factor)) ** 0.5
         self.factor = factor * self.scale
-        self.point = problem.likelihood.at(NoisyState(self.factor))
+        self.point = problem.likelihood.at(NoisyState(self.factor, pulse_errors=errors))
         self._moved = problem.observable.apply(self.factor)
         self.value = float(np.vdot(self.factor, self._moved).real) / problem.trace
 
     @cached_property
     def cost(self) -> float:
-        return self.point.deviance + self.value / self.multiplier
+        return self.point.cost + self.value / self.multiplier
 
     def gradient(self) -> Array:
-        gradient = self.point.gradient()[:-1]
+        size = 2 * self.factor.size
+        gradient, _, by_pulses = np.split(self.point.gradient(), [size, size + 1])
         gradient += self._moved.view(float).ravel() / (self.trace * self.multiplier)
         along = self.factor.view(float).ravel()
-        return np.asarray(self.scale * (gradient - along * (along @ gradient) / self.trace))
+        by_factor = self.scale * (gradient - along * (along @ gradient) / self.trace)
+        return np.append(by_factor, by_pulses)
 
 
 def _full_rank(state: NoisyState) -> Array:

@@ -1,0 +1,48 @@
+"""Let the counts say how wide the prior of the pulses' errors is (empirical Bayes).
+
+A prior that is wide enough for a poor lab would cost a good one half its precision. Near a fit
+with the prior precision L0, the errors x have the covariance C, so the counts alone give them the
+information A = C^-1 - L0 and the score b = C^-1 x. Another precision L then has the evidence
+
+    log p = (b (A + L)^-1 b - log det(A + L) + log det L) / 2.
+
+Each width becomes its root mean square under that evidence, and the models are fitted again.
+"""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from qudit_tomo.estimators.dense.fitting.optimiser import maximise
+from qudit_tomo.estimators.dense.fitting.selection import ChosenModel, ModelFit
+from qudit_tomo.measurements.played import prior_widths
+
+# The widths that are tried, for the shared error and for each transition's own.
+WIDTHS = np.array(list(itertools.product(np.geomspace(0.003, 0.06, 7), repeat=2)))
+# How many different states are kept, of which all but the best may be rivals.
+KEPT_OPTIMA = 4
+
+
+def with_fitted_prior(models: ChosenModel) -> ChosenModel:
+    """Fit the models again, under the widths that the chosen one finds."""
+    state = models.chosen.state
+    if not (size := len(state.pulse_errors)):
+        return models
+    root = models.chosen.fisher.parameter_cov_root[:, state.pulse_places]
+    posterior = np.linalg.inv(root.T @ root)
+    information = posterior - np.diag(prior_widths(size, state.pulse_widths) ** -2)
+    score, evidence = posterior @ state.pulse_errors, []
+    for pair in WIDTHS:
+        prior = np.diag(prior_widths(size, pair) ** -2)
+        gain = score @ np.linalg.solve(information + prior, score)
+        evidence.append(gain - np.linalg.slogdet([information + prior, prior])[1] @ [1, -1])
+    odds = np.exp((np.array(evidence) - max(evidence)) / 2)
+    widths = tuple(np.sqrt(odds @ WIDTHS**2 / odds.sum()).tolist())
+
+    def refitted(fit: ModelFit) -> ModelFit:
+        points = fit.distinct(KEPT_OPTIMA)
+        starts = (p.likelihood.at(replace(p.state, pulse_widths=widths)) for p in points)
+        return ModelFit.of(map(maximise, starts))
+
+    return ChosenModel(refitted(models.chosen), tuple(map(refitted, models.alternatives)))
