@@ -7,7 +7,7 @@ from argparse import Namespace
 from typing import Any
 
 from qudit_tomo.certification.certificate import Certificate
-from qudit_tomo.cli.inputs import given, read_plan, tell_notes
+from qudit_tomo.cli.inputs import given, read_coupling, read_plan, tell_notes
 from qudit_tomo.cli.repeats import check_poolable
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import Diagnostic
@@ -22,11 +22,24 @@ from qudit_tomo.files.tables.containers import is_workbook
 from qudit_tomo.measurements.given import RIGHT_CIRCULAR
 from qudit_tomo.results.result import Result
 
-TABLE_OPTIONS = ("outcomes", "sheet", "right_circular")
+TABLE_OPTIONS = ("outcomes", "sheet", "right_circular", "trials")
 
 
-def add_arguments(command: argparse.ArgumentParser) -> None:
+def add_arguments(command: argparse.ArgumentParser, coupling: str) -> None:
+    """Add the flags that describe counts. `coupling` says what that flag means to this command."""
     add = command.add_argument
+    add(
+        "--coupling",
+        nargs="+",
+        action="extend",
+        help=f"{coupling}: ladder, star, all, none, or pairs such as 0-1,1-2,1-3",
+    )
+    add(
+        "--trials",
+        type=int,
+        metavar="N",
+        help="how often each single projector was asked, if the table has no column of trials",
+    )
     add(
         "--plan",
         metavar="FILE",
@@ -88,13 +101,25 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
         found = [
             in_qiskit_order(c) if p in plan_of else c for p, c in zip(paths, found, strict=True)
         ]
-    if plans and not tables and not {counts.plan for counts in found} <= set(plans):
+    if (
+        plans
+        and not tables
+        and not {_as_planned(c.plan) for c in found} <= set(map(_as_planned, plans))
+    ):
         raise ValueError("The saved counts were measured with another plan; leave --plan out.")
+    if options.coupling:
+        coupling = read_coupling(options, None)
+        found = [c.copy_of(c, plan=c.plan.with_coupling(coupling)) for c in found]
     if options.readout:
         matrices = _confusions(options.readout, reading.get("outcomes", ()), found[0].plan)
         found = [counts.with_readout(matrices) for counts in found]
     check_poolable(dict(zip(paths, found, strict=True)))
     return Counts.copy_of(pool(found)), [warning for table in read for warning in table.warnings]
+
+
+def _as_planned(plan: Plan | None) -> Any:
+    """Identify a plan by what was asked, whether or not its counts had trials."""
+    return plan and (plan.dims, tuple(part.asked.digest for part in plan.parts))
 
 
 def _table_options(options: Namespace, has_tables: bool) -> dict[str, Any]:

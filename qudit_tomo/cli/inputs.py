@@ -20,6 +20,7 @@ from qudit_tomo.files.saved import is_saved, load
 from qudit_tomo.files.tables.containers import NPY_MAGIC, is_workbook
 from qudit_tomo.files.tables.plans import plan_from_file
 from qudit_tomo.files.tables.states import array_from_npy, state_from_table
+from qudit_tomo.measurements.pulses import COUPLINGS
 from qudit_tomo.results.result import Result
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -42,6 +43,21 @@ def read_plan(path: str) -> Plan:
     if not isinstance(found, Plan):
         raise ValueError(f"{path} holds a sweep, not one plan; give a file from qudit-tomo plan.")
     return found
+
+
+def read_coupling(options: Namespace, default: Any) -> Any:
+    """Read --coupling. 0-1,1-2 and 0,1 1,2 and [(0, 1), (1, 2)] are the same pairs."""
+    if not (text := " ".join(options.coupling or ())):
+        return default
+    if text in (*COUPLINGS, "none"):
+        return None if text == "none" else text
+    pair = r"[(\[]?(\d{1,9})(?: ?[-:] ?|, ?)(\d{1,9})[)\]]?"
+    if not re.fullmatch(rf"\[?{pair}([,; ]+{pair})*\]?", text):
+        raise ValueError(
+            "--coupling must be ladder, star or pairs of levels such as 0-1,1-2, or else all or "
+            f"none; got {text!r}."
+        )
+    return [(int(first), int(second)) for first, second in re.findall(pair, text)]
 
 
 def read_target(path: str) -> Any:

@@ -1,12 +1,11 @@
-"""Whether files may be pooled: no shot is in two of them, and runs of one plan agree.
+"""Whether files may be pooled, which they may if no shot is in two of them.
 
-Each file is compared with an index or a sum of the earlier ones, so the work is linear.
+Each file is compared with an index of the earlier ones, so the work is linear.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
@@ -14,11 +13,9 @@ from qudit_tomo.core.arrays import Array
 from qudit_tomo.counts.counts import Counts
 
 # Chances, for all the files together, of refusing sound ones: because some settings have equal
-# counts or runs disagree, and because whole tables are equal.
+# counts, and because whole tables are equal.
 FALSE_ALARM = 1e-6
 FALSE_COPY = 1e-2
-# The least variance at which a count is near enough to normal for a chi-squared test.
-MIN_VARIANCE = 2
 
 
 def check_poolable(files: Mapping[str, Counts]) -> None:
@@ -26,17 +23,16 @@ def check_poolable(files: Mapping[str, Counts]) -> None:
     sampled = {n: c for n, c in files.items() if not (c.is_listed or c.exact)}
     if len(sampled) > 1:
         _check_distinct(sampled)
-        _check_repeats_agree(sampled)
 
 
 def _draws(counts: Counts) -> Iterator[tuple[Array, int]]:
     """Group the counts that share one rate, a basis or all projectors, with their settings."""
     for part, rows in counts.plan.rows():
         block = counts.table[rows, : part.outcomes].astype(float)
-        if part.is_complete:
-            yield from ((row, 1) for row in block)
-        else:
+        if part.shares_rate:
             yield block.ravel(), part.settings
+        else:
+            yield from ((row, 1) for row in block)
 
 
 def _check_distinct(files: Mapping[str, Counts]) -> None:
@@ -58,34 +54,3 @@ def _check_distinct(files: Mapping[str, Counts]) -> None:
                     f"{other} and {name} hold the same counts in {settings:.0f} settings, which "
                     "would count twice; give each measurement once."
                 )
-
-
-def _check_repeats_agree(files: Mapping[str, Counts]) -> None:
-    """Refuse runs of one plan and one detector that differ by more than shot noise."""
-    from scipy.special import chdtrc
-
-    earlier: dict[Any, tuple[list[str], list[Array]]] = {}
-    for name, counts in files.items():
-        response = tuple((key, array.tobytes()) for key, array in counts.response.items())
-        draws = [draw for draw, _ in _draws(counts)]
-        names, sums = earlier.setdefault((counts.plan, counts.readout, response), ([], draws))
-        if names:
-            misfit, cells = np.sum(list(map(_misfit, sums, draws)), axis=0)
-            if cells and chdtrc(cells, misfit) < FALSE_ALARM / (len(files) - 1):
-                others = names[0] + (f" (with {len(names) - 1} more)" if len(names) > 1 else "")
-                raise ValueError(
-                    f"{others} and {name} differ by far more than shot noise, so they cannot be "
-                    "pooled. If they measured different plans, give --plan once for each; if the "
-                    "state drifted, estimate each alone."
-                )
-            sums[:] = map(np.add, sums, draws)
-        names.append(name)
-
-
-def _misfit(first: Array, second: Array) -> tuple[float, int]:
-    """Give Pearson's chi-squared for two draws having the same probabilities, and its cells."""
-    both = first + second
-    share = first.sum() / max(both.sum(), 1)
-    variance = both * share * (1 - share)
-    filled = variance > MIN_VARIANCE
-    return ((first - both * share)[filled] ** 2 / variance[filled]).sum(), filled.sum()

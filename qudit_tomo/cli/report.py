@@ -242,5 +242,9 @@ def _result_fields(result: Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in (*names, "method", "scheme", "rank")},
         # JSON has no NaN.
         "leakage_by_site": [None if math.isnan(x) else x for x in result.leakage_by_site],
+        "pulse_errors": [
+            {"site": sum(site), "levels": [first, second], **error._asdict()}
+            for (*site, first, second), error in result.pulse_errors.items()
+        ],
         "amplitudes": [dict(zip(FIELDS, row, strict=True)) for row in table.tolist()],
     }

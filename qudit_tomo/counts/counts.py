@@ -82,6 +82,8 @@ class Counts(CountData):
         plan = plan if coupling is None else check_plan(plan).with_coupling(coupling)
         response = {"efficiency": efficiency, "exposure": exposure, "background": background}
         if trials is not None:
+            if leaked is not None and np.any(leaked):
+                raise ValueError("The trials say how many shots had no outcome; leave leaked out.")
             plan, table, readout = with_trials(plan, table, trials, readout, response)
             response = {}
         rows, outside = table_checks.checked_counts(plan, table, leaked)

@@ -64,8 +64,8 @@ class Drift(NamedTuple):
         sentence = (
             f"Repeats of {names}{more} differ by more than shot noise ({chance}), so the state or "
             "the apparatus drifted. The figures are those of the mean state, and the shots count "
-            f"as {self.ratio:,.1f} times fewer, which widens the error bars. Estimate each run by "
-            "itself, or recalibrate and measure in less time."
+            f"as {self.ratio:,.1f} times fewer, which widens the error bars. Check that the runs "
+            "had the same plan and estimate each by itself, or measure in less time."
         )
         return [Diagnostic("drift", sentence)]
 
@@ -104,7 +104,9 @@ def _compare_projectors(
             one = before.plus(one, 1.0)
         own[key] = first, one
     if shared := [key for key in own if key in earlier]:
-        then, now = (Draw(*np.hstack([run[key][1] for key in shared])) for run in (earlier, own))
+        then, now = (
+            Draw(*np.hstack([np.array(run[k][1]) for k in shared])) for run in (earlier, own)
+        )
         into[[earlier[key][0] for key in shared]] += repeats.scatter_of_projectors(then, now)
         summed = np.column_stack(then.plus(now))[:, :, None]
         own |= {k: (earlier[k][0], Draw(*c)) for k, c in zip(shared, summed, strict=True)}

@@ -7,6 +7,7 @@ sign of i give the plain conjugate.
 
 from collections.abc import Iterator
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -77,4 +78,5 @@ def _alternating(dims: tuple[int, ...], transitions: list[tuple[int, int, int]])
     for site, first, second in transitions:
         graphs[site][first, second] = 1
     steps = (shortest_path(graph, directed=False, indices=0) for graph in graphs)
-    return reduce(np.kron, (1 - 2 * (np.nan_to_num(own, posinf=0) % 2) for own in steps))
+    signs: list[Any] = [1 - 2 * (np.nan_to_num(own, posinf=0) % 2) for own in steps]
+    return np.asarray(reduce(np.kron, signs))

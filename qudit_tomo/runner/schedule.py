@@ -14,7 +14,7 @@ from qudit_tomo.backends.interface import Compiled, Executor, JobLimits, Program
 from qudit_tomo.core.advice import option, quoted, refusal
 from qudit_tomo.counts.rounds import Round
 from qudit_tomo.data.calibration import calibration_keys
-from qudit_tomo.files.checkpoints.events import RoundPart, RoundPlanned, setting_key
+from qudit_tomo.files.checkpoints.events import RoundPart, RoundPlanned, setting_key, state_of_key
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.runner.budget import shared_out
 from qudit_tomo.runner.packing import Task, packed
@@ -144,7 +144,7 @@ class Scheduler:
                 f"limit of {MAX_PIECES:,} circuits; take fewer shots, or raise "
                 f"{option('job_shots')}."
             )
-        tasks = [Task(key, self.circuits[key], count) for key, count in shots.items()]
+        tasks = [Task(key, self.circuits[key], n, state_of_key(key)) for key, n in shots.items()]
         return packed(tasks, limits), limits.queued
 
     def _limits(self, keys: Sequence[str], seeded: bool = True) -> JobLimits:

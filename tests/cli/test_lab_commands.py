@@ -144,7 +144,7 @@ def test_photons_need_no_plan_and_r_may_be_flipped(command, rng):
     assert infidelity(state_in(flipped), state.conj()) < 1e-3
     means["HH"] *= 2
     write("two.csv", 0.5)
-    assert "far more than shot noise" in command("estimate one.csv two.csv", 2)
+    assert "Warning: Repeats of HH" in command("estimate one.csv two.csv")
 
 
 @pytest.mark.skipif("QUDIT_TOMO_DATA" not in os.environ, reason="needs the published photon counts")

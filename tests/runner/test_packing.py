@@ -8,7 +8,7 @@ from qudit_tomo.runner.packing import Task, packed
 
 
 def tasks_of(shots, conditions=0):
-    return [Task(str(k), Compiled(None, (), conditions), n) for k, n in enumerate(shots)]
+    return [Task(str(k), Compiled(None, (), conditions), n, "0") for k, n in enumerate(shots)]
 
 
 @given(
@@ -20,6 +20,7 @@ def tasks_of(shots, conditions=0):
         shots=st.integers(100, 6000),
         executions=st.integers(100, 50_000),
         conditions=st.integers(3, 100),
+        queued=st.booleans(),
     ),
 )
 def test_jobs_keep_within_limits_and_spend_no_more_than_was_asked(shots, limits):
@@ -40,3 +41,22 @@ def test_jobs_keep_within_limits_and_spend_no_more_than_was_asked(shots, limits)
 def test_unequal_shots_fit_one_job_by_repeating_a_circuit():
     (job,) = packed(tasks_of([8192] + [2731, 2731, 2730] * 2), JobLimits(equal_shots=True))
     assert [piece.shots for piece in job] == [2730] * 9
+
+
+def keys_of(shots, **limits):
+    jobs = packed(tasks_of(shots), JobLimits(**limits))
+    return ["".join(piece.key for piece in job) for job in jobs]
+
+
+def test_settings_that_need_several_jobs_take_turns():
+    assert keys_of([3000] * 3, shots=1000, circuits=3) == ["012", "210", "012"]
+    assert keys_of([3000] * 3, executions=3000, queued=True) == ["012", "210", "012"]
+    assert keys_of([3000] * 3, circuits=1, queued=True) == list("012210")
+    found = keys_of([4000, 2000, 2000], equal_shots=True, executions=4000, queued=True)
+    assert [sorted(job) for job in found] == [list("0012")] * 2
+
+
+def test_no_job_is_added_for_a_simulator_for_thin_settings_or_where_one_will_do():
+    assert keys_of([3000] * 3, circuits=1) == list("012")
+    assert keys_of([900] * 3, circuits=1, queued=True) == list("012")
+    assert keys_of([3000] * 3, queued=True) == ["012"]

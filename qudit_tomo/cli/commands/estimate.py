@@ -19,7 +19,10 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         help="counts or single shots (CSV, .xlsx, JSON, .npy or .npz), saved counts, a saved "
         "result or a checkpoint; several are pooled",
     )
-    count_files.add_arguments(command)
+    count_files.add_arguments(
+        command,
+        "fit the errors of pulses on these transitions (default: the plan's)",
+    )
     report.add_arguments(command)
     command.add_argument(
         "--direct",

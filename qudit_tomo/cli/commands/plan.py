@@ -1,8 +1,8 @@
 """`qudit-tomo plan`."""
 
 import argparse
-import re
 from argparse import Namespace
+from typing import Any
 
 from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.cli import arguments, count_files, inputs, output
@@ -12,7 +12,7 @@ from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import SCHEMES, Plan
 from qudit_tomo.files import lab_sheets, saved
 from qudit_tomo.files.tables.entries import listing
-from qudit_tomo.measurements.pulses import COUPLINGS
+from qudit_tomo.measurements.played import objection_to_pulses
 from qudit_tomo.runner.rounds import next_plan
 
 SUMMARY = "write a plan, with what a lab needs to measure it"
@@ -28,22 +28,17 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         help="such bases, for one qudit or a pair (--dimension 5x5): all, or --bases of them",
     )
     add("--out", metavar="FILE", required=True, help="the plan; its tables are written beside it")
-    add(
-        "--coupling",
-        nargs="+",
-        action="extend",
-        help="the transitions that pulses may drive: ladder, star, or pairs such as 0-1,1-2,1-3 "
-        "(default: any)",
-    )
     add("--guess", metavar="FILE", help=f"adapt the bases to this state: {arguments.STATE}")
     add("--counts", metavar="FILE", nargs="+", action="extend", help="or to the counts so far")
-    count_files.add_arguments(command)
+    count_files.add_arguments(command, "the transitions that pulses may drive")
 
 
 def execute(options: Namespace) -> None:
-    coupling = _coupling(" ".join(options.coupling)) if options.coupling else None
     made, path = _new_plan(options), disk.check_writable(options.out)
-    texts, left_out = lab_sheets.sheets(made, coupling)
+    coupling = inputs.read_coupling(options, made.coupling)
+    texts, left_out = lab_sheets.sheets(made := made.with_coupling(None), coupling)
+    if coupling is not None:
+        made = _remembering(made, coupling)
     files = {path.with_name(f"{path.stem}-{name}.csv"): text for name, text in texts.items()}
     summary = f"Wrote {made!r}, with the settings {listing(made.labels, SHOWN_LABELS)}:"
     output.write_new({path: saved.dumps(made)} | files, options, summary)
@@ -51,16 +46,12 @@ def execute(options: Namespace) -> None:
         output.note(f"The table of {name} is left out. {reason}")
 
 
-def _coupling(text: str) -> str | list[tuple[int, int]]:
-    """Read a coupling. 0-1,1-2 and 0,1 1,2 and [(0, 1), (1, 2)] are the same pairs."""
-    if text in COUPLINGS:
-        return text
-    pair = r"[(\[]?(\d{1,9})(?: ?[-:] ?|, ?)(\d{1,9})[)\]]?"
-    if not re.fullmatch(rf"\[?{pair}([,; ]+{pair})*\]?", text):
-        raise ValueError(
-            f"--coupling must be ladder, star or pairs of levels such as 0-1,1-2; got {text!r}."
-        )
-    return [(int(first), int(second)) for first, second in re.findall(pair, text)]
+def _remembering(plan: Plan, coupling: Any) -> Plan:
+    """Give the plan its coupling, unless the errors of its pulses cannot be fitted."""
+    if coupling is not None and (objection := objection_to_pulses(plan.parts, plan.dims)):
+        output.note(f"Note: the pulses will be taken to be perfect. {objection}")
+        return plan
+    return plan.with_coupling(coupling)
 
 
 def _new_plan(options: Namespace) -> Plan:
@@ -99,10 +90,12 @@ def _adapted_plan(options: Namespace, bases: int) -> Plan:
         return Plan.for_state(
             as_state(guess, Register((dimension,)), name="guess").vector(), bases=bases
         )
-    counts, diagnostics = count_files.read_counts(options)
-    warn(*diagnostics)
+    # The coupling is that of the pulses to come. Those that were played are in their own plan.
+    counts, diagnostics = count_files.read_counts(Namespace(**vars(options) | {"coupling": None}))
+    warn(*diagnostics, *counts.diagnostics)
     if options.dimension not in (None, counts.plan.dimension):
         raise ValueError(f"The counts have dimension {counts.plan.dimension}; drop --dimension.")
     if len(counts.plan.dims) > 1:
         output.note("Note: adapted bases are trees over all levels, and take gates between sites.")
-    return next_plan(counts, bases)
+    plan = next_plan(counts, bases)
+    return _remembering(plan, counts.plan.coupling) if len(plan.dims) == 1 else plan

@@ -3,7 +3,7 @@
 The thresholds are conventions for what an experimentalist would want to be told, unless stated.
 """
 
-from qudit_tomo.core.advice import option
+from qudit_tomo.core.advice import option, quoted
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.fit import LikelihoodFit
@@ -20,6 +20,7 @@ from qudit_tomo.inference.thresholds import (
     POOR_BASES,
     UNEXPLAINED,
 )
+from qudit_tomo.measurements.played import objection_to_pulses
 
 NOTABLE_LEAKAGE = 0.01
 NOTABLE_NOISE = 0.04
@@ -68,6 +69,20 @@ def _calibrate(counts: CountData) -> str:
     if counts.read_register is None:
         return "give any readout errors, efficiencies, exposures and background"
     return f"calibrate the readout ({option('mitigate', True)})"
+
+
+def _pulses(counts: CountData) -> str:
+    """Name pulse errors as a cause, where a lab may have played a qudit's settings as pulses."""
+    plan, is_qudit = counts.plan, max(counts.register.dims) > 2
+    if plan.coupling is not None:
+        return " The pulses may have other faults than over-rotation, such as shifts of phase."
+    is_lab = counts.read_register is None and not objection_to_pulses(plan.parts, plan.dims)
+    if not (is_qudit and is_lab):
+        return ""
+    return (
+        " Pulse errors are a possible cause, which no further basis cures: if you played the "
+        f"plan's pulses, give their {option('coupling')} to have them fitted."
+    )
 
 
 def _rival(counts: CountData, distance: float) -> list[Diagnostic]:
@@ -141,7 +156,7 @@ def _misfit(fit: LikelihoodFit, p_value: float) -> list[Diagnostic]:
         remedy = f"These bases are too few to fit most noise, so use {more}. Also check {check}."
     sentence = (
         f"No model fits the counts (p = {p_value:.1g}), so the state and its fidelity may be off "
-        f"by more than their error bars. {remedy}"
+        f"by more than their error bars. {remedy}{_pulses(counts)}"
     )
     return [Diagnostic("no-model-fits", sentence)]
 
@@ -158,8 +173,12 @@ def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list
         wanted = not found or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR
     if wanted:
         found += _imprecise(counts, expected, bound)
+    misfit = _misfit(fit, p_value)
+    if found and not misfit and uncertainty.state.rank > 1 and counts.plan.coupling is None:
+        # A further component may have taken up a misfit that pulse errors made.
+        found[-1] = Diagnostic(found[-1].code, quoted(found[-1]) + _pulses(counts))
     # A misfit comes first, since it may be the cause of the others.
-    found = _misfit(fit, p_value) + found or _unchecked_noise(fit, uncertainty)
+    found = misfit + found or _unchecked_noise(fit, uncertainty)
     if not fit.chosen.optima[0].converged:
         sentence = (
             "The fit did not converge, so a better state may exist. Use more shots, or "

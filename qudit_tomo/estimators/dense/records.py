@@ -144,7 +144,13 @@ def fit_to_json(method: Any, uncertainty: Uncertainty) -> Record:
         )
     elif isinstance(noise, StoredProbes):
         probes = [
-            _Probe(p.kind, _stored(p.sites), Packed.of(p.bias_direction), p.squared_weight, p.collective)
+            _Probe(
+                p.kind,
+                _stored(p.sites),
+                Packed.of(p.bias_direction),
+                p.squared_weight,
+                p.collective,
+            )
             for p in noise.probes
         ]
     fit = _Fit(

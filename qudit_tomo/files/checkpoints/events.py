@@ -14,6 +14,11 @@ def setting_key(prep: int, round_: int, label: str) -> str:
     return f"{prep}/{round_}/{label}"
 
 
+def state_of_key(key: str) -> str | None:
+    """Give the preparation in a `setting_key`, or None for the key of a calibration."""
+    return prep if (prep := key.partition("/")[0]).isdecimal() else None
+
+
 class RoundPart(Struct, frozen=True):
     """One preparation's part of the round with this `number`.
 

@@ -44,6 +44,7 @@ class Entry:
     Attributes:
         run: What tells it from other counts of its setting and outcome, if anything does.
         row, level, count: Its place in the plan's table and its value, which the reader fills in.
+        trials: How often its setting was tried, if that is more than its counts show.
     """
 
     setting: str
@@ -54,6 +55,7 @@ class Entry:
     row: int = 0
     level: int = 0
     count: float = 0
+    trials: float | None = None
 
 
 class Total(NamedTuple):
@@ -61,6 +63,7 @@ class Total(NamedTuple):
 
     cell: Cell
     groups: tuple[Sequence[Entry], ...]
+    names_trials: bool = False
 
 
 class Settings:

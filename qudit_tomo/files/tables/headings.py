@@ -44,6 +44,7 @@ _SITE = r"( ?(?P<site>(?<= )[a-z]|\d{1,3}))?"
 _NAME = "( (name|label|id|index|idx|number|no))?"
 _RAW = "((raw|measured|observed|photon|number of|no of|num|n) )?"
 _COUNTS = "(counts?|cts)"
+_SHOTS = "(n ?|num |number of |no of |total )?(shots|trials|attempts|repetitions)"
 _DURATION = "exposure|integration|int|acquisition|acq|dwell|measurement|meas|counting|count|live"
 
 # Where several columns claim a role, the one that matches earliest here has it.
@@ -65,8 +66,11 @@ _PATTERNS = [
     (Role.EXPOSURE, "t|seconds|secs"),
     (Role.EFFICIENCY, "((detector|detection|det|relative|rel) )?(efficienc(y|ies)|eff|eta|η|qe)"),
     (Role.BACKGROUND, f"(backgrounds?|bg|bkg|darks?|accidentals?|acc)( ?{_COUNTS}| coinc\\w*)?"),
-    (Role.TOTAL, f"(grand |sub ?|row |column )?(totals?|sum|all)( {_COUNTS}| shots)?|\u03c3"),
-    (Role.TOTAL, "(n ?|num |number of |no of )?shots"),
+    (
+        Role.TOTAL,
+        f"(grand |sub ?|row |column )?(totals?|sum|all)( {_COUNTS}| shots)?|\u03c3",
+    ),
+    (Role.TOTAL, _SHOTS),
     (Role.WINDOW, "((coincidence|coinc|cc|time|timing) )?window( width)?|gate width"),
     (Role.RUN, f"({RUN_WORDS}){_NAME}"),
     (Role.NOTE, r"|index|idx|no|row|id|unnamed \d+|(start|end|clock) time|time ?stamp|clock"),
@@ -103,6 +107,11 @@ class Heading(NamedTuple):
     seconds: float | None = None
     is_rate: bool = False
     has_unit: bool = False
+
+    @property
+    def names_trials(self) -> bool:
+        """Whether a total is of all that was tried, which for a projector is more than it saw."""
+        return self.role is Role.TOTAL and bool(re.search(_SHOTS, self.text.lower()))
 
     @property
     def may_be_a_clock(self) -> bool:

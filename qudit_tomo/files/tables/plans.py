@@ -33,7 +33,7 @@ _UNITS |= dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
 
 
 def plan_from_file(path: PathLike) -> tuple[Plan, TableContent]:
-    """Read a table of angles or of vectors, or an array `unitaries[setting][site]`."""
+    """Read a table of angles or of vectors, or an array of unitaries or of POVMs."""
     if is_numpy(data := disk.read_bytes(path)):
         return _from_arrays(list(numpy_arrays(data, path).values()), path), TableContent(str(path))
     grid = only_grid(data, path, is_number)
@@ -58,9 +58,17 @@ def _from_arrays(arrays: Sequence[Array], path: PathLike) -> Plan:
     if len(arrays) != 1 or arrays[0].ndim not in (3, 4):
         raise ValueError(
             f"{path} holds the shapes {listing(array.shape for array in arrays)}, but a plan is "
-            "one array (settings, sites, d, d) or (settings, d, d), with the vectors as columns."
+            "one array (settings, sites, d, d) or (settings, d, d), with the vectors as columns, "
+            "or (settings, outcomes, d, d) with the elements of POVMs."
         )
-    return (Plan.from_local_bases if arrays[0].ndim == 4 else Plan.from_matrices)(arrays[0])
+    if (array := checks.finite_array(str(path), arrays[0], complex)).ndim == 3:
+        return Plan.from_matrices(array)
+    # No column of a POVM's element is longer than 1, and only those of the identity all reach it.
+    are_units = np.allclose(np.linalg.norm(array, axis=-2), 1, atol=0.01)
+    is_hermitian = array.shape[2] == array.shape[3] and np.allclose(
+        array, array.conj().swapaxes(2, 3), atol=0.01
+    )
+    return (Plan.from_povms if is_hermitian and not are_units else Plan.from_local_bases)(array)
 
 
 def _from_table(

@@ -41,6 +41,7 @@ def read_table(
     sheet: str | Sequence[str] = (),
     right_circular: str = "H+iV",
     order: str | None = None,
+    trials: int | None = None,
 ) -> Table:
     """Read the counts in a CSV, .xlsx, JSON or NumPy file, and pool its runs.
 
@@ -52,6 +53,7 @@ def read_table(
         right_circular: As for `Plan.from_labels`, if there is no plan.
         order: As for `Counts.from_shots`, if single shots have a basis for each qubit. The counts
             are laid out for that order, and the caller numbers their sites with `with_order`.
+        trials: As for `Counts`, if the table has no column of them.
     """
     settings = Settings(plan)
     found = long_table(
@@ -67,7 +69,7 @@ def read_table(
         entry.row, entry.level = rows[labels[entry.setting]], levels[entry.outcome]
     cells = (cell for e in found.entries for cell in (e.cell, *(c for _, c in e.figures)))
     marks = decimal_marks(cell.text for cell in cells)
-    fill_counts(found, marks, plan.outcomes > 1)
+    fill_counts(found, marks, plan, trials)
     readout = _take_calibration(found, plan, list(rows))
     runs = split_runs(found, plan.outcomes > 1)
     if settings.plan or plan.outcomes > 1:
@@ -139,7 +141,9 @@ def _levels(found: TableContent, plan: Plan, order: Sequence[str]) -> dict[str, 
             f"read {plan.qubits} qubits; write a bit for each, with the leading zeros."
         )
     shape = plan.register.carrier.dims
-    if plan.dimension < plan.outcomes:
+    if Kind.POVMS in plan.kinds and plan.outcomes != plan.dimension:
+        shape = (plan.outcomes,)
+    elif plan.dimension < plan.outcomes:
         shape = (2,) * (plan.outcomes - 1).bit_length()
     return named_levels(places, shape, plan.outcomes, order, plan.scheme == Kind.PAULI, found)
 

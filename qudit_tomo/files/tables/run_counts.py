@@ -45,6 +45,9 @@ def counts_of_runs(
         response = detector_response(found, entries, shape, marks)
         # One shot stands in for each setting that is left out, so that the checks pass.
         filled = [tallies.get(row) or {0: 1} for row in range(shape[0])]
+        if entries[0].trials is not None:
+            tried = {entry.row: entry.trials for entry in entries}
+            response["trials"] = np.array([tried.get(row, 1) for row in range(shape[0])])
         counts = counts_from(plan, filled, readout, **response)
         is_partial = each and len(runs[-1]) < len(runs[0])
         each.append(_part_of_run(counts, each[0], run) if is_partial else counts)

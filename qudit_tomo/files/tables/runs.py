@@ -11,6 +11,7 @@ from qudit_tomo.data.plan import Plan
 from qudit_tomo.files.tables.entries import Entry, TableContent
 from qudit_tomo.files.tables.totals import described
 from qudit_tomo.measurements import Measurement
+from qudit_tomo.measurements.povms import Povms
 from qudit_tomo.measurements.products import ProductBases
 from qudit_tomo.measurements.projectors import Projectors
 
@@ -108,6 +109,8 @@ def plan_of_rows(plan: Plan, rows: Sequence[int]) -> Plan:
         names = tuple(plan.labels[row] for row in own)
         if len(own) and isinstance(part, Projectors):
             parts.append(replace(part, vectors=part.vectors[own - span.start], names=names))
+        elif len(own) and isinstance(part, Povms):
+            parts.append(replace(part, elements=part.elements[own - span.start], names=names))
         elif len(own) and isinstance(part, ProductBases):
             parts.append(replace(part, choices=part.choices[own - span.start], names=names))
         elif len(own):

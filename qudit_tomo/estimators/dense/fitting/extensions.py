@@ -12,7 +12,6 @@ from qudit_tomo.core.arrays import Array, abs2, haar_state
 from qudit_tomo.estimators.dense.fitting.likelihood import Linearisation
 from qudit_tomo.estimators.dense.models.jumps import KINDS, Jumps, jumps_of, site_groups
 from qudit_tomo.estimators.dense.models.noise import Dephasing, StrayPopulations
-from qudit_tomo.estimators.dense.models.state import NoisyState
 
 # A start need not be exact, so the power iteration is cut short.
 POWER_STEPS = 30
@@ -104,7 +103,9 @@ def as_mixture(point: Linearisation, rank: int) -> Linearisation:
     # An empty component would have no slope, so each starts with at least one count.
     weights = (values[rest:] - even).clip(1 / point.apparatus.totals.sum(), None)
     factor = np.ascontiguousarray(np.sqrt(weights)[:, None] * vectors.T[rest:])
-    return point.likelihood.at(replace(point.state, factor=factor, white=even * len(values), noise=()))
+    return point.likelihood.at(
+        replace(point.state, factor=factor, white=even * len(values), noise=())
+    )
 
 
 def with_higher_rank(point: Linearisation, rng: np.random.Generator) -> Linearisation:

@@ -6,7 +6,8 @@ information A = C^-1 - L0 and the score b = C^-1 x. Another precision L then has
 
     log p = (b (A + L)^-1 b - log det(A + L) + log det L) / 2.
 
-Each width becomes its root mean square under that evidence, and the models are fitted again.
+The models are fitted again with the typical widths under that evidence, their geometric means. The
+error bars must allow for the wider ones too, and so take their root mean squares.
 """
 
 import itertools
@@ -14,12 +15,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qudit_tomo.estimators.dense.fitting.optimiser import maximise
+from qudit_tomo.core.arrays import Array
+from qudit_tomo.estimators.dense.fitting.likelihood import Linearisation
+from qudit_tomo.estimators.dense.fitting.optimiser import Optimum, maximise
 from qudit_tomo.estimators.dense.fitting.selection import ChosenModel, ModelFit
 from qudit_tomo.measurements.played import prior_widths
 
 # The widths that are tried, for the shared error and for each transition's own.
-WIDTHS = np.array(list(itertools.product(np.geomspace(0.003, 0.06, 7), repeat=2)))
+WIDTHS = np.array(list(itertools.product(np.geomspace(0.001, 0.06, 9), repeat=2)))
 # How many different states are kept, of which all but the best may be rivals.
 KEPT_OPTIMA = 4
 
@@ -38,11 +41,15 @@ def with_fitted_prior(models: ChosenModel) -> ChosenModel:
         gain = score @ np.linalg.solve(information + prior, score)
         evidence.append(gain - np.linalg.slogdet([information + prior, prior])[1] @ [1, -1])
     odds = np.exp((np.array(evidence) - max(evidence)) / 2)
-    widths = tuple(np.sqrt(odds @ WIDTHS**2 / odds.sum()).tolist())
+    typical = np.exp(np.average(np.log(WIDTHS), axis=0, weights=odds))
+    wide = np.sqrt(np.average(WIDTHS**2, axis=0, weights=odds))
 
     def refitted(fit: ModelFit) -> ModelFit:
-        points = fit.distinct(KEPT_OPTIMA)
-        starts = (p.likelihood.at(replace(p.state, pulse_widths=widths)) for p in points)
-        return ModelFit.of(map(maximise, starts))
+        optima = (maximise(_under(point, typical)) for point in fit.distinct(KEPT_OPTIMA))
+        return ModelFit.of(Optimum(_under(point, wide), converged) for point, converged in optima)
 
     return ChosenModel(refitted(models.chosen), tuple(map(refitted, models.alternatives)))
+
+
+def _under(point: Linearisation, widths: Array) -> Linearisation:
+    return point.likelihood.at(replace(point.state, pulse_widths=tuple(widths.tolist())))

@@ -7,8 +7,9 @@ gives the lower limit
     g(lambda) = min_rho [tr(O rho) + lambda (D(rho) - D_best - 3.84)],
 
 which is tightest where the bracket's constraint is just met. rho is A^T conj(A) at a fixed trace,
-for A of shape (rank, d). Any pulse errors are free too, and their prior counts with D. Positivity biases the best full-rank fit towards mixed states, so the
-matching upper limit would miss pure ones, and is not offered.
+for A of shape (rank, d). Any pulse errors are free too, and their prior counts with D.
+Positivity biases the best full-rank fit towards mixed states, so the matching upper limit would
+miss pure ones, and is not offered.
 """
 
 from __future__ import annotations

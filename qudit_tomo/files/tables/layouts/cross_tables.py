@@ -86,13 +86,17 @@ class CrossTable:
                 for column, across in columns.items()
             ]
             found.entries += entries
-            found.totals += [Total(grid.cell(row, column), (entries,)) for column in sums]
-        last = [row for row, title in foot if title.role is Role.TOTAL]
+            found.totals += [
+                Total(grid.cell(row, c), (entries,), side[c].names_trials) for c in sums
+            ]
+        last = [(row, title.names_trials) for row, title in foot if title.role is Role.TOTAL]
         over = {c: found.entries[k :: len(columns)] for k, c in enumerate(columns if last else ())}
-        for row in last:
+        for row, is_trials in last:
             # A number by itself in the row of totals may be that of the whole table.
             whole = (found.entries,) if sum(map(is_number, row.cells)) == 1 else ()
-            found.totals += [Total(grid.cell(row, c), (over[c], *whole)) for c in columns]
+            found.totals += [
+                Total(grid.cell(row, c), (over[c], *whole), is_trials) for c in columns
+            ]
             found.totals += [Total(grid.cell(row, column), (found.entries,)) for column in sums]
         return found
 

@@ -169,9 +169,9 @@ class _LongTable:
         data: list[Row] = []
         block, section, mark, run = "", 0, "", ""
 
-        def total(row: Row, column: int, *scopes: tuple[Any, ...]) -> None:
+        def total(row: Row, column: int, *scopes: tuple[Any, ...], trials: bool = False) -> None:
             sums = (*(groups[scope] for scope in scopes), found.entries)
-            found.totals.append(Total(grid.cell(row, column), sums))
+            found.totals.append(Total(grid.cell(row, column), sums, trials))
 
         for index, (row, outcome) in enumerate(zip(grid.rows, outcomes, strict=True)):
             setting = self._text(row, Role.SETTING)
@@ -205,7 +205,8 @@ class _LongTable:
                 for column in columns[Role.TOTAL]:
                     repeats[run, block, outcome] += 1
                     groups[own := (run, block, repeats[run, block, outcome])].append(entry)
-                    total(row, column, own, (None, block), (run, None))
+                    is_trials = self.titles[column].names_trials
+                    total(row, column, own, (None, block), (run, None), trials=is_trials)
             elif Role.COUNT in _header_roles(row, settings):
                 raise ValueError(
                     f"{grid.place(row)}: a second table begins, with other headings; give it the "
