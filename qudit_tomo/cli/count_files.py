@@ -8,7 +8,7 @@ from typing import Any
 
 from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.cli.inputs import given, read_coupling, read_plan, tell_notes
-from qudit_tomo.cli.repeats import check_poolable
+from qudit_tomo.cli.repeats import check_one_plan, check_poolable
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.register import ORDERS
@@ -114,6 +114,8 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
         matrices = _confusions(options.readout, reading.get("outcomes", ()), found[0].plan)
         found = [counts.with_readout(matrices) for counts in found]
     check_poolable(dict(zip(paths, found, strict=True)))
+    if len(plans) == 1 and tables:
+        check_one_plan({p: c for p, c in zip(paths, found, strict=True) if p in plan_of})
     return Counts.copy_of(pool(found)), [warning for table in read for warning in table.warnings]
 
 

@@ -1,4 +1,4 @@
-"""Whether files may be pooled, which they may if no shot is in two of them.
+"""Whether files may be pooled: no shot is in two of them, and each has its own plan.
 
 Each file is compared with an index of the earlier ones, so the work is linear.
 """
@@ -11,11 +11,15 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.counts.counts import Counts
+from qudit_tomo.data.drift import Drift
+from qudit_tomo.data.repeats import scatter_between
 
 # Chances, for all the files together, of refusing sound ones: because some settings have equal
 # counts, and because whole tables are equal.
 FALSE_ALARM = 1e-6
 FALSE_COPY = 1e-2
+# Chi-squared for each shot. Two states must be at an infidelity of about 0.15 to differ as much.
+OTHER_PLAN = 0.05
 
 
 def check_poolable(files: Mapping[str, Counts]) -> None:
@@ -54,3 +58,19 @@ def _check_distinct(files: Mapping[str, Counts]) -> None:
                     f"{other} and {name} hold the same counts in {settings:.0f} settings, which "
                     "would count twice; give each measurement once."
                 )
+
+
+def check_one_plan(files: Mapping[str, Counts]) -> None:
+    """Refuse tables that were read with one plan, but differ as those of two plans would."""
+    (name, first), *others = files.items()
+    for other, counts in others:
+        if first.is_listed or counts.is_listed or not first.repeats_settings_of(counts):
+            continue
+        misfit, dof = (scatter := scatter_between(first, counts)).sum(axis=0)
+        # It is 1 if the two share no outcome, and their shots are equal.
+        distance = (misfit - dof) * (1 / first.shots.sum() + 1 / counts.shots.sum()) / 4
+        if distance > OTHER_PLAN and Drift.of(scatter).p_value < FALSE_ALARM / len(others):
+            raise ValueError(
+                f"{name} and {other} differ as if they had measured different plans. If so, give "
+                "--plan once for each. If the state drifted that far, estimate each alone."
+            )

@@ -34,7 +34,7 @@ def conjugate_diagnostics(fit: FittedState, target: KnownState) -> list[Diagnost
     if counts.provenance or not target.is_pure or plan.dimension > MAX_MIRRORED_LEVELS:
         return []
     state, wanted = fit.dominant.vector(), resized(target.vector(), plan.dimension)
-    if (miss := infidelity(state, wanted)) <= LARGE_ERROR or not wanted.any():
+    if not wanted.any() or (miss := infidelity(state, wanted)) <= LARGE_ERROR:
         return []
     # No change of phases brings the state nearer than its moduli are.
     if FAR_BETTER * infidelity(abs(state), abs(wanted)) >= miss:

@@ -66,7 +66,7 @@ def _jobs(groups: Sequence[tuple[Sequence[Task], int]], limits: JobLimits) -> li
         by_shots[piece.shots].append(piece)
     exact = [job for group in by_shots.values() for job in _filled(group, limits)]
     exact.sort(key=lambda job: places[id(job[0])])
-    spread = (task.shots // passes for own, passes in groups if passes > 1 for task in own)
+    spread = [task.shots // passes for own, passes in groups if passes > 1 for task in own]
     size = _common_piece(shots, least, min([most, *spread]))
     if size is None:
         return exact
@@ -75,7 +75,9 @@ def _jobs(groups: Sequence[tuple[Sequence[Task], int]], limits: JobLimits) -> li
         for own, _ in groups
         for piece in _in_turn([[t._replace(shots=size)] * (t.shots // size) for t in own])
     ]
-    return min(exact, _filled(repeated, limits), key=len)
+    # Jobs that are sorted by their shots part the settings, so on a tie spread ones avoid that.
+    choices = [exact, _filled(repeated, limits)]
+    return min(reversed(choices) if spread else choices, key=len)
 
 
 def _split(task: Task, least: int, most: int, passes: int) -> list[Task]:

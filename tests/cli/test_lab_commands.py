@@ -7,7 +7,7 @@ import pytest
 
 import qudit_tomo as tomo
 from qudit_tomo.cli.inputs import read_state
-from qudit_tomo.cli.repeats import check_poolable
+from qudit_tomo.cli.repeats import check_one_plan, check_poolable
 from qudit_tomo.files.tables import read_table
 from tests.helpers import ROOT
 from tests.support.reference import infidelity
@@ -162,9 +162,10 @@ def test_many_sound_files_may_be_pooled():
         f"{k}.csv": tomo.simulate(tomo.Plan(2), [2, 1j], shots=3000, seed=k) for k in range(300)
     }
     check_poolable(runs)
-    runs["drifted.csv"] = tomo.simulate(tomo.Plan(2), [2, 1.5j], shots=3000, seed=1)
-    with pytest.raises(ValueError, match=r"299 more\) and drifted.csv differ"):
-        check_poolable(runs)
+    check_one_plan(runs)
+    assert (pooled := sum(runs.values())).drift.settings == ()
+    drifted = tomo.simulate(tomo.Plan(2), [2, 1.5j], shots=3000, seed=1)
+    assert 0 in (pooled + drifted).drift.settings
 
 
 def test_a_sparse_plan_reads_wide_bit_strings(command):

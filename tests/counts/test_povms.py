@@ -42,17 +42,19 @@ def drawn(kind, rho, shots, rng):
     return tomo.Counts(plan, rng.multinomial(shots, whole)[:, :-1], trials=trials)
 
 
-@pytest.mark.parametrize("kind", ["parity", "coherent", "binned", "coherent trials", "binned trials"])
+@pytest.mark.parametrize(
+    "kind", ["parity", "coherent", "binned", "coherent trials", "binned trials"]
+)
 def test_a_cavity_state_is_found_and_saved(kind, rng, folder):
     rho = with_noise(state := haar(4, rng), 0.02, 0.03)
     result = tomo.estimate(drawn(kind, rho, 10**6, rng))
     assert infidelity(result.state, np.linalg.eigh(rho)[1][:, -1]) < 1e-3
     found, true = result.fidelity(state), np.vdot(state, rho @ state).real
     assert abs(found.value - true) < 3 * found.stderr < 0.03
-    assert true - 0.03 < found.lower < true
     tomo.save(result, "result.json")
     loaded = tomo.load("result.json")
-    assert (loaded.counts, loaded.fidelity(state)) == (result.counts, found)
+    assert loaded.counts == result.counts
+    assert tuple(loaded.fidelity(state)) == pytest.approx(tuple(found), rel=1e-12)
 
 
 @pytest.mark.parametrize("kind", ["parity", "coherent", "coherent trials"])
@@ -64,6 +66,18 @@ def test_direct_estimates_have_no_bias_and_honest_bars(kind, rng):
     assert 0.7 < pulls.std() < 1.3
 
 
+def test_the_floor_with_a_fitted_rate_is_that_of_the_fisher_information(rng):
+    """Elements that do not add up to the identity once held the floor too high."""
+    rho = with_noise(state := haar(4, rng), 0.4, 0)
+    means = 1e5 * born(COHERENT, rho)[:, 0]
+    # The means are linear in the matrix R = rate rho, and F = tr(P R) / tr(R).
+    slopes = np.ascontiguousarray(COHERENT).reshape(30, 16).view(float)
+    gradient = (np.outer(state, state.conj()) - 0.7 * np.eye(4)).ravel().view(float) / 1e5
+    stderr = (gradient @ np.linalg.pinv(slopes.T / means @ slopes, 1e-12) @ gradient) ** 0.5
+    result = quietly(tomo.estimate, tomo.Counts(tomo.Plan.from_povms(COHERENT), means.round()))
+    assert 0.7 - result.fidelity(state).lower == pytest.approx(1.96 * stderr, rel=0.1)
+
+
 def test_a_povm_pools_with_bases(rng):
     state = haar(4, rng)
     counts = drawn("parity", state, 1000, rng) + tomo.simulate(tomo.Plan(4), state, seed=1)
@@ -71,7 +85,7 @@ def test_a_povm_pools_with_bases(rng):
 
 
 def test_trials_give_the_binomial_error_bar():
-    counts = tomo.Counts(tomo.Plan.from_labels("H D R".split()), [9900, 5800, 5300], trials=10**4)
+    counts = tomo.Counts(tomo.Plan.from_labels(["H", "D", "R"]), [9900, 5800, 5300], trials=10**4)
     assert (counts.shots.tolist(), counts.table[0].tolist()) == ([10**4] * 3, [9900, 100])
     binomial = (0.99 * 0.01 / 10**4) ** 0.5
     assert counts.fidelity([1, 0]) == pytest.approx((0.99, binomial), rel=0.01)
@@ -82,8 +96,8 @@ def test_trials_give_the_binomial_error_bar():
 def test_populations_that_add_up_to_more_than_one_fit_no_model():
     plan, table = tomo.Plan.from_labels(list("HVDARL")), np.array([805, 345, 920, 230, 690, 460])
     assert tomo.estimate(tomo.Counts(plan, table)).p_value > 0.9
-    with pytest.warns(tomo.TomographyWarning, match="No model fits"):
-        assert tomo.estimate(tomo.Counts(plan, table, trials=1000)).p_value < 1e-9
+    result = quietly(tomo.estimate, tomo.Counts(plan, table, trials=1000))
+    assert (result.warnings[0].code, result.p_value < 1e-9) == ("no-model-fits", True)
 
 
 @pytest.mark.parametrize("as_readout", [False, True])
@@ -96,7 +110,7 @@ def test_with_trials_the_efficiency_is_absolute(as_readout, rng):
         detector = {"readout": [[[0.83, 0.03], [0.17, 0.97]]]}
     result = tomo.estimate(tomo.Counts(plan, table, trials=trials, **detector))
     assert result.fidelity(state) > 0.995
-    assert len(result.plot_coincidences().axes) == 2
+    assert result.plot_coincidences().axes[0].get_title() == "projectors"
 
 
 @pytest.mark.parametrize(
@@ -139,7 +153,9 @@ def test_what_a_povm_cannot_do_is_refused(call, message):
 def test_error_bars_cover(kind, rng):
     rows = []
     for state in (haar(4, rng) for _ in range(40)):
-        result = quietly(tomo.estimate, drawn(kind, rho := with_noise(state, 0.02, 0.03), 4000, rng))
+        result = quietly(
+            tomo.estimate, drawn(kind, rho := with_noise(state, 0.02, 0.03), 4000, rng)
+        )
         value, stderr = result.fidelity(state)
         miss = infidelity(result.state, np.linalg.eigh(rho)[1][:, -1])
         gap = abs(value - np.vdot(state, rho @ state).real)

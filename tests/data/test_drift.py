@@ -47,11 +47,11 @@ def test_a_tenth_of_a_radian_is_found_and_steady_runs_pass(rng):
 
 @pytest.mark.parametrize("method", ["likelihood", "analytic"])
 def test_drift_is_named_and_widens_the_bars_to_both_states(method, rng, folder):
-    counts = two_runs(tomo.Plan(3), STATE, 0.1, 8192, rng)
-    with pytest.warns(tomo.TomographyWarning, match="Repeats of B1, B2 differ") as caught:
+    counts = two_runs(tomo.Plan(3, bases=5), STATE, 0.1, 8192, rng)
+    with pytest.warns(tomo.TomographyWarning, match="Repeats of B1, B2, .* differ") as caught:
         result = tomo.estimate(counts, method=method)
     assert [one.message.code for one in caught] == ["drift"]
-    assert result.counts.shots.tolist() == [16384] * 3
+    assert result.counts.shots.tolist() == [16384] * 5
     plain = tomo.estimate(tomo.Counts(counts.plan, counts.table), method=method)
     farthest = max(infidelity(result.state, drifted(STATE, angle)) for angle in (0, 0.1))
     assert plain.infidelity_bound < farthest < result.infidelity_bound
@@ -104,7 +104,9 @@ def test_each_run_may_have_its_own_calibration(flips, rng):
 
     def run(flip, angle):
         matrix = np.array([[1 - flip, flip], [flip, 1 - flip]])
-        table = rng.multinomial(8192, probabilities(plan.matrices(), drifted(state, angle)) @ matrix)
+        table = rng.multinomial(
+            8192, probabilities(plan.matrices(), drifted(state, angle)) @ matrix
+        )
         return tomo.Counts(plan, table, readout=[rng.multinomial(1500, matrix).T])
 
     assert sum(bool(named(run(0.02, 0) + run(flips, 0))) for _ in range(50)) <= 2

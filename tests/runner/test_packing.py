@@ -43,8 +43,8 @@ def test_unequal_shots_fit_one_job_by_repeating_a_circuit():
     assert [piece.shots for piece in job] == [2730] * 9
 
 
-def keys_of(shots, **limits):
-    jobs = packed(tasks_of(shots), JobLimits(**limits))
+def keys_of(sizes, **limits):
+    jobs = packed(tasks_of(sizes), JobLimits(**limits))
     return ["".join(piece.key for piece in job) for job in jobs]
 
 

@@ -120,7 +120,7 @@ def test_the_transitions_of_a_register_name_their_site(rng):
 
 def test_a_run_plays_gates_whatever_its_plan_remembers():
     plan = tomo.Plan(4).with_coupling("ladder")
-    assert tomo.collect(ansatz(2), plan=plan, shots=100, seed=1).plan.coupling is None
+    assert tomo.run(ansatz(2), plan=plan, seed=1).counts.plan.coupling is None
 
 
 @pytest.mark.parametrize("stated", [True, False])

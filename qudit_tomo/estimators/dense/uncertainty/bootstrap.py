@@ -104,7 +104,7 @@ def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
     probabilities /= probabilities.sum(axis=1, keepdims=True)
     rng, replicas, deviances = np.random.default_rng(0), [], []
     for _ in range(int(np.clip(DRAWN_CELLS // probabilities.size, FEWEST_REPLICAS, MOST_REPLICAS))):
-        table = rng.multinomial(counts.shots - counts.leaked, probabilities)
+        table = rng.multinomial(np.ceil(counts.shots - counts.leaked).astype(int), probabilities)
         drawn = CountData.copy_of(counts, rows=table, **ideal_response(table.shape))
         replicas.append(analytic_model(fit_analytic(drawn), levels))
         deviances.append(Likelihood(drawn, levels).at(replicas[-1]).deviance)

@@ -98,15 +98,21 @@ class _Problem:
 
 
 class _Lagrangian:
-    """D + tr(O rho) / lambda, at the rho that `factor` gives once it is scaled to the trace."""
+    """D + tr(O rho) / lambda, at the rho that `factor` gives once it is scaled to the trace.
+
+    Fitted rates need the trace free. They hold the sum of the probabilities instead, and holding
+    both would rule out states that fit, unless the projectors add up to the identity.
+    """
 
     def __init__(self, problem: _Problem, factor: Array, errors: Array, multiplier: float) -> None:
-        self.multiplier, self.trace, self.pulse_errors = multiplier, problem.trace, errors
-        self.scale = (problem.trace / squared_norm(factor)) ** 0.5
+        self.multiplier, self.pulse_errors = multiplier, errors
+        self._is_scaled = problem.likelihood.apparatus.detectors.ideal
+        self.trace = problem.trace if self._is_scaled else squared_norm(factor)
+        self.scale = (self.trace / squared_norm(factor)) ** 0.5
         self.factor = factor * self.scale
         self.point = problem.likelihood.at(NoisyState(self.factor, pulse_errors=errors))
         self._moved = problem.observable.apply(self.factor)
-        self.value = float(np.vdot(self.factor, self._moved).real) / problem.trace
+        self.value = float(np.vdot(self.factor, self._moved).real) / self.trace
 
     @cached_property
     def cost(self) -> float:
@@ -117,8 +123,8 @@ class _Lagrangian:
         gradient, _, by_pulses = np.split(self.point.gradient(), [size, size + 1])
         gradient += self._moved.view(float).ravel() / (self.trace * self.multiplier)
         along = self.factor.view(float).ravel()
-        by_factor = self.scale * (gradient - along * (along @ gradient) / self.trace)
-        return np.append(by_factor, by_pulses)
+        radial = along @ gradient if self._is_scaled else self.value / self.multiplier
+        return np.append(self.scale * (gradient - along * radial / self.trace), by_pulses)
 
 
 def _full_rank(state: NoisyState) -> Array:
