@@ -8,7 +8,7 @@ from tests.support.pulses import by_transition, played_counts, with_noise
 from tests.support.reference import infidelity
 from tests.support.states import haar
 
-RUNS, SHOTS = 30, 8192
+RUNS, SHOTS = 50, 8192
 # Over-rotations of up to 4 %, for that many transitions.
 ERRORS = {
     "none": lambda size, rng: np.zeros(size),
@@ -64,11 +64,10 @@ def others(rng):
         },
         "decay of 0.1 % in a pi pulse": lambda d, rng: {"decay": 0.001},
     }
-    for levels in 4, 7:
-        _row("star", levels, rng, "each within 4 %", "star")
-        _row("bases for the state", levels, rng, guess=True)
-        for name, fault in faults.items():
-            _row(name, levels, rng, faults=fault)
+    _row("star, each within 4 %", 6, rng, "each within 4 %", "star")
+    _row("bases for the state", 6, rng, guess=True)
+    for name, fault in faults.items():
+        _row(name, 6, rng, faults=fault)
 
 
 if __name__ == "__main__":

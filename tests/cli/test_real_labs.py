@@ -93,8 +93,19 @@ def test_trials_that_are_missing_or_given_twice_are_refused(command):
     write("counts.csv", "projector,count,trials", rows)
     assert "line 4" in command("estimate counts.csv", 2)
     assert "leave --trials out" in command("estimate counts.csv --trials 1000", 2)
+    write("counts.csv", "projector,count,trials", ((k, [n, ""]) for k, n in YES.items()))
+    assert "the trials are empty" in read_table("counts.csv").warnings[0]
     write("bases.csv", "setting,0,1", [("X", [9, 1]), ("Z", [5, 5])])
     assert "is for single projectors" in command("estimate bases.csv --trials 10", 2)
+
+
+def test_a_damaged_level_is_blamed_among_negative_ones(folder):
+    labels, levels = tomo.Plan((3, 3), scheme="local").labels, (-1, 0, 1)
+    rows = [(label, [a, b, 7]) for label in labels for a in levels for b in levels]
+    rows[4][1][0] = "NaN"
+    write("counts.csv", "setting,l_A,l_B,count", rows)
+    with pytest.raises(ValueError, match="line 6: the outcome 'NaN 0'"):
+        read_table("counts.csv", tomo.Plan((3, 3), scheme="local"))
 
 
 @pytest.mark.parametrize("elements_of", [parities, coherent_projectors])

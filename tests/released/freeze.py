@@ -13,7 +13,10 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qudit_tomo as tomo
 from tests.helpers import ansatz, cirq_ansatz, quietly
 from tests.released.figures import figures_of
+from tests.support.cavity import parities, spiral
 from tests.support.labs import detected, words
+from tests.support.pulses import played_counts
+from tests.support.repeats import two_runs
 from tests.support.states import haar
 
 
@@ -55,6 +58,8 @@ def lab_samples(rng):
         "matrices": tomo.Plan.from_matrices(tomo.Plan(3).matrices(), labels=["a", "=b", "007"]),
         "bitwise": tomo.Plan(5, scheme="bitwise"),
         "encoded": tomo.Plan((3, 5), scheme="local", encoded=True),
+        "coupled": tomo.Plan(4, bases=5).with_coupling([(0, 1), (1, 2), (1, 3)]),
+        "povms": tomo.Plan.from_povms(parities(spiral(12), 3)),
         "unbiased": tomo.Plan.mutually_unbiased((3, 3)),
     }
     exposure, efficiency = rng.integers(1, 10, (5, 1)), np.array([1, 0.6, 0.8])
@@ -75,6 +80,14 @@ def lab_samples(rng):
         "result-detectors": tomo.estimate(detectors),
         "result-noise-terms": noisy,
         "result-mixture": tomo.estimate(detected(plans["polarisations"], mixed, 1e6, rng)),
+        "result-pulses": tomo.estimate(
+            played_counts(tomo.Plan(3, bases=5), "ladder", state, 8192, rng, errors=lambda _: 0.03)
+        ),
+        "result-drift": tomo.estimate(two_runs(tomo.Plan(3, bases=5), state, 0.2, 8192, rng)),
+        "result-povms": tomo.estimate(tomo.simulate(plans["povms"], state, seed=3)),
+        "counts-trials": tomo.Counts(
+            plans["projectors"], np.arange(12), trials=20, efficiency=0.9, coupling="star"
+        ),
         "result-analytic": tomo.estimate(tree, method="analytic"),
     }
 

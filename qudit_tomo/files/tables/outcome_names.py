@@ -13,6 +13,7 @@ LADDER = ("g", "e", "f", "h")
 # The eigenvalues of a Pauli operator, that of outcome 0 first.
 EIGENVALUES = (("+", "-"), ("+1", "-1"), ("1", "-1"), ("p", "m"))
 
+_SIGNED = re.compile(r"[-+]?\d+([ ,;]+[-+]?\d+)*")
 _LEVEL_WORD = re.compile(r"^(outcome|level|counts?)[ _]?(?=.)|(?<=.)[ _]counts?$", re.I)
 # P(0), P_g or pop e (%): the share or the number of an outcome.
 _OF_LEVEL = re.compile(
@@ -62,11 +63,22 @@ def named_levels(
                 "another order."
             )
             return leaks | levels
+    _check_signed(names, places)
     cores = dict(zip(names, _without_common_words(list(map(_sites, names))), strict=True))
     numbers = outcome_numbers({cores[n]: places[n] for n in names}, outcomes, True, shape)
     if any(core.isdigit() and int(core) == outcomes == numbers[core] + 1 for core in numbers):
         found.note(f"the outcomes 1 to {outcomes} are read as the levels 0 to {outcomes - 1}.")
     return leaks | {name: numbers[core] for name, core in cores.items()}
+
+
+def _check_signed(names: Mapping[str, str], places: Mapping[str, str]) -> None:
+    """Among levels such as -1, 0, 1, blame the name that is no number, and not a negative one."""
+    odd = [name for name, text in names.items() if not re.fullmatch(_SIGNED, text)]
+    if odd and 2 * len(odd) < len(names) and any("-" in names[n] for n in names.keys() - odd):
+        raise ValueError(
+            f"{places[odd[0]]}: the outcome {odd[0][:40]!r} is not made of whole numbers, as the "
+            "others are; correct it."
+        )
 
 
 def _sites(name: str) -> str:

@@ -25,6 +25,8 @@ def fill_counts(found: TableContent, marks: set[str], plan: Plan, trials: int | 
             "totals; leave it out."
         )
     stated = [t for t in found.totals if is_partial and t.names_trials and t.cell.text]
+    if is_partial and not (stated or trials) and any(t.names_trials for t in found.totals):
+        found.warn("ignored-data", "the trials are empty, so one rate is fitted; fill them in.")
     for entry in found.entries:
         cell = entry.cell
         if cell.text.isdecimal() and len(cell.text) < len(str(checks.MAX_SHOTS)):
