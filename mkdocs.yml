@@ -36,6 +36,7 @@ nav:
       - quantities.md
       - pictures.md
       - direct.md
+      - drift.md
       - warnings.md
   - Circuits:
       - schemes.md
@@ -50,7 +51,9 @@ nav:
       - experiments.md
   - Labs:
       - labs.md
+      - pulse-errors.md
       - qudits.md
+      - povms.md
       - tables.md
       - qutip.md
   - Look up:
