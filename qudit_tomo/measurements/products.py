@@ -93,6 +93,9 @@ class ProductBases(Measurement):
         each = [np.array(own, np.uint32)[k] for own, k in zip(marks, self.choices.T, strict=True)]
         return [row.tobytes() for row in np.column_stack(each)]
 
+    def site_bases(self, site: int, levels: int) -> tuple[Array, Array]:
+        return self.alphabets[site], self.choices[:, site]
+
     def site_unitaries(self, setting: int) -> list[Array | None]:
         pairs = zip(self.alphabets, self.choices[setting], strict=True)
         chosen = (alphabet[choice] for alphabet, choice in pairs)
