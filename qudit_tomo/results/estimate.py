@@ -10,6 +10,11 @@ from qudit_tomo.results.result import Result
 
 # `run` may choose these by itself, and the analytic method cannot read them.
 CHOSEN_KINDS = {Kind.SPARSE, Kind.FOURIER, Kind.CHAIN}
+PERFECT_PULSES = Diagnostic(
+    "pulses-not-fitted",
+    "This estimator takes the pulses to be perfect, so its error bars leave their errors out. Use "
+    f"{option('method', 'likelihood')} with {option('model', 'dense')} to fit them.",
+)
 
 
 def estimate(counts: Counts, *, method: str = "likelihood", rank: int | None = None, model: str | None = None) -> Result:
@@ -56,4 +61,6 @@ def estimate_quietly(counts: Counts, method: str, rank: int | None, model: str |
             )
         )
     fit, doubts = estimator_for(counts.plan, method, rank, model).fit(counts.weighed, rank)
+    if counts.plan.played.size and not fit.pulse_errors:
+        found.append(PERFECT_PULSES)
     return Result(counts, fit, (*found, *doubts))

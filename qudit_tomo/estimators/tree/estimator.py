@@ -19,11 +19,6 @@ from qudit_tomo.measurements import Kind
 # The peak memory for each cell of the table and each level, measured by benchmarks/speed.py.
 BYTES_PER_CELL, BYTES_PER_LEVEL = 30, 100
 LIKELIHOOD = option("method", "likelihood")
-PERFECT_PULSES = Diagnostic(
-    "pulses-not-fitted",
-    "The analytic method takes the pulses to be perfect, so its error bars leave their errors "
-    f"out. Use {LIKELIHOOD} to fit them.",
-)
 
 
 class AnalyticEstimator(Estimator):
@@ -52,8 +47,6 @@ class AnalyticEstimator(Estimator):
         errors = Lazy(bootstrap_uncertainty, counts, model, rival, solved.rough_error, groups)
         fit = DenseFit(counts, self.method, model, errors)
         found = diagnostics.analytic_diagnostics(counts, solved)
-        if counts.plan.coupling is not None:
-            found.append(PERFECT_PULSES)
         return fit, found + diagnostics.state_diagnostics(counts, fit.purity, fit.leakage)
 
     def peak_bytes(self, plan: Plan, settings: int) -> int:

@@ -78,7 +78,7 @@ def test_without_the_coupling_a_warning_names_it(lab):
     assert result.pulse_errors == {}
     assert "Pulse errors" in result.warnings[0]
     assert {"coupling": None} in [remedy.options for remedy in result.warnings[0].remedies]
-    assert quietly(tomo.estimate, lab[1], method="analytic").warnings[-1].code == (
+    assert quietly(tomo.estimate, lab[1], method="analytic").warnings[0].code == (
         "pulses-not-fitted"
     )
 
