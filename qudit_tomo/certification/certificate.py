@@ -11,7 +11,9 @@ from qudit_tomo.certification import qudits
 from qudit_tomo.certification.design import Design
 from qudit_tomo.certification.statistics import Statistics, figures, readout_correlation
 from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.data.drift import Drift
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.data.tallies import Tally
 from qudit_tomo.inference.spectra import schmidt_number
@@ -159,6 +161,7 @@ def certificate_from(
     tallies: Sequence[Tally],
     readout: Sequence[Readout] | None = None,
     calibration: Sequence[Tally] = (),
+    scatter: Array | None = None,
 ) -> Certificate:
     """Work out the certificate from the tallies of a design. Its warnings are not issued.
 
@@ -166,6 +169,7 @@ def certificate_from(
         tallies: For each setting of the design.
         readout: The confusion matrices of each, or None for no correction.
         calibration: The tallies behind them, by prepared level, where they were measured.
+        scatter: How far the repeats of each setting differ, as `CountData` has it.
     """
     rows = tuple(map(Readout, readout or [Readout()] * len(tallies)))
     found = figures(design, tallies, rows)
@@ -174,7 +178,13 @@ def certificate_from(
         diagnostics += _correlation_diagnostics(
             found, *readout_correlation(calibration, len(design.shape))
         )
-    return Certificate(*found[:3], design, tuple(tallies), rows, tuple(diagnostics))
+    value, stderr, lower = found[:3]
+    if scatter is not None and (drift := Drift.of(scatter)).settings:
+        # The scores need whole shots, so drift widens the figures in place of the counts.
+        wider = drift.ratio**0.5
+        stderr, lower = wider * stderr, max(0.0, min(lower, value - wider * (value - lower)))
+        diagnostics = drift.diagnostics(design.labels) + diagnostics
+    return Certificate(value, stderr, lower, design, tuple(tallies), rows, tuple(diagnostics))
 
 
 def _correlation_diagnostics(found: Statistics, excess: float, error: float) -> list[Diagnostic]:

@@ -12,7 +12,7 @@ from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.counts.rounds import calibrated_counts
-from qudit_tomo.experiment.data import described, outcome_shares, tallies_of
+from qudit_tomo.experiment.data import described, outcome_shares, scatter_of, tallies_of
 from qudit_tomo.files import count_records
 from qudit_tomo.results.estimate import estimate
 from qudit_tomo.results.result import FIGURES, STDERRS, Result
@@ -67,7 +67,8 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
         plan, shape = count_records.plan_from_json(record["plan"]), [2] * record["qubits"]
         tallies, reads = tallies_of(data, plan.fingerprint, outcome)
         counts = calibrated_counts(plan, tallies, reads if record["mitigate"] else None, shape)
-        return counts.with_register(Register.of_wires(shape, True))
+        scatter = scatter_of(data, plan.labels, plan.fingerprint, outcome)
+        return counts.copy_of(counts, scatter=scatter).with_register(Register.of_wires(shape, True))
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         from qudit_tomo.plots.state import MAX_LEVELS

@@ -15,7 +15,13 @@ from qudit_tomo.core import checks
 from qudit_tomo.core.errors import warn
 from qudit_tomo.data.calibration import calibration_diagnostics, calibration_keys, measured_readout
 from qudit_tomo.experiment.base import PreparationExperiment
-from qudit_tomo.experiment.data import METADATA_KEY, described, outcome_shares, tallies_of
+from qudit_tomo.experiment.data import (
+    METADATA_KEY,
+    described,
+    outcome_shares,
+    scatter_of,
+    tallies_of,
+)
 from qudit_tomo.files.certificate_records import design_from_json, design_to_json
 from qudit_tomo.runner.certification import SETTINGS, SHOTS, CertificationRequest
 from qudit_tomo.runner.options import RunOptions
@@ -132,6 +138,7 @@ class FidelityCertificationAnalysis(BaseAnalysis):  # type: ignore[misc]
             [tallies[label] for label in design.labels],
             readout,
             [tallies[key] for key in keys[:2]],
+            scatter_of(data, design.labels, design.fingerprint, record["outcome"]),
         )
         found = replace(found, warnings=(*calibration_diagnostics(readout), *found.warnings))
         warn(*found.warnings)

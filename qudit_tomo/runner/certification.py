@@ -21,7 +21,6 @@ from qudit_tomo.core.records import Record
 from qudit_tomo.core.register import Register
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.counts.rounds import Measured, Round
-from qudit_tomo.data.drift import Drift
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.certificate_records import design_from_json, design_to_json
 from qudit_tomo.runner.options import RunOptions
@@ -68,14 +67,9 @@ class CertificationPolicy(Policy):
     def outcome(self, done: Sequence[Measured], provenance: Provenance) -> Certificate:
         (seen,) = done
         with one_thread():
-            found = certificate_from(self.design, seen.tallies, seen.readout, seen.calibration)
-        drift = Drift() if seen.scatter is None else Drift.of(seen.scatter)
-        if drift.settings:
-            # Its scores need whole shots, so the drift widens the figures in place of the counts.
-            wider = drift.ratio**0.5
-            lower = max(0.0, min(found.lower, found.value - wider * (found.value - found.lower)))
-            warnings = (*drift.diagnostics(self.design.labels), *found.warnings)
-            found = replace(found, stderr=wider * found.stderr, lower=lower, warnings=warnings)
+            found = certificate_from(
+                self.design, seen.tallies, seen.readout, seen.calibration, seen.scatter
+            )
         return replace(found, provenance=provenance)
 
 

@@ -108,6 +108,8 @@ def decode(plan: Plan, results: Any, *, readout: Any = None) -> Counts:
     own = [tallies.pop(label) for label in plan.labels]
     if tallies and readout is not None:
         raise ValueError("The results hold calibration circuits; leave those out, or readout=.")
+    # Circuits play gates, and not the pulses that a plan may remember.
+    plan = plan.with_coupling(None)
     counts = counts_from(plan, own, labelled_readout(plan, tallies) if tallies else readout)
     return in_qiskit_order(counts) if all(map(is_qiskit_result, items)) else counts
 

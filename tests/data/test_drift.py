@@ -159,3 +159,21 @@ def test_the_jobs_of_one_run_are_compared(verb, monkeypatch):
     assert drifting.warnings[0].code == "drift"
     name = "infidelity_bound" if verb is tomo.run else "stderr"
     assert getattr(drifting, name) > 2 * getattr(steady, name)
+
+
+def test_data_that_are_added_to_an_experiment_are_compared():
+    from qiskit_aer import AerSimulator
+
+    from qudit_tomo.experiment import PureStateTomography, PureStateTomographyAnalysis
+
+    def measured(angle, seed):
+        prep = ansatz(2)
+        prep.rz(angle, 0)
+        experiment = PureStateTomography(prep, scheme="tree")
+        options = {"analysis": None, "shots": 4000, "seed_simulator": seed}
+        return experiment.run(AerSimulator(), **options).block_for_results()
+
+    data = measured(0, 1)
+    for angle, seed, has_drifted in (0, 10**6, False), (0.4, 10**7, True):
+        data.add_data(measured(angle, seed).data())
+        assert bool(named(PureStateTomographyAnalysis.counts(data))) == has_drifted
