@@ -10,6 +10,11 @@ from qudit_tomo.results.result import Result
 
 # `run` may choose these by itself, and the analytic method cannot read them.
 CHOSEN_KINDS = {Kind.SPARSE, Kind.FOURIER, Kind.CHAIN}
+PERFECT_PULSES = Diagnostic(
+    "pulses-not-fitted",
+    "This estimator takes the pulses to be perfect, so its error bars leave their errors out. Use "
+    f"{option('method', 'likelihood')} with {option('model', 'dense')} to fit them.",
+)
 
 
 def estimate(
@@ -59,5 +64,7 @@ def estimate_quietly(
                 f"likelihood estimate. To use it, measure with {option('method', 'analytic')}.",
             )
         )
-    fit, doubts = estimator_for(counts.plan, method, rank, model).fit(counts, rank)
+    fit, doubts = estimator_for(counts.plan, method, rank, model).fit(counts.weighed, rank)
+    if counts.plan.played.size and not fit.pulse_errors:
+        found.append(PERFECT_PULSES)
     return Result(counts, fit, (*found, *doubts))

@@ -67,7 +67,9 @@ class CertificationPolicy(Policy):
     def outcome(self, done: Sequence[Measured], provenance: Provenance) -> Certificate:
         (seen,) = done
         with one_thread():
-            found = certificate_from(self.design, seen.tallies, seen.readout, seen.calibration)
+            found = certificate_from(
+                self.design, seen.tallies, seen.readout, seen.calibration, seen.scatter
+            )
         return replace(found, provenance=provenance)
 
 

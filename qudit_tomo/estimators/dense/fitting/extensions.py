@@ -12,7 +12,6 @@ from qudit_tomo.core.arrays import Array, abs2, haar_state
 from qudit_tomo.estimators.dense.fitting.likelihood import Linearisation
 from qudit_tomo.estimators.dense.models.jumps import KINDS, Jumps, jumps_of, site_groups
 from qudit_tomo.estimators.dense.models.noise import Dephasing, StrayPopulations
-from qudit_tomo.estimators.dense.models.state import NoisyState
 
 # A start need not be exact, so the power iteration is cut short.
 POWER_STEPS = 30
@@ -24,6 +23,13 @@ WEAK_JUMPS = 0.003
 MAX_JUMP_AMPLITUDES = 6_000_000
 # A random state fills half of the levels. One that fills under an eighth may have strays.
 CONCENTRATED = 8
+
+
+def with_pulse_errors(point: Linearisation) -> Linearisation:
+    """Free the errors of the pulses, if the plan has any, and start them from zero."""
+    if not (size := point.likelihood.counts.plan.played.size):
+        return point
+    return point.likelihood.at(replace(point.state, pulse_errors=np.zeros(size)))
 
 
 def with_dephasing(point: Linearisation) -> Linearisation:
@@ -38,7 +44,8 @@ def mostly_dephased(point: Linearisation) -> Linearisation:
     state = point.state
     moduli = np.sqrt(abs2(state.factor).sum(axis=0) + state.white / state.levels)
     factor = moduli * np.exp(1j * np.angle(state.factor))
-    return point.likelihood.at(NoisyState(factor, 0.0, (Dephasing(np.array([STRONG_DEPHASING])),)))
+    noise = (Dephasing(np.array([STRONG_DEPHASING])),)
+    return point.likelihood.at(replace(state, factor=factor, white=0.0, noise=noise))
 
 
 def with_site_noise(point: Linearisation) -> Linearisation:
@@ -56,7 +63,8 @@ def with_site_noise(point: Linearisation) -> Linearisation:
     strays = StrayPopulations.of((populations + floor) * moved)
     noise = (Dephasing(np.zeros(1)), strays, *_jumps(point, WEAK_JUMPS))
     white = state.white * (1 - moved.mean())
-    return point.likelihood.at(NoisyState(state.factor * np.sqrt(1 - moved), white, noise))
+    factor = state.factor * np.sqrt(1 - moved)
+    return point.likelihood.at(replace(state, factor=factor, white=white, noise=noise))
 
 
 def hints_at_site_noise(point: Linearisation) -> bool:
@@ -95,7 +103,9 @@ def as_mixture(point: Linearisation, rank: int) -> Linearisation:
     # An empty component would have no slope, so each starts with at least one count.
     weights = (values[rest:] - even).clip(1 / point.apparatus.totals.sum(), None)
     factor = np.ascontiguousarray(np.sqrt(weights)[:, None] * vectors.T[rest:])
-    return point.likelihood.at(NoisyState(factor, even * len(values)))
+    return point.likelihood.at(
+        replace(point.state, factor=factor, white=even * len(values), noise=())
+    )
 
 
 def with_higher_rank(point: Linearisation, rng: np.random.Generator) -> Linearisation:
