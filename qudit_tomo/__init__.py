@@ -10,6 +10,7 @@ from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.saved import load, save
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.results.estimate import estimate
+from qudit_tomo.results.gate import GateResult, estimate_gate
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import (
     Job,
@@ -21,6 +22,7 @@ from qudit_tomo.runner import (
     fetch,
     preview,
     run,
+    run_gate,
     run_many,
     submit,
 )
@@ -34,6 +36,7 @@ __all__ = [
     "Counts",
     "Estimate",
     "Fidelity",
+    "GateResult",
     "Job",
     "Plan",
     "Preview",
@@ -48,10 +51,12 @@ __all__ = [
     "collect",
     "decode",
     "estimate",
+    "estimate_gate",
     "fetch",
     "load",
     "preview",
     "run",
+    "run_gate",
     "run_many",
     "save",
     "simulate",

@@ -36,7 +36,7 @@ def as_state(
     traced out.
     """
     if backends.is_circuit(value := stabiliser_circuit(value)):
-        program = _program_on(value, register.carrier)
+        program = program_on(value, register.carrier)
         if program.noise.gates:
             raise ValueError(
                 f"{name} holds a noise channel, so it does not make one pure state; give the "
@@ -58,7 +58,8 @@ def as_state(
     return plain_state(value, register, dimension, name)
 
 
-def _program_on(circuit: Any, register: Register) -> Program:
+def program_on(circuit: Any, register: Register) -> Program:
+    """Read a target circuit on the qubits that were measured, if it has them."""
     whole = backends.program_for(circuit, None, None)
     names = register.names
     if register.is_numbered and whole.register.little_endian != register.little_endian:

@@ -213,7 +213,10 @@ class Program(ABC):
 
     @abstractmethod
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
-        """Give the preparation followed by each setting, labelled with the plan's fingerprint."""
+        """Give the preparation followed by each setting, labelled with the plan's fingerprint.
+
+        For a setting with inputs it is a gate, which is compiled once and then copied.
+        """
 
     def calibrations(
         self, wires: Sequence[str], relabel: Callable[[Setting, str], Setting] | None = None
@@ -369,6 +372,10 @@ class Sdk(ABC):
     @abstractmethod
     def state_array(self, state: Any) -> Any:
         """Turn one of the SDK's states into an array."""
+
+    @abstractmethod
+    def gate_array(self, gate: Any) -> Any:
+        """Turn one of the SDK's gates or operators into its matrix."""
 
     @abstractmethod
     def own_operator(self, operator: Any, register: Register) -> Any:

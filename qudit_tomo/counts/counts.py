@@ -14,7 +14,7 @@ from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.register import Register
 from qudit_tomo.data import table_checks
 from qudit_tomo.data.count_data import CountData
-from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.plan import Plan, check_state_plan
 from qudit_tomo.data.pooling import REPEATED, pool
 from qudit_tomo.data.shots import pooled_shots
 from qudit_tomo.data.table_checks import IDEAL_RESPONSE
@@ -160,6 +160,7 @@ class Counts(CountData):
             >>> print(counts.expectation("ZZ"))
             0.800 +/- 0.019
         """
+        check_state_plan(self.plan)
         checked = operator_on(operator, self)
         warn(*self.diagnostics)
         return direct_expectation(self, checked)
@@ -178,6 +179,7 @@ class Counts(CountData):
             >>> round(counts.fidelity([1, 1]).value, 2)
             0.9
         """
+        check_state_plan(self.plan)
         known = as_state(target, self.register, self.plan.dimension)
         warn(*self.diagnostics)
         return direct_fidelity(self, known)

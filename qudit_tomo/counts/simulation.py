@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.backends.conversions import as_state
+from qudit_tomo.backends.unitaries import as_unitary
 from qudit_tomo.core import checks
-from qudit_tomo.core.arrays import abs2
+from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.core.bits import to_levels
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
@@ -33,7 +34,8 @@ def simulate(
     Args:
         plan: What to measure.
         state: rho, as a vector, {level: amplitude} or a density matrix, also one of an SDK or of
-            QuTiP. It is normalised first.
+            QuTiP. It is normalised first. For the plan of a gate it is the unitary, and
+            `white_noise` follows each repeat of that.
         shots: For each basis; None gives exact probabilities. The count of a single projector is
             a Poisson draw whose mean is `shots` times its probability.
         white_noise: The weight of the maximally mixed state.
@@ -43,11 +45,14 @@ def simulate(
     [0, 100, 0]
     """
     dimension = check_plan(plan).dimension
-    checks.refuse_circuit("state", state)
-    known = as_state(state, plan.register, dimension, "state")
     white_noise = checks.fraction("white_noise", white_noise)
     totals = None if shots is None else np.array(plan.split_shots(shots))
     rng = np.random.default_rng(checks.check_seed(seed))
+    if plan.is_gate:
+        table = _gate_probabilities(plan, state, white_noise)
+        return _simulated(plan, table if totals is None else rng.multinomial(totals, table), totals)
+    checks.refuse_circuit("state", state)
+    known = as_state(state, plan.register, dimension, "state")
     if plan.is_sparse:
         tallies = _drawn_tallies(plan, known, shots, white_noise, rng)
         return Counts.copy_of(Counts(plan, tallies), simulated=True)
@@ -67,8 +72,22 @@ def simulate(
         elif totals is not None:
             probabilities = rng.poisson(totals[rows, None] * probabilities)
         table[rows, : part.outcomes] = probabilities
+    return _simulated(plan, table, totals)
+
+
+def _simulated(plan: Plan, table: Array, totals: Array | None) -> Counts:
     counts = Counts.from_probabilities(plan, table) if totals is None else Counts(plan, table)
     return Counts.copy_of(counts, simulated=True)
+
+
+def _gate_probabilities(plan: Plan, gate: Any, white_noise: float) -> Array:
+    unitary, repeats = as_unitary(gate, plan.register, plan.dimension, "The gate"), plan.repeats
+    powers = np.array([np.linalg.matrix_power(unitary, times) for times in repeats])
+    bras = np.array(plan.matrices())[:, : plan.dimension].conj()
+    pure = abs2(np.einsum("slk,slm,sm->sk", bras, powers, plan.inputs))
+    kept = (1 - white_noise) ** np.array(repeats)[:, None]
+    table = kept * pure + (1 - kept) * abs2(bras).mean(axis=1)
+    return np.asarray(table / table.sum(axis=1, keepdims=True))
 
 
 def _drawn_tallies(

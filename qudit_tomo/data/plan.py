@@ -13,19 +13,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
-from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.advice import option, refusal, worded
 from qudit_tomo.core.arrays import Array, frozen
 from qudit_tomo.core.encoding import EncodedRegister, qubits_for
 from qudit_tomo.core.register import Register, checked_dims
 from qudit_tomo.measurements import ComputationalBasis, Kind, Measurement, angles, given
 from qudit_tomo.measurements.equator import EquatorBasis, default_sparse_bases
+from qudit_tomo.measurements.gate_design import gate_bases
+from qudit_tomo.measurements.inputs import checked_repeats
 from qudit_tomo.measurements.labels import distinct_labels
 from qudit_tomo.measurements.pulses import Pulse, pulses_for
 from qudit_tomo.measurements.schemes import SCHEMES, adapted_bases, checked_size, scheme_bases
 from qudit_tomo.measurements.unbiased import unbiased_kets
 from qudit_tomo.states.parsing import pure_vector
 
-__all__ = ["SCHEMES", "Plan", "check_plan"]
+__all__ = ["SCHEMES", "Plan", "check_plan", "check_state_plan"]
 
 WIDE_KINDS = {Kind.COMPUTATIONAL, Kind.SPARSE, Kind.PAULI, Kind.PRODUCTS}
 # A table of counts with this many cells takes 32 MB.
@@ -107,6 +109,11 @@ class Plan:
             raise ValueError(
                 f"Encoded qudits {dims} need settings on {_held_in(dims)} levels, got {sizes}."
             )
+        if {p.inputs and p.inputs.vectors.shape[1] for p in parts} not in ({None}, {dimension}):
+            raise ValueError(
+                f"Every setting of a gate needs an input of {dimension} levels; keep the settings "
+                "of a state and those of a gate apart."
+            )
         vars(self).update(dimension=dimension, dims=dims, parts=tuple(parts), encoded=encoded)
 
     @classmethod
@@ -166,12 +173,39 @@ class Plan:
         return cls.from_parts(levels, parts, dims, encoded=encoded)
 
     @classmethod
+    def for_gate(
+        cls, dimension: int | Sequence[int], *, repeats: Sequence[int] = (1,), guess: ArrayLike | None = None, encoded: bool = False
+    ) -> Plan:
+        """Make the settings for a nearly unitary gate, each a product input and a product basis.
+
+        Args:
+            dimension: The levels of the gate, up to 16, or those of each site. A power of two is
+                taken for qubits, so one qudit of 4 levels is `(4,)`.
+            repeats: How often the gate acts in a setting. Each number gets settings of its own.
+            guess: The intended unitary. With one repeat, half the bases are then suited to it,
+                which gives a better fidelity. They still find any other gate.
+            encoded: Whether each qudit is held by a group of qubits.
+
+        Examples:
+            >>> Plan.for_gate(4), Plan.for_gate((2, 2), repeats=(1, 5, 17)).bases
+            (Plan(dimension=4, bases=24, scheme='gate'), 48)
+        """
+        levels, sites, _ = checked_size(dimension, 3)
+        is_qubits = np.ndim(dimension) == 0 and levels.bit_count() == 1
+        dims = (2,) * (levels.bit_length() - 1) if is_qubits else sites or (levels,)
+        unitary = None if guess is None else given.checked_unitary("guess", guess, levels)
+        part = gate_bases(dims, checked_repeats(repeats), encoded and len(dims) > 1, unitary)
+        return cls.from_parts(levels, [part], dims, encoded=encoded)
+
+    @classmethod
     def from_matrices(
         cls,
         matrices: ArrayLike,
         *,
         labels: Iterable[str] | None = None,
         dims: Sequence[int] | None = None,
+        inputs: ArrayLike | None = None,
+        repeats: int | Sequence[int] = 1,
     ) -> Plan:
         """Make a plan of any orthonormal bases.
 
@@ -180,6 +214,8 @@ class Plan:
                 decimals or more, is replaced by the nearest unitary.
             labels: Your own name for each basis.
             dims: The levels of each site, if the state has several.
+            inputs: For a gate, the state vector that goes in before each basis.
+            repeats: How often that gate acts: one number, or one for each basis.
 
         Examples:
             >>> matrices = [[[1, 0], [0, 1]], [[0.6, 0.8], [0.8, -0.6]]]
@@ -187,6 +223,10 @@ class Plan:
             Plan(dimension=2, bases=2, scheme='matrices')
         """
         parts = given.bases_from_matrices(matrices, labels)
+        if inputs is not None:
+            parts = given.with_inputs(parts, inputs, repeats)
+        elif np.any(np.asarray(repeats) != 1):
+            raise ValueError(f"repeats={repeats} is for a gate; give its inputs too.")
         return cls.from_parts(parts[0].size, parts, dims)
 
     @classmethod
@@ -288,16 +328,34 @@ class Plan:
 
     @cached_property
     def scheme(self) -> str:
-        """The name of its scheme, or "pauli", "products", "projectors" or "matrices".
+        """The name of its scheme, or "pauli", "products", "projectors", "matrices" or "gate".
 
         Those of pooled counts are joined by "+". A bitwise tree is a "tree".
         """
+        if self.is_gate:
+            return "gate"
         rotated = (part.scheme for part in self.parts if part.kind != Kind.COMPUTATIONAL)
         return "+".join(dict.fromkeys(rotated)) or Kind.MATRICES.value
 
     @cached_property
     def kinds(self) -> frozenset[Kind]:
         return frozenset(part.kind for part in self.parts)
+
+    @property
+    def is_gate(self) -> bool:
+        """Whether its settings measure a gate, and so have `inputs`."""
+        return self.parts[0].inputs is not None
+
+    @cached_property
+    def inputs(self) -> Array:
+        """The state that goes into the gate in each setting, as rows. A state's plan has none."""
+        blocks = [part.inputs.vectors for part in self.parts if part.inputs]
+        return frozen(np.vstack(blocks or [np.zeros((0, 0), complex)]))
+
+    @cached_property
+    def repeats(self) -> tuple[int, ...]:
+        """How often the gate acts in each setting."""
+        return tuple(n for part in self.parts if part.inputs for n in part.inputs.repeats.tolist())
 
     @property
     def is_sparse(self) -> bool:
@@ -457,6 +515,15 @@ def check_plan(plan: Any) -> Plan:
     if not isinstance(plan, Plan):
         raise TypeError(f"Expected a Plan, got {type(plan).__name__}; make one with Plan(d).")
     return plan
+
+
+def check_state_plan(plan: Plan) -> None:
+    """Refuse the plan of a gate, whose settings each see another state."""
+    if plan.is_gate:
+        raise refusal(
+            "These settings have inputs, so they measure a gate and not one state; use "
+            f"{worded('run_gate or estimate_gate', 'qudit-tomo gate, or estimate with --target')}."
+        )
 
 
 def _held_in(dims: Sequence[int]) -> int:

@@ -4,7 +4,7 @@ from typing import Any
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import refusal
-from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.plan import Plan, check_state_plan
 from qudit_tomo.estimators.dense.estimator import DenseEstimator
 from qudit_tomo.estimators.sparse.estimator import SparseEstimator
 from qudit_tomo.estimators.tree.estimator import AnalyticEstimator
@@ -21,6 +21,7 @@ def methods() -> tuple[str, ...]:
 
 def estimator_for(plan: Plan, method: Any, rank: Any) -> Estimator:
     """Choose the estimator, or refuse the options. It needs no counts, and so no shot."""
+    check_state_plan(plan)
     checks.one_of("method", method, methods())
     rank = None if rank is None else checks.whole_number("rank", rank, 1)
     objection = None

@@ -5,9 +5,11 @@ from msgspec import Struct, convert
 from qudit_tomo.core.advice import Remedy
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.records import Record, plain
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.count_records import counts_from_json, counts_to_json
 from qudit_tomo.inference.fitted import FittedState
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 
 # Version 1 kept no codes, so its warnings are known by how they begin.
@@ -36,17 +38,22 @@ class _Result(Struct):
     provenance: Provenance | None = None
 
 
-def result_to_json(result: Result) -> Record:
+def result_to_json(result: Result | GateResult) -> Record:
     counts = counts_to_json(result.counts.copy_of(result.counts, provenance=None))
     warnings: list[_Warning | str] = [_Warning(w.code, str(w), w.remedies) for w in result.warnings]
     return result.fit.to_json() | dict(plain(_Result(counts, warnings, result.provenance)))
 
 
 def result_from_json(record: Record, fitted: type[FittedState]) -> Result:
+    counts, warnings = counts_and_warnings(record)
+    return Result(counts, fitted.from_json(record, counts), warnings)
+
+
+def counts_and_warnings(record: Record) -> tuple[Counts, tuple[Diagnostic, ...]]:
     stored = convert(record, _Result)
     counts = counts_from_json(stored.counts)
     counts = counts.copy_of(counts, provenance=stored.provenance)
-    return Result(counts, fitted.from_json(record, counts), tuple(map(_warning, stored.warnings)))
+    return counts, tuple(map(_warning, stored.warnings))
 
 
 def _warning(stored: _Warning | str) -> Diagnostic:

@@ -12,18 +12,19 @@ from qudit_tomo.core.records import Record
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators import choice
-from qudit_tomo.files import certificate_records, count_records, result_records
+from qudit_tomo.files import certificate_records, count_records, gate_records, result_records
 from qudit_tomo.files.checkpoints.counts import read_counts
 from qudit_tomo.files.checkpoints.log import is_job_log
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 
 FORMAT = "qudit-tomo"
 VERSION = 4
 
-Saved: TypeAlias = Plan | Counts | Result | Certificate
+Saved: TypeAlias = Plan | Counts | Result | Certificate | GateResult
 
 
-def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
+def save(obj: Plan | Counts | Result | Certificate | GateResult, path: PathLike) -> None:
     """Write a plan, counts, result or certificate as JSON, whole or not at all.
 
     Args:
@@ -44,7 +45,7 @@ def save(obj: Plan | Counts | Result | Certificate, path: PathLike) -> None:
 
 
 def load(path: PathLike) -> Saved | list[Counts]:
-    """Give the `Plan`, `Counts`, `Result` or `Certificate` that `save` wrote.
+    """Give the `Plan`, `Counts`, `Result`, `Certificate` or `GateResult` that `save` wrote.
 
     A checkpoint gives its `Counts`, or a list of them if it is from a sweep.
 
@@ -103,9 +104,11 @@ def dumps(obj: Saved, sdk: str | None = None) -> str:
             kind, data = obj.fit.kind, result_records.result_to_json(obj)
         case Certificate():
             kind, data = "certificate", certificate_records.certificate_to_json(obj)
+        case GateResult():
+            kind, data = "gate result", gate_records.gate_result_to_json(obj)
         case _:
             raise TypeError(
-                "save takes a Plan, Counts, Result or Certificate, then a path; got "
+                "save takes a Plan, Counts, Result, Certificate or GateResult, then a path; got "
                 f"{type(obj).__name__}."
             )
     data |= {"sdk": sdk} if sdk else {}
@@ -125,6 +128,7 @@ def loads(text: str, path: PathLike) -> Saved:
             "plan": count_records.plan_from_json,
             "counts": count_records.counts_from_json,
             "certificate": certificate_records.certificate_from_json,
+            "gate result": gate_records.gate_result_from_json,
         }
         for fitted in (estimator.fitted for estimator in choice.ESTIMATORS):
             readers[fitted.kind] = partial(result_records.result_from_json, fitted=fitted)

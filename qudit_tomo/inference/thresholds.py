@@ -9,3 +9,5 @@ UNEXPLAINED = 1e-3
 MIXED_PURITY = 0.6
 # An error this many times the quantum limit is the fault of the bases, not of the shots.
 POOR_BASES = 50.0
+# More than this share outside the measured levels is worth a warning.
+NOTABLE_LEAKAGE = 0.01

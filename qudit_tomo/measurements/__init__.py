@@ -6,6 +6,7 @@ from typing import Any
 
 from qudit_tomo.measurements.equator import EquatorBasis
 from qudit_tomo.measurements.fourier import FourierBasis
+from qudit_tomo.measurements.inputs import Inputs
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Kind, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import PauliBases
@@ -50,4 +51,5 @@ def measurement_from_json(record: Mapping[str, Any]) -> Measurement:
     names = tuple(map(str, record.get("names", ())))
     if len(names) not in (0, part.settings):
         raise ValueError(f"there are {len(names)} labels for {part.settings} settings")
-    return replace(part, names=names)
+    inputs = Inputs.from_json(record["inputs"], part.settings) if "inputs" in record else None
+    return replace(part, names=names, inputs=inputs)

@@ -1,6 +1,8 @@
 """Measurements as a lab describes them: by matrices, by vectors or by letters."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, frozen
+from qudit_tomo.measurements.inputs import Inputs
 from qudit_tomo.measurements.labels import checked_names, label_texts
 from qudit_tomo.measurements.measurement import ComputationalBasis, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import LETTERS, PauliBases
@@ -43,6 +46,16 @@ def bases_from_matrices(matrices: ArrayLike, labels: Any) -> list[Measurement]:
     return parts
 
 
+def with_inputs(parts: Sequence[Measurement], vectors: Any, repeats: Any) -> list[Measurement]:
+    """Give each setting the state that goes into a gate, and the number of its repeats."""
+    ends = np.cumsum([part.settings for part in parts]).tolist()
+    inputs = Inputs.checked(vectors, repeats, ends[-1], parts[0].size)
+    return [
+        replace(part, inputs=inputs.of_settings(slice(end - part.settings, end)))
+        for part, end in zip(parts, ends, strict=True)
+    ]
+
+
 def bases_from_sites(unitaries: Any, labels: Any) -> SiteBases:
     """Read `unitaries[setting][site]`, and keep each distinct matrix of a site once."""
     try:
@@ -76,8 +89,28 @@ def bases_from_sites(unitaries: Any, labels: Any) -> SiteBases:
     return part
 
 
+def unitary_defect(matrix: Array) -> float:
+    return float(np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max())
+
+
+def checked_unitary(name: str, value: Any, levels: int) -> Array:
+    """Read a gate's matrix. One that was rounded is replaced by the nearest unitary."""
+    matrix = checks.finite_array(name, value, complex)
+    if matrix.shape != (levels, levels):
+        raise ValueError(
+            f"{name} has the shape {matrix.shape}, but the gate has {levels} levels; give a "
+            f"{levels} x {levels} unitary matrix."
+        )
+    if (defect := unitary_defect(matrix)) > MAX_TYPED_DEFECT:
+        raise ValueError(
+            f"{name} is not unitary on the gate's {levels} levels (off by {defect:.2g}); give a "
+            "unitary matrix, to at least 4 digits."
+        )
+    return _nearest_unitary(matrix, name)
+
+
 def _nearest_unitary(matrix: Array, name: str) -> Array:
-    defect = np.abs(matrix.conj().T @ matrix - np.eye(len(matrix))).max()
+    defect = unitary_defect(matrix)
     if defect > MAX_TYPED_DEFECT:
         raise ValueError(
             f"The columns of matrix {name} are not orthonormal (off by {defect:.2g}); give a "

@@ -14,6 +14,7 @@ import numpy as np
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array, abs2, frozen
+from qudit_tomo.measurements.inputs import Inputs
 
 
 class Kind(StrEnum):
@@ -52,6 +53,7 @@ class Measurement(ABC):
     Attributes:
         size: The number of levels that the vectors v_sk have.
         names: The user's own label for each setting, if any. They are no part of the identity.
+        inputs: What goes in, if the settings measure a gate.
     """
 
     # Whether each setting is a whole orthonormal basis, so that its probabilities sum to 1.
@@ -61,6 +63,7 @@ class Measurement(ABC):
 
     size: int
     names: tuple[str, ...] = field(default=(), kw_only=True)
+    inputs: Inputs | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
@@ -122,19 +125,20 @@ class Measurement(ABC):
     @classmethod
     @abstractmethod
     def from_json(cls, record: Mapping[str, Any]) -> Self:
-        """Read what `to_json` gave, but for `names`. A damaged record raises ValueError."""
+        """Read what `to_json` gave, but for `names` and `inputs`. Damage raises ValueError."""
 
     def to_json(self) -> dict[str, Any]:
         """Give the measurement as plain values, with complex numbers as [re, im]."""
         record = {"size": self.size, "scheme": self.kind.value}
         record |= {name: _plain(value) for name, value in self.parameters().items()}
+        record |= {"inputs": self.inputs.to_json()} if self.inputs else {}
         return record | ({"names": list(self.names)} if self.names else {})
 
     @cached_property
     def digest(self) -> bytes:
-        """A hash of the kind, the size and the parameters."""
+        """A hash of the kind, the size, the parameters and any inputs."""
         digest = hashlib.sha256(f"{self.kind.value}{self.size}".encode())
-        for value in self.parameters().values():
+        for value in (*self.parameters().values(), self.inputs or ()):
             for array in value if isinstance(value, tuple) else (value,):
                 # Adding zero turns -0.0 into 0.0.
                 digest.update(

@@ -84,13 +84,16 @@ def summary(
     return Summary(headline(counts, fit), rows, left_out, figures, warnings)
 
 
+def shots_spent(counts: Counts) -> str:
+    if (run := counts.provenance) is None:
+        return "exact probabilities" if counts.exact else f"{round(counts.shots.sum()):,} shots"
+    uses = {"calibration": run.calibration_shots, "discarded": run.discarded_shots}
+    others = ", ".join(f"{count:,} {use}" for use, count in uses.items() if count)
+    return f"{run.shots:,} shots ({others})" if others else f"{run.shots:,} shots"
+
+
 def headline(counts: Counts, fit: FittedState) -> str:
-    plan, run, terms = counts.plan, counts.provenance, len(fit.levels)
-    shots = "exact probabilities" if counts.exact else f"{round(counts.shots.sum()):,} shots"
-    if run is not None:
-        uses = {"calibration": run.calibration_shots, "discarded": run.discarded_shots}
-        others = ", ".join(f"{count:,} {use}" for use, count in uses.items() if count)
-        shots = f"{run.shots:,} shots ({others})" if others else f"{run.shots:,} shots"
+    plan, shots, terms = counts.plan, shots_spent(counts), len(fit.levels)
     settings = "projectors" if plan.scheme == "projectors" else f"bases ({plan.scheme})"
     measured = f"{plan.bases} {settings}, {shots}"
     if fit.holds_every_level:

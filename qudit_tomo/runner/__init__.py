@@ -2,7 +2,16 @@
 
 from qudit_tomo.runner.job import Job, fetch
 from qudit_tomo.runner.manual import circuits, decode
-from qudit_tomo.runner.verbs import certify, certify_many, collect, preview, run, run_many, submit
+from qudit_tomo.runner.verbs import (
+    certify,
+    certify_many,
+    collect,
+    preview,
+    run,
+    run_gate,
+    run_many,
+    submit,
+)
 
 __all__ = [
     "Job",
@@ -14,6 +23,7 @@ __all__ = [
     "fetch",
     "preview",
     "run",
+    "run_gate",
     "run_many",
     "submit",
 ]

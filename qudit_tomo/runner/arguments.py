@@ -10,6 +10,7 @@ from qudit_tomo.backends import parameters as binding
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.runner.campaign import Campaign
 from qudit_tomo.runner.certification import CertificationRequest
+from qudit_tomo.runner.gate import GateRequest
 from qudit_tomo.runner.options import RunOptions
 from qudit_tomo.runner.policy import Request
 from qudit_tomo.runner.tomography import TomographyRequest
@@ -17,6 +18,7 @@ from qudit_tomo.runner.tomography import TomographyRequest
 SHARED_OPTIONS = [field.name for field in fields(RunOptions)]
 RUN_OPTIONS = [field.name for field in fields(TomographyRequest) if field.name != "fitted_steps"]
 CERTIFY_OPTIONS = ["target", "shots", "settings", "dimension"]
+GATE_OPTIONS = [field.name for field in fields(GateRequest)]
 
 
 class EmptySweep(ValueError):
@@ -28,6 +30,7 @@ def campaign_for(
     backend: Any,
     *,
     certify: bool = False,
+    gate: bool = False,
     sweep: bool | None = False,
     fits: bool = True,
     parameters: Any = None,
@@ -39,12 +42,17 @@ def campaign_for(
         sweep: Whether `prep` must be a sweep. With None it may be one.
         fits: False if the counts will not be fitted.
     """
-    own_names = CERTIFY_OPTIONS if certify else RUN_OPTIONS
+    if certify and gate:
+        raise ValueError("certify=True is for a state and gate=True for a gate; give only one.")
+    own_names = GATE_OPTIONS if gate else CERTIFY_OPTIONS if certify else RUN_OPTIONS
     if unknown := [name for name in options if name not in SHARED_OPTIONS + own_names]:
-        verb, other = ("certify", "run, leave out") if certify else ("run", "certify, add")
+        verb, other = "run", "certify, add certify=True; for those of run_gate, add gate=True"
+        if certify or gate:
+            verb, flag = ("certify", "certify") if certify else ("run_gate", "gate")
+            other = f"run, leave out {flag}=True"
         raise TypeError(
             f"{verb} has no option {unknown[0]!r}; it has {', '.join(own_names + SHARED_OPTIONS)}. "
-            f"For those of {other} certify=True."
+            f"For those of {other}."
         )
     is_list = isinstance(prep, Iterable) and not (
         backends.is_circuit(prep) or isinstance(prep, str)
@@ -64,7 +72,9 @@ def campaign_for(
     shared = RunOptions(**{name: options[name] for name in SHARED_OPTIONS if name in options})
     own = {name: options[name] for name in own_names if name in options}
     request: Request
-    if certify:
+    if gate:
+        request = GateRequest(**own)
+    elif certify:
         target = own.pop("target", None)
         targets = _target_of_each_step(target, len(preps)) if sweep else [target]
         if values is not None:

@@ -11,6 +11,7 @@ from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.records import Record
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog, read_ledger
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import outcomes, resuming
 from qudit_tomo.runner.campaign import Campaign
@@ -18,7 +19,7 @@ from qudit_tomo.runner.dispatch import Dispatcher
 from qudit_tomo.runner.policy import policy_from_json
 
 T = TypeVar("T")
-Outcome = Result | Certificate | list[Result] | list[Certificate]
+Outcome = Result | Certificate | GateResult | list[Result] | list[Certificate] | list[GateResult]
 
 LATER_ROUNDS = Diagnostic(
     "unfinished",
@@ -46,7 +47,7 @@ class Job(Generic[T]):
         return "cancelled" if self._cancelled else self._campaign.dispatcher.status()
 
     def result(self) -> T:
-        """Wait, and give the `Result` or `Certificate`, or a list of them for a sweep.
+        """Wait, and give the `Result`, `Certificate` or `GateResult`, or a list for a sweep.
 
         It sends later rounds, and circuits that came back failed or short. After an error, call
         it again to go on with what is missing.
@@ -108,7 +109,7 @@ def fetch(checkpoint: PathLike, backend: Any = None, *, job_id: str | None = Non
         job_id: The provider's id for a job whose submission broke off before we learnt it.
 
     Returns:
-        A `Result`, or the `Certificate` of a certification. A sweep gives a list of them.
+        A `Result`, a `Certificate` or a `GateResult`, as the run's verb does. A sweep gives a list.
 
     Raises:
         TomographyError: A job failed or is out of reach. The error carries what was measured.

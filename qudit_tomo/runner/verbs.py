@@ -9,11 +9,13 @@ from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.core.disk import PathLike
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan, check_plan
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner.arguments import EmptySweep, campaign_for
 from qudit_tomo.runner.campaign import Campaign
 from qudit_tomo.runner.certification import SETTINGS, SHOTS
 from qudit_tomo.runner.cost import Preview, preview_of
+from qudit_tomo.runner.gate import SHOTS as GATE_SHOTS
 from qudit_tomo.runner.job import Job
 
 Steps = list[Any] | tuple[Any, ...]
@@ -248,6 +250,57 @@ def certify_many(
     return _sweep_results(**locals(), certify=True)
 
 
+def run_gate(
+    gate: Any,
+    backend: Any = None,
+    *,
+    shots: int = GATE_SHOTS,
+    repeats: Sequence[int] = (1,),
+    dimension: int | Sequence[int] | None = None,
+    plan: Plan | None = None,
+    qubits: Sequence[Any] | None = None,
+    mitigate: bool | ArrayLike | None = None,
+    seed: int | None = None,
+    checkpoint: PathLike | None = None,
+    postselect: Mapping[Any, int] | None = None,
+    physical_qubits: Sequence[Any] | None = None,
+    job_shots: int | None = None,
+) -> GateResult:
+    """Find the nearly unitary gate that a circuit applies, on up to 4 qubits or 16 levels.
+
+    The other arguments are those of `run`. `preview` and `submit` take the same ones, with
+    `gate=True`.
+
+    Args:
+        gate: A Qiskit or Cirq circuit. It runs as written, and is the result's default target.
+        shots: The most to spend in all, calibration included.
+        repeats: How often the gate acts in a circuit. With one number, the errors of the inputs
+            count against the gate. With several, such as (1, 5, 17), they are fitted apart.
+        plan: A ready plan with inputs, in place of `repeats` and `dimension`.
+
+    Examples:
+        >>> from qiskit import QuantumCircuit
+        >>> gate = QuantumCircuit(2)
+        >>> _ = gate.cp(3.0, 0, 1)
+        >>> round(run_gate(gate, seed=1).fidelity().value, 1)
+        1.0
+    """
+    options = {name: value for name, value in locals().items() if name != "gate"}
+    return cast(GateResult, _finished(campaign_for(gate, gate=True, **options))[0])
+
+
+@overload
+def submit(
+    prep: Any, backend: Any = ..., *, gate: Literal[True], parameters: Iterable[Any], **options: Any
+) -> Job[list[GateResult]]: ...
+@overload
+def submit(
+    prep: Steps, backend: Any = ..., *, gate: Literal[True], **options: Any
+) -> Job[list[GateResult]]: ...
+@overload
+def submit(
+    prep: Any, backend: Any = ..., *, gate: Literal[True], **options: Any
+) -> Job[GateResult]: ...
 @overload
 def submit(
     prep: Any,
@@ -282,13 +335,15 @@ def submit(
 def submit(
     prep: Any, backend: Any = ..., *, certify: Literal[False] = ..., **options: Any
 ) -> Job[Result]: ...
-def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Job[Any]:
+def submit(
+    prep: Any, backend: Any = None, *, certify: bool = False, gate: bool = False, **options: Any
+) -> Job[Any]:
     """Send the circuits of `run`, with its options, and return without waiting for a queue.
 
     With a `checkpoint`, `fetch` gets the result in any process. A simulator, or a sampler that
     has no queue, runs the circuits before this returns. With `certify=True` the circuits and the
-    options are those of `certify`. A list of circuits, or one with `parameters`, is a sweep as in
-    `run_many`, and its job gives a list.
+    options are those of `certify`, and with `gate=True` those of `run_gate`. A list of circuits, or
+    one with `parameters`, is a sweep as in `run_many`, and its job gives a list.
 
     Examples:
         >>> import cirq
@@ -296,10 +351,12 @@ def submit(prep: Any, backend: Any = None, *, certify: bool = False, **options: 
         >>> job.status(), abs(job.result().state).round(1)
         ('done', array([0.9, 0.4]))
     """
-    return Job(campaign_for(prep, backend, certify=certify, sweep=None, **options))
+    return Job(campaign_for(prep, backend, certify=certify, gate=gate, sweep=None, **options))
 
 
-def preview(prep: Any, backend: Any = None, *, certify: bool = False, **options: Any) -> Preview:
+def preview(
+    prep: Any, backend: Any = None, *, certify: bool = False, gate: bool = False, **options: Any
+) -> Preview:
     """Count what `submit` would send with these arguments. It spends no shot and writes no file.
 
     Examples:
@@ -308,7 +365,9 @@ def preview(prep: Any, backend: Any = None, *, certify: bool = False, **options:
         >>> cost.circuits, cost.shots
         (5, 5000)
     """
-    return preview_of(campaign_for(prep, backend, certify=certify, sweep=None, **options))
+    return preview_of(
+        campaign_for(prep, backend, certify=certify, gate=gate, sweep=None, **options)
+    )
 
 
 def _finished(campaign: Campaign) -> list[Any]:

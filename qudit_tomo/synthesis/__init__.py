@@ -4,6 +4,7 @@ Wires are numbered by place value: wire 0 is the least significant digit of a le
 differ from its basis by a final diagonal gate, which no measurement can see.
 """
 
+from qudit_tomo.synthesis.gate_settings import inverse, settings_for
 from qudit_tomo.synthesis.gates import (
     CX,
     Gate,
@@ -20,7 +21,6 @@ from qudit_tomo.synthesis.settings import (
     check_synthesis,
     plan_size,
     product_setting,
-    settings_for,
 )
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "calibration_settings",
     "check_register",
     "check_synthesis",
+    "inverse",
     "plan_size",
     "product_setting",
     "settings_for",

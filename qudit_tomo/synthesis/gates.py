@@ -58,11 +58,16 @@ class Setting(NamedTuple):
 
     With `feed_forward` there is one `QubitGate` per wire, in order. Each wire is measured straight
     after its gate, which is applied only if all the wires before it read 1.
+
+    A setting of a gate has `inputs`. Those gates come first, then the user's circuit `repeats`
+    times, and then `gates`.
     """
 
     label: str
     gates: list[Gate]
     feed_forward: bool = False
+    inputs: list[Gate] | None = None
+    repeats: int = 1
 
 
 def fused(gates: list[Gate]) -> list[Gate]:

@@ -57,8 +57,8 @@ def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[
     return tuple(shape[::-1]) if by_qudit else dimension
 
 
-def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
-    """Give the gates of each setting, on wires of the sizes in `shape`, least significant first."""
+def state_settings(plan: Plan, shape: Sequence[int]) -> list[Setting]:
+    """Do what `settings_for` does, for a plan with no inputs."""
     check_register(shape, not plan.is_wide)
     if plan.is_sparse and (qubits := sparse_qubits(tuple(shape[::-1]))) != plan.qubits:
         raise refusal(

@@ -83,18 +83,20 @@ def compiled(
     placed: Collection[cirq.Qid],
     as_written: bool = False,
     confined: bool = False,
+    apart: bool = False,
 ) -> tuple[cirq.Circuit, Placement]:
     """Compile a circuit for the target's gates, and say where routing takes each qubit.
 
     With `as_written`, the operations that the target takes are left alone, and no gate crosses a
     moment that waits. With `confined`, routing stays among the `placed` qubits if they connect.
+    With `apart`, each moment is compiled by itself.
     """
     if target.gateset is None:
         return circuit, {}
     moves: Placement = {}
     moments: list[cirq.Moment] = []
     try:
-        for stretch in _between_waits(circuit):
+        for stretch in map(cirq.Circuit, circuit) if apart else _between_waits(circuit):
             here = stretch.transform_qubits(moves) if moves else stretch
             routed, swaps = _routed(target, here, {*placed, *moves}, confined)
             moves = swaps | {start: swaps.get(end, end) for start, end in moves.items()}

@@ -15,6 +15,7 @@ from qudit_tomo.backends.cirq.files import from_json
 from qudit_tomo.backends.cirq.results import key_for
 from qudit_tomo.backends.cirq.simulator import STABILISER_SIMULATORS, as_clifford
 from qudit_tomo.backends.cirq.target import Target
+from qudit_tomo.backends.gate_checks import check_gate, check_repeatable
 from qudit_tomo.backends.interface import Compiled, Cost, Noise, Program, Selection, no_feed_forward
 from qudit_tomo.backends.selection import places, with_options
 from qudit_tomo.core import checks
@@ -22,7 +23,7 @@ from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
 from qudit_tomo.states.gates import IdealCircuit
 from qudit_tomo.states.known import QUICK_WORK
-from qudit_tomo.synthesis import CX, Gate, QubitGate, QuditGate, Setting, TwoLevel
+from qudit_tomo.synthesis import CX, Gate, QubitGate, QuditGate, Setting, TwoLevel, inverse
 
 
 class CirqProgram(Program):
@@ -48,6 +49,7 @@ class CirqProgram(Program):
         self.noise = Noise(target.noise.gates or channels, target.noise.readout)
         self._start: cirq.Circuit | None = None
         self._where: list[cirq.Qid] = []
+        self._is_gate = self._is_moved = False
         self._placed: set[cirq.Qid] = set()
         self._by_name: dict[str, cirq.Qid] = {}
         self._places: compiler.Placement | None = None
@@ -78,8 +80,28 @@ class CirqProgram(Program):
         return wire_confusions(given, self._where)
 
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
+        if settings[0].inputs is not None and not self._is_gate:
+            resets = self.prep.findall_operations_with_gate_type(cirq.ResetChannel)
+            check_gate(resets=any(op.qubits[0] in self.wires for _, op, _ in resets))
+            self._is_gate, self._start = True, None
         start = self._compiled_start()
-        return [self._joined(start, self._where, s, plan, self._wanted) for s in settings]
+        if self._is_gate:
+            measures = start.has_measurements()
+            check_repeatable(settings, measures, self._is_moved, self.target.warnings)
+        starts = (self._repeated(start, s) if self._is_gate else start for s in settings)
+        pairs = zip(starts, settings, strict=True)
+        return [self._joined(one, self._where, s, plan, self._wanted) for one, s in pairs]
+
+    def _repeated(self, gate: cirq.Circuit, setting: Setting) -> cirq.Circuit:
+        """Join a setting's inputs and the copies of the gate, each in moments of its own."""
+        assert self._places is not None
+        where, steps = [self._places[wire] for wire in self.wires], setting.inputs or []
+        inputs, moves = self._compiled(cirq.Circuit(self._operations(g, where) for g in steps))
+        if _moves_any(moves):
+            # Every qubit begins in level 0, so routing may as well start from where they must end.
+            undoing = cirq.Circuit(self._operations(g, where) for g in inverse(steps))
+            inputs = self._compiled(self._compiled(undoing)[0] ** -1)[0]
+        return cirq.Circuit.from_moments(*inputs, *list(gate) * setting.repeats)
 
     def _probe(self) -> cirq.Circuit:
         """Follow the preparation by a line through the measured qubits, to keep them together."""
@@ -112,14 +134,15 @@ class CirqProgram(Program):
             start = preparation.without_leading_resets(start, keep=self.target.takes)
             self._start, moves = self._compiled(start, as_written=True)
             self._placed |= set(moves)
+            self._is_moved = _moves_any(moves)
             self._where = [moves.get(places[wire], places[wire]) for wire in self.wires]
         return self._start
 
     def _compiled(
         self, circuit: cirq.Circuit, as_written: bool = False
     ) -> tuple[cirq.Circuit, compiler.Placement]:
-        confined = self._sweep is not None
-        return compiler.compiled(self.target, circuit, self._placed, as_written, confined)
+        confined, apart = self._sweep is not None, as_written and self._is_gate
+        return compiler.compiled(self.target, circuit, self._placed, as_written, confined, apart)
 
     def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         return self._joined(
@@ -205,6 +228,10 @@ class CirqProgram(Program):
             return [cirq.MatrixGate(matrix, name=name, qid_shape=shape, unitary_check=False)(qudit)]
         shape = [wire.dimension for wire in reversed(where)]
         return [cirq.MatrixGate(gate.matrix, qid_shape=shape).on(*where[::-1])]
+
+
+def _moves_any(moves: compiler.Placement) -> bool:
+    return any(start != end for start, end in moves.items())
 
 
 def _physical_qubits(qubits: set[cirq.Qid], given: Any) -> compiler.Placement | None:

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from qiskit.circuit import ControlFlowOp, QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary as EQUIVALENCES
@@ -31,6 +31,18 @@ from qudit_tomo.core.errors import Diagnostic
 # Aer takes this gate natively, but fails on some and ignores `up_to_diagonal` on others.
 UNSAFE_NATIVE = "multiplexer"
 DIRECTIVES = ("barrier", "store")
+
+
+class Placed(NamedTuple):
+    """A compiled circuit, with the physical qubits on which the measured ones end and start.
+
+    `is_moved` says whether routing leaves any qubit in another place.
+    """
+
+    circuit: QuantumCircuit
+    ends: list[int]
+    starts: list[int]
+    is_moved: bool = False
 
 
 class Compiler:
@@ -75,6 +87,13 @@ class Compiler:
         # What routing keeps off: these couplers, and all qubits outside a region, if there is one.
         self._avoided: set[frozenset[int]] = set()
         self._region: set[int] | None = None
+        self._is_for_gate = False
+
+    def for_gate(self) -> Self:
+        """Give a compiler for a circuit that acts on any state, and of which no step may vanish."""
+        careful = copy.copy(self)
+        careful._is_for_gate = True
+        return careful
 
     def avoiding_dead_couplers(self, region: Collection[int] | None = None) -> Self:
         """Give a compiler that keeps off dead couplers, and within `region`, where it can."""
@@ -173,8 +192,8 @@ class Compiler:
         physical: bool,
         rotation: QuantumCircuit,
         chosen: Mapping[int, int] | None = None,
-    ) -> tuple[QuantumCircuit, list[int]]:
-        """Compile the preparation, and say where it leaves the measured qubits.
+    ) -> Placed:
+        """Compile the preparation, and say where it finds and leaves the measured qubits.
 
         `rotation` is a typical one to follow: the layout is chosen with it and its readout in view.
         `chosen` gives a physical qubit for each index that the preparation needs.
@@ -186,15 +205,19 @@ class Compiler:
             prep = moved(prep, own, 1 + max(own.values()))
             measured, physical = [chosen[index] for index in measured], True
         if not (self.places or self.options):
-            return self.translated(prep), list(measured)
+            return Placed(self.translated(prep), list(measured), list(measured))
         if self.target is None or not self.places:
-            done = self.transpiled(prep)
+            guarded = self._is_for_gate and self.target is not None
+            done = self.transpiled(self._guarded(prep) if guarded else prep)
             ends = done.layout.final_index_layout() if done.layout else range(prep.num_qubits)
-            return done, [ends[index] for index in measured]
+            return Placed(
+                unfenced(done) if guarded else done, [ends[i] for i in measured], list(measured)
+            )
         width = self.target.num_qubits
         if self.is_ready(prep, physical) and max(measured) < width:
             kept = range(min(width, prep.num_qubits))
-            return moved(prep, dict(zip(kept, kept, strict=True)), width), list(measured)
+            wide = moved(prep, dict(zip(kept, kept, strict=True)), width)
+            return Placed(wide, list(measured), list(measured))
         small, layout = compacted(prep, self.needed(prep, measured))
         wires = [layout.index(index) for index in measured]
         if not self.pinned and chosen is None:
@@ -202,7 +225,10 @@ class Compiler:
             layout = placed.layout.initial_index_layout(filter_ancillas=True)
         compiled = self.transpiled(self._guarded(small), layout)
         ends = compiled.layout.final_index_layout()
-        return unfenced(compiled), [ends[wire] for wire in wires]
+        starts = compiled.layout.initial_index_layout(filter_ancillas=True)
+        is_moved = compiled.layout.routing_permutation() != list(range(compiled.num_qubits))
+        ends, starts = ([places[wire] for wire in wires] for places in (ends, starts))
+        return Placed(unfenced(compiled), ends, starts, is_moved)
 
     def is_ready(self, prep: QuantumCircuit, physical: bool = False) -> bool:
         """Tell whether the device runs `prep` as it is. One as wide as the device is `physical`."""
@@ -235,7 +261,9 @@ class Compiler:
 
     def _guarded(self, prep: QuantumCircuit) -> QuantumCircuit:
         self._check_width(prep)
-        return prep if "optimization_level" in self.options else fenced(prep, self.target)
+        if "optimization_level" in self.options and not self._is_for_gate:
+            return prep
+        return fenced(prep, self.target, every=self._is_for_gate)
 
     def rotation(self, circuit: QuantumCircuit, where: Sequence[int], width: int) -> QuantumCircuit:
         """Compile `circuit` for a register of `width` qubits, starting from the qubits `where`."""
@@ -269,15 +297,33 @@ class Compiler:
             "seed_transpiler": 0,
             "translation_method": _stage(self.backend, "translation"),
         }
+        fresh = fresh and not self._is_for_gate
         options = usual | self.options | {"qubits_initially_zero": fresh, "initial_layout": layout}
-        done = self._passed(generate_preset_pass_manager(target=self.target, **options), circuit)
+        done = self._passed(self._manager(self.target, options), circuit)
         if all(map(self._allows, used_couplers(done))):
             return done
         # Vendors' own stages may need their own target, so this is not tried first.
         with suppress(ValueError):
-            manager = generate_preset_pass_manager(target=self.usable_target(), **options)
-            return self._passed(manager, circuit)
+            return self._passed(self._manager(self.usable_target(), options), circuit)
         return done
+
+    def _manager(self, target: Target | None, options: Mapping[str, Any]) -> Any:
+        manager = generate_preset_pass_manager(target=target, **options)
+        if self._is_for_gate and options["optimization_level"] > 1:
+            # The first stage of higher levels replaces a swap by a renaming of its qubits.
+            gentle = {**options, "optimization_level": 1}
+            manager.init = generate_preset_pass_manager(target=target, **gentle).init
+        return manager
+
+    def inputs(self, undoing: QuantumCircuit, starts: Sequence[int], width: int) -> QuantumCircuit:
+        """Compile the inverse of `undoing`, so that it leaves its state on the qubits `starts`.
+
+        Every qubit begins in level 0, so it does not matter from where routing brings them.
+        """
+        if not (self.places and undoing.num_nonlocal_gates()):
+            return self.rotation(undoing.inverse(), starts, width)
+        routed = self.rotation(undoing, starts, width)
+        return self.rotation(routed.inverse(), range(width), width)
 
     def translated(self, circuit: QuantumCircuit) -> QuantumCircuit:
         if not self.fault(circuit):

@@ -14,13 +14,14 @@ IDENTITY = "tomo identity"
 VIRTUAL = ("rz", "p", "u1")
 
 
-def fenced(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Put a barrier on each side of every native gate, on that gate's qubits alone."""
+def fenced(circuit: QuantumCircuit, target: Target, every: bool = False) -> QuantumCircuit:
+    """Put a barrier on each side of each native gate, or `every` gate, on its own qubits alone."""
     result = circuit.copy_empty_like()
     for step in circuit.data:
-        if step.name not in target or step.name in VIRTUAL or not isinstance(step.operation, Gate):
+        is_kept = every or step.name in target
+        if not is_kept or step.name in VIRTUAL or not isinstance(step.operation, Gate):
             result._append(step)
-        elif step.name == "id":
+        elif step.name == "id" and "id" in target:
             result._append(step.replace(operation=Barrier(1, IDENTITY)))
         else:
             fence = CircuitInstruction(Barrier(len(step.qubits), FENCE), step.qubits)

@@ -171,6 +171,16 @@ def logical_qubits(prep: QuantumCircuit) -> list[int] | None:
         return None
 
 
+def check_in_place(gate: QuantumCircuit) -> None:
+    """Refuse a transpiled gate whose qubits end in other places than they start."""
+    ends = None if gate.layout is None else logical_qubits(gate)
+    if ends and ends != gate.layout.initial_index_layout(filter_ancillas=True):
+        raise ValueError(
+            "The transpiler has left the gate's qubits in other places than they began, and may "
+            "have dropped a swap; give the gate as it was before transpiling."
+        )
+
+
 def measured_qubits(prep: QuantumCircuit, qubits: Any) -> list[int]:
     """Give the indices of the measured qubits.
 

@@ -4,14 +4,16 @@ import base64
 import io
 import json
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from qiskit import qpy
 from qiskit.circuit import ClassicalRegister, ControlFlowOp, QuantumCircuit, QuantumRegister
 
+from qudit_tomo.backends.gate_checks import check_gate, check_repeatable
 from qudit_tomo.backends.interface import Compiled, Cost, Noise, Program, Selection, no_feed_forward
 from qudit_tomo.backends.qiskit import heralds, ideal, preparation
-from qudit_tomo.backends.qiskit.compiler import Compiler
+from qudit_tomo.backends.qiskit.compiler import Compiler, Placed
 from qudit_tomo.backends.qiskit.costs import cost_of
 from qudit_tomo.backends.qiskit.files import from_qpy
 from qudit_tomo.backends.qiskit.results import REGISTER
@@ -22,7 +24,7 @@ from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.register import Register
 from qudit_tomo.states.gates import IdealCircuit
 from qudit_tomo.states.known import QUICK_WORK
-from qudit_tomo.synthesis import CX, QubitGate, Setting
+from qudit_tomo.synthesis import CX, Gate, QubitGate, Setting, inverse
 
 # Enough of a long rotation to show the layout search which qubits must be near each other.
 PROBE_GATES = 300
@@ -50,7 +52,8 @@ class QiskitProgram(Program):
         self.register = Register((2,) * len(names), True, names, layout)
         self.noise = Noise(noise.gates or ideal.has_channel(self.prep), noise.readout)
         self._register = ClassicalRegister(len(self.shape), preparation.free_name(REGISTER, prep))
-        self._compiled: tuple[QuantumCircuit, list[int]] | None = None
+        self._compiled: Placed | None = None
+        self._given = prep
         # The user's own choice of qubits stands, even if it has a dead coupler.
         self._is_ours_to_place = self._chosen is None and not (self._physical or compiler.pinned)
         self.compiler = compiler.avoiding_dead_couplers() if self._is_ours_to_place else compiler
@@ -79,6 +82,9 @@ class QiskitProgram(Program):
     def build(self, settings: Sequence[Setting], plan: str) -> list[Compiled]:
         if not self.compiler.feeds_forward and any(s.feed_forward for s in settings):
             raise no_feed_forward(self.compiler.name)
+        if is_gate := settings[0].inputs is not None:
+            self._check_gate()
+            self.compiler = self.compiler.for_gate()
         if self._compiled is None:
             longest = max(settings, key=lambda setting: len(setting.gates))
             probe = self._rotation(longest._replace(gates=longest.gates[:PROBE_GATES]))
@@ -89,14 +95,39 @@ class QiskitProgram(Program):
             self._compiled = self.compiler.preparation(
                 self.prep, self.measured, self._physical, probe, chosen
             )
-        return [self._joined(*self._compiled, setting, plan, self._wanted) for setting in settings]
+        body, ends, _, is_moved = placed = self._compiled
+        if is_gate:
+            check_repeatable(settings, bool(body.clbits), is_moved, self.compiler.warnings(body))
+        starts = (self._repeated(placed, setting) if is_gate else body for setting in settings)
+        pairs = zip(starts, settings, strict=True)
+        return [self._joined(start, ends, setting, plan, self._wanted) for start, setting in pairs]
+
+    def _check_gate(self) -> None:
+        preparation.check_in_place(self._given)
+        measured = {self.prep.qubits[index] for index in self.measured}
+        erasing = (step for step in self.prep.data if step.name in ("reset", "initialize"))
+        check_gate(resets=any(measured.intersection(step.qubits) for step in erasing))
+
+    def _repeated(self, placed: Placed, setting: Setting) -> QuantumCircuit:
+        """Join a setting's inputs and the copies of the gate, with a barrier before each."""
+        gate, undoing = placed.circuit, QuantumCircuit(len(self.shape))
+        for step in inverse(setting.inputs or ()):
+            _append(undoing, step)
+        circuit = gate.copy_empty_like()
+        circuit.compose(self.compiler.inputs(undoing, placed.starts, gate.num_qubits), inplace=True)
+        used = {gate.find_bit(qubit).index for step in gate.data for qubit in step.qubits}
+        for _ in range(setting.repeats):
+            circuit.barrier(sorted(used.union(placed.starts)))
+            for step in gate.data:
+                circuit._append(step)
+        return circuit
 
     def _confine(self, region: list[int]) -> None:
         self._region, self.compiler = region, self.compiler.avoiding_dead_couplers(region)
 
     def calibration(self, setting: Setting, wires: Sequence[str]) -> Compiled:
         assert self._compiled is not None
-        blank = QuantumCircuit(self._compiled[0].num_qubits)
+        blank = QuantumCircuit(self._compiled.circuit.num_qubits)
         return self._joined(blank, [int(wire) for wire in wires], setting, "", {})
 
     def _joined(
@@ -145,18 +176,13 @@ class QiskitProgram(Program):
         bits = self._register
         circuit = QuantumCircuit(QuantumRegister(len(bits), "q"), bits)
         for gate in setting.gates:
-            if isinstance(gate, CX):
-                circuit.cx(*gate)
+            if not (setting.feed_forward and isinstance(gate, QubitGate)):
+                _append(circuit, gate)
                 continue
-            assert isinstance(gate, QubitGate)
-            if setting.feed_forward and gate.wire:
-                # The later bits are still 0, so this is one flat test that all earlier ones are 1.
-                with circuit.if_test((bits, 2**gate.wire - 1)):
-                    circuit.u(*gate.euler_angles(), gate.wire)
-            else:
-                circuit.u(*gate.euler_angles(), gate.wire)
-            if setting.feed_forward:
-                circuit.measure(gate.wire, gate.wire)
+            # The later bits are still 0, so this is one flat test that all earlier ones are 1.
+            with circuit.if_test((bits, 2**gate.wire - 1)) if gate.wire else nullcontext():
+                _append(circuit, gate)
+            circuit.measure(gate.wire, gate.wire)
         rest = range(len(setting.gates) if setting.feed_forward else 0, len(bits))
         if rest and self.compiler.places and not setting.feed_forward:
             # Or routing may move a qubit through one that has already been measured.
@@ -170,16 +196,26 @@ class QiskitProgram(Program):
         if self._compiled is None or not self.compiler.places:
             return None
         buffer = io.BytesIO()
-        qpy.dump(self._compiled[0], buffer)
+        qpy.dump(self._compiled.circuit, buffer)
         encoded = base64.b64encode(buffer.getvalue()).decode()
-        return json.dumps([encoded, self._compiled[1], self._region])
+        _, ends, starts, is_moved = self._compiled
+        return json.dumps([encoded, ends, self._region, starts, is_moved])
 
     def restore(self, snapshot: str) -> None:
-        # The snapshots of earlier releases have no region.
-        encoded, where, *region = json.loads(snapshot)
-        if any(region):
-            self._confine(*region)
-        self._compiled = from_qpy(base64.b64decode(encoded))[0], where
+        # The snapshots of earlier releases end early. None of those is of a gate.
+        encoded, ends, region, starts, is_moved, *_ = *json.loads(snapshot), None, None, None
+        if region:
+            self._confine(region)
+        circuit = from_qpy(base64.b64decode(encoded))[0]
+        self._compiled = Placed(circuit, ends, starts or ends, bool(is_moved))
+
+
+def _append(circuit: QuantumCircuit, gate: Gate) -> None:
+    if isinstance(gate, CX):
+        circuit.cx(*gate)
+    else:
+        assert isinstance(gate, QubitGate)
+        circuit.u(*gate.euler_angles(), gate.wire)
 
 
 def _physical_qubits(prep: QuantumCircuit, given: Any) -> list[int] | None:

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit, qasm3
+from qiskit.exceptions import QiskitError
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import DensityMatrix, Statevector
+from qiskit.quantum_info import DensityMatrix, Operator, Statevector
 
 from qudit_tomo.backends.interface import Executor, Noise, Program, Reading, Sdk, Selection
 from qudit_tomo.backends.objects import class_names, comes_from
@@ -88,6 +89,15 @@ class QiskitSdk(Sdk):
             f"The target is a {type(state).__name__}; give a circuit, a Statevector, a "
             "DensityMatrix or an array."
         )
+
+    def gate_array(self, gate: Any) -> Any:
+        try:
+            return Operator(gate).data
+        except (QiskitError, TypeError):
+            raise TypeError(
+                f"The target is a {type(gate).__name__} with no unitary; give a circuit, a gate, "
+                "an Operator or an array."
+            ) from None
 
     def own_operator(self, operator: Any, register: Register) -> Any:
         return operators.own_operator(operator, register)

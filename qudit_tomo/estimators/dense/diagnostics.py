@@ -17,11 +17,11 @@ from qudit_tomo.inference.thresholds import (
     DISTINCT_RIVAL,
     LARGE_ERROR,
     MIXED_PURITY,
+    NOTABLE_LEAKAGE,
     POOR_BASES,
     UNEXPLAINED,
 )
 
-NOTABLE_LEAKAGE = 0.01
 NOTABLE_NOISE = 0.04
 NOTABLE_CONTRADICTION = 0.004
 # The fewest tree bases that give more numbers than a mixture of two states has.

@@ -22,7 +22,8 @@ def read_counts(path: PathLike) -> Counts | list[Counts]:
     ledger, missing = read_ledger(path), ["any setting"]
     found: list[Counts | None] = [None]
     if ledger is not None and ledger.rounds:
-        if kinds := {prep.policy["kind"] for prep in ledger.spec.preparations} - {"tomography"}:
+        kinds = {prep.policy["kind"] for prep in ledger.spec.preparations} - {"tomography", "gate"}
+        if kinds:
             raise ValueError(
                 f"{path} is the checkpoint of a {kinds.pop()} run, which has no table of counts; "
                 "open it with fetch."

@@ -1,0 +1,1 @@
+"""The estimator of gates: a free unitary, with weak noise before and after it."""
