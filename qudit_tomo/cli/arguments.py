@@ -8,6 +8,7 @@ from qudit_tomo import backends
 
 CIRCUIT = "a preparation in OpenQASM 2 or 3, QPY or Cirq JSON"
 STATE = "a circuit, a saved result, or amplitudes as .npy, a table or a JSON list"
+GATE = "the intended gate: a circuit, a saved result, or a matrix as .npy or JSON"
 PLAN_SHAPE = ("dimension", "bases", "scheme", "phases", "weights")
 
 
@@ -53,6 +54,15 @@ def shape_of_plan(command: argparse.ArgumentParser, schemes: tuple[str, ...]) ->
     add("--scheme", choices=schemes, help=f"default: {schemes[0]}")
     add("--phases", **numbers(float), help="the paper's phase for each further basis, in radians")
     add("--weights", **numbers(float), help="the paper's a, with --phases")
+
+
+def repeats(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--repeats",
+        **numbers(int),
+        help="how often the gate acts in a circuit (default: 1); with several, such as 1,5,17, the "
+        "errors of the inputs are fitted apart",
+    )
 
 
 def backend(command: argparse.ArgumentParser) -> None:

@@ -20,6 +20,7 @@ from qudit_tomo.files.tables import WARNING_CODES, Table, read_table
 from qudit_tomo.files.tables.confusions import confusions_from_table
 from qudit_tomo.files.tables.containers import is_workbook
 from qudit_tomo.measurements.given import RIGHT_CIRCULAR
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 
 TABLE_OPTIONS = ("outcomes", "sheet", "right_circular")
@@ -131,8 +132,8 @@ def _confusions(paths: list[str], outcomes: list[str], plan: Plan) -> list[Any]:
 def _saved(path: str) -> Table:
     found = load(path)
     # A result keeps what was doubtful about the table behind it.
-    diagnostics = found.warnings if isinstance(found, Result) else ()
-    found = found.counts if isinstance(found, Result) else found
+    diagnostics = found.warnings if isinstance(found, Result | GateResult) else ()
+    found = found.counts if isinstance(found, Result | GateResult) else found
     if isinstance(found, list):
         raise ValueError(
             f"{path} holds a sweep of {len(found)} states; in Python, estimate each item of "

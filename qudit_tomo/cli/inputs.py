@@ -20,6 +20,7 @@ from qudit_tomo.files.saved import is_saved, load
 from qudit_tomo.files.tables.containers import NPY_MAGIC, is_workbook
 from qudit_tomo.files.tables.plans import plan_from_file
 from qudit_tomo.files.tables.states import array_from_npy, state_from_table
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx")
@@ -37,7 +38,7 @@ def read_plan(path: str) -> Plan:
         tell_notes(content.notes)
         return plan
     found = load(path)
-    found = found.counts if isinstance(found, Result) else found
+    found = found.counts if isinstance(found, Result | GateResult) else found
     found = found.plan if isinstance(found, Counts) else found
     if not isinstance(found, Plan):
         raise ValueError(f"{path} holds a sweep, not one plan; give a file from qudit-tomo plan.")
@@ -72,6 +73,19 @@ def read_target(path: str) -> Any:
         vector, notes = state_from_table(data, path)
         tell_notes(notes.notes)
         return _vector(vector, path)
+    return read_circuit(path)
+
+
+def read_gate(path: str) -> Any:
+    """Read a unitary matrix or a circuit: whichever the file holds."""
+    if is_saved(path):
+        if not isinstance(found := load(path), GateResult):
+            raise ValueError(f"{path} holds no gate; give a gate's result, a circuit or a matrix.")
+        return found.unitary
+    if (data := disk.read_bytes(path)).startswith(NPY_MAGIC):
+        return array_from_npy(data, path)
+    if data.lstrip().startswith(b"["):
+        return _complex_matrix(disk.parsed_json(disk.decoded(data, path), path), path)
     return read_circuit(path)
 
 

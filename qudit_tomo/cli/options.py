@@ -4,9 +4,9 @@ import argparse
 from typing import NoReturn
 
 from qudit_tomo import __version__
-from qudit_tomo.cli.commands import certify, circuits, estimate, fetch, plan, run, study
+from qudit_tomo.cli.commands import certify, circuits, estimate, fetch, gate, plan, run, study
 
-COMMANDS = (run, certify, fetch, plan, circuits, estimate, study)
+COMMANDS = (run, certify, gate, fetch, plan, circuits, estimate, study)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -11,7 +11,7 @@ from qudit_tomo import backends
 from qudit_tomo.backends.conversions import as_operator, as_state
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.certification.certificate import Certificate
-from qudit_tomo.cli import arguments, inputs, output
+from qudit_tomo.cli import arguments, gate_report, inputs, output
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import for_command
 from qudit_tomo.core.errors import Diagnostic
@@ -23,6 +23,7 @@ from qudit_tomo.estimators.choice import methods
 from qudit_tomo.estimators.sparse.bases import automatic_plan
 from qudit_tomo.inference.amplitudes import FIELDS
 from qudit_tomo.results import text
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import FIGURES, STDERRS, Result
 from qudit_tomo.runner.arguments import bound_target
 from qudit_tomo.states.known import MAX_LISTED_LEVELS
@@ -141,14 +142,14 @@ def _check_pictures(options: Namespace, dimension: int) -> None:
             checked_style(style, dimension)
 
 
-def save(outcome: Result | Certificate, options: Namespace) -> None:
+def save(outcome: Result | Certificate | GateResult, options: Namespace) -> None:
     if isinstance(outcome, Result) and options.out and options.out.lower().endswith(".csv"):
         output.save_table(text.as_csv(outcome.amplitudes(), outcome.counts.register), options.out)
     elif options.out:
         output.save_result(outcome, options.out)
 
 
-def described(outcome: Result | Certificate, target: Any, options: Namespace) -> Any:
+def described(outcome: Result | Certificate | GateResult, target: Any, options: Namespace) -> Any:
     """Give an outcome as text, or with --json as a dictionary whose warnings are printed apart."""
     warnings = [Diagnostic(one.code, for_command(one)) for one in outcome.warnings]
     if isinstance(outcome, Certificate):
@@ -158,6 +159,10 @@ def described(outcome: Result | Certificate, target: Any, options: Namespace) ->
         fields["schmidt_number"] = (
             outcome.schmidt_number() if outcome.design.sites.sites == 2 else None
         )
+    elif isinstance(outcome, GateResult):
+        if not options.json:
+            return outcome.summary(target, warnings).as_text()
+        fields = gate_report.fields_of(outcome, target)
     else:
         rows, answers = _answers(outcome, target, options)
         if not options.json:
@@ -172,10 +177,12 @@ def described(outcome: Result | Certificate, target: Any, options: Namespace) ->
     }
 
 
-def draw(result: Result, target: Any, options: Namespace) -> None:
+def draw(result: Result | GateResult, target: Any, options: Namespace) -> None:
     caption = not options.no_caption
     if options.plot:
         result.plot(target, caption=caption).savefig(options.plot, dpi=150)
+    if isinstance(result, GateResult):
+        return
     for style in STYLES:
         if path := getattr(options, style):
             result.plot_density_matrix(target, style=style, caption=caption).savefig(path, dpi=150)

@@ -12,6 +12,7 @@ from qudit_tomo.certification.certificate import Certificate
 from qudit_tomo.cli import inputs, output, report
 from qudit_tomo.core.errors import TomographyError
 from qudit_tomo.files.tables.parameters import read_parameters
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 
 
@@ -69,7 +70,7 @@ def parameter_table(path: str, names: Sequence[str]) -> list[dict[str, float]]:
 
 
 def show(
-    outcomes: Sequence[Result | Certificate],
+    outcomes: Sequence[Result | Certificate | GateResult],
     targets: Sequence[Any],
     steps: Steps,
     options: Namespace,
@@ -93,7 +94,7 @@ def show(
         if failures:
             raise failures[0]
     for outcome, target, own in each:
-        if isinstance(outcome, Result):
+        if not isinstance(outcome, Certificate):
             report.draw(outcome, target, own)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,8 +12,8 @@ import numpy as np
 from qudit_tomo.core.advice import for_command
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.measurements import Kind
-from qudit_tomo.measurements.pulses import site_vectors, sites_of
+from qudit_tomo.measurements import Kind, Projectors
+from qudit_tomo.measurements.pulses import Pulse, pulses_for, site_vectors, sites_of
 
 # The most levels for which a sheet is written: one that has a row for each pair of levels, and one
 # that has a row for each level.
@@ -55,13 +56,16 @@ def sheets(plan: Plan, coupling: Any = None) -> Sheets:
         makers["site-vectors"] = lambda: _site_vectors(plan)
     if plan.kinds <= _WITH_ROTATIONS:
         makers["rotations"] = lambda: _rotations(plan)
+    if plan.is_gate:
+        makers["inputs"] = lambda: _inputs(plan)
+        makers["input-pulses"] = lambda: _input_pulses(plan, coupling)
     makers |= {"pulses": lambda: _pulses(plan, coupling), "counts": lambda: _blank_counts(plan)}
     made = Sheets({}, {})
     for name, rows in makers.items():
         try:
             made.texts[name] = _csv(rows())
         except ValueError as reason:
-            if name == "pulses" and coupling is not None:
+            if name.endswith("pulses") and coupling is not None:
                 raise
             made.left_out[name] = for_command(reason)
     return made
@@ -126,8 +130,30 @@ def _rotations(plan: Plan) -> Rows:
 
 def _pulses(plan: Plan, coupling: Any) -> Rows:
     _check_size(max(plan.dims), MAX_LEVELS)
+    return _pulse_rows(plan, plan.pulses(coupling))
+
+
+def _inputs(plan: Plan) -> Rows:
+    yield "setting", "repeats", "level", "re", "im"
+    for setting, *entry in _amplitudes(plan.inputs.T):
+        yield plan.labels[setting], plan.repeats[setting], *entry
+
+
+def _input_pulses(plan: Plan, coupling: Any) -> Rows:
+    """List the pulses that take level 0 of every site to each input."""
+    sites = plan.register.carrier
+    inputs = Projectors(sites.dimension, plan.register.place(plan.inputs, sites.dimension))
+    # A pulse with the opposite phase undoes it.
+    undone = [
+        [one._replace(phi=math.remainder(one.phi + math.pi, math.tau)) for one in pulses[::-1]]
+        for pulses in pulses_for([inputs], sites.dims, coupling)
+    ]
+    return _pulse_rows(plan, undone)
+
+
+def _pulse_rows(plan: Plan, each: Sequence[Sequence[Pulse]]) -> Rows:
     yield "setting", "step", "site", "first", "second", "theta", "phi"
-    for label, pulses in zip(plan.labels, plan.pulses(coupling), strict=True):
+    for label, pulses in zip(plan.labels, each, strict=True):
         for step, (*where, theta, phi) in enumerate(pulses, 1):
             yield label, step, *where, *_digits(theta, phi)
 

@@ -129,7 +129,7 @@ class Measurement(ABC):
 
     def to_json(self) -> dict[str, Any]:
         """Give the measurement as plain values, with complex numbers as [re, im]."""
-        record = {"size": self.size, "scheme": self.kind.value}
+        record: dict[str, Any] = {"size": self.size, "scheme": self.kind.value}
         record |= {name: _plain(value) for name, value in self.parameters().items()}
         record |= {"inputs": self.inputs.to_json()} if self.inputs else {}
         return record | ({"names": list(self.names)} if self.names else {})

@@ -51,9 +51,9 @@ class GateResult:
 
     @cached_property
     def unitary(self) -> Array:
-        """The unitary part of the gate. No count shows its global phase, which follows `intended`."""
+        """The unitary part of the gate. Its global phase cannot be measured."""
         found = self.fit.unitary
-        overlap = 0 if self.intended is None else np.vdot(self.intended, found)
+        overlap = 0j if self.intended is None else complex(np.vdot(self.intended, found))
         reference = overlap if abs(overlap) > 0.5 else found[abs(found[:, 0]).argmax(), 0]
         return frozen(found * np.exp(-1j * np.angle(reference)))
 
@@ -64,14 +64,14 @@ class GateResult:
 
     @property
     def repeats(self) -> tuple[int, ...]:
-        """The numbers of times that the gate acted. With one alone, `spam_error` is None."""
+        """The numbers of times that the gate acted."""
         return tuple(sorted(set(self.counts.plan.repeats)))
 
     @property
     def spam_error(self) -> Estimate | None:
         """The process infidelity of the inputs and of the readout, beyond its calibration.
 
-        It is None if there is only one number of `repeats`. Those errors then count against the gate.
+        It is None if the gate was not repeated. Those errors then count against the gate.
         """
         return self.fit.spam_error
 
@@ -100,7 +100,7 @@ class GateResult:
         return self.fit.fidelity(self._target(target))
 
     def average_fidelity(self, target: Any = None) -> Estimate:
-        """Estimate the mean fidelity over pure inputs: (d F + 1 - leakage) / (d + 1) on d levels."""
+        """Estimate the mean fidelity over pure inputs: (d F + 1 - leakage) / (d + 1)."""
         return self.fit.average_fidelity(self._target(target))
 
     def coherent_errors(self, target: Any = None) -> dict[str, Estimate]:
@@ -142,7 +142,8 @@ class GateResult:
     def summary(self, target: Any = None, warnings: Sequence[str] | None = None) -> text.Summary:
         """Lay out what printing shows, for any target."""
         own = self.fit.fidelity(self.fit.unitary)
-        rows, figures, left_out = [("coherent error", "angle (rad)")], [], ""
+        rows: list[text.Row] = [("coherent error", "angle (rad)")]
+        figures: list[text.Row] = []
         if target is not None or self.intended is not None:
             angles = self.coherent_errors(target)
             shown = _largest(angles, SHOWN_ANGLES)

@@ -95,16 +95,17 @@ class GateRequest(Request):
                 f"and {option('dimension')} out."
             )
 
-    def _plan(self, register: Register, guess: Array | None = None) -> Plan:
+    def plan_on(self, register: Register, guess: Array | None = None) -> Plan:
+        """Give the plan for a measured register, suited to the gate `guess` if there is one."""
         return self.plan or _default_plan(register, self.dimension, self.repeats, guess)
 
     def identity(self, programs: Sequence[Program]) -> Record:
         # The bases that suit the intended gate rest on rounding, so the checkpoint's own are used.
-        plans = [self._plan(program.register).fingerprint for program in programs]
+        plans = [self.plan_on(program.register).fingerprint for program in programs]
         return {"verb": "gate", "repeats": self.repeats, "plan": plans, "shots": self.shots}
 
     def policy(self, program: Program) -> GatePolicy:
-        plan = self._plan(program.register)
+        plan = self.plan_on(program.register)
         if self.shots < (least := MIN_SETTING_SHOTS * len(plan.labels)):
             raise refusal(
                 f"{option('shots', self.shots)} is the total for all {len(plan.labels)} settings; "
@@ -116,7 +117,7 @@ class GateRequest(Request):
                 f"{program.register.dimension}; measure more qubits, or use a smaller dimension."
             )
         intended = intended_unitary(program, plan.sites_on(program.register), plan.dimension)
-        return GatePolicy(self._plan(program.register, intended), self.shots, intended)
+        return GatePolicy(self.plan_on(program.register, intended), self.shots, intended)
 
 
 def _default_plan(

@@ -203,7 +203,7 @@ class QiskitProgram(Program):
 
     def restore(self, snapshot: str) -> None:
         # The snapshots of earlier releases end early. None of those is of a gate.
-        encoded, ends, region, starts, is_moved, *_ = *json.loads(snapshot), None, None, None
+        encoded, ends, region, starts, is_moved = (json.loads(snapshot) + [None] * 3)[:5]
         if region:
             self._confine(region)
         circuit = from_qpy(base64.b64decode(encoded))[0]

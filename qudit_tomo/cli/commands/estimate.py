@@ -4,11 +4,12 @@ import argparse
 from argparse import Namespace
 from dataclasses import replace
 
-from qudit_tomo.cli import count_files, direct, output, report, sweeps
+from qudit_tomo.cli import count_files, direct, gate_report, output, report, sweeps
 from qudit_tomo.core.advice import option, quoted, refusal
 from qudit_tomo.results.estimate import estimate_quietly
+from qudit_tomo.results.gate import estimate_gate_quietly
 
-SUMMARY = "find the state behind a file of counts"
+SUMMARY = "find the state or the gate behind a file of counts"
 
 
 def add_arguments(command: argparse.ArgumentParser) -> None:
@@ -36,6 +37,12 @@ def execute(options: Namespace) -> None:
         direct.show(*count_files.read_counts(options), options)
         return
     counts, diagnostics = count_files.read_counts(options)
+    alone = sweeps.Steps([sweeps.SweepStep()], is_sweep=False)
+    if counts.plan.is_gate:
+        intended = gate_report.checked_target(options, counts.plan.dimension, counts.register)
+        gate = estimate_gate_quietly(counts, intended)
+        sweeps.show([replace(gate, warnings=(*diagnostics, *gate.warnings))], [None], alone, options)
+        return
     target = report.checked_target(options, counts.plan.dimension, counts.register)
     try:
         result = estimate_quietly(counts, options.method or "likelihood", options.rank)
@@ -47,4 +54,4 @@ def execute(options: Namespace) -> None:
             f"{option('observable')}."
         ) from None
     result = replace(result, warnings=(*diagnostics, *result.warnings))
-    sweeps.show([result], [target], sweeps.Steps([sweeps.SweepStep()], is_sweep=False), options)
+    sweeps.show([result], [target], alone, options)

@@ -3,8 +3,10 @@
 import argparse
 import re
 from argparse import Namespace
+from typing import Any
 
 from qudit_tomo.backends.conversions import as_state
+from qudit_tomo.backends.unitaries import as_unitary
 from qudit_tomo.cli import arguments, count_files, inputs, output
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import warn
@@ -27,6 +29,8 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         action="store_true",
         help="such bases, for one qudit or a pair (--dimension 5x5): all, or --bases of them",
     )
+    add("--gate", action="store_true", help="settings for a gate, with their inputs; --guess is then a gate")
+    arguments.repeats(command)
     add("--out", metavar="FILE", required=True, help="the plan; its tables are written beside it")
     add(
         "--coupling",
@@ -67,6 +71,8 @@ def _new_plan(options: Namespace) -> Plan:
     shaping = inputs.given(options, *arguments.PLAN_SHAPE)
     if not options.counts and inputs.given(options, "readout", *count_files.TABLE_OPTIONS):
         raise ValueError("--readout and the options for tables describe counts; give --counts too.")
+    if options.gate or options.repeats:
+        return _gate_plan(options, shaping)
     if options.mutually_unbiased:
         others = {*shaping, *inputs.given(options, "plan", "guess", "counts")} - {"bases"}
         if others != {"dimension"}:
@@ -84,6 +90,18 @@ def _new_plan(options: Namespace) -> Plan:
         # A tree over a register would take gates between its qudits.
         shaping.setdefault("scheme", "local")
     return Plan(**shaping)
+
+
+def _gate_plan(options: Namespace, shaping: dict[str, Any]) -> Plan:
+    others = {*shaping, *inputs.given(options, "plan", "counts")}
+    if others != {"dimension"} or options.mutually_unbiased or not options.gate:
+        raise ValueError("For a gate, give --gate and --dimension, and besides only --repeats or --guess.")
+    shaping |= inputs.given(options, "repeats")
+    plan = Plan.for_gate(**shaping)
+    if options.guess is None:
+        return plan
+    guess = as_unitary(inputs.read_gate(options.guess), plan.register, plan.dimension, "guess")
+    return Plan.for_gate(**shaping, guess=guess)
 
 
 def _adapted_plan(options: Namespace, bases: int) -> Plan:

@@ -130,8 +130,8 @@ def _diagnostics(fitted: FittedGate, best: _Peak, others: Sequence[_Peak]) -> li
         found.append(
             Diagnostic(
                 "leakage",
-                f"Leakage: the gate takes {leakage:.1%} of a state out of its {len(fitted.unitary)} "
-                "levels. That counts against the fidelity, and `unitary` describes only the rest. "
+                f"Leakage: the gate takes {leakage:.1%} of a state out of its levels. That "
+                "counts against the fidelity, and `unitary` describes only the rest. "
                 f"Raise {option('dimension')} if it is intended.",
             )
         )

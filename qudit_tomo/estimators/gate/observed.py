@@ -119,7 +119,10 @@ def groups_of(counts: CountData) -> list[Group]:
             plan.inputs[own].T,
             _settings_last(projectors(plan.inputs[own])),
             bras[own],
-            *(_settings_last(array[own]) for array in (effects, seen, efficiency, background)),
+            _settings_last(effects[own]),
+            _settings_last(seen[own]),
+            _settings_last(efficiency[own]),
+            _settings_last(background[own]),
             [(chosen[own] == place, confusions[place]) for place in np.unique(chosen[own])],
         )
         for times in sorted(set(plan.repeats))
