@@ -174,7 +174,12 @@ class Plan:
 
     @classmethod
     def for_gate(
-        cls, dimension: int | Sequence[int], *, repeats: Sequence[int] = (1,), guess: ArrayLike | None = None, encoded: bool = False
+        cls,
+        dimension: int | Sequence[int],
+        *,
+        repeats: Sequence[int] = (1,),
+        guess: ArrayLike | None = None,
+        encoded: bool = False,
     ) -> Plan:
         """Make the settings for a nearly unitary gate, each a product input and a product basis.
 

@@ -35,7 +35,10 @@ def to_counts(data: ExperimentData) -> Counts:
     calibrations: dict[str, Counter[str]] = defaultdict(Counter)
     for circuit in data.block_for_results().data():
         metadata = circuit.get("metadata") or {}
-        if metadata.get("experiment_type") in ("MitigatedStateTomography", "MitigatedProcessTomography"):
+        if metadata.get("experiment_type") in (
+            "MitigatedStateTomography",
+            "MitigatedProcessTomography",
+        ):
             (metadata,) = metadata["composite_metadata"]
         counts = {bits.replace(" ", ""): n for bits, n in circuit.get("counts", {}).items()}
         if "state_label" in metadata:
@@ -56,7 +59,9 @@ def to_counts(data: ExperimentData) -> Counts:
     return Counts(plan, list(tallies.values()), readout=readout, order="qiskit")
 
 
-def _gate_plan(labels: Sequence[str], inputs: Sequence[Sequence[int]], data: ExperimentData) -> Plan:
+def _gate_plan(
+    labels: Sequence[str], inputs: Sequence[Sequence[int]], data: ExperimentData
+) -> Plan:
     """Make the plan of Pauli settings that follow these elements of the preparation basis."""
     own = data.metadata.get("component_metadata", [data.metadata])[-1]
     if own.get("p_qubits") != own.get("m_qubits") or len(inputs[0]) != len(labels[0]):
@@ -71,8 +76,8 @@ def _gate_plan(labels: Sequence[str], inputs: Sequence[Sequence[int]], data: Exp
     for element in set(map(tuple, inputs)):
         if max(element) >= min(basis.index_shape(qubits)):
             raise ValueError(
-                f"The input {list(element)} is not of {type(basis).__name__}, and the data does not "
-                "say of which basis it is; give its counts to Counts, with Plan.from_matrices."
+                f"The input {list(element)} is not of {type(basis).__name__}, and the data does "
+                "not say of which basis it is; give its counts to Counts, with Plan.from_matrices."
             )
         weights, vectors = np.linalg.eigh(basis.matrix(element, qubits))
         if weights[-1] < 1 - 1e-6:

@@ -136,7 +136,10 @@ class GateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
 
 def _values(result: GateResult, target: Any) -> dict[str, Any]:
     dims = result.fit.shape[::-1]
-    values = {"state": Choi(result.choi(), dims, dims), "unitary": Operator(result.unitary, dims, dims)}
+    values = {
+        "state": Choi(result.choi(), dims, dims),
+        "unitary": Operator(result.unitary, dims, dims),
+    }
     if target is not None:
         angles = result.coherent_errors(target)
         values["process_fidelity"] = ufloat(*result.fidelity(target))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, final
 
 import numpy as np
@@ -141,14 +142,14 @@ class GateResult:
 
     def summary(self, target: Any = None, warnings: Sequence[str] | None = None) -> text.Summary:
         """Lay out what printing shows, for any target."""
-        own = self.fit.fidelity(self.fit.unitary)
         rows: list[text.Row] = [("coherent error", "angle (rad)")]
         figures: list[text.Row] = []
         if target is not None or self.intended is not None:
             angles = self.coherent_errors(target)
             shown = _largest(angles, SHOWN_ANGLES)
             rows += [(label, text.with_error(*one, "+")) for label, one in shown.items()]
-            left_out = f"{len(angles) - len(shown)} smaller angles" if shown != angles else ""
+            chance = NormalDist().inv_cdf(1 - 0.025 / len(angles))
+            left_out = f"of {len(angles)} angles, chance may put one {chance:.1f} stderr from zero"
             figures += [
                 ("process fidelity", text.with_error(*self.fidelity(target))),
                 ("average fidelity", text.with_error(*self.average_fidelity(target))),
@@ -159,7 +160,7 @@ class GateResult:
         if self.spam_error is not None:
             spam = f"{text.with_error(*self.spam_error)}, fitted apart from the gate"
         figures += [
-            ("incoherent error", text.with_error(*(1 - own))),
+            ("incoherent error", text.with_error(*(1 - self.fit.own_fidelity))),
             *([("leakage", text.with_error(*self.leakage))] if self.leakage.stderr else []),
             ("errors of the inputs", spam),
             ("p-value", f"{self.p_value:.2g}"),

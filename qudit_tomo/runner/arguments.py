@@ -57,6 +57,11 @@ def campaign_for(
     is_list = isinstance(prep, Iterable) and not (
         backends.is_circuit(prep) or isinstance(prep, str)
     )
+    if gate and not (backends.is_circuit(prep) or (is_list and sweep is None)):
+        raise TypeError(
+            f"The gate must be a Qiskit or Cirq circuit, got {type(prep).__name__}; put it in one. "
+            "For a list of circuits use submit with gate=True, and for a matrix use simulate."
+        )
     if sweep and not is_list and parameters is None:
         raise refusal(
             f"preps must be a list of circuits, or one circuit with {option('parameters')}; got "

@@ -29,6 +29,13 @@ def figures_of(loaded):
     if isinstance(loaded, tomo.Certificate):
         names = "value", "stderr", "lower", "entangled"
         return shared | {name: getattr(loaded, name) for name in names}
+    if isinstance(loaded, tomo.GateResult):
+        return shared | {
+            "counts": figures_of(loaded.counts),
+            "unitary": pairs(loaded.unitary),
+            "fidelity": list(loaded.fidelity()),
+            "coherent_errors": {k: list(v) for k, v in loaded.coherent_errors().items()},
+        }
     return shared | _result_figures(loaded)
 
 

@@ -41,6 +41,9 @@ ENCODED_RUNS = {
     "certify-encoded": lambda **kept: tomo.certify(
         ansatz(3), FakeManilaV2(), dimension=(3, 2), target=[1, 0, 0, 0, 1j, 0], shots=4000, **kept
     ),
+    "gate": lambda **kept: tomo.run_gate(
+        ansatz(2), FakeManilaV2(), repeats=(1, 3), shots=4000, **kept
+    ),
 }
 
 
@@ -55,6 +58,7 @@ def lab_samples(rng):
         "matrices": tomo.Plan.from_matrices(tomo.Plan(3).matrices(), labels=["a", "=b", "007"]),
         "bitwise": tomo.Plan(5, scheme="bitwise"),
         "encoded": tomo.Plan((3, 5), scheme="local", encoded=True),
+        "gate": tomo.Plan.for_gate((3, 2), encoded=True),
         "unbiased": tomo.Plan.mutually_unbiased((3, 3)),
     }
     exposure, efficiency = rng.integers(1, 10, (5, 1)), np.array([1, 0.6, 0.8])
@@ -90,6 +94,7 @@ def freeze(folder):
         "result-device": runs["device"],
         "result-cirq-rounds": runs["cirq-rounds"],
         "certificate": runs["certify"],
+        "result-gate": runs["gate"],
         "result-encoded": runs["encoded"],
         "certificate-encoded": runs["certify-encoded"],
     }

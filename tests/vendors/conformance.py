@@ -7,10 +7,11 @@ import cirq
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Operator, Statevector
 
 import qudit_tomo as tomo
 from tests.helpers import ansatz, assert_drawn_from, cirq_ansatz, quietly
+from tests.support.gates import assert_drawn_through, few_settings
 from tests.support.reference import infidelity
 from tests.vendors.services.core import (
     Killed,
@@ -99,6 +100,13 @@ class Conformance:
 
     def test_other_schemes_and_a_herald(self):
         assert_conforms(type(self).case, self.service.connect())
+
+    def test_a_gate_gets_its_inputs_and_its_repeats(self):
+        of_qiskit = isinstance(self.prep, QuantumCircuit)
+        gate = ansatz(2) if of_qiskit else cirq_ansatz(2)
+        plan = few_settings((2, 2), [1, 3], np.random.default_rng(1))
+        counts = tomo.collect(plan, gate, self.service.connect(), shots=1500, mitigate=False)
+        assert_drawn_through(counts, Operator(gate).data if of_qiskit else cirq.unitary(gate))
 
     def test_a_run_is_submitted_and_then_fetched_by_a_new_client(self):
         self.service.paused = self.service.detaches

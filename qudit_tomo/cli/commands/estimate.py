@@ -3,9 +3,11 @@
 import argparse
 from argparse import Namespace
 from dataclasses import replace
+from typing import Any
 
 from qudit_tomo.cli import count_files, direct, gate_report, output, report, sweeps
 from qudit_tomo.core.advice import option, quoted, refusal
+from qudit_tomo.files.saved import is_saved, load
 from qudit_tomo.results.estimate import estimate_quietly
 from qudit_tomo.results.gate import estimate_gate_quietly
 
@@ -40,8 +42,10 @@ def execute(options: Namespace) -> None:
     alone = sweeps.Steps([sweeps.SweepStep()], is_sweep=False)
     if counts.plan.is_gate:
         intended = gate_report.checked_target(options, counts.plan.dimension, counts.register)
-        gate = estimate_gate_quietly(counts, intended)
-        sweeps.show([replace(gate, warnings=(*diagnostics, *gate.warnings))], [None], alone, options)
+        gate = estimate_gate_quietly(counts, _saved_gate(options) if intended is None else intended)
+        sweeps.show(
+            [replace(gate, warnings=(*diagnostics, *gate.warnings))], [None], alone, options
+        )
         return
     target = report.checked_target(options, counts.plan.dimension, counts.register)
     try:
@@ -55,3 +59,9 @@ def execute(options: Namespace) -> None:
         ) from None
     result = replace(result, warnings=(*diagnostics, *result.warnings))
     sweeps.show([result], [target], alone, options)
+
+
+def _saved_gate(options: Namespace) -> Any:
+    """Give the gate that a saved result was meant to be, if that is the one file."""
+    path, *others = options.counts
+    return getattr(load(path), "intended", None) if is_saved(path) and not others else None

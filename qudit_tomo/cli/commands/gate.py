@@ -17,7 +17,11 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
     arguments.parameters(command, "sweep the circuit's parameters")
     add("--shots", type=int, help=f"the most to spend in all (default: {SHOTS})")
     arguments.repeats(command)
-    add("--dimension", type=arguments.dimension, help="number of levels, or those of each qudit: 3,3")
+    add(
+        "--dimension",
+        type=arguments.dimension,
+        help="number of levels, or those of each qudit: 3,3",
+    )
     add("--plan", metavar="FILE", help="a saved plan, in place of --repeats and --dimension")
     running.add_arguments(command)
     add("--target", metavar="FILE", help=f"{arguments.GATE} (default: the circuit itself)")

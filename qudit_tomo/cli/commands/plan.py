@@ -29,7 +29,11 @@ def add_arguments(command: argparse.ArgumentParser) -> None:
         action="store_true",
         help="such bases, for one qudit or a pair (--dimension 5x5): all, or --bases of them",
     )
-    add("--gate", action="store_true", help="settings for a gate, with their inputs; --guess is then a gate")
+    add(
+        "--gate",
+        action="store_true",
+        help="settings for a gate, with their inputs; --guess is then a gate",
+    )
     arguments.repeats(command)
     add("--out", metavar="FILE", required=True, help="the plan; its tables are written beside it")
     add(
@@ -95,7 +99,9 @@ def _new_plan(options: Namespace) -> Plan:
 def _gate_plan(options: Namespace, shaping: dict[str, Any]) -> Plan:
     others = {*shaping, *inputs.given(options, "plan", "counts")}
     if others != {"dimension"} or options.mutually_unbiased or not options.gate:
-        raise ValueError("For a gate, give --gate and --dimension, and besides only --repeats or --guess.")
+        raise ValueError(
+            "For a gate, give --gate and --dimension, and besides only --repeats or --guess."
+        )
     shaping |= inputs.given(options, "repeats")
     plan = Plan.for_gate(**shaping)
     if options.guess is None:

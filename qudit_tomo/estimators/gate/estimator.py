@@ -70,7 +70,7 @@ def _phase_stderr(posterior: Posterior) -> float:
 
 def _diagnostics(fitted: FittedGate, best: _Peak, others: Sequence[_Peak]) -> list[Diagnostic]:
     found, posterior = [], best.posterior
-    own, leakage = fitted.fidelity(fitted.unitary).value, fitted.leakage.value
+    own, leakage = fitted.own_fidelity.value, fitted.leakage.value
     if own < FAR_FROM_UNITARY:
         general = len(fitted.unitary) <= MAX_GENERAL_LEVELS
         found.append(

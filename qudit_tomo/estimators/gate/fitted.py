@@ -42,8 +42,20 @@ class FittedGate:
     def _estimates(self, values: Array, gradients: Array) -> list[Estimate]:
         return list(map(Estimate.of, values, *self.posterior.split_variances(gradients)))
 
-    def _share(self, matrix: Array) -> Estimate:
-        value, gradient = self.posterior.model.linear(matrix)
+    @cached_property
+    def _channel(self) -> Array:
+        """The fitted channel less its bias.
+
+        The scatter of the unitary would otherwise lower the fidelity even of a perfect gate.
+        """
+        model, (scatter, bias) = self.posterior.model, self.posterior.refits
+        mean = sum(model.moved(bias + one).channel for one in scatter) / len(scatter)
+        return np.asarray(2 * model.channel - mean)
+
+    def _share(self, matrix: Array, channel: Array | None = None) -> Estimate:
+        """Estimate the sum over all entries of matrix * channel, which lies between 0 and 1."""
+        value = np.vdot(matrix, self._channel if channel is None else channel)
+        gradient = self.posterior.model.gradient(matrix)
         return self._estimates(np.array([value]), gradient[None])[0].within(0, 1)
 
     def _overlap_with(self, target: Array) -> Array:
@@ -63,6 +75,12 @@ class FittedGate:
         """Estimate (d F + 1 - leakage) / (d + 1), the mean fidelity over pure inputs."""
         kept = np.outer(self._mixed, self._mixed)
         return self._share((self._overlap_with(target) + kept) * len(target) / (len(target) + 1))
+
+    @cached_property
+    def own_fidelity(self) -> Estimate:
+        """The process fidelity of the gate to its own unitary part."""
+        unbiased = self.posterior.model.moved(-self.posterior.refits[1])
+        return self._share(self._overlap_with(unbiased.unitary), unbiased.channel)
 
     @cached_property
     def leakage(self) -> Estimate:
@@ -118,7 +136,7 @@ class FittedGate:
         The fit's negative eigenvalues are dropped. What leaks from each input is then restored, and
         so is the fidelity to the gate's own unitary, by mixing that in.
         """
-        fitted, levels = maps.choi_of(self.posterior.model.channel), len(self.unitary)
+        fitted, levels = maps.choi_of(self._channel), len(self.unitary)
 
         def survival(matrix: Array, power: float, most: float) -> Array:
             values, vectors = np.linalg.eigh(matrix.reshape((levels,) * 4).trace(0, 1, 3))

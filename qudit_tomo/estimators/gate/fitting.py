@@ -30,6 +30,7 @@ LEAST_VARIANCE = 0.5
 UNLISTED = 1.0
 # One sound fit in a hundred has its variances raised by its misfit.
 REJECTED = 0.01
+REFITS, MAX_BIAS = 8, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +156,25 @@ class Posterior:
         shot = by_counts @ (self._variances - self._unlisted)
         shot += (responses[:, self.model.spans[CALIBRATION]] ** 2).sum(axis=1)
         return np.minimum(shot, total), (total - shot).clip(0)
+
+    @cached_property
+    def refits(self) -> tuple[Array, Array]:
+        """How the weights scatter if the counts are taken again, as rows; and their bias.
+
+        The counts are not linear in the weights, so a scatter x gives these the bias
+        -covariance J V^-1 mean(mu(w + x) - mu(w)) (Box, J. R. Stat. Soc. B 33, 171).
+        """
+        shot_noise = np.sqrt(self._variances - self._unlisted)
+        # NumPy promises never to change the numbers of this generator.
+        draws = np.random.RandomState(0).normal(size=(REFITS, len(shot_noise))) * shot_noise
+        half = draws / self._variances @ self._slopes.T @ self.covariance
+        scatter = np.vstack([half, -half])
+        with np.errstate(all="ignore"):
+            mean = np.mean([self._expected_of(self.model.moved(x)) for x in scatter], axis=0)
+            bias = self.covariance @ (self._slopes @ ((self._expected - mean) / self._variances))
+        # Counts that hardly determine the gate scatter too far for a second order to mean much.
+        is_small = np.isfinite(bias).all() and abs(bias[self.is_noise].sum()) < MAX_BIAS
+        return (scatter, bias) if is_small else (0 * scatter[:1], np.zeros(len(bias)))
 
     @cached_property
     def _goodness(self) -> tuple[float, float]:

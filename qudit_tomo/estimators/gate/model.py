@@ -69,8 +69,8 @@ class GateModel:
         unitary = axes * np.exp(-1j * phases) @ axes.conj().T @ self.unitary
         return replace(self, unitary=unitary, weights=weights)
 
-    def linear(self, matrix: Array) -> tuple[float, Array]:
-        """Give the sum over all entries of matrix * `channel`, and its gradient."""
+    def gradient(self, matrix: Array) -> Array:
+        """Differentiate the sum over all entries of matrix * `channel` by the weights."""
         before, unitary, after = self.channels[BEFORE:SEEPAGE]
         gradient, turned = np.zeros(len(self.weights)), unitary @ before
         for stage, own in (
@@ -79,7 +79,7 @@ class GateModel:
             (AFTER, matrix @ turned.T),
         ):
             gradient[self.spans[stage]] = self.stages[stage].generators.overlaps(own)
-        return float(np.vdot(matrix, self.channel)), gradient
+        return gradient
 
     def expected(self, group: Group) -> Array:
         """Give the mean count of each cell, shape (d + 1, S)."""
