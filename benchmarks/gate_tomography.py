@@ -60,16 +60,24 @@ def four(rng):
     _grid(rng, (2, 2, 2, 2), 144_000, 20)
 
 
-def held_out(rng):
-    """the same for gates and noise that played no part in choosing the model"""
-    for fault in "heating", "correlated dephasing", "dephasing":
-        _row(rng, (2, 2), "root iSWAP", fault, 24576, 60)
-        _row(rng, (2, 2, 2), "Toffoli", fault, 144_000, 60)
+def hard_cases(rng):
+    """the same for faults that an earlier model missed, and for which it was changed"""
+    _row(rng, (2, 2), "root iSWAP", "heating", 24576, 100)
     _row(rng, (2, 2), "controlled Z", "hidden leakage", 24576, 60)
     _row(rng, (2, 2), "controlled Z", "hidden leakage", 24576, 40, **REPEATED)
     _row(rng, (2, 2), "controlled Z", "mixed", 24576, 40, repeats=(1, 5, 17), turned=0.25)
+    _row(rng, (2, 2), "controlled Z", "random jump", 24576, 60)
+    _row(rng, (2, 2, 2), "controlled Z", "random jump", 144_000, 60)
+
+
+def held_out(rng):
+    """the same for gates and noise that played no part in choosing the model"""
+    for fault in "correlated dephasing", "midway dephasing", "early damping":
+        _row(rng, (2, 2), "root iSWAP", fault, 24576, 60)
+        _row(rng, (2, 2, 2), "Toffoli", fault, 144_000, 60)
     _row(rng, (2, 2), "root iSWAP", "mixed", 10**6, 60)
-    _row(rng, (5,), "random", "dephasing", 24576, 60)
+    _row(rng, (2,), "random", "dephasing", 24576, 100)
+    _row(rng, (3,), "random", "leakage", 24576, 100)
     _row(rng, (3, 3), "controlled Z", "mixed", 144_000, 40)
 
 
@@ -150,4 +158,4 @@ def _compared(qubits, fault, fidelity, misread, shots, rng):
 
 
 if __name__ == "__main__":
-    main(two, repeated, three, four, held_out, unguessed, peers)
+    main(two, repeated, three, four, hard_cases, held_out, unguessed, peers)

@@ -187,8 +187,8 @@ class Plan:
             dimension: The levels of the gate, up to 16, or those of each site. A power of two is
                 taken for qubits, so one qudit of 4 levels is `(4,)`.
             repeats: How often the gate acts in a setting. Each number gets settings of its own.
-            guess: The intended unitary. With one repeat, half the bases are then suited to it,
-                which gives a better fidelity. They still find any other gate.
+            guess: The intended unitary. Half the bases are then suited to it, which gives a better
+                fidelity. They still find any other gate.
             encoded: Whether each qudit is held by a group of qubits.
 
         Examples:

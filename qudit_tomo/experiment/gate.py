@@ -146,6 +146,6 @@ def _values(result: GateResult, target: Any) -> dict[str, Any]:
         values["average_fidelity"] = ufloat(*result.average_fidelity(target))
         values["coherent_errors"] = {label: ufloat(*angle) for label, angle in angles.items()}
     for name in "leakage", "spam_error":
-        if (found := getattr(result, name)) is not None and found.stderr:
+        if (found := getattr(result, name)) is not None:
             values[name] = ufloat(*found)
     return values | {"p_value": result.p_value}

@@ -46,9 +46,10 @@ def gate_bases(
     bras = []
     for site, (levels, qubits) in enumerate(zip(dims, qubits_for(dims), strict=True)):
         frames = _haar(levels, count, rng)
-        # Repeats amplify the noise by themselves, and are there to find small angles.
-        if guess is not None and len(repeats) == 1:
-            outputs = Register(tuple(dims)).split(vectors[::EVERY] @ guess.T, [site])
+        if guess is not None:
+            powers = np.array([np.linalg.matrix_power(guess, n) for n in times[::EVERY]])
+            states = np.einsum("sij,sj->si", powers, vectors[::EVERY])
+            outputs = Register(tuple(dims)).split(states, [site])
             frames[::EVERY] = _near_eigenbases(outputs, frames[::EVERY])
         own = np.tile(np.eye(1 << qubits if encoded else levels, dtype=complex), (count, 1, 1))
         own[:, :levels, :levels] = frames.round(DECIMALS)

@@ -78,7 +78,11 @@ class GateResult:
 
     @property
     def leakage(self) -> Estimate:
-        """The mean share of a state that the gate takes out of its levels."""
+        """The mean share of a state that the gate takes out of its levels.
+
+        If no outcome lies beyond them, it is fitted as a site that is always read as its top level.
+        Printing, `choi` and `average_fidelity` then count it only from three standard errors on.
+        """
         return self.fit.leakage
 
     @property
@@ -161,7 +165,7 @@ class GateResult:
             spam = f"{text.with_error(*self.spam_error)}, fitted apart from the gate"
         figures += [
             ("incoherent error", text.with_error(*(1 - self.fit.own_fidelity))),
-            *([("leakage", text.with_error(*self.leakage))] if self.leakage.stderr else []),
+            *([("leakage", text.with_error(*self.leakage))] if self.fit.has_leakage else []),
             ("errors of the inputs", spam),
             ("p-value", f"{self.p_value:.2g}"),
         ]

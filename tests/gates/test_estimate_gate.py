@@ -125,6 +125,13 @@ def test_leakage_counts_against_both_fidelities(rng):
     assert 1 - np.trace(result.choi()).real / 4 == pytest.approx(leakage, abs=0.005)
 
 
+def test_repeats_find_leakage_that_is_read_as_level_one(rng):
+    gate, plan = faulty("leakage", CZ, (2, 2), 0.97, rng), tomo.Plan.for_gate(4, repeats=(1, 5, 17))
+    result = quietly(tomo.estimate_gate, gate_counts(plan, gate.channel, 10**5, rng, hidden=True))
+    assert codes(result) == ["leakage"]
+    assert_near(result.fidelity(CZ), gate.fidelity, 0.004)
+
+
 def test_detectors_and_pooled_plans_are_used(rng):
     unitary, efficiency = unitary_group.rvs(3, random_state=rng), np.array([1, 0.5, 0.8])
     runs = []

@@ -32,7 +32,9 @@ def test_real_channels_act_as_their_operators_do(levels, seed):
         (maps.dissipator(jump[None]), jump @ rho @ jump.conj().T - (rates @ rho + rho @ rates) / 2),
     ):
         np.testing.assert_allclose(matrix @ maps.as_vectors(rho), maps.as_vectors(image), atol=1e-9)
-    assert (maps.loss(rates) @ maps.as_vectors(rho))[-1] == pytest.approx(np.vdot(rates, rho).real)
+    assert (maps.loss(rates) @ maps.as_vectors(rho))[levels**2] == pytest.approx(
+        np.vdot(rates, rho).real
+    )
     choi = Choi(Kraus([unitary])).data
     np.testing.assert_allclose(maps.choi_of(maps.unitary_channel(unitary)), choi, atol=1e-12)
 
@@ -75,8 +77,10 @@ def test_slopes_match_finite_differences_with_repeats_leakage_readout_and_detect
 def test_each_member_of_the_noise_costs_the_fidelity_its_weight(rng):
     counts = gate_counts(tomo.Plan.for_gate((3, 2)), 0.9 * np.eye(36), 9000, rng)
     posterior = first_guess(counts, np.eye(6), groups_of(counts))
-    perfect, identity = replace(posterior.model, weights=0 * posterior.model.weights), np.eye(37)
-    identity[-1, -1] = 0
+    perfect, identity = (
+        replace(posterior.model, weights=0 * posterior.model.weights),
+        np.diag(np.arange(36 + maps.SINKS) < 36),
+    )
     np.testing.assert_allclose(perfect.gradient(identity / 36)[posterior.is_noise], -1)
 
 

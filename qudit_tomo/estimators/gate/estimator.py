@@ -126,13 +126,13 @@ def _diagnostics(fitted: FittedGate, best: _Peak, others: Sequence[_Peak]) -> li
     if not best.converged:
         remedy = f"Use more {option('shots')}, or more settings."
         found.append(Diagnostic("not-converged", f"The fit did not converge. {remedy}"))
-    if leakage > thresholds.NOTABLE_LEAKAGE:
+    if fitted.has_leakage and leakage > thresholds.NOTABLE_LEAKAGE:
         found.append(
             Diagnostic(
                 "leakage",
                 f"Leakage: the gate takes {leakage:.1%} of a state out of its levels. That "
                 "counts against the fidelity, and `unitary` describes only the rest. "
-                f"Raise {option('dimension')} if it is intended.",
+                f"Look for its cause, or raise {option('dimension')} if it is intended.",
             )
         )
     return found

@@ -18,6 +18,9 @@ from qudit_tomo.estimators.gate.fitting import Posterior, first_guess
 from qudit_tomo.estimators.gate.model import INPUTS, READOUT, ROTATIONS
 from qudit_tomo.inference.values import Estimate
 
+# Hidden leakage is reported from this many standard errors on.
+CLEAR = 3
+
 
 class _Stored(Struct):
     unitary: list[list[list[float]]]
@@ -60,7 +63,7 @@ class FittedGate:
 
     def _overlap_with(self, target: Array) -> Array:
         matrix = maps.unitary_channel(target) / len(target) ** 2
-        matrix[-1, -1] = 0
+        matrix[-maps.SINKS :] = 0
         return matrix
 
     @cached_property
@@ -73,8 +76,14 @@ class FittedGate:
 
     def average_fidelity(self, target: Array) -> Estimate:
         """Estimate (d F + 1 - leakage) / (d + 1), the mean fidelity over pure inputs."""
+        levels = len(target)
+        if not self.has_leakage:
+            fidelity = self.fidelity(target)
+            return fidelity.scaled(
+                (levels * fidelity.value + 1) / (levels + 1), levels / (levels + 1)
+            )
         kept = np.outer(self._mixed, self._mixed)
-        return self._share((self._overlap_with(target) + kept) * len(target) / (len(target) + 1))
+        return self._share((self._overlap_with(target) + kept) * levels / (levels + 1))
 
     @cached_property
     def own_fidelity(self) -> Estimate:
@@ -85,7 +94,12 @@ class FittedGate:
     @cached_property
     def leakage(self) -> Estimate:
         """The mean share of a state that the gate takes out of its levels."""
-        return self._share(np.outer(np.arange(len(self._mixed)) == self.unitary.size, self._mixed))
+        return self._share(np.outer(np.arange(len(self._mixed)) >= self.unitary.size, self._mixed))
+
+    @property
+    def has_leakage(self) -> bool:
+        """Whether leakage has outcomes of its own, or else shows beyond doubt in the others."""
+        return self.posterior.model.leaks or self.leakage.value > CLEAR * self.leakage.stderr
 
     @cached_property
     def spam_error(self) -> Estimate | None:
@@ -144,7 +158,7 @@ class FittedGate:
 
         values, vectors = np.linalg.eigh(fitted)
         positive = vectors * values.clip(0) @ vectors.conj().T
-        kept = survival(fitted, 0.5, 1)
+        kept = survival(fitted, 0.5, 1) if self.has_leakage else np.eye(levels)
         scale = np.kron(kept @ survival(positive, -0.5, np.inf), np.eye(levels))
         positive, ket = scale @ positive @ scale.conj().T, self.unitary.T.ravel()
         damped = (kept @ self.unitary.T).ravel()

@@ -17,12 +17,22 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.gate import noise
-from qudit_tomo.estimators.gate.model import AFTER, BEFORE, CALIBRATION, ROTATIONS, GateModel
+from qudit_tomo.estimators.gate.model import (
+    AFTER,
+    BEFORE,
+    CALIBRATION,
+    INPUTS,
+    READOUT,
+    ROTATIONS,
+    GateModel,
+)
 from qudit_tomo.estimators.gate.observed import Group, can_leak, sites_of_gate
 
 MAX_STEPS, MAX_HALVINGS = 40, 12
 # A fit ends when its next step is this short, in squared standard deviations.
 SHORT_STEP = 0.02
+# The prior's variance over that of noise which has one member, so that the bars hold for each.
+UNEVENNESS = 1.7
 FIRST_LEVEL, USUAL_DIRECTIONS = 0.03, 2.0
 # A cell that should be empty has this variance, in counts, so that one count cannot rule the fit.
 LEAST_VARIANCE = 0.5
@@ -53,6 +63,10 @@ class Posterior:
         """The precision P. The total of the gate's noise is free, but for being under about 1."""
         errors = np.ones(self.groups[0].calibration_errors)
         sizes = np.hstack([*(stage.sizes for stage in self.model.stages), errors])
+        for stage in INPUTS, READOUT:
+            # Cauchy's tails, so that one large error is not pushed onto the gate.
+            span = self.model.spans[stage]
+            sizes[span] = np.hypot(sizes[span], self.model.weights[span])
         shares = sizes[self.is_noise] / sizes[self.is_noise].sum()
         precision, spread = np.diag(sizes**-2.0), self.level**2
         precision[np.ix_(self.is_noise, self.is_noise)] = (np.diag(1 / shares) - 1) / spread + 1
@@ -139,7 +153,7 @@ class Posterior:
         directions that the counts fix. The total counts as a few more such directions.
         """
         own = np.ix_(self.is_noise, self.is_noise)
-        usual = weights.sum() ** 2 + self.covariance[own].sum()
+        usual = UNEVENNESS * weights.sum() ** 2 + self.covariance[own].sum()
         fixed = self.is_noise.sum() - 1 - np.vdot(self.prior[own], self.covariance[own])
         squares = self.level**2 * (weights @ self.prior @ weights)
         found = (squares + USUAL_DIRECTIONS * usual) / (max(0, fixed) + USUAL_DIRECTIONS)

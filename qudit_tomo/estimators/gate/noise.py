@@ -57,7 +57,7 @@ class Stage(NamedTuple):
                 sizes.append(size)
                 yield generator
 
-        return cls(Generators(generators(), levels**2 + 1), np.array(sizes))
+        return cls(Generators(generators(), levels**2 + maps.SINKS), np.array(sizes))
 
 
 class Stages(NamedTuple):
@@ -86,7 +86,7 @@ def stages_for(shape: tuple[int, ...], leaks: bool, repeated: bool) -> Stages:
         _gate_noise(shape, leaks, is_after=False),
         (Member(maps.rotation(axis), math.pi) for axis in product_basis(shape)[1]),
         _gate_noise(shape, leaks, is_after=True),
-        iter([Member(maps.seepage(levels), SEEPAGE)]) if leaks and repeated else nothing,
+        iter([Member(maps.seepage(levels), SEEPAGE)]) if repeated else nothing,
         _spam(shape, leaks, turns=False) if repeated else nothing,
     )
     return Stages(*(Stage.of(each, levels) for each in members))
@@ -96,8 +96,7 @@ def _gate_noise(shape: tuple[int, ...], leaks: bool, is_after: bool) -> Iterator
     sites = range(len(shape))
     for site in sites:
         yield from _shared(_on_site(shape, site), ON_SITES / len(shape))
-    if leaks:
-        yield from _shared(_losses(shape), LEAKAGE)
+    yield from _shared(_losses(shape) if leaks else _hidden_losses(shape), LEAKAGE)
     if not is_after:
         return
     everywhere = zip(*(_relaxation(shape, site) for site in sites), strict=True)
@@ -139,9 +138,9 @@ def _relaxation(shape: tuple[int, ...], site: int) -> list[Array]:
 
 
 def _on_site(shape: tuple[int, ...], site: int) -> Iterator[Member]:
-    """Yield depolarising, each axis, dephasing and decay. Their shares add up to 1."""
+    """Yield depolarising, each axis, dephasing, decay and heating. Their shares add up to 1."""
     levels, axes, (spread, decay) = shape[site], _axes(shape, site), _relaxation(shape, site)
-    spreads, decays = [[spread]], [[decay]]
+    spreads, decays = [[spread]], [[decay], [decay.T]]
     if levels > 2:
         spreads += [axes[1 - levels :], *([axis] for axis in axes[1 - levels :])]
         decays += [[decay @ _placed(shape, {site: np.diag(one)})] for one in np.eye(levels)[1:]]
@@ -165,6 +164,14 @@ def _losses(shape: tuple[int, ...]) -> Iterator[Member]:
     yield Member(maps.loss(units), 0.25)
     yield from (Member(maps.loss(np.diag(unit)), 0.5 / levels) for unit in units)
     yield from (Member(maps.loss(np.outer(ket, ket.conj())), 0.25 / len(kets)) for ket in kets)
+
+
+def _hidden_losses(shape: tuple[int, ...]) -> Iterator[Member]:
+    """Yield leakage from the top level of one site, or of two as in a CZ between transmons."""
+    tops = [_placed(shape, {k: np.diag(np.arange(n) == n - 1) * 1.0}) for k, n in enumerate(shape)]
+    for site, top in enumerate(tops):
+        for other, partner in enumerate(tops):
+            yield Member(maps.loss(top @ partner, 1 + 2 * site + (other != site)), len(tops) ** -2)
 
 
 def _spam(shape: tuple[int, ...], leaks: bool, turns: bool) -> Iterator[Member]:

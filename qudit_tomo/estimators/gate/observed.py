@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, abs2
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.estimators.gate.superoperators import projectors
+from qudit_tomo.estimators.gate.superoperators import SINKS, projectors
 from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.inputs import checked_repeats
 from qudit_tomo.measurements.readout import Readout, distinct_readouts
@@ -99,8 +99,7 @@ def groups_of(counts: CountData) -> list[Group]:
     bras = np.concatenate(
         [pick(plan.bras_of(part)[:levels], levels).transpose(1, 2, 0) for part in plan.parts]
     )
-    effects = np.zeros((len(bras), levels + 1, levels**2 + 1))
-    effects[:, :levels], effects[:, -1, -1] = projectors(bras.conj()), 1
+    effects = _effects(bras, sites_of_gate(counts))
 
     def in_cells(table: Array, outside: Array) -> Array:
         return np.column_stack([pick(table, levels), outside])
@@ -128,6 +127,20 @@ def groups_of(counts: CountData) -> list[Group]:
         for times in sorted(set(plan.repeats))
         for own in [repeats == times]
     ]
+
+
+def _effects(bras: Array, shape: tuple[int, ...]) -> Array:
+    """Give the vector of each cell of each setting, shape (S, d + 1, D)."""
+    count, levels = bras.shape[:2]
+    effects = np.zeros((count, levels + 1, levels**2 + SINKS))
+    effects[:, :levels], effects[:, levels, levels**2] = projectors(bras.conj()), 1
+    unleaked = np.stack([np.full((count, levels), 1 / levels), abs2(bras[..., 0])], axis=-1)
+    unleaked = unleaked.reshape(count, *shape, 2)
+    for site, size in enumerate(shape):
+        top = (np.arange(size) == size - 1).reshape(-1, *[1] * (len(shape) - site))
+        read, first = unleaked.sum(axis=site + 1, keepdims=True) * top, levels**2 + 1 + 2 * site
+        effects[:, :levels, first : first + 2] = read.reshape(count, levels, 2)
+    return effects
 
 
 def _settings_last(array: Array) -> Array:

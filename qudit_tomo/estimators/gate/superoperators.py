@@ -1,7 +1,9 @@
 """States as real vectors, and the channels and generators that act on them.
 
 A Hermitian d x d matrix A is the vector Re A + Im A, flattened, so that tr(A B) is a dot product.
-One more entry holds the population that has leaked, which makes D = d^2 + 1 in all.
+Further entries are sinks for population that has leaked, which makes D = d^2 + SINKS in all. What is
+in the first is read as an outcome beyond the gate's levels. The others, two for each site, are
+hidden: the site is read as its top level, and the other sites are mixed or else in level 0.
 """
 
 from collections.abc import Iterable
@@ -12,11 +14,13 @@ import numpy as np
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.compiled import compiled
 
+SINKS = 9
+
 
 def as_vectors(matrices: Array) -> Array:
     """Turn Hermitian matrices with nothing leaked into vectors: (..., d, d) to (..., D)."""
     flat = (matrices.real + matrices.imag).reshape(*matrices.shape[:-2], -1)
-    return np.concatenate([flat, np.zeros_like(flat[..., :1])], axis=-1)
+    return np.concatenate([flat, np.zeros((*flat.shape[:-1], SINKS))], axis=-1)
 
 
 def projectors(kets: Array) -> Array:
@@ -27,7 +31,7 @@ def projectors(kets: Array) -> Array:
 def _real(entries: Array) -> Array:
     """Give the matrix (D, D) of the map from rho to sum_kl entries[i, j, k, l] rho[k, l]."""
     size = len(entries) ** 2
-    matrix = np.zeros((size + 1, size + 1))
+    matrix = np.zeros((size + SINKS, size + SINKS))
     matrix[:size, :size] = (entries.real + entries.imag.swapaxes(2, 3)).reshape(size, size)
     return matrix
 
@@ -47,7 +51,7 @@ def _from_both_sides(matrix: Array) -> Array:
 
 def unitary_channel(unitary: Array) -> Array:
     matrix = _real(_sandwich(unitary, unitary))
-    matrix[-1, -1] = 1
+    matrix[-SINKS:, -SINKS:] = np.eye(SINKS)
     return matrix
 
 
@@ -66,26 +70,26 @@ def dissipator(jumps: Array) -> Array:
     return np.asarray(scale * _real(_sandwich(jumps, jumps) + _from_both_sides(-rates / 2)))
 
 
-def loss(rates: Array) -> Array:
+def loss(rates: Array, sink: int = 0) -> Array:
     """Give the generator by which tr(rates rho) leaks, scaled as for `dissipator`."""
     rates = rates * len(rates) / rates.trace().real
     matrix = _real(_from_both_sides(-rates / 2))
-    matrix[-1] = as_vectors(rates)
+    matrix[sink - SINKS] = as_vectors(rates)
     return matrix
 
 
 def seepage(levels: int) -> Array:
     """Give the generator by which leaked population returns, as white noise."""
-    matrix = np.zeros((levels**2 + 1,) * 2)
-    matrix[:, -1] = as_vectors(np.eye(levels) / levels)
-    matrix[-1, -1] = -1
+    matrix = np.zeros((levels**2 + SINKS,) * 2)
+    matrix[:, -SINKS:] = as_vectors(np.eye(levels) / levels)[:, None]
+    matrix[-SINKS:, -SINKS:] = -np.eye(SINKS)
     return matrix
 
 
 def choi_of(channel: Array) -> Array:
     """Give sum_kl |k><l| (x) E(|k><l|) on the gate's own levels, shape (d^2, d^2)."""
-    levels = round((len(channel) - 1) ** 0.5)
-    real = channel[:-1, :-1].reshape((levels,) * 4)
+    levels = round((len(channel) - SINKS) ** 0.5)
+    real = channel[:-SINKS, :-SINKS].reshape((levels,) * 4)
     even, odd = real + real.transpose(1, 0, 3, 2), real.swapaxes(2, 3) - real.swapaxes(0, 1)
     return np.asarray((even + 1j * odd).transpose(2, 0, 3, 1).reshape(levels**2, -1) / 2)
 
