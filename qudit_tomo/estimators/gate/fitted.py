@@ -16,6 +16,7 @@ from qudit_tomo.estimators.gate import observed
 from qudit_tomo.estimators.gate import superoperators as maps
 from qudit_tomo.estimators.gate.fitting import Posterior, first_guess
 from qudit_tomo.estimators.gate.model import INPUTS, READOUT, ROTATIONS
+from qudit_tomo.estimators.gate.physical import physical_choi
 from qudit_tomo.inference.values import Estimate
 
 # Hidden leakage is reported from this many standard errors on.
@@ -145,27 +146,7 @@ class FittedGate:
         }
 
     def choi(self) -> Array:
-        """Give a Choi matrix near the fit's that is completely positive, shape (d^2, d^2).
-
-        The fit's negative eigenvalues are dropped. What leaks from each input is then restored, and
-        so is the fidelity to the gate's own unitary, by mixing that in.
-        """
-        fitted, levels = maps.choi_of(self._channel), len(self.unitary)
-
-        def survival(matrix: Array, power: float, most: float) -> Array:
-            values, vectors = np.linalg.eigh(matrix.reshape((levels,) * 4).trace(0, 1, 3))
-            return np.asarray(vectors * values.clip(1e-12, most) ** power @ vectors.conj().T)
-
-        values, vectors = np.linalg.eigh(fitted)
-        positive = vectors * values.clip(0) @ vectors.conj().T
-        kept = survival(fitted, 0.5, 1) if self.has_leakage else np.eye(levels)
-        scale = np.kron(kept @ survival(positive, -0.5, np.inf), np.eye(levels))
-        positive, ket = scale @ positive @ scale.conj().T, self.unitary.T.ravel()
-        damped = (kept @ self.unitary.T).ravel()
-        pure = np.outer(damped, damped.conj())
-        wanted, low, high = (np.vdot(ket, each @ ket).real for each in (fitted, positive, pure))
-        share = np.clip((wanted - low) / max(high - low, 1e-12), 0, 1)
-        return np.asarray((1 - share) * positive + share * pure)
+        return physical_choi(maps.choi_of(self._channel), self.unitary, self.has_leakage)
 
     def to_json(self) -> Record:
         posterior = self.posterior

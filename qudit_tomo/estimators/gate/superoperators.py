@@ -1,8 +1,8 @@
 """States as real vectors, and the channels and generators that act on them.
 
 A Hermitian d x d matrix A is the vector Re A + Im A, flattened, so that tr(A B) is a dot product.
-Further entries are sinks for population that has leaked, which makes D = d^2 + SINKS in all. What is
-in the first is read as an outcome beyond the gate's levels. The others, two for each site, are
+Further entries are sinks for population that has leaked, which makes D = d^2 + SINKS in all. What
+is in the first is read as an outcome beyond the gate's levels. The others, two for each site, are
 hidden: the site is read as its top level, and the other sites are mixed or else in level 0.
 """
 
