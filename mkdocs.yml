@@ -31,6 +31,7 @@ nav:
       - tutorials/ibm-device.md
       - tutorials/ghz-50.md
       - tutorials/qutrit-pair.md
+      - tutorials/cz-gate.md
   - Results:
       - results.md
       - quantities.md
@@ -42,6 +43,7 @@ nav:
       - certify.md
       - encoded.md
       - sparse.md
+      - gates.md
       - devices.md
       - vendors.md
       - jobs.md

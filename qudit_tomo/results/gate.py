@@ -132,12 +132,12 @@ class GateResult:
         from qudit_tomo.plots.canvas import Caption
         from qudit_tomo.plots.gate import gate_figure
 
-        title, angles = self._headline(), {}
+        title, angles, sites = self._headline(), {}, Register(self.fit.shape)
         if target is not None or self.intended is not None:
-            title += f"; process fidelity {self.fidelity(target)}"
+            title = f"Gate on {sites.name}, process fidelity {self.fidelity(target)}"
             angles = _largest(self.coherent_errors(target), DRAWN_ANGLES)
         heading = Caption(title, self.warnings) if caption else None
-        return gate_figure(self.unitary, Register(self.fit.shape), angles, heading)
+        return gate_figure(self.unitary, sites, angles, heading)
 
     def _headline(self) -> str:
         sites, settings = Register(self.fit.shape).name, len(self.counts.plan.labels)
