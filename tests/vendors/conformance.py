@@ -104,7 +104,7 @@ class Conformance:
     def test_a_gate_gets_its_inputs_and_its_repeats(self):
         of_qiskit = isinstance(self.prep, QuantumCircuit)
         gate = ansatz(2) if of_qiskit else cirq_ansatz(2)
-        plan = few_settings((2, 2), [1, 3], np.random.default_rng(1))
+        plan = few_settings((2, 2), [1, 2, 3], np.random.default_rng(1))
         counts = tomo.collect(plan, gate, self.service.connect(), shots=1500, mitigate=False)
         assert_drawn_through(counts, Operator(gate).data if of_qiskit else cirq.unitary(gate))
 

@@ -205,7 +205,7 @@ class Compiler:
             prep = moved(prep, own, 1 + max(own.values()))
             measured, physical = [chosen[index] for index in measured], True
         if not (self.places or self.options):
-            return Placed(self.translated(prep), list(measured), list(measured))
+            return Placed(self.translated(prep, self._is_for_gate), list(measured), list(measured))
         if self.target is None or not self.places:
             guarded = self._is_for_gate and self.target is not None
             done = self.transpiled(self._guarded(prep) if guarded else prep)
@@ -325,13 +325,13 @@ class Compiler:
         routed = self.rotation(undoing, starts, width)
         return self.rotation(routed.inverse(), range(width), width)
 
-    def translated(self, circuit: QuantumCircuit) -> QuantumCircuit:
+    def translated(self, circuit: QuantumCircuit, apart: bool = False) -> QuantumCircuit:
         if not self.fault(circuit):
             return circuit
         if takes_pulses(self.target):
             self._check_width(circuit)
             with self._explained():
-                return as_pulses(circuit, self.target)
+                return as_pulses(circuit, self.target, apart)
         plain = all(s.is_standard_gate() or s.name in ("barrier", "measure") for s in circuit.data)
         if plain and aer_method(self.backend):
             # A preset pass manager takes seconds to load its plugins, and these gates need none.

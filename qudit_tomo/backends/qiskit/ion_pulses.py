@@ -19,8 +19,11 @@ def takes_pulses(target: Target | None) -> bool:
     return target is not None and "gpi2" in target
 
 
-def as_pulses(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Give the circuit in the target's gates. Those that it already has stay as they are."""
+def as_pulses(circuit: QuantumCircuit, target: Target, apart: bool = False) -> QuantumCircuit:
+    """Give the circuit in the target's gates. Those that it already has stay as they are.
+
+    With `apart`, no two of the others are merged either.
+    """
     plain = Target(num_qubits=None)
     for gate in UGate(*map(Parameter, ("theta", "phi", "lambda"))), CXGate(), Measure():
         plain.add_instruction(gate)
@@ -29,7 +32,7 @@ def as_pulses(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
     # A higher level would turn swaps into a layout, and these qubits must stay where they are.
     manager = generate_preset_pass_manager(1, target=plain, qubits_initially_zero=False)
     entangled = circuit.copy_empty_like()
-    for step in manager.run(fenced(circuit, target)).data:
+    for step in manager.run(fenced(circuit, target, every=apart)).data:
         if step.name == "cx":
             entangled.compose(_cx(target), step.qubits, inplace=True)
         else:
