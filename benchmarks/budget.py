@@ -30,11 +30,8 @@ def _first(budget, cause):
 
 def planted(rng):
     """a rotation of 0.2 rad and a site with five times the noise, on random sites; and neither"""
-    print(
-        "| State | Runs | Rotation named first | Noisy site first | It stands out | Angles covered ",
-        end="",
-    )
-    print("| `stderr` of an angle | False claims |\n" + "|---" * 8 + "|")
+    print("| State | Runs | Rotation named first | Noisy site first | It stands out ", end="")
+    print("| Angles covered | `stderr` of an angle | False claims |\n" + "|---" * 8 + "|")
     for name, (draw, share) in CASES.items():
         rows, angles = [], []
         for _ in range(runs := round(share * RUNS)):

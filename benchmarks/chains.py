@@ -82,8 +82,9 @@ def widths(rng):
             rows.append((case.fidelity, error, stderr, miss, holds, took, bool(result.warnings)))
         true, errors, stderrs, misses, holds, times, warned = np.transpose(rows)
         print(
-            f"| {qubits}, {6 if family == 'deep' else 4} | {shots:,} | {runs} | {true.mean():.2f} | "
-            f"{np.mean(errors**2) ** 0.5:.3f} | {stderrs.max():.3f} | {sum(abs(errors) <= 2 * stderrs)} "
+            f"| {qubits}, {6 if family == 'deep' else 4} | {shots:,} | {runs} | {true.mean():.2f} "
+            f"| {np.mean(errors**2) ** 0.5:.3f} | {stderrs.max():.3f} "
+            f"| {sum(abs(errors) <= 2 * stderrs)} "
             f"| {misses.max():.3f} | {holds.sum():.0f} | {times.max():.0f} | {warned.sum():.0f} |",
             flush=True,
         )

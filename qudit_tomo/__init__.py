@@ -11,6 +11,7 @@ from qudit_tomo.files.saved import load, save
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.results.budget import ErrorBudget
 from qudit_tomo.results.estimate import estimate
+from qudit_tomo.results.gate import GateResult, estimate_gate
 from qudit_tomo.results.result import Result
 from qudit_tomo.runner import (
     Job,
@@ -22,6 +23,7 @@ from qudit_tomo.runner import (
     fetch,
     preview,
     run,
+    run_gate,
     run_many,
     submit,
 )
@@ -36,6 +38,7 @@ __all__ = [
     "ErrorBudget",
     "Estimate",
     "Fidelity",
+    "GateResult",
     "Job",
     "Plan",
     "Preview",
@@ -50,10 +53,12 @@ __all__ = [
     "collect",
     "decode",
     "estimate",
+    "estimate_gate",
     "fetch",
     "load",
     "preview",
     "run",
+    "run_gate",
     "run_many",
     "save",
     "simulate",

@@ -76,10 +76,10 @@ def designer_for(
 def _worth_its_shots(designer: MatrixProduct, shots: float) -> MatrixProduct:
     if (needed := (designer.spread / USEFUL_ERROR) ** 2) > shots:
         raise refusal(
-            f"The target is too far from any stabiliser state: an error bar of {USEFUL_ERROR} would "
-            f"take about {needed:.1g} shots, and {shots:,} are given. {WHAT_WORKS} For any shallow "
-            f"circuit, use {verb('run')} with {option('scheme', 'chain')}, whose fidelity rests on "
-            "a model."
+            f"The target is too far from any stabiliser state: an error bar of {USEFUL_ERROR} "
+            f"would take about {needed:.1g} shots, and {shots:,} are given. {WHAT_WORKS} For any "
+            f"shallow circuit, use {verb('run')} with {option('scheme', 'chain')}, whose fidelity "
+            "rests on a model."
         )
     return designer
 

@@ -5,10 +5,12 @@ from msgspec import Struct, convert
 from qudit_tomo.core.advice import Remedy
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.records import Record, plain
+from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.drift import discounted
 from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.count_records import counts_from_json, counts_to_json
 from qudit_tomo.inference.fitted import FittedState
+from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 
 # Version 1 kept no codes, so its warnings are known by how they begin.
@@ -39,7 +41,7 @@ class _Result(Struct):
     discount: float = 1.0
 
 
-def result_to_json(result: Result) -> Record:
+def result_to_json(result: Result | GateResult) -> Record:
     counts = counts_to_json(result.counts.copy_of(result.counts, provenance=None))
     warnings: list[_Warning | str] = [_Warning(w.code, str(w), w.remedies) for w in result.warnings]
     stored = _Result(counts, warnings, result.provenance, result.fit.counts.discount)
@@ -47,11 +49,16 @@ def result_to_json(result: Result) -> Record:
 
 
 def result_from_json(record: Record, fitted: type[FittedState]) -> Result:
+    counts, weighed, warnings = counts_and_warnings(record)
+    return Result(counts, fitted.from_json(record, weighed), warnings)
+
+
+def counts_and_warnings(record: Record) -> tuple[Counts, Counts, tuple[Diagnostic, ...]]:
+    """Read the counts as measured, the counts as the fit weighed them, and the warnings."""
     stored = convert(record, _Result)
     counts = counts_from_json(stored.counts)
     counts = counts.copy_of(counts, provenance=stored.provenance)
-    fit = fitted.from_json(record, discounted(counts, stored.discount))
-    return Result(counts, fit, tuple(map(_warning, stored.warnings)))
+    return counts, discounted(counts, stored.discount), tuple(map(_warning, stored.warnings))
 
 
 def _warning(stored: _Warning | str) -> Diagnostic:

@@ -7,6 +7,7 @@ from typing import Any
 from qudit_tomo.measurements.chain import ChainBasis
 from qudit_tomo.measurements.equator import EquatorBasis
 from qudit_tomo.measurements.fourier import FourierBasis
+from qudit_tomo.measurements.inputs import Inputs
 from qudit_tomo.measurements.local import LocalBasis
 from qudit_tomo.measurements.measurement import ComputationalBasis, Kind, MatrixBasis, Measurement
 from qudit_tomo.measurements.pauli import PauliBases
@@ -55,4 +56,6 @@ def measurement_from_json(record: Mapping[str, Any]) -> Measurement:
     names = tuple(map(str, record.get("names", ())))
     if len(names) not in (0, part.settings):
         raise ValueError(f"there are {len(names)} labels for {part.settings} settings")
-    return replace(part, names=names, coupling=checked_coupling(record.get("coupling")))
+    inputs = Inputs.from_json(record["inputs"], part.settings) if "inputs" in record else None
+    coupling = checked_coupling(record.get("coupling"))
+    return replace(part, names=names, coupling=coupling, inputs=inputs)

@@ -91,7 +91,11 @@ class ProductBases(Measurement):
     def setting_keys(self) -> list[bytes]:
         marks = [[zlib.crc32((bras + 0j).tobytes()) for bras in own] for own in self.alphabets]
         each = [np.array(own, np.uint32)[k] for own, k in zip(marks, self.choices.T, strict=True)]
-        return [row.tobytes() for row in np.column_stack(each)]
+        keys = [row.tobytes() for row in np.column_stack(each)]
+        if self.inputs is None:
+            return keys
+        given = zip(keys, self.inputs.vectors + 0j, self.inputs.repeats, strict=True)
+        return [key + vector.tobytes() + b"%d" % repeats for key, vector, repeats in given]
 
     def site_bases(self, site: int, levels: int) -> tuple[Array, Array]:
         return self.alphabets[site], self.choices[:, site]

@@ -21,7 +21,7 @@ SUMS_ONLY = (
 
 
 class Fault(NamedTuple):
-    """A site that stands out, by its "rotation" or its "noise", and the infidelity that it costs."""
+    """A site that stands out, by its "rotation" or its "noise", and the infidelity it costs."""
 
     cause: str
     site: int
@@ -89,7 +89,8 @@ class ErrorBudget:
         }
         axes = sorted(sureness, key=sureness.__getitem__, reverse=True)[:3]
         return ", ".join(
-            f"{axis if isinstance(axis, str) else f'level {axis}'} {self.rotations[site][axis]:.3f} rad"
+            f"{axis if isinstance(axis, str) else f'level {axis}'} "
+            f"{self.rotations[site][axis]:.3f} rad"
             for axis in axes
             if 3 * sureness[axis] >= sureness[axes[0]]
         )

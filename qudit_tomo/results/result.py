@@ -46,8 +46,8 @@ class Result:
 
     Site i is the i-th measured qubit or qudit, and matrices come in the SDK's own order. With no
     SDK it is the i-th entry of the plan's `dims`. An `Estimate` is of the noisy state, unless
-    it says that it is of `state`. Where the counts alone fix a fidelity or an expectation better than the fit
-    does, it is their direct estimate.
+    it says that it is of `state`. Where the counts alone fix a fidelity or an expectation better
+    than the fit does, it is their direct estimate.
 
     Attributes:
         counts: What it was found from.

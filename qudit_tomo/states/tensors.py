@@ -195,7 +195,7 @@ def sampled_digits(
 ) -> Array:
     """Draw digits[shot, site] from right-orthonormal tensors, each site given those before it.
 
-    For each site, `bras` gives the basis in which each shot reads it, shape (shots, outcome, level).
+    For each site, `bras` gives the basis of each shot, shape (shots, outcome, level).
     """
     digits = np.zeros((shots, len(tensors)), np.uint8)
     rows, left = np.arange(shots), np.ones((shots, 1), complex)

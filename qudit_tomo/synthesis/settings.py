@@ -58,8 +58,8 @@ def plan_size(dimension: int, shape: Sequence[int], scheme: str) -> int | tuple[
     return tuple(shape[::-1]) if by_qudit else dimension
 
 
-def settings_for(plan: Plan, shape: Sequence[int]) -> list[Setting]:
-    """Give the gates of each setting, on wires of the sizes in `shape`, least significant first."""
+def state_settings(plan: Plan, shape: Sequence[int]) -> list[Setting]:
+    """Do what `settings_for` does, for a plan with no inputs."""
     check_register(shape, not (plan.is_wide or Kind.CHAIN in plan.kinds))
     if plan.is_sparse and (qubits := sparse_qubits(tuple(shape[::-1]))) != plan.qubits:
         raise refusal(
@@ -162,8 +162,8 @@ def check_register(shape: Sequence[int], dense: bool = True) -> None:
     elif max(shape) > MAX_QUDIT_LEVELS or math.prod(shape) > MAX_REGISTER_LEVELS:
         raise ValueError(
             f"The limit for native qudits is {MAX_QUDIT_LEVELS} levels each and "
-            f"{MAX_REGISTER_LEVELS:,} in all, got {str(tuple(shape[::-1]))[:80]}; encode the state in "
-            "qubits, or use the chain scheme for a shallow circuit."
+            f"{MAX_REGISTER_LEVELS:,} in all, got {str(tuple(shape[::-1]))[:80]}; encode the state "
+            "in qubits, or use the chain scheme for a shallow circuit."
         )
 
 

@@ -44,6 +44,9 @@ ENCODED_RUNS = {
     "certify-encoded": lambda **kept: tomo.certify(
         ansatz(3), FakeManilaV2(), dimension=(3, 2), target=[1, 0, 0, 0, 1j, 0], shots=4000, **kept
     ),
+    "gate": lambda **kept: tomo.run_gate(
+        ansatz(2), FakeManilaV2(), repeats=(1, 3), shots=4000, **kept
+    ),
 }
 
 
@@ -60,6 +63,7 @@ def lab_samples(rng):
         "encoded": tomo.Plan((3, 5), scheme="local", encoded=True),
         "coupled": tomo.Plan(4, bases=5).with_coupling([(0, 1), (1, 2), (1, 3)]),
         "povms": tomo.Plan.from_povms(parities(spiral(12), 3)),
+        "gate": tomo.Plan.for_gate((3, 2), encoded=True),
         "unbiased": tomo.Plan.mutually_unbiased((3, 3)),
     }
     exposure, efficiency = rng.integers(1, 10, (5, 1)), np.array([1, 0.6, 0.8])
@@ -103,6 +107,7 @@ def freeze(folder):
         "result-device": runs["device"],
         "result-cirq-rounds": runs["cirq-rounds"],
         "certificate": runs["certify"],
+        "result-gate": runs["gate"],
         "result-encoded": runs["encoded"],
         "certificate-encoded": runs["certify-encoded"],
     }

@@ -1,6 +1,7 @@
 """The chain scheme through both SDKs, and the choice of a scheme by its expected error."""
 
 import json
+from itertools import pairwise
 
 import cirq
 import numpy as np
@@ -60,7 +61,7 @@ def test_a_cirq_chain_of_thirty_qubits_resumes_from_its_checkpoint(folder, rng):
             cirq.PhasedXZGate(x_exponent=a, z_exponent=b, axis_phase_exponent=0.2)(q)
             for q, (a, b) in zip(line, rng.uniform(0.3, 0.7, (30, 2)), strict=True)
         ],
-        [cirq.CZ(*pair) ** 0.7 for pair in zip(line, line[1:], strict=False)],
+        [cirq.CZ(*pair) ** 0.7 for pair in pairwise(line)],
     )
     result = tomo.run(prep, seed=1, checkpoint="run.json")
     value, stderr = result.fidelity(prep)

@@ -61,8 +61,8 @@ class ChainEstimator(Estimator):
     def fit(self, counts: CountData, rank: int | None) -> tuple[ChainFit, list[Diagnostic]]:
         if counts.response or counts.leaked.any():
             raise refusal(
-                "A chain takes no leaked shots, efficiency, exposure or background; leave them out, "
-                f"or use {option('model', 'dense')}."
+                "A chain takes no leaked shots, efficiency, exposure or background; leave them "
+                f"out, or use {option('model', 'dense')}."
             )
         with one_thread(), computing():
             shots, rng = ChainShots(counts, counts.plan.site_dims), np.random.default_rng(0)
@@ -108,9 +108,9 @@ def _likelihoods(shots: ChainShots) -> tuple[Likelihood, Likelihood]:
     bases = len(shots.effects) / shots.sites / shots.levels
     if min(paths, (shots.levels * bases) ** shorter[0]) > MAX_NODES:
         raise refusal(
-            f"{len(shots.letters):,} settings with {bases:,.0f} bases on a site pass a chain's limit "
-            f"of {MAX_NODES:,} readings of {shorter[0]} neighbours. Fit fewer settings, or use "
-            "counts.expectation, which needs no fit."
+            f"{len(shots.letters):,} settings with {bases:,.0f} bases on a site pass a chain's "
+            f"limit of {MAX_NODES:,} readings of {shorter[0]} neighbours. Fit fewer settings, or "
+            "use counts.expectation, which needs no fit."
         )
     short = Likelihood(shots, *shorter)
     growth = math.prod(longer) / math.prod(shorter)

@@ -28,7 +28,7 @@ class Information:
     """F at the centre of a chart.
 
     Attributes:
-        of_shared: C - B^T H^-1 B, the information on the shared parameters when all others are free.
+        of_shared: C - B^T H^-1 B, the information on the shared parameters with all others free.
         responses: The step of all parameters that goes with a unit of each shared one, as rows.
     """
 
@@ -77,7 +77,7 @@ class _Jacobians:
         self.tangents = lru_cache(longest)(self._tangents)
 
     def _tangents(self, site: int) -> Array:
-        """Give the change of a site's array by X and by its odds, shape (effect, left, any, right)."""
+        """Give a site's change by X and by its odds, shape (effect, left, any, right)."""
         changes = self.point.chain.tangents(site, self.point.chart.steps(site))
         return np.ascontiguousarray(changes.transpose(1, 2, 0, 3), "f")
 

@@ -178,7 +178,7 @@ class ChainFit(FittedState):
         with one_thread():
             own = self.operator.overlap(target.tensors)[0] if rough.dropped else values[0]
         found = self.posterior.estimate(values + own - values[0])
-        # What the bonds lack is lost twice: from the pure part, and again as the noise it passes for.
+        # What the bonds lack is lost twice: from the pure part, and as the noise it passes for.
         lacking = (found.value * self.posterior.unresolved) ** 2
         return Estimate.of(found.value, found.shot_stderr**2, found.model_stderr**2 + lacking)
 

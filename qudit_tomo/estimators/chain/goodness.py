@@ -33,7 +33,7 @@ class Misfit(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        """Of the whole chain or of its worst window, whichever is less, with that choice allowed."""
+        """Of the whole chain or of its worst window, whichever is less, allowing for that."""
         from scipy.special import chdtrc
 
         excess = np.append(self.excess, self.excess.sum() + self.taken)

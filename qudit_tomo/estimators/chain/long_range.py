@@ -41,7 +41,7 @@ def distant_p_value(point: Point) -> float:
 
     Given all the earlier sites of a shot, the fit predicts the next. If it is right, the surprise
     is unrelated to anything earlier. Each site's features are its surprise, times the outcome of
-    its neighbour or not. The test looks at the largest z-score of two of them, and at the sum of all.
+    its neighbour or not. The test looks at the largest z-score of two of them, and at their sum.
     """
     from scipy.special import ndtr
 

@@ -110,7 +110,7 @@ class ChainOperator:
         return np.asarray(carried @ self.end @ self.end)
 
     def reduced(self, sites: Sequence[int], member: int = 0) -> Array:
-        """Give one member's density matrix of some sites, of which the first is the highest digit."""
+        """Give one member's density matrix of some sites, the first being the highest digit."""
         rising, arrays = sorted(sites), self.arrays[:, member]
         middle = rising[len(rising) // 2]
         halves = []

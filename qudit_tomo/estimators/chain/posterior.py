@@ -99,7 +99,7 @@ class Posterior:
         return self.chart.chain(self.chart.tensors_at(moves)[0], odds, white)
 
     def chains(self) -> Iterator[NoisyChain]:
-        """Yield the fit; the pairs, as all forward steps and then all backward ones; and the rest."""
+        """Yield the fit, the pairs' forward steps, their backward steps, and the rest."""
         yield (fitted := self.fitted)
         shared = np.vstack([self.changes, self.noise_scatter]) @ self.responses
         yield from map(self.after, np.vstack([self.scatter, -self.scatter, shared]))
@@ -108,7 +108,7 @@ class Posterior:
             yield self.chart.chain(fitted.tensors, odds, fitted.white)
 
     def sorted_out(self, values: Array) -> list[Array]:
-        """Split one value for each of `chains` into fit, forward, backward, noise, scatter, rest."""
+        """Split a value for each of `chains` into fit, forward, backward, noise, scatter, rest."""
         sizes = [1, *[len(self.scatter)] * 2, len(self.changes), len(self.noise_scatter)]
         return np.split(values, np.cumsum(sizes))
 

@@ -1,4 +1,4 @@
-"""What the picture of a chain shows along it: entanglement, noise and the fidelity of neighbours."""
+"""What the picture of a chain shows: entanglement, noise and the fidelity of neighbours."""
 
 from functools import partial
 from typing import Any

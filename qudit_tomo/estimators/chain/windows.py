@@ -171,7 +171,7 @@ def _pull(
     pulls: Array,
     gradient: Array,
 ) -> None:
-    """Run `_grow` backwards. `pulls` is the gradient by `vectors`, and gains that of the parents."""
+    """Run `_grow` backwards. `pulls` is the gradient by `vectors`, and gains the parents'."""
     size = vectors.shape[1]
     flat, rows = arrays.reshape(len(arrays), -1, size * size), np.empty((256, size))
     by_arrays, by_matrix = gradient.reshape(flat.shape), np.empty((size, size))

@@ -61,7 +61,7 @@ def test_what_a_wide_chain_cannot_give_is_refused_with_what_it_can(fitted):
         assert result.fidelity(case.ideal).lower == 0
     with pytest.raises(ValueError, match="limit"):
         tomo.estimate(result.counts, model="dense")
-    with pytest.raises(ValueError, match="reads? each site by itself"):
+    with pytest.raises(ValueError, match=r"reads? each site by itself"):
         tomo.estimate(tomo.simulate(tomo.Plan(8), np.ones(8)), model="chain")
 
 

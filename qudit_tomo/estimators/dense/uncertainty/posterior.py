@@ -114,7 +114,7 @@ class NoisePosterior(NoiseError):
         return NoiseVariance(total, min(total, by_shots))
 
     def losses(self) -> Array:
-        """Draw the weight that each member takes from the dominant vector, shape (draws, members)."""
+        """Draw what each member takes from the dominant vector, shape (draws, members)."""
         rho = self.state.ensemble
         own = Projector(rho.dominant)
         each = [sum(part.trace - part.total(own) for part in parts) for parts in self._parts()]
