@@ -67,9 +67,9 @@ def designer_for(
     if small or not target.is_fixed:
         return from_vector(target.vector(), shape, settings)
     raise refusal(
-        f"The target is neither GHZ nor W, and has {register.name}; as a circuit, it does not make "
-        f"one pure Clifford, GHZ or W state. {WHAT_WORKS} Give such a state as {option('target')}, "
-        f"or choose fewer {option('qubits')} and use {verb('run')}."
+        f"The target has {register.name}. It is no pure Clifford, GHZ or W state, and it is too "
+        f"entangled along its line for bonds of {MAX_BOND}. {WHAT_WORKS} Give such a state as "
+        f"{option('target')}, or choose fewer {option('qubits')} and use {verb('run')}."
     )
 
 

@@ -44,7 +44,8 @@ class _Result(Struct):
 def result_to_json(result: Result | GateResult) -> Record:
     counts = counts_to_json(result.counts.copy_of(result.counts, provenance=None))
     warnings: list[_Warning | str] = [_Warning(w.code, str(w), w.remedies) for w in result.warnings]
-    stored = _Result(counts, warnings, result.provenance, result.fit.counts.discount)
+    weighed = result.fit.counts if isinstance(result, Result) else result.counts.weighed
+    stored = _Result(counts, warnings, result.provenance, weighed.discount)
     return result.fit.to_json() | dict(plain(stored))
 
 

@@ -110,7 +110,7 @@ class Estimate(_Pair):
 
     def within(self, low: float, high: float) -> Estimate:
         """Keep the value and its error within the range of the quantity."""
-        return self.scaled(min(max(self.value, low), high)).within_span(high - low)
+        return self.scaled(float(min(max(self.value, low), high))).within_span(high - low)
 
     def __neg__(self) -> Estimate:
         return self.scaled(-self.value)

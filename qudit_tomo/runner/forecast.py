@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core.advice import option, refusal, verb
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.estimators.chain.estimator import unseen_shots
 from qudit_tomo.estimators.chain.search import BONDS
 from qudit_tomo.estimators.choice import estimator_for
 from qudit_tomo.states.known import KnownState
@@ -45,8 +46,11 @@ def best_plan(plans: Sequence[Plan], shots: int, intended: KnownState, noise: fl
     errors = {}
     for plan in plans:
         if (infidelity := expected_infidelity(plan, shots, intended, noise)) is not None:
-            parities = PARITY_ERROR * (noise / shots) ** 0.5 if plan.is_sparse else 0
-            error = math.hypot(infidelity, UNKNOWN_SHARE[plan.scheme] * noise, parities)
+            own = {
+                "sparse": PARITY_ERROR * (noise / shots) ** 0.5,
+                "chain": unseen_shots(len(plan.site_dims)) / (shots * plan.bases),
+            }.get(plan.scheme, 0)
+            error = math.hypot(infidelity, UNKNOWN_SHARE[plan.scheme] * noise, own)
             errors[plan] = error / PREFERENCE if plan.scheme == "local" else error
     return min(errors, key=errors.__getitem__, default=None)
 
@@ -68,6 +72,6 @@ def check_shallow(program: Program, intended: KnownState) -> None:
         raise refusal(
             f"The circuit is too entangled along its line for {option('scheme', 'chain')}, whose "
             f"bonds hold {BONDS[-1]} Schmidt vectors. Measure a circuit of at most 12 qubits with "
-            f"{option('scheme', 'local')}; or take local quantities alone, with {verb('collect')} "
-            "and counts.expectation."
+            f"{option('scheme', 'local')}; or take local quantities alone: give {verb('collect')} "
+            "a plan of the chain scheme, and use counts.expectation."
         )

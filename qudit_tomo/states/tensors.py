@@ -172,6 +172,8 @@ def schmidt_weights(state: Canonical, sites: Collection[int]) -> Array:
     """
     inside = [site in sites for site in range(len(state.tensors))]
     cuts = np.flatnonzero(np.diff(inside)) + 1
+    if len(cuts) == 1:
+        return state.weights[int(cuts[0])]
     # block[the side that the next site is on, the other side, bond]
     block = np.diag(np.sqrt(state.weights[cuts[0]]))[None]
     for site in range(cuts[0], cuts[-1]):

@@ -139,7 +139,8 @@ def test_a_clifford_circuit_may_be_as_entangled_as_it_likes():
 
 
 def test_a_circuit_that_no_method_holds_is_refused(monkeypatch):
-    monkeypatch.setattr(matrix_product, "MAX_BOND", 16)
+    for module in "cirq.simulator", "qiskit.aer_methods":
+        monkeypatch.setattr(f"qudit_tomo.backends.{module}.MAX_BOND", 16)
     for prep in lattice(7, 0.3):
         with pytest.raises(ValueError, match="too entangled"):
             measure(prep, None, [Setting("Z", [])])

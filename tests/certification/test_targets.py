@@ -17,6 +17,7 @@ from qudit_tomo.runner.certification import target_of
 from qudit_tomo.states.stabilisers import stabiliser_state
 from tests.helpers import ansatz
 from tests.support import certification as lab
+from tests.support.states import haar
 from tests.support.wide_circuits import cluster, ghz, w_state
 
 seeds = st.integers(0, 2**31)
@@ -25,7 +26,7 @@ seeds = st.integers(0, 2**31)
 def design_of(prep, target=None, qubits=None, settings=100, **options):
     program = backends.program_for(prep, None, qubits, **options)
     designer = designer_for(
-        target_of(target, program, program.register), program.register, settings
+        target_of(target, program, program.register), program.register, settings, 24_576
     )
     return designer.design(np.random.default_rng(0))
 
@@ -150,12 +151,11 @@ def with_reset():
 @pytest.mark.parametrize(
     "prep, options, message",
     [
-        (ansatz(11), {}, "does not make one pure Clifford, GHZ or W.*up to 10 qubits"),
+        (ansatz(11), {}, "too far from any stabiliser state.*up to 10 qubits"),
         (ghz(151), {}, "151 qubits"),
         (ghz(12), {"qubits": [0, 1]}, "entangled with others"),
         (with_reset(), {}, "reset.*Give target="),
-        (ghz(12), {"target": {0: 1, 3: 1, 12: 1, 48: 1}}, "neither GHZ nor W"),
-        (ghz(11), {"target": np.ones(2048)}, "neither GHZ nor W"),
+        (ghz(12), {"target": haar(4096, np.random.default_rng(0))}, "too entangled along"),
         (ghz(3), {"target": ghz(4)}, "measured qubits entangled with others"),
         (ghz(3), {"target": ghz(2)}, "on 2 qubits, but the state is measured on 3"),
         (ghz(3), {"target": [1, 0]}, r"shape \(2,\)"),

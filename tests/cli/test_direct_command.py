@@ -30,7 +30,7 @@ def test_shadows_of_many_qubits_give_their_correlators(command, rng):
     bases = rng.integers(3, size=(3000, 60))
     bits = rng.random(bases.shape) > (1 + bloch[range(60), bases]) / 2
     np.savez("shots.npz", bases=bases, outcomes=bits)
-    assert "give --direct with --target or --observable" in command("estimate shots.npz", 2)
+    assert "give --direct with --target" in command("estimate shots.npz --model dense", 2)
     asked = "--direct --observable Y3 --observable 'X0 Z59' --json"
     for order in ("", "--order qiskit", "--order cirq"):
         one, two = command(f"estimate shots.npz {asked} {order}")["expectation"]

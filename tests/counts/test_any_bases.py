@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
-from qiskit_experiments.library import MitigatedStateTomography, ProcessTomography, StateTomography
+from qiskit_experiments.library import T1, MitigatedStateTomography, StateTomography
 
 import qudit_tomo as tomo
 from qudit_tomo.experiment import to_counts
@@ -59,7 +59,7 @@ def test_local_bases_run_and_are_fitted(dims, rng, folder):
         ([np.eye(2), np.eye(2)], "square matrix"),
         ([[np.eye(2)], [[[1, 1], [0, 1]]]], r"matrix \[1\]\[0\] are not orthonormal"),
         ([[np.eye(2)] * 151], "at most 150"),
-        ([[np.eye(3)] * 30], "qudits"),
+        ([[np.eye(5)] * 30], "qudits"),
     ],
 )
 def test_bad_local_bases_are_refused(unitaries, cause):
@@ -126,7 +126,7 @@ def test_shots_of_20_qubits_take_no_table(rng):
     assert peak_bytes(lambda: tomo.Counts.from_shots(bases, bits).expectation("Z0")) < 2**20
 
 
-def test_a_wide_plan_is_collected_and_resumed_but_not_run(rng, folder):
+def test_a_wide_plan_is_collected_and_resumed_but_has_no_fit_of_a_rank(rng, folder):
     ghz = QuantumCircuit(30)
     ghz.h(0)
     ghz.p(1.1, 0)
@@ -135,8 +135,8 @@ def test_a_wide_plan_is_collected_and_resumed_but_not_run(rng, folder):
     counts = tomo.collect(plan, ghz, shots=50, seed=1, checkpoint="log")
     assert counts == tomo.load("log") == tomo.collect(plan, ghz, shots=50, checkpoint="log")
     assert counts.fidelity(ghz).value == pytest.approx(1)
-    with pytest.raises(ValueError, match="from collect"):
-        tomo.run(ghz, plan=plan)
+    with pytest.raises(ValueError, match="leave rank=2 out"):
+        tomo.run(ghz, plan=plan, rank=2)
 
 
 @pytest.mark.slow
@@ -166,6 +166,6 @@ def test_the_data_of_qiskit_experiments_gives_its_counts(kind):
 
 
 def test_the_data_of_another_experiment_is_refused():
-    data = ProcessTomography(ansatz(1)).run(AerSimulator(), analysis=None, shots=10)
+    data = T1([0], [1e-6, 2e-6, 3e-6]).run(AerSimulator(), analysis=None, shots=10)
     with pytest.raises(ValueError, match="StateTomography"):
         to_counts(data)

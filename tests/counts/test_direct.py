@@ -149,7 +149,7 @@ def test_correlators_from_shadows_of_100_qubits(rng):
     with pytest.raises(ValueError, match="do not determine Z0 Z1 Z2"):
         counts.expectation(" ".join(f"Z{site}" for site in range(20)))
     with pytest.raises(ValueError, match=r"counts\.expectation"):
-        tomo.estimate(counts)
+        tomo.estimate(counts, model="dense")
 
 
 @pytest.mark.slow

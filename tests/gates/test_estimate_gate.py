@@ -1,5 +1,7 @@
 """From a gate's counts to its result."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import Choi, Operator, average_gate_fidelity, process_fidelity
@@ -171,6 +173,12 @@ def test_each_doubt_has_its_warning(rng):
     # The same settings twice, with a gate that has drifted between them.
     twice = tomo.Plan.from_parts(4, PLAN.parts * 2)
     drifted = gate_counts(PLAN, superoperator([expm(-0.1j * pauli("ZI")) @ CZ]), 10**5, rng).table
+    assert "drift" in doubts(twice, 2 * 10**5, lambda t: np.vstack([t[:24], drifted]))
+    # A phase on the inputs hides that they are repeats, and only the fit can tell.
+    hidden = [
+        replace(p, inputs=p.inputs._replace(vectors=1j * p.inputs.vectors)) for p in PLAN.parts
+    ]
+    twice = tomo.Plan.from_parts(4, [*PLAN.parts, *hidden])
     assert "no-model-fits" in doubts(twice, 2 * 10**5, lambda t: np.vstack([t[:24], drifted]))
 
 

@@ -32,7 +32,7 @@ STATE = np.array([0, 0.6, -0.8 * np.exp(0.4j), 0])
 RHO = 0.9 * np.outer(STATE, STATE.conj()) + 0.1 * np.eye(4) / 4
 PLANS = {
     scheme: tomo.Plan((2, 2), scheme=scheme, bases=5)
-    for scheme in ("tree", "dynamic", "local", "sparse")
+    for scheme in ("tree", "dynamic", "local", "sparse", "chain")
 } | {"pauli": tomo.Plan.from_labels([a + b for a in "XYZ" for b in "XYZ"])}
 
 
@@ -55,7 +55,8 @@ def test_every_member_of_a_result_gives_the_true_value(scheme, folder):
     counts = tomo.simulate(PLANS[scheme], STATE, white_noise=0.1, shots=40_000, seed=1)
     tomo.save(tomo.estimate(counts), "result.json")
     result, truth = tomo.load("result.json"), DensityMatrix(RHO)
-    arguments = {name: [STATE] for name in ("fidelity", "schmidt_number")}
+    arguments = {name: [STATE] for name in ("fidelity", "schmidt_number", "error_budget")}
+    arguments |= {name: [[0]] for name in ("renyi_entropy", "entanglement")}
     arguments |= {name: [[0]] for name in ("reduced", "entropy", "negativity", "schmidt")}
     arguments |= {"expectation": ["ZI - XX"], "quantity": [lambda rho: abs(rho[1, 2])]}
     found = called(result, arguments)
@@ -71,6 +72,9 @@ def test_every_member_of_a_result_gives_the_true_value(scheme, folder):
         "to_density_matrix": RHO,
         "reduced": first,
         "entropy": -weights @ np.log2(weights),
+        "renyi_entropy": -np.log2(weights @ weights),
+        "entanglement": -0.36 * np.log2(0.36) - 0.64 * np.log2(0.64),
+        "bond_dimensions": [2],
         "negativity": negativity(truth, [0]),
         "schmidt": np.linalg.svd(STATE.reshape(2, 2), compute_uv=False) ** 2,
         "expectation": (first[0, 0] - first[1, 1] - np.fliplr(RHO).trace()).real,

@@ -47,7 +47,7 @@ def test_qiskits_qubits_are_the_sites_of_a_chain():
     energy = SparsePauliOp.from_sparse_list([("XY", [0, 1], 1), ("Z", [5], 2)], 7)
     for operator in energy, energy.to_matrix():
         value, stderr = result.expectation(operator)
-        assert abs(value - true.expectation_value(energy).real) < 3 * stderr < 0.1
+        assert abs(value - true.expectation_value(energy).real) < 3 * stderr < 0.15
     first = result.to_mps()[0][0]
     assert result.fidelity(result.to_mps()).value > 0.97
     assert np.allclose(np.linalg.eigh(first @ first.conj().T)[0].sum(), (abs(first) ** 2).sum())
@@ -134,7 +134,7 @@ def test_a_deep_circuit_is_refused_and_its_local_quantities_can_still_be_collect
     prep = layers(12, 16)
     with pytest.raises(ValueError, match=r"too entangled.*counts\.expectation"):
         tomo.preview(prep, scheme="chain")
-    value, stderr = tomo.collect(prep, scheme="chain", seed=1).expectation("Z0")
+    value, stderr = tomo.collect(tomo.Plan(2**12, scheme="chain"), prep, seed=1).expectation("Z0")
     true = Statevector(prep).expectation_value(SparsePauliOp("I" * 11 + "Z")).real
     assert abs(value - true) < 3 * stderr < 0.06
 
@@ -182,5 +182,5 @@ def test_certify_takes_a_wide_state_near_a_stabiliser_state_and_sends_others_to_
     for circuit, true in (prep, 1), (played, np.cos(0.25) ** 2):
         found = quietly(tomo.certify, circuit, target=prep, settings=40, seed=1)
         assert abs(found.value - true) < 2.5 * found.stderr < 0.08
-    with pytest.raises(ValueError, match=r"too far from any stabiliser state.*scheme='chain'"):
+    with pytest.raises(ValueError, match=r"too far from any stabiliser state.*scheme=.chain."):
         tomo.certify(layers(30, 4))

@@ -50,7 +50,7 @@ def test_auto_takes_no_gate_between_sites_that_may_be_noisy(rng):
         (cirq_prep(haar(9, rng), (3, 3)), None),
         (ansatz(8), None),
     ]
-    assert [tomo.preview(*call).scheme for call in calls] == ["local"] * 5
+    assert [tomo.preview(*call).scheme for call in calls] == [*["local"] * 4, "chain"]
     assert tomo.preview(ansatz(3)).scheme == "tree"
 
 

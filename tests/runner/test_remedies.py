@@ -35,10 +35,13 @@ def advised(message):
 
 
 def test_a_wide_circuit_is_sent_only_where_it_can_go():
-    assert advised(refused(tomo.run, shallow(50))) == ["qubits="]
-    assert advised(refused(tomo.certify, shallow(50))) == ["target=", "qubits=", "run"]
+    assert advised(refused(tomo.preview, shallow(50), rank=2)) == ["qubits="]
+    (_, chain) = refused(tomo.preview, shallow(50), scheme="local").remedies
+    assert tomo.preview(shallow(50), **chain.options).scheme == "chain"
     assert not tomo.run(shallow(50), qubits=range(4), seed=1).warnings
-    assert advised(refused(tomo.run, cluster(50))) == ["qubits=", "certify"]
+    ring = cluster(50)
+    ring.cz(range(25), range(25, 50))
+    assert advised(refused(tomo.preview, ring)) == ["qubits=", "certify"]
     assert tomo.certify(cluster(50), shots=1000, settings=10, seed=1).value > 0.99
     (_, sparse) = refused(tomo.run, ghz(50), scheme="local").remedies
     assert tomo.run(ghz(50), shots=500, seed=1, **sparse.options).fidelity(ghz(50)) > 0.9

@@ -34,7 +34,7 @@ UNSEEN_ON_EACH, UNSEEN_ON_ONE = 10, 100
 SECOND_ORDER = 1.2
 # The infidelity is this many times the parameters over the shots, in bonds up to the first size.
 # Larger ones cost more, by about the square of their size. Both were measured.
-SHOTS_PER_PARAMETER = 0.9
+SHOTS_PER_PARAMETER = 0.7
 # The fit's peak, measured by benchmarks/chains.py.
 BYTES_PER_SITE = 12_000_000
 
@@ -72,7 +72,7 @@ class ChainEstimator(Estimator):
             if diagnostics.is_misfit(found, shots.total):
                 guess = min(guess, searched(short, full, rng), key=lambda one: score(full, one))
                 found = misfit(point := guess.point(full))
-            unseen = _unseen_shots(shots.sites) + found.unexplained
+            unseen = unseen_shots(shots.sites) + found.unexplained
             posterior = Posterior.at(point, min(1.0, unseen / shots.total))
             doubts = diagnostics.model_diagnostics(point, found)
             expected, bound = _infidelities(posterior)
@@ -90,13 +90,14 @@ class ChainEstimator(Estimator):
         kept = canonical(chain.tensors, UNSEEN_ON_EACH / total, BONDS[-1])
         parameters = sum(2 * left * (levels * right - left) for left, right in pairwise(kept.bonds))
         cost = SHOTS_PER_PARAMETER * parameters * max(1, max(kept.bonds) / BONDS[0]) ** 2
-        return -math.expm1(-kept.dropped - (cost + _unseen_shots(len(kept.tensors)) / 2) / total)
+        return -math.expm1(-kept.dropped - cost / total)
 
     def peak_bytes(self, plan: Plan, settings: int) -> int:
         return BYTES_PER_SITE * len(plan.site_dims)
 
 
-def _unseen_shots(sites: int) -> float:
+def unseen_shots(sites: int) -> float:
+    """Give the weight that the bonds of a chain may lack unseen, times the shots."""
     return UNSEEN_ON_EACH * sites + UNSEEN_ON_ONE
 
 

@@ -179,10 +179,12 @@ class NoisyChain:
         moved = np.einsum("kab,nbc->nkac", basis, self.site_states)
         kept = np.einsum("ckl,nkab,nlba->nc", channels(self.levels), moved, moved).real
         # Across a gap, the state that is left overlaps with the pure one through these populations.
-        steps = abs2(self.tensors).sum(axis=2) / self.levels
-        across = np.einsum("na,nab->nb", weights[:-1] ** 2, steps)
-        beyond = np.vstack([np.einsum("nab,nb->na", steps[1:], weights[2:]), weights[-1]])
-        kept = np.column_stack([kept, np.vecdot(across, weights[1:]), np.vecdot(across, beyond)])
+        one = abs2(self.tensors).sum(axis=2) / self.levels
+        joined = np.einsum("nasb,nbtc->nastc", self.tensors[:-1], self.tensors[1:])
+        two = np.vstack([abs2(joined).sum(axis=(2, 3)) / self.levels**2, one[-1:]])
+        gaps = (one, weights[1:]), (two, np.vstack([weights[2:], weights[-1]]))
+        across = [np.einsum("na,nab,nb->n", weights[:-1] ** 2, *gap) for gap in gaps]
+        kept = np.column_stack([kept, *across])
         losses = self.odds * self._shares[:, None] * (1 - kept)
         handed_on = losses[:-1, LOST_PAIR] / 2
         return np.asarray(losses.sum(axis=1) - np.diff(handed_on, prepend=0, append=0))
@@ -194,7 +196,7 @@ class NoisyChain:
         A channel with the Kraus operators K moves psi to sum_K conj(<K>) K psi.
         """
         basis = hermitian(np.eye(self.levels**2))
-        moves = np.einsum("nkl,kac,ldb,ndc->nab", self._maps, basis, basis, self.site_states)
+        moves = np.einsum("nkl,kac,ldb,ncd->nab", self._maps, basis, basis, self.site_states)
         return np.asarray(moves[:, None] @ self.tensors)
 
 

@@ -31,9 +31,9 @@ class DenseEstimator(Estimator):
     def objection(self, plan: Plan, rank: int | None) -> str | None:
         if not (plan.fits_a_table or plan.is_sparse):
             return (
-                f"A fit of {len(plan.labels):,} settings on {plan.qubits} qubits would not fit in "
-                "memory. Use counts.expectation or counts.fidelity, which need no fit, on counts "
-                "from collect or from your own tallies."
+                f"A fit of {len(plan.labels):,} settings on {plan.qubits} qubits passes the limit "
+                "of a dense fit's memory. Use counts.expectation or counts.fidelity, which need "
+                "no fit, on counts from collect or from your own tallies."
             )
         if not plan.fits_a_table:
             return (

@@ -2,6 +2,7 @@
 
 import itertools
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -154,7 +155,9 @@ def test_the_information_is_that_of_the_expected_counts(levels, rng):
         assert seen(response) + prior.sum() == pytest.approx(own, rel=0.03)
     # Each parameter that the counts fix adds 1 to the chi-squared of a draw.
     fixed = len(point.values) - SHARED * (len(point.tensors) + 1)
-    assert fixed * 0.93 < np.mean([seen(one) for one in information.drawn(30, rng)]) < fixed * 1.15
+    units = SimpleNamespace(normal=lambda size: np.eye(*size))
+    steps = information.drawn(len(point.values) - SHARED, units)
+    assert fixed * 0.93 < sum(map(seen, steps)) < fixed * 1.15
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

@@ -78,8 +78,8 @@ def test_cirqs_default_simulator_draws_errors_on_wide_circuits(qubits):
 @pytest.mark.parametrize(
     ("prep", "sparse"),
     [
-        (lab.ghz_circuit(7), False),
-        (lab.ghz_circuit(8), True),
+        (lab.ghz_circuit(5), False),
+        (lab.ghz_circuit(7), True),
         (lab.w_circuit(30), True),
         (cluster(10), False),
         (lab.encoded_circuit(8), False),

@@ -63,9 +63,7 @@ class Detectors:
 
         self.seen = flat(counts.table) * (EXACT_SHOTS if counts.exact else 1.0)
         whole = all(part.is_complete for part, _ in rows)
-        # A gain that all outcomes of a basis share only changes its total.
-        uneven = any(k == "background" or a.shape[1] > 1 for k, a in counts.response.items())
-        self.ideal = counts.exact or (whole and not uneven)
+        self.ideal = counts.exact or (whole and _is_even(counts))
         if self.ideal:
             self.background: Array | float = 0.0
             self.totals = np.minimum(counts.shots, EXACT_SHOTS).astype(float)
@@ -171,13 +169,18 @@ def _best_rates(detectors: Detectors, unit: Array, seen: Array, floor: Array | f
     return rates
 
 
+def _is_even(counts: CountData) -> bool:
+    """Tell whether all outcomes of a setting share their gain, which then only sets its total."""
+    return all(k != "background" and a.shape[1] == 1 for k, a in counts.response.items())
+
+
 def equalised(counts: CountData) -> CountData:
     """Give the counts that even detectors would have seen, for the passes up a tree.
 
     Taking the background away would hide its shot noise, so it is spread evenly, where it looks
     like white noise.
     """
-    if not counts.response:
+    if _is_even(counts):
         return counts
     table = np.zeros(counts.table.shape)
     for part, rows in counts.plan.rows():

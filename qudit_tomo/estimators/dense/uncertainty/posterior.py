@@ -10,8 +10,8 @@ its amplitudes. Only the rest, t_k = c_k - J m_k, tells of the noise: the weight
 information t W c and the score t W (n - mu). If the true weights exceed the fitted ones by v, a
 quantity with the gradient g is off by sum_k v_k (its change by member k - g . m_k).
 
-The same error over the `coherences` of the noise, as far as the counts would not have shown them,
-is another view of what the members lack. The larger of the two counts.
+The mean square of that error over the `coherences` of the noise is added, as far as the
+counts would not have shown them.
 """
 
 from __future__ import annotations
@@ -86,7 +86,7 @@ class NoisePosterior(NoiseError):
 
     def variance(self, observable: Observable) -> NoiseVariance:
         total, by_shots = self._variance(self._slopes(observable, self._parts(), self.steps))
-        return NoiseVariance(max(total, self.coherence_variance(observable)), by_shots)
+        return NoiseVariance(total + self.coherence_variance(observable), by_shots)
 
     def coherence_variance(self, observable: Observable) -> float:
         """Give the part of `variance` that the draws leave out."""
