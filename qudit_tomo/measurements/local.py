@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, in_precision, on_digit
+from qudit_tomo.core.arrays import Array, abs2, in_precision
+from qudit_tomo.measurements import local_loops
 from qudit_tomo.measurements.measurement import (
     Kind,
     Measurement,
@@ -56,24 +57,38 @@ class LocalBasis(Measurement):
     def below(self) -> Array:
         return np.moveaxis(rotation(self.below_weights, self.below_phases), -1, 0).copy()
 
+    @cached_property
+    def _gates(self) -> Array:
+        """Shape (plain or squared, forward or adjoint, top or below, qubits, 2, 2)."""
+        plain = np.array([self.top, self.below], complex)
+        return np.array([[m, m.conj().swapaxes(2, 3)] for m in (plain, abs2(plain))], complex)
+
     def forward(self, vectors: Array, squared: bool = False) -> Array:
-        top, below = (abs2(self.top), abs2(self.below)) if squared else (self.top, self.below)
-        top = in_precision(top, vectors.dtype)
-        outcomes = np.empty((*vectors.shape[:-1], self.settings, self.size), top.dtype)
-        for qubit in range(self.settings):
-            if qubit:
-                vectors = on_digit(below[qubit - 1], vectors, 1 << (qubit - 1))
-            outcomes[..., qubit, :] = on_digit(top[qubit], vectors, 1 << qubit)
-        return outcomes
+        rows = _complex_rows(vectors, self.size)
+        outcomes = np.empty((len(rows), self.settings * self.size), rows.dtype)
+        self.forward_into(outcomes, 0, rows, squared)
+        outcomes = outcomes.reshape(*vectors.shape[:-1], self.settings, self.size)
+        return outcomes.real if squared and np.isrealobj(vectors) else outcomes
+
+    def forward_into(self, outcomes: Array, start: int, vectors: Array, squared: bool) -> None:
+        if np.isrealobj(outcomes):
+            return super().forward_into(outcomes, start, vectors, squared)
+        top, below = in_precision(self._gates[int(squared), 0], outcomes.dtype)
+        rows, real = _complex_rows(vectors, self.size), outcomes.real.dtype
+        local_loops.forward(top, below, rows.view(real), outcomes.view(real), 2 * start)
 
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
-        top, below = (abs2(self.top), abs2(self.below)) if squared else (self.top, self.below)
-        last = self.settings - 1
-        vectors = on_digit(top[last].conj().T, outcomes[..., last, :], 1 << last)
-        for qubit in reversed(range(last)):
-            vectors = on_digit(below[qubit].conj().T, vectors, 1 << qubit)
-            vectors += on_digit(top[qubit].conj().T, outcomes[..., qubit, :], 1 << qubit)
-        return vectors
+        rows = outcomes.reshape(-1, self.settings * self.size)
+        return self.adjoint_from(rows, 0, squared).reshape(*outcomes.shape[:-2], self.size)
+
+    def adjoint_from(self, outcomes: Array, start: int, squared: bool) -> Array:
+        if is_real := np.isrealobj(outcomes):
+            outcomes, start = outcomes[:, start : start + self.settings * self.size], 0
+        rows = _complex_rows(outcomes, outcomes.shape[1])
+        top, below = in_precision(self._gates[int(squared), 1], rows.dtype)
+        vectors, real = np.empty((len(rows), self.size), rows.dtype), rows.real.dtype
+        local_loops.adjoint(top, below, rows.view(real), 2 * start, vectors.view(real))
+        return vectors.real if squared and is_real else vectors
 
     def labels(self, number: int) -> list[str]:
         return [f"B{number}q{qubit}" for qubit in range(self.settings)]
@@ -93,3 +108,9 @@ class LocalBasis(Measurement):
     def from_json(cls, record: Mapping[str, Any]) -> Self:
         qubits = (record["size"] - 1).bit_length()
         return cls(record["size"], *(recorded_angles(record[name], qubits) for name in _ANGLES))
+
+
+def _complex_rows(values: Array, length: int) -> Array:
+    """Give `values` in one layout, so that the loops are compiled only for each precision."""
+    rows: Array = np.require(values, np.result_type(values.dtype, np.complex64), "CW")
+    return rows.reshape(-1, length)

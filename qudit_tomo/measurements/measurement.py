@@ -152,6 +152,16 @@ class Measurement(ABC):
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         """Apply the adjoint of `forward`: (..., settings, outcomes) to (..., size)."""
 
+    def forward_into(self, outcomes: Array, start: int, vectors: Array, squared: bool) -> None:
+        """Write `forward` of each row of `vectors` into that row of `outcomes`, from `start` on."""
+        rows = self.forward(vectors, squared).reshape(len(vectors), -1)
+        outcomes[:, start : start + rows.shape[1]] = rows
+
+    def adjoint_from(self, outcomes: Array, start: int, squared: bool) -> Array:
+        """Apply `adjoint` to the entries that `forward_into` writes."""
+        rows = outcomes[:, start : start + self.settings * self.pieces]
+        return self.adjoint(rows.reshape(len(rows), self.settings, -1), squared)
+
     def labels(self, number: int) -> list[str]:
         """Give a default label for each setting, if it is the plan's `number`-th of its sort."""
         return [f"B{number}"]

@@ -78,12 +78,16 @@ def test_the_intended_state_chooses_the_bases_and_never_reaches_the_fit(rng):
 def test_noisy_readout_is_calibrated_out_of_the_same_shots_and_in_the_same_job():
     state, found = Statevector(ansatz(3)), {}
     for mitigate in (None, False, True):
-        service = Service(flips=[0.02, 0.04, 0.06])
-        result = quietly(tomo.run, ansatz(3), Device(service), mitigate=mitigate)
-        found[mitigate] = result.fidelity(state).value, service.billed.total()
-        assert len(service.jobs) == 1
-    assert found[None] == (pytest.approx(1, abs=0.03), pytest.approx(24_556, abs=20))
-    assert found[True] == (pytest.approx(1, abs=0.03), pytest.approx(40_950, abs=10))
+        rows = []
+        for seed in range(4):
+            service = Service(flips=[0.02, 0.04, 0.06])
+            service.rng = np.random.default_rng(seed)
+            result = quietly(tomo.run, ansatz(3), Device(service), mitigate=mitigate)
+            rows.append((result.fidelity(state).value, service.billed.total()))
+            assert len(service.jobs) == 1
+        found[mitigate] = tuple(np.mean(rows, axis=0))
+    assert found[None] == (pytest.approx(1, abs=0.02), pytest.approx(24_556, abs=20))
+    assert found[True] == (pytest.approx(1, abs=0.02), pytest.approx(40_950, abs=10))
     assert found[False][0] < 0.93
     assert tomo.preview(ansatz(3)).calibration_shots == 0
 

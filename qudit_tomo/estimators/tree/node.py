@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2
+from qudit_tomo.core.compiled import compiled
 
 # An equation is usable when it fixes its component of e^(i phase) to better than 1/3.
 USABLE_INFORMATION = 9.0
@@ -39,32 +40,35 @@ class Solution(NamedTuple):
 
 def solve_linear(equations: Equations) -> Solution:
     """Solve two equations by the paper's closed form, and more by weighted least squares."""
-    gamma, target, noise = equations
-    strength = abs2(gamma)
-    strength /= noise
+    gamma, target, noise = map(np.ascontiguousarray, equations)
     if len(gamma) == 2:
-        information = strength[0] + strength[1]
-        mirrored = gamma.conj()
-        area = (gamma[0] * mirrored[1]).imag
-        square = area * area
-        determinant = square / (noise[0] * noise[1])
-        mirrored *= target[::-1]
-        value = mirrored[0] - mirrored[1]
-        value *= 1j * (area / (square + TINY))
-    else:
-        information = strength.sum(axis=0)
-        # Along the principal axes the two components separate, and no large terms cancel.
-        axis = _principal_axis(equations)
-        turned = gamma * axis
-        strong, weak = turned.real / noise, turned.imag / noise
-        along, across = (strong * turned.real).sum(axis=0), (weak * turned.imag).sum(axis=0)
-        mixed = (strong * turned.imag).sum(axis=0)
-        determinant = np.maximum(along * across - mixed * mixed, 0)
-        real, imaginary = (strong * target).sum(axis=0), (weak * target).sum(axis=0)
-        value = (across * real - mixed * imaginary) - 1j * (along * imaginary - mixed * real)
-        value *= axis * (determinant / (determinant * determinant + TINY))
-    variance = (information + 1e-100) / (determinant + determinant + 1e-200)
-    return Solution(value, variance, information)
+        return Solution(*_closed_form(gamma, target, noise))
+    information = (abs2(gamma) / noise).sum(axis=0)
+    # Along the principal axes the two components separate, and no large terms cancel.
+    axis = _principal_axis(equations)
+    turned = gamma * axis
+    strong, weak = turned.real / noise, turned.imag / noise
+    along, across = (strong * turned.real).sum(axis=0), (weak * turned.imag).sum(axis=0)
+    mixed = (strong * turned.imag).sum(axis=0)
+    determinant = np.maximum(along * across - mixed * mixed, 0)
+    real, imaginary = (strong * target).sum(axis=0), (weak * target).sum(axis=0)
+    value = (across * real - mixed * imaginary) - 1j * (along * imaginary - mixed * real)
+    value *= axis * (determinant / (determinant * determinant + TINY))
+    return Solution(value, (information + 1e-100) / (2 * determinant + 1e-200), information)
+
+
+@compiled
+def _closed_form(gamma: Array, target: Array, noise: Array) -> tuple[Array, Array, Array]:
+    nodes = gamma.shape[1]
+    value, variance, information = np.empty(nodes, np.complex128), np.empty(nodes), np.empty(nodes)
+    for n in range(nodes):
+        g, h, first, second = gamma[0, n], gamma[1, n], 1 / noise[0, n], 1 / noise[1, n]
+        information[n] = (g.real**2 + g.imag**2) * first + (h.real**2 + h.imag**2) * second
+        area = g.imag * h.real - g.real * h.imag
+        crossed = (g * target[1, n] - h * target[0, n]) * (area / (area**2 + TINY))
+        value[n] = complex(crossed.imag, crossed.real)
+        variance[n] = (information[n] + 1e-100) / (2 * area**2 * first * second + 1e-200)
+    return value, variance, information
 
 
 def _principal_axis(equations: Equations) -> Array:

@@ -18,15 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qudit_tomo.core.arrays import Array, abs2, on_digit
-from qudit_tomo.estimators.tree import node
+from qudit_tomo.estimators.tree import loops, node
 from qudit_tomo.estimators.tree.frequencies import Frequencies
 from qudit_tomo.estimators.tree.node import Equations
 
 # Nodes solved at once: few enough that every temporary array stays in the processor's cache.
 SLAB = 8192
-# A node contradicts a pure state when |e^(i phase)| misses 1 by this many squared deviations.
-# Six sigma leaves no false alarm among 2^24 nodes.
-CONTRADICTION = 36.0
 # Only the sum over the farthest forks is used, and this many take it past any threshold.
 MAX_FORKS = 1024
 
@@ -72,37 +69,27 @@ class _TreeOverlaps:
         bras = [tree.rotations[height] for tree, _, _ in self.data.trees]
         if len({turn.shape for turn in bras}) > 1:
             bras = list(np.broadcast_arrays(*bras))
-        self.bras = np.array(bras).transpose(1, 2, 0, 3)
+        self.bras = np.array(bras, complex).transpose(0, 3, 1, 2).copy()
         self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
-        self.children, count = self.overlaps, self.overlaps.shape[1] // 2
+        self.children = self.overlaps
         # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
-        self.overlaps = (
-            self.overlaps[:, :count] if height else np.empty((len(bras), count), complex)
-        )
+        if not height:
+            self.overlaps = np.empty((len(bras), self.children.shape[1] // 2), complex)
 
     def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
-        turn = self.bras[..., nodes] if self.bras.shape[-1] > 1 else self.bras
-        seen = np.array([row[nodes] for row in self.seen])
-        children = self.children[:, 2 * nodes.start : 2 * nodes.stop]
-        squares, sizes = abs2(turn[0]), abs2(children)
-        incoherent = squares[0] * sizes[:, 0::2]
-        incoherent += squares[1] * sizes[:, 1::2]
-        # The children's shares in the parent's s. As the turn is unitary, they give gamma too, but
-        # for its sign, which goes to the target.
-        self.shares = turn[1, 0] * children[:, 0::2], turn[1, 1] * children[:, 1::2]
-        gamma = self.shares[0].conj()
-        gamma *= self.shares[1]
-        target = incoherent - seen
-        target *= 0.5
-        np.abs(seen, out=seen)
-        seen += 0.25 * incoherent
-        noise = _noise(seen, self.inverse_shots + inherited, self.data.floor)
-        return Equations(gamma, target, noise), incoherent
+        self.turns = self.bras[:, nodes].copy() if self.bras.shape[1] > 1 else self.bras
+        *equations, incoherent = loops.tree_equations(
+            self.turns,
+            self.children,
+            nodes.start,
+            np.array([row[nodes] for row in self.seen]),
+            self.inverse_shots + inherited,
+            float(self.data.floor),
+        )
+        return Equations(*equations), incoherent
 
     def join(self, nodes: slice, phasor: Array) -> None:
-        left, right = self.shares
-        right *= phasor
-        np.add(left, right, out=self.overlaps[:, nodes])
+        loops.join(self.turns, self.children, nodes.start, phasor, self.overlaps)
 
 
 class _LocalOverlaps:
@@ -130,24 +117,12 @@ class _LocalOverlaps:
         inverse_shots = np.repeat([1 / shots[height] for _, _, shots in parts], 2 << height)
         gamma, incoherent = left.conj() * right, abs2(left) + abs2(right)
         # With many thin outcomes, weighting each by its own count would bias the solution.
-        noise = _noise(incoherent, inverse_shots[:, None] + inherited, self.data.floor)
+        uncertainty = inverse_shots[:, None] + inherited
+        noise = 0.25 * uncertainty * (uncertainty + incoherent + self.data.floor)
         return Equations(gamma, 0.5 * (seen.reshape(shape) - incoherent), noise), incoherent
 
     def join(self, nodes: slice, phasor: Array) -> None:
         self.halves[:, nodes, 1] *= phasor[:, None]
-
-
-def _noise(frequency: Array, uncertainty: Array, floor: float) -> Array:
-    """Give the variance of half a frequency.
-
-    `uncertainty` is 1/shots plus the error of the children.
-    """
-    noise: Array = uncertainty + frequency
-    if floor:
-        noise += floor
-    noise *= uncertainty
-    noise *= 0.25
-    return noise
 
 
 def solve_phases(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -> TreeSolution:
@@ -175,24 +150,18 @@ def solve_phases(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -
             nodes = slice(start, start + SLAB)
             lefts = slice(2 * start, 2 * nodes.stop, 2)
             rights = slice(2 * start + 1, 2 * nodes.stop, 2)
-            reduced_mass, total = masses[lefts] * masses[rights], masses[lefts] + masses[rights]
-            reduced_mass /= total + node.TINY
-            joined[nodes] = total
             inherited = 0.5 * (errors[lefts] + errors[rights])
             equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
             value, variance, information = node.solve_linear(equations)
-            # A node with no equation at all gets the phase 0.
-            value += 1e-100
-            length = np.abs(value)
-            unit = np.multiply(value, np.reciprocal(length), out=phasor[nodes])
-            miss = np.square(length - 1.0)
-            odd = miss > CONTRADICTION * variance
-            if np.count_nonzero(odd):
-                contradiction += float(reduced_mass[odd] @ np.sqrt(miss[odd].clip(0, 1)))
-            which = (variance > 0.5 / node.USABLE_INFORMATION).nonzero()[0]
-            if len(which):
-                which = which[information[which] > 16 * node.USABLE_INFORMATION]
-            np.maximum(variance, miss, out=variance).clip(0, node.UNKNOWN, out=variance)
+            reduced_mass, miss, which, odd = loops.settle(
+                value,
+                variance,
+                information,
+                masses[2 * start : 2 * nodes.stop],
+                unit := phasor[nodes],
+            )
+            joined[nodes] = masses[lefts] + masses[rights]
+            contradiction += odd
             if len(which):
                 one, other, spread = node.two_solutions(
                     Equations(*(e.take(which, axis=1) for e in equations))
@@ -222,7 +191,8 @@ def _farthest(batches: list[tuple[Array, Array, Array]]) -> list[Fork]:
     if not batches:
         return []
     columns = [np.concatenate(column) for column in zip(*batches, strict=True)]
-    kept = np.argsort(-columns[0])[:MAX_FORKS]
+    kept = np.argpartition(-columns[0], min(MAX_FORKS, len(columns[0]) - 1))[:MAX_FORKS]
+    kept = kept[np.argsort(-columns[0][kept])]
     return list(map(Fork, *(column[kept].tolist() for column in columns)))
 
 

@@ -143,22 +143,23 @@ class Apparatus:
     def _transform(self, vectors: Array, squared: bool) -> Array:
         batch = vectors.shape[:-1]
         vectors = in_precision(vectors if squared else np.asarray(vectors, complex), self.precision)
-        outcomes = np.empty((*batch, self.ideal_outcomes), vectors.dtype)
+        rows = vectors.reshape(-1, self.levels)
+        outcomes = np.empty((len(rows), self.ideal_outcomes), rows.dtype)
         for block in self.blocks:
-            rows = block.basis.forward(self.sites.place(vectors, block.basis.size), squared)
-            outcomes[..., block.ideal] = rows.reshape(*batch, -1)
-        return outcomes
+            placed = self.sites.place(rows, block.basis.size)
+            block.basis.forward_into(outcomes, block.ideal.start, placed, squared)
+        return outcomes.reshape(*batch, -1)
 
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         if self._small:
             matrix = self.squared_matrix if squared else self.matrix
             return np.asarray(outcomes.conj() @ matrix.T).conj()
-        batch = outcomes.shape[:-1]
-        total = np.zeros((*batch, self.levels), np.result_type(outcomes.dtype, float))
+        rows = outcomes.reshape(-1, self.ideal_outcomes)
+        total = np.zeros((len(rows), self.levels), np.result_type(rows.dtype, float))
         for block in self.blocks:
-            rows = outcomes[..., block.ideal].reshape(*batch, -1, block.basis.pieces)
-            total += self.sites.pick(block.basis.adjoint(rows, squared), self.levels)
-        return total
+            own = block.basis.adjoint_from(rows, block.ideal.start, squared)
+            total += self.sites.pick(own, self.levels)
+        return total.reshape(*outcomes.shape[:-1], -1)
 
     def detect(self, ideal: Array, shift: tuple[Confusion, Array] | None = None) -> Array:
         """Turn the probabilities of the ideal outcomes into those of the records.

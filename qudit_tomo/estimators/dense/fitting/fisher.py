@@ -5,7 +5,8 @@ With J and mu as in `likelihood`, the covariance of the parameters is the invers
     F = J^T W J + the information on faint amplitudes + PRIOR I,    W = diag(1 / (mu + 1/2)),
 
 shape (parameters, parameters). The leverage tr(F^-1 J^T W J) counts the degrees of freedom that
-the fit took from the counts. Large problems use conjugate gradients, with J applied by `jvp`.
+the fit took from the counts. Large problems use conjugate gradients, with J applied by `jvp`
+and the rows of the jumps held.
 """
 
 from functools import cached_property
@@ -66,8 +67,8 @@ class FisherInformation:
 
     def bias_of(self, change: Array) -> tuple[Array, Array]:
         """Find the step that a fit would mistake a change of the mean counts for, and the rest."""
-        step = self.solve(self.point.vjp(change * self.weights))
-        return step, change - self.point.jvp(step)[0]
+        step = self.solve(self.point.vjp(change * self.weights, exact=self.dense))
+        return step, change - self.point.jvp(step, self.dense)[0]
 
     def biases_of(self, changes: Array) -> tuple[Array, Array]:
         """Do what `bias_of` does for each row."""
@@ -110,9 +111,11 @@ class FisherInformation:
             direct = _signs(2 * point.state.rank * len(self._faint), rng, self._faint.dtype)
             direct = direct.view(np.result_type(direct.dtype, 1j)).reshape(point.state.rank, -1)
             direct *= np.sqrt(self._faint / 2) / self._coherence
-            draws.append(self._iterate(point.vjp(noise, direct), 1e-2))
+            draws.append(self._iterate(point.vjp(noise, direct, exact=False), 1e-2))
             del noise, direct
-            leverage += float(inner(point.jvp(draws[-1])[0] ** 2, self.weights)) / count
+            leverage += (
+                float(inner(point.jvp(draws[-1], exact=False)[0] ** 2, self.weights)) / count
+            )
         return np.array(draws) / count**0.5, leverage
 
     @cached_property
@@ -133,10 +136,11 @@ class FisherInformation:
         def information(scaled: Array) -> Array:
             report_step("Finding error bars")
             step = scaled.ravel() * scales
-            change, moved = point.jvp(step)
+            change, moved = point.jvp(step, exact=False)
             change *= self.weights
             moved *= faint
-            return np.asarray((point.vjp(change, moved) + self.prior * step) * scales)
+            pull = point.vjp(change, moved, exact=False)
+            return np.asarray((pull + self.prior * step) * scales)
 
         operator = LinearOperator((len(force), len(force)), information, dtype=float)
         scaled, status = cg(operator, force * scales, rtol=tolerance, maxiter=step_limit(point))

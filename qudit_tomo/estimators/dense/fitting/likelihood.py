@@ -16,9 +16,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, in_precision, inner
+from qudit_tomo.core.arrays import Array, abs2, inner
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.dense.fitting.apparatus import Apparatus, Response
+from qudit_tomo.estimators.dense.fitting.outcome_loops import crossed, pulled
 from qudit_tomo.estimators.dense.fitting.rates import SOFTENING
 from qudit_tomo.estimators.dense.models.ensemble import Ensemble
 from qudit_tomo.estimators.dense.models.state import NoisyState
@@ -46,20 +47,18 @@ class Likelihood:
         played.flat = played.apparatus.forward(np.full(levels, 1 / levels), squared=True)
         return Linearisation(played, state)
 
-    def probabilities(self, rho: Ensemble, intensities: Array | None) -> Array:
-        """Compute <u_m|rho|u_m>, given |<u_m|v>|^2 for each row v of rho, if it has any."""
-        ideal = 0 * self.flat if intensities is None else _weighted(rho.weights, intensities)
+    def probabilities(self, rho: Ensemble, amplitudes: Array | None = None) -> Array:
+        """Compute <u_m|rho|u_m>. The `amplitudes` <u_m|v> of its rows v may be known."""
+        if not len(rho.weights):
+            ideal = 0 * self.flat
+        else:
+            rows = self.apparatus.forward(rho.vectors) if amplitudes is None else amplitudes
+            ideal = crossed(rho.weights, rows, rows)
         if rho.white:
             ideal += float(rho.white) * self.flat
         if rho.diagonal is not None:
             ideal += self.apparatus.forward(rho.diagonal, squared=True)
         return ideal
-
-
-def _weighted(weights: Array, rows: Array) -> Array:
-    """Sum `rows` with these weights, into a new array of their precision."""
-    weights = in_precision(weights, rows.dtype)
-    return np.asarray(weights[0] * rows[0] if len(rows) == 1 else weights @ rows)
 
 
 class Linearisation:
@@ -94,7 +93,7 @@ class Linearisation:
 
     @cached_property
     def response(self) -> Response:
-        ideal = self.likelihood.probabilities(self.state.ensemble, self.intensities)
+        ideal = self.likelihood.probabilities(self.state.ensemble, self.amplitudes)
         return self.apparatus.respond(ideal)
 
     @cached_property
@@ -137,40 +136,41 @@ class Linearisation:
         gradient = self.vjp(slopes)
         return gradient + self.state.prior.gradient if self.state.has_prior else gradient
 
-    def vjp(self, slopes: Array, on_amplitudes: Array | None = None) -> Array:
+    def vjp(self, slopes: Array, on_amplitudes: Array | None = None, exact: bool = True) -> Array:
         """Compute J^T `slopes`, plus the pull of a gradient by the factor's own amplitudes."""
         rho, ideal = self.state.ensemble, self.response.vjp(slopes)
-        pulled = ideal * self.amplitudes
+        pulls, weights = pulled(ideal, self.amplitudes, self._moving_rows(exact))
         if on_amplitudes is not None:
-            pulled[: self.state.rank] += on_amplitudes
-        vectors = 2 * rho.weights[:, None] * self.apparatus.adjoint(pulled)
+            pulls[: self.state.rank] += on_amplitudes
+        vectors = 2 * rho.weights[: len(pulls), None] * self.apparatus.adjoint(pulls)
         diagonal = None if rho.diagonal is None else self.apparatus.adjoint(ideal, squared=True)
-        weights, white = inner(self.intensities, ideal), inner(self.likelihood.flat, ideal)
+        white = inner(self.likelihood.flat, ideal)
         gradient = self.state.vjp(Ensemble(vectors, weights, diagonal, white))
         if len(self.state.pulse_errors):
             gradient[self.state.pulse_places] = self.by_pulses @ ideal
         return gradient
 
-    def jvp(self, step: Array) -> tuple[Array, Array]:
+    def jvp(self, step: Array, exact: bool = True) -> tuple[Array, Array]:
         """Compute J `step`, and the change of the factor's amplitudes."""
         change = self.state.jvp(step)
-        moved = self.apparatus.forward(change.vectors)
-        products = self.amplitudes.real * moved.real
-        products += self.amplitudes.imag * moved.imag
-        ideal = _weighted(2 * self.state.ensemble.weights, products)
-        ideal += self.likelihood.probabilities(change, self.intensities)
+        moved = self.apparatus.forward(change.vectors[: self._moving_rows(exact)])
+        ideal = crossed(2 * self.state.ensemble.weights, self.amplitudes, moved)
+        ideal += self.likelihood.probabilities(change, self.amplitudes)
         if len(self.state.pulse_errors):
             ideal += step[self.state.pulse_places] @ self.by_pulses
         return self.response.jvp(ideal), moved[: self.state.rank]
 
-    def jacobian(self, exact: bool = True) -> Array:
-        """Build J^T, shape (parameters, outcomes), for small problems.
+    def _moving_rows(self, exact: bool) -> int:
+        """Count the rows of the ensemble that follow the factor.
 
-        Unless `exact`, it leaves out how the noise's own rows follow the factor. That is most of
-        the work, and only a share as small as the noise of the result.
+        Unless `exact`, the noise's own rows are held. They are most of the work, and only a share
+        as small as the noise of the result.
         """
-        rho, apparatus = self.state.ensemble, self.apparatus
-        rows = len(rho.weights) if exact else self.state.rank
+        return len(self.state.ensemble.weights) if exact else self.state.rank
+
+    def jacobian(self, exact: bool = True) -> Array:
+        """Build J^T, shape (parameters, outcomes), for small problems."""
+        rho, apparatus, rows = self.state.ensemble, self.apparatus, self._moving_rows(exact)
         pulls = (2 * rho.weights[:rows, None] * self.amplitudes[:rows]).T
         count, pieces = max(1, CACHED_ENTRIES // (rows * rho.levels)), []
         for start in range(0, len(pulls), count):
@@ -197,7 +197,7 @@ class Linearisation:
         Where the background is fitted level by level, all of it could be signal, and 1 + b divides.
         """
         shots = self.state.coherence * self.response.exposure
-        signal = shots * self.intensities[: self.state.rank].sum(axis=0)
+        signal = shots * abs2(self.amplitudes[: self.state.rank]).sum(axis=0)
         background = np.maximum(self.response.attributed - signal, 0)
         free = any(term.free_diagonal for term in self.state.noise)
         hidden = 1 + background if free else np.sqrt(1 + 4 * background)
@@ -225,7 +225,7 @@ class Linearisation:
         information[: 2 * state.factor.size] = 2 * self.apparatus.totals.sum()
         for place in state.strength_places:
             change = state.jvp(np.eye(1, state.size, place)[0])
-            slopes = self.response.jvp(self.likelihood.probabilities(change, self.intensities))
+            slopes = self.response.jvp(self.likelihood.probabilities(change, self.amplitudes))
             information[place] = inner(slopes, slopes / (self.expected + 1))
         if len(state.pulse_errors):
             slopes = self.response.jvp(self.by_pulses)

@@ -22,7 +22,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array, abs2, inner
+from qudit_tomo.core.arrays import Array, inner
 from qudit_tomo.core.subsystem import Subsystem
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.estimators.dense.fitting.fisher import FisherInformation
@@ -161,10 +161,7 @@ def noise_posterior(
         kinds = noise_kinds(state, groups, detailed)
     members = [member for kind in kinds for member in kind.members]
 
-    def ideal(part: Ensemble) -> Array:
-        intensities = abs2(point.apparatus.forward(part.vectors)) if len(part.weights) else None
-        return point.likelihood.probabilities(part, intensities)
-
+    ideal = point.likelihood.probabilities
     with one_thread():
         changes = point.response.jvp(np.array([sum(map(ideal, m.parts(state))) for m in members]))
         steps, rests = fisher.biases_of(changes)
