@@ -1,8 +1,15 @@
-"""What the benchmark scripts share: options, draws and timing."""
+"""What the benchmark scripts share: options, draws, timing, and writing figures into the manual."""
 
 import argparse
+import io
+import os
+import platform
+import re
+import sys
 import timeit
 import warnings
+from contextlib import redirect_stdout
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +17,7 @@ import numpy as np
 import qudit_tomo as tomo
 
 OUTPUT = Path(__file__).parent / "output"
+PAGES = Path(__file__).parent.parent / "docs" / "benchmarks"
 
 
 def main(*sections):
@@ -18,12 +26,60 @@ def main(*sections):
     parser = argparse.ArgumentParser()
     parser.add_argument("sections", nargs="*", help=", ".join(by_name))
     parser.add_argument("--seed", type=int, default=np.random.default_rng().integers(10**6))
+    parser.add_argument("--write", action="store_true", help="put the figures into the manual")
     options = parser.parse_args()
     warnings.simplefilter("ignore", tomo.TomographyWarning)
     print(f"seed {options.seed}")
     for name in options.sections or by_name:
         print(f"\n## {name}: {by_name[name].__doc__}", flush=True)
-        by_name[name](np.random.default_rng(options.seed))
+        with redirect_stdout(printed := _Tee()):
+            by_name[name](np.random.default_rng(options.seed))
+        if options.write:
+            write(f"benchmarks.{Path(sys.argv[0]).stem} {name}", options.seed, printed.getvalue())
+
+
+class _Tee(io.StringIO):
+    def write(self, text):
+        print(text, end="", file=sys.__stdout__, flush=True)
+        return super().write(text)
+
+
+def write(section, seed, printed):
+    """Replace what stands between the section's two marks with its output and its command."""
+    runs = f"RUNS={os.environ['RUNS']} " if "RUNS" in os.environ else ""
+    command = f"`{runs}python -m {section} --seed {seed}`"
+    block = f"<!-- {section} -->\n{as_markdown(printed)}\n\nFrom {command}, on {machine()}.\n"
+    marked = re.compile(rf"<!-- {re.escape(section)} -->\n.*?(?=<!-- end -->)", re.DOTALL)
+    for page in PAGES.glob("*.md"):
+        if marked.search(text := page.read_text(encoding="utf-8")):
+            page.write_text(marked.sub(lambda _: block, text), encoding="utf-8")
+            return
+    print(f"No page in {PAGES} has the marks <!-- {section} --> and <!-- end -->.")
+
+
+def as_markdown(printed):
+    """Keep the tables that a section printed, and fence its other lines."""
+    parts = []
+    for is_table, lines in groupby(printed.splitlines(), lambda line: line.startswith("|")):
+        if text := "\n".join(line.rstrip() for line in lines).strip("\n"):
+            parts.append(text if is_table and "|---" in text else f"```text\n{text}\n```")
+    return "\n" + "\n\n".join(parts)
+
+
+def machine():
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return named[1] if named else platform.processor()
+
+
+def print_header(*columns):
+    """Begin a Markdown table."""
+    print_row(*columns)
+    print("|---" * len(columns) + "|")
+
+
+def print_row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def save_figure(figure, name):

@@ -24,7 +24,7 @@ from qudit_tomo.core.compiled import compiled
 KIND_EVENNESS, MEMBER_EVENNESS = 4.0, 1.5
 TOTAL_SHAPE, TOTAL_RATE = 2.0, 5.0
 # The Gaussian part of each kind, as a share of all the noise that was fitted.
-SLACK = 0.02
+SLACK = 0.05
 DRAWS, SWEEPS_PER_DRAW, FIRST_SWEEPS = 96, 8, 200
 MOVES_PER_KIND = 10
 # Weights start, and stay, above zero, since they move by factors.

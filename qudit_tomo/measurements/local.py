@@ -112,5 +112,5 @@ class LocalBasis(Measurement):
 
 def _complex_rows(values: Array, length: int) -> Array:
     """Give `values` in one layout, so that the loops are compiled only for each precision."""
-    rows: Array = np.require(values, np.result_type(values.dtype, np.complex64), "CW")
+    rows: Array = np.require(values, np.result_type(values.dtype, np.complex64), ["C", "W"])
     return rows.reshape(-1, length)

@@ -24,10 +24,10 @@ def forward(top: Array, below: Array, vectors: Array, outcomes: Array, start: in
         _split(vectors[row], 1 << low, parts)
         for qubit in range(len(top)):
             own = outcomes[row, start + qubit * size : start + (qubit + 1) * size]
+            front = 1 << low if qubit < low else 1
             if qubit == low:
                 _join(parts, 1 << low, own)
-                _split(own, np.int64(1), parts)
-            front = 1 << low if qubit < low else 1
+                _split(own, front, parts)
             run = size // 2 // front << qubit if qubit < low else 1 << qubit
             _turn(top[qubit], parts, run, spare)
             _join(spare, front, own)
@@ -46,7 +46,7 @@ def adjoint(top: Array, below: Array, outcomes: Array, start: int, vectors: Arra
             front = 1 << low if qubit < low else 1
             run = size // 2 // front << qubit if qubit < low else 1 << qubit
             if qubit == low - 1:
-                _join(parts, np.int64(1), vectors[row])
+                _join(parts, front >> low, vectors[row])
                 _split(vectors[row], front, parts)
             _turn(below[qubit], parts, run, earlier)
             _split(outcomes[row, start + qubit * size : start + (qubit + 1) * size], front, spare)

@@ -61,7 +61,7 @@ class Campaign:
         )
         programs, executor = backends.connect(preps, backend, selection)
         identity, mitigate = request.identity(programs), _mitigation(options.mitigate, programs)
-        self.sweep = sweep
+        self.sweep, self._workers = sweep, options.executor
         self._resume_warnings: list[Diagnostic] = []
         if ledger is None or path is None:
             self.policies = [request.policy(program) for program in programs]
@@ -201,10 +201,7 @@ class Campaign:
         with self.guarded():
             self._measure()
             of_run = [*self._resume_warnings, *self.dispatcher.diagnostics]
-            found = [
-                outcomes.outcome(self.log, policy, prep, of_run)
-                for prep, policy in enumerate(self.policies)
-            ]
+            found = outcomes.outcomes_of(self.log, self.policies, of_run, self._workers)
             self._issue([warning for one in found for warning in one.warnings])
             return found
 

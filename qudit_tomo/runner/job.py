@@ -1,5 +1,6 @@
 """`Job`, a run under way; and `fetch`, which finishes one in another process."""
 
+from dataclasses import replace
 from typing import Any, Generic, TypeVar, cast
 
 from qudit_tomo import backends
@@ -143,11 +144,9 @@ def fetched(checkpoint: PathLike, backend: Any, revisions: Record, job_id: str |
                 dispatcher.gather()
     with outcomes.attach_partial_results(log, policies, sweep):
         outcomes.check_measured(log.ledger, failures)
-        found = []
+        found = outcomes.outcomes_of(log, policies, diagnostics)
         for prep, policy in enumerate(policies):
-            outcomes.check_kept(log.ledger, prep)
-            later = policy.next_round(log.ledger.measured(prep), log.ledger.budget_spent(prep))
-            unfinished = [] if later is None else [LATER_ROUNDS]
-            found.append(outcomes.outcome(log, policy, prep, diagnostics + unfinished))
+            if policy.next_round(log.ledger.measured(prep), log.ledger.budget_spent(prep)):
+                found[prep] = replace(found[prep], warnings=(LATER_ROUNDS, *found[prep].warnings))
         warn(*(text for one in found for text in one.warnings))
     return cast(Outcome, found if sweep else found[0])

@@ -8,6 +8,7 @@ import numpy as np
 
 from qudit_tomo.core import checks, disk
 from qudit_tomo.core.disk import PathLike
+from qudit_tomo.core.workers import checked_executor
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,9 +22,11 @@ class RunOptions:
     postselect: Mapping[Any, int] | None = None
     physical_qubits: Sequence[Any] | None = None
     job_shots: int | None = None
+    executor: Any = None
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {"seed": checks.check_seed(self.seed)}
+        checked["executor"] = checked_executor(self.executor)
         if isinstance(self.mitigate, np.bool_):
             checked["mitigate"] = bool(self.mitigate)
         if self.job_shots is not None:

@@ -2,13 +2,17 @@
 
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent import futures
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from qudit_tomo.core.advice import Advice, option, quoted
 from qudit_tomo.core.errors import Diagnostic, TomographyError
+from qudit_tomo.core.workers import completed
+from qudit_tomo.counts.rounds import Measured
 from qudit_tomo.data.calibration import calibration_diagnostics
+from qudit_tomo.data.provenance import Provenance
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog
 from qudit_tomo.runner.policy import Policy
@@ -105,11 +109,26 @@ def disk_diagnostics(log: JobLog) -> list[Diagnostic]:
     ]
 
 
-def outcome(log: JobLog, policy: Policy, prep: int, diagnostics: Sequence[Diagnostic]) -> Any:
-    """Give a policy's outcome, with its provenance and the run's own warnings."""
-    ledger = log.ledger
-    check_kept(ledger, prep)
-    found = policy.outcome(ledger.measured(prep), ledger.provenance(prep))
+def outcomes_of(
+    log: JobLog,
+    policies: Sequence[Policy],
+    diagnostics: Sequence[Diagnostic],
+    workers: futures.Executor | None = None,
+) -> list[Any]:
+    """Give each policy's outcome, with its provenance and the run's own warnings."""
+    ledger, calls = log.ledger, []
+    for prep, policy in enumerate(policies):
+        check_kept(ledger, prep)
+        calls.append((policy, ledger.measured(prep), ledger.provenance(prep)))
+    found = dict(completed(_outcome, calls, workers))
+    return [_warned(found[prep], log, prep, diagnostics) for prep in range(len(calls))]
+
+
+def _outcome(policy: Policy, done: Sequence[Measured], provenance: Provenance) -> Any:
+    return policy.outcome(done, provenance)
+
+
+def _warned(found: Any, log: JobLog, prep: int, diagnostics: Sequence[Diagnostic]) -> Any:
     known = {getattr(warning, "code", None) for warning in found.warnings}
     added = [
         diagnostic

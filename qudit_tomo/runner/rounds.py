@@ -36,6 +36,18 @@ def round_shots(shots: int, round_: int, rounds: int) -> int:
     return (shots + round_) // rounds
 
 
+def adapts_after(rounds: int) -> bool:
+    """Tell whether the bases are adapted anew after this many rounds: 1, 2, 3, 4, 6, 9, 13, ...
+
+    A fit takes the longer the more rounds it holds, and little changes until the shots have grown
+    by half. So all the fits together take time in proportion to the rounds.
+    """
+    last = 1
+    while last < rounds:
+        last = max(last + 1, last * 3 // 2)
+    return last == rounds
+
+
 def next_plan(counts: Counts, bases: int) -> Plan:
     """Adapt bases to the best estimate that the counts so far give."""
     return plan_after(estimate_quietly(counts, "likelihood", None), bases)

@@ -86,7 +86,9 @@ class Tomography(Policy):
         return cls(**fields)
 
     def next_round(self, done: Sequence[Measured], spent: int) -> Round | None:
-        counts, bound = pooled_counts(done) if spent < self.shots * self.plan.bases else None, None
+        is_open = spent < self.shots * self.plan.bases
+        is_judged = self.precision is not None or rounding.adapts_after(len(done))
+        counts, bound = pooled_counts(done) if is_open and is_judged else None, None
         if counts is not None and self.precision is not None:
             bound = self._estimate(counts).infidelity_bound
         if not (shots := self._next_shots(spent, bound)):
@@ -95,7 +97,9 @@ class Tomography(Policy):
             return _round(rounding.next_plan(counts, self.plan.bases), shots)
         if counts is not None and self.adapts:
             return _round(rounding.plan_after(self._estimate(counts), self.plan.bases), shots)
-        return _round(self.plan, shots)
+        return _round(
+            self.plan if is_judged or not done else plan_from_json(done[-1].round.plan), shots
+        )
 
     def _next_shots(self, spent: int, bound: float | None) -> int:
         """Give the next round's shots for each basis."""

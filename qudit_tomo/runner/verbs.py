@@ -60,7 +60,7 @@ def run(
         method: "likelihood" or "analytic", as for `estimate`.
         rank: How many pure states the model mixes. None lets the counts decide.
         rounds: Divides the shots among this many rounds. Each after the first measures tree bases
-            adapted to the estimate so far.
+            adapted to the estimate so far, which is renewed whenever the shots have grown by half.
         precision: Measure in rounds until `infidelity_bound` is this small. `shots` is then the
             most that may be spent.
         shots: For each basis. The local scheme divides them among the basis's circuits.
@@ -112,6 +112,7 @@ def run_many(
     postselect: Mapping[Any, int] | None = None,
     physical_qubits: Sequence[Any] | None = None,
     job_shots: int | None = None,
+    executor: Any = None,
 ) -> list[Result]:
     """Run each step of a sweep, on one set of physical qubits and in as few jobs as can be.
 
@@ -122,6 +123,8 @@ def run_many(
         parameters: Their values at each step: rows of numbers, a list of dictionaries, a dictionary
             of columns or a `cirq.Sweep`. A row has the order of `prep.parameters` in Qiskit, and
             that of the sorted names in Cirq.
+        executor: A `concurrent.futures` executor or a Dask client, which then fits the steps.
+            The results are the same.
 
     Examples:
         >>> import cirq

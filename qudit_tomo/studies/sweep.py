@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from qudit_tomo.core import checks
 from qudit_tomo.core.progress import progress
 from qudit_tomo.core.register import Register
+from qudit_tomo.core.workers import checked_executor, completed
 from qudit_tomo.data.plan import Plan, check_plan
 from qudit_tomo.states.parsing import plain_state, pure_vector
 from qudit_tomo.studies.cases import (
@@ -119,24 +120,6 @@ def _completed(
     jobs = checks.whole_number("jobs", jobs, 1, MAX_JOBS)
     if executor is not None and jobs > 1:
         raise ValueError(f"jobs={jobs} and executor both say where to work; give only one.")
-    if executor is None and jobs == 1:
-        yield from ((batch, work(*batch)) for batch in batches)
-        return
-    with ExitStack() as stack:
-        if executor is None:
-            executor = stack.enter_context(futures.ProcessPoolExecutor(jobs))
-        elif hasattr(executor, "get_executor"):
-            executor = executor.get_executor()
-        if not isinstance(executor, futures.Executor):
-            raise TypeError(
-                "executor must be a concurrent.futures executor or a Dask client, got "
-                f"{type(executor).__name__}."
-            )
-        pending = {}
-        for batch in batches:
-            future = executor.submit(work, *batch)
-            pending[future] = batch
-            # On Ctrl-C or a failure, the trials that have not begun are dropped.
-            stack.callback(future.cancel)
-        for future in futures.as_completed(pending):
-            yield pending[future], future.result()
+    with futures.ProcessPoolExecutor(jobs) if jobs > 1 else nullcontext(executor) as workers:
+        for number, found in completed(work, batches, checked_executor(workers)):
+            yield batches[number], found

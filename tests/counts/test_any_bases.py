@@ -135,7 +135,7 @@ def test_a_wide_plan_is_collected_and_resumed_but_has_no_fit_of_a_rank(rng, fold
     counts = tomo.collect(plan, ghz, shots=50, seed=1, checkpoint="log")
     assert counts == tomo.load("log") == tomo.collect(plan, ghz, shots=50, checkpoint="log")
     assert counts.fidelity(ghz).value == pytest.approx(1)
-    with pytest.raises(ValueError, match="leave rank=2 out"):
+    with pytest.raises(ValueError, match="from collect"):
         tomo.run(ghz, plan=plan, rank=2)
 
 

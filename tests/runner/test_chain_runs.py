@@ -13,8 +13,10 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import qudit_tomo as tomo
+from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.cli import main
 from qudit_tomo.experiment import PureStateTomography
+from qudit_tomo.states import tensors
 from tests.helpers import quietly
 from tests.support.noisy_grid import preparation
 
@@ -68,10 +70,18 @@ def test_a_cirq_chain_of_thirty_qubits_resumes_from_its_checkpoint(folder, rng):
     assert result.scheme == "chain"
     assert 1 - value < 2 * stderr < 0.08
     assert tomo.load("run.json") == result.counts
+    found = tensors.canonical(result.to_mps()).tensors
+    miss = (
+        1
+        - abs(
+            tensors.overlap(
+                found, as_state(prep, result.counts.register, 2**30).find_chain((2,) * 30).tensors
+            )
+        )
+        ** 2
+    )
     assert (
-        result.infidelity_bound
-        > tomo.preview(prep).expected_infidelity
-        > result.expected_infidelity / 2
+        miss / 2 < tomo.preview(prep).expected_infidelity < min(2 * miss, result.infidelity_bound)
     )
 
 

@@ -10,6 +10,7 @@ from qiskit.quantum_info import Statevector
 
 import qudit_tomo as tomo
 from qudit_tomo.backends.interface import Compiled, JobLimits
+from qudit_tomo.runner import rounds
 from qudit_tomo.runner.budget import shared_out
 from qudit_tomo.runner.packing import Task, packed
 from qudit_tomo.runner.rounds import next_shots
@@ -214,3 +215,18 @@ def test_a_wide_run_is_mitigated_measured_to_a_precision_and_fetched(folder):
     assert result.provenance.calibration_shots == pytest.approx(result.provenance.shots / 4, abs=9)
     assert tomo.fetch("log").terms == result.terms
     assert tomo.load("log") == result.counts
+
+
+def test_the_fits_of_many_rounds_hold_a_number_of_bases_that_is_linear_in_them(monkeypatch):
+    fitted, real = [], rounds.next_plan
+
+    def counted(counts, bases):
+        fitted.append(counts.plan.bases // 3)
+        return real(counts, bases)
+
+    monkeypatch.setattr(rounds, "next_plan", counted)
+    prep = cirq_ansatz(2)
+    result = tomo.run(prep, rounds=15, seed=1)
+    assert fitted == [1, 2, 3, 4, 6, 9, 13]
+    assert result.provenance.shots == 3 * 8192
+    assert infidelity(result.state, prep.final_state_vector()) < 0.0005

@@ -1,5 +1,8 @@
 """Sweeps: their parameters, their one layout, and their previews, jobs and certificates."""
 
+import multiprocessing
+from concurrent import futures
+
 import cirq
 import numpy as np
 import pytest
@@ -12,7 +15,7 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 import qudit_tomo as tomo
 from qudit_tomo.backends.by_name import backend_named
 from qudit_tomo.backends.parameters import parameter_values
-from tests.helpers import assert_drawn_from, noiseless, quietly
+from tests.helpers import ansatz, assert_drawn_from, noiseless, quietly
 from tests.runner.devices import Device, Service
 
 ROWS = [[0.4, 2.0], [1.3, -0.7], [2.2, 0.9]]
@@ -178,3 +181,38 @@ def test_cirq_steps_with_other_names_for_their_qubits_share_the_physical_ones():
     pairs = cirq.LineQubit.range(2), cirq.NamedQubit.range(2, prefix="q_")
     preps = [cirq.Circuit(cirq.H(first), cirq.CNOT(first, second)) for first, second in pairs]
     assert len(tomo.preview(preps, backend_named("virtual_rainbow", "Cirq")).physical_qubits) == 2
+
+
+@pytest.mark.parametrize(
+    "kind", ["threads", *(pytest.param(k, marks=pytest.mark.slow) for k in ("processes", "dask"))]
+)
+def test_an_executor_fits_the_steps_and_gives_the_same_results(kind):
+    preps = [QuantumCircuit(2) for _ in range(3)]
+    for step, prep in enumerate(preps):
+        prep.u(0.5 + step, 0.3, 1, 0)
+        prep.cx(0, 1)
+    if kind == "dask":
+        from dask.distributed import Client
+
+        workers = Client(processes=False, dashboard_address=None)
+    elif kind == "processes":
+        workers = futures.ProcessPoolExecutor(2, multiprocessing.get_context("spawn"))
+    else:
+        workers = futures.ThreadPoolExecutor(2)
+    with workers:
+        spread = tomo.run_many(preps, seed=1, executor=workers)
+    for there, here, prep in zip(spread, tomo.run_many(preps, seed=1), preps, strict=True):
+        np.testing.assert_allclose(there.state, here.state, atol=1e-9)
+        assert tuple(there.fidelity(prep)) == pytest.approx(tuple(here.fidelity(prep)))
+        assert (there.counts, there.provenance.shots) == (here.counts, here.provenance.shots)
+
+
+def test_a_bad_executor_costs_no_shot_and_one_that_fails_loses_no_count():
+    service, closed = Service(), futures.ThreadPoolExecutor(1)
+    with pytest.raises(TypeError, match="Dask client, got int"):
+        tomo.run_many([ansatz(3)], Device(service), executor=4)
+    assert not service.jobs
+    closed.shutdown()
+    with pytest.raises(tomo.TomographyError) as error:
+        tomo.run_many([ansatz(3)], Device(service), executor=closed, mitigate=False)
+    assert error.value.counts[0].shots.sum() == service.billed.total()

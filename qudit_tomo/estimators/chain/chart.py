@@ -141,7 +141,8 @@ class Chart:
         rows = self._rows + (self._scales * moves) @ self._complements
         unused = (self._scales == 0) * np.eye(rows.shape[1])
         inverses = np.linalg.inv(np.linalg.cholesky(rows @ _dagger(rows) + unused))
-        return (inverses @ rows).reshape(*rows.shape[:2], -1, inverses.shape[-1]), inverses
+        sites, bond = len(rows), len(rows[0])
+        return (inverses @ rows).reshape(sites, bond, -1, bond), inverses
 
     def moves_vjp(self, tensors: Array, inverses: Array, gradient: Array) -> Array:
         """Carry a gradient by the tensors back to the real entries of X."""

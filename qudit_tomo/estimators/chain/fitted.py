@@ -25,6 +25,10 @@ from qudit_tomo.estimators.chain.goodness import Misfit
 from qudit_tomo.estimators.chain.marginal import Marginal, on_sites
 from qudit_tomo.estimators.chain.operators import ChainOperator
 from qudit_tomo.estimators.chain.posterior import Posterior
+from qudit_tomo.estimators.dense.models.ensemble import Ensemble
+from qudit_tomo.estimators.dense.models.operators import Mixture
+from qudit_tomo.estimators.dense.models.state import NoisyState
+from qudit_tomo.estimators.dense.uncertainty.floor import fidelity_floor, has_floor
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
 from qudit_tomo.inference.error_model import spread_at_random
 from qudit_tomo.inference.fitted import FittedState, Profile, Quality, StateDraws
@@ -42,8 +46,8 @@ SPREAD_SHARE = 0.15
 
 NO_FLOOR = Diagnostic(
     "no-floor",
-    "The fidelity of a chain rests on its model, so the lower limit that assumes none is 0. For "
-    f"a larger one, use {verb('certify')}.",
+    "The fidelity of so long a chain rests on its model, and the lower limit that assumes none is "
+    f"0. For a larger one, use {verb('certify')}.",
 )
 
 
@@ -53,7 +57,7 @@ class ChainFit(FittedState):
 
     kind = "chain result"
     method = "likelihood"
-    rank, leakage, rival, has_floor = 1, 0.0, None, False
+    rank, leakage, rival = 1, 0.0, None
 
     counts: CountData
     posterior: Posterior
@@ -162,7 +166,20 @@ class ChainFit(FittedState):
         else:
             root, whole = target.root(), Subsystem.whole(self.counts.register)
             found = self.quantity(whole, lambda rho: uhlmann_fidelity(rho, root))
-        return Fidelity.with_floor(self._of_whole(found), Lazy(_no_floor))
+        return Fidelity.with_floor(self._of_whole(found), Lazy(self._floor, target))
+
+    @property
+    def has_floor(self) -> bool:
+        return self.counts.plan.fits_a_table and has_floor(self.counts)
+
+    def _floor(self, target: KnownState) -> float:
+        """Give the lower limit that assumes no model, where a density matrix can be searched."""
+        if not self.has_floor:
+            warn(NO_FLOOR)
+            return 0.0
+        root = target.root().T
+        start = NoisyState.pure(self.dominant.vector(), 1 - self.purity**0.5)
+        return fidelity_floor(self.counts, start, Mixture(Ensemble(root, np.ones(len(root)))))
 
     def _chain_of(self, target: KnownState) -> tensors.Canonical:
         if (chain := target.find_chain(self._shape)) is None:
@@ -255,8 +272,3 @@ class ChainFit(FittedState):
     @classmethod
     def from_json(cls, record: Record, counts: CountData) -> Self:
         return cls(counts, *records.fit_from_json(record, counts.plan.site_dims))
-
-
-def _no_floor() -> float:
-    warn(NO_FLOOR)
-    return 0.0

@@ -28,10 +28,10 @@ def random_state(sites, levels, bond, rng):
     return tensors.canonical([rng.normal(size=(a, levels, 2 * b)).view(complex) for a, b in bonds])
 
 
-def point_on(sites, levels, rng, windows=(2, 2), noise=None, plan=None):
+def point_on(sites, levels, rng, windows=(2, 2), noise=None, plan=None, shots=3000):
     state = random_state(sites, levels, 3, rng)
     plan = plan or tomo.Plan((levels,) * sites, scheme="chain")
-    counts = tomo.simulate(plan, state.tensors, white_noise=0.1, shots=3000, seed=1)
+    counts = tomo.simulate(plan, state.tensors, white_noise=0.1, shots=shots, seed=1)
     misread = [rng.integers(1, 9, (levels, levels)) + 90 * np.eye(levels) for _ in range(sites)]
     counts = counts.with_readout([m - np.diag(m.sum(axis=0) - 120) for m in misread])
     noise = noise or Noise(rng.normal(0, 0.5, (sites, SHARED)), rng.uniform(0.01, 0.04, SHARED))
@@ -140,7 +140,8 @@ def test_a_step_of_the_chart_moves_the_state_by_its_squared_length(rng):
 
 @pytest.mark.parametrize("levels", [2, 3])
 def test_the_information_is_that_of_the_expected_counts(levels, rng):
-    point, _ = point_on(7 - levels, levels, rng, (4, 2))
+    # With this many shots the priors add next to nothing.
+    point, _ = point_on(7 - levels, levels, rng, (4, 2), shots=100_000)
     information = Information(point)
     variances = point.expected + point.likelihood.softening
 

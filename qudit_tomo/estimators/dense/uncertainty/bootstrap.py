@@ -98,9 +98,12 @@ def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
     counts, levels = point.likelihood.counts, point.state.levels
     if counts.exact:
         return [], []
-    probabilities = np.zeros(counts.table.shape)
+    # The draws hang on the last digit, which a compiled sum rounds in its own way. Files of format 1
+    # hold no replicas, and must get the same ones again.
+    ideal = point.intensities[0] + point.state.white * point.likelihood.flat
+    expected, probabilities = point.apparatus.respond(ideal).expected, np.zeros(counts.table.shape)
     for (part, rows), block in zip(counts.plan.rows(), point.apparatus.blocks, strict=True):
-        probabilities[rows, : part.size] = point.expected[block.read].reshape(-1, part.size)
+        probabilities[rows, : part.size] = expected[block.read].reshape(-1, part.size)
     probabilities /= probabilities.sum(axis=1, keepdims=True)
     rng, replicas, deviances = np.random.default_rng(0), [], []
     for _ in range(int(np.clip(DRAWN_CELLS // probabilities.size, FEWEST_REPLICAS, MOST_REPLICAS))):

@@ -20,14 +20,14 @@ from qudit_tomo.estimators.dense.models.state import NoisyState
 WHITE, PAIRS, COLLECTIVE = "white noise", "errors on neighbours", "collective rotations"
 # The share that each kind has of a typical device's noise.
 TYPICAL_SHARES = {
-    WHITE: 0.1,
-    Dephasing.name: 0.05,
-    StrayPopulations.name: 0.05,
-    "bit flips": 0.2,
-    "phase jitter": 0.2,
-    "decay": 0.1,
-    PAIRS: 0.25,
-    COLLECTIVE: 0.05,
+    WHITE: 0.07,
+    Dephasing.name: 0.04,
+    StrayPopulations.name: 0.04,
+    "bit flips": 0.15,
+    "phase jitter": 0.15,
+    "decay": 0.07,
+    PAIRS: 0.37,
+    COLLECTIVE: 0.11,
 }
 MERGERS = 16
 
@@ -74,7 +74,7 @@ def noise_kinds(
 ) -> list[NoiseKind]:
     """List the kinds, for each of the `groups` of sites into which the levels may divide.
 
-    Unless `detailed`, all sites share each kind of jump evenly, and none err together.
+    Unless `detailed`, all sites share each kind of jump evenly, as all pairs of neighbours do.
     """
     kinds = [[Member(WHITE, state.white)]]
     # White noise and a shorter Bloch vector are all that can happen to a qubit.
@@ -83,8 +83,8 @@ def noise_kinds(
         kinds += [[Member(*item)] for item in strengths.items() if item[0] != Jumps.name]
         for sites in groups:
             kinds += [_on_single_sites(state, kind, sites, detailed) for kind in KINDS]
-            if detailed and len(sites) > 1:
-                kinds += _on_several_sites(sites)
+            if len(sites) > 1:
+                kinds += _on_several_sites(sites, detailed)
     return [NoiseKind(TYPICAL_SHARES[members[0].kind], members) for members in kinds if members]
 
 
@@ -124,10 +124,12 @@ def _on_single_sites(
     return [Member(kind, weights.sum(), operators)]
 
 
-def _on_several_sites(sites: tuple[Site, ...]) -> list[list[Member]]:
+def _on_several_sites(sites: tuple[Site, ...], detailed: bool) -> list[list[Member]]:
     """List the Hermitian jumps on two neighbours at once, and those that all sites share."""
     each = [jumps_of("phase jitter", (site,)) + jumps_of("bit flips", (site,)) for site in sites]
     pairs = (pair for neighbours in pairwise(each) for pair in product(*neighbours))
+    if not detailed:
+        return [[Member(PAIRS, 0.0, tuple((pair,) for pair in pairs))]]
     shared = (tuple((jump,) for jump in alike) for alike in zip(*each, strict=False))
     return [
         [Member(PAIRS, 0.0, ((pair,),)) for pair in pairs],

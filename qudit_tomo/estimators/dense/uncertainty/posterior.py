@@ -43,6 +43,9 @@ from qudit_tomo.inference.noise_weights import Evidence, weight_changes, weight_
 
 # A budget of memory for the changes of the counts by all members, which a detailed list needs.
 MAX_DETAILED_ENTRIES = 2**24
+# Members that all sites share miscount the jumps by about this share, on circuits of 9 and 10
+# qubits that a detailed list was also tried on.
+UNPLACED_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +182,9 @@ def noise_posterior(
         sizes, shares = np.transpose([(len(kind.members), kind.typical_share) for kind in kinds])
         level = 1 - state.coherent_share
         drawn = weight_changes(evidence, fitted, level, sizes.astype(int), shares)
+        if not detailed:
+            jumps = fitted * [bool(member.operators) for member in members]
+            drawn += UNPLACED_SHARE * np.resize([1, -1], (len(drawn), 1)) * jumps
         scatter = weight_scatter(evidence, fitted, level)
         others, share = steps[:0], 0.0
         if detailed and (merged := coherences(state)):
