@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header
 from tests.support import faults
 from tests.support.true_quantities import within_two_stderr
 
@@ -30,8 +30,10 @@ def _first(budget, cause):
 
 def planted(rng):
     """a rotation of 0.2 rad and a site with five times the noise, on random sites; and neither"""
-    print("| State | Runs | Rotation named first | Noisy site first | It stands out ", end="")
-    print("| Angles covered | `stderr` of an angle | False claims |\n" + "|---" * 8 + "|")
+    print_header(
+        *("State", "Runs", "Rotation named first", "Noisy site first", "It stands out"),
+        *("Angles covered", "`stderr` of an angle", "False claims"),
+    )
     for name, (draw, share) in CASES.items():
         rows, angles = [], []
         for _ in range(runs := round(share * RUNS)):

@@ -8,39 +8,24 @@ from collections import defaultdict
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_coverage, print_header, print_row, print_warnings
 from tests.support.chains import HELD_OUT, TUNED, chain_case, errors_and_stderrs
-from tests.support.true_quantities import within_two_stderr
 
 RUNS = int(os.environ.get("RUNS", "10"))
 QUBITS, SHOTS = 16, 65_536
 
 
 def grid(cases, rng):
-    found, warned = defaultdict(lambda: defaultdict(list)), []
+    found, codes = defaultdict(lambda: defaultdict(list)), []
     for family, noise in cases:
         case = chain_case(family, QUBITS, noise, int(rng.integers(1000)))
         for _ in range(RUNS):
             result = tomo.estimate(case.counts(SHOTS, rng))
-            warned += [warning.code for warning in result.warnings[:1]]
+            codes.append([warning.code for warning in result.warnings])
             for name, rows in errors_and_stderrs(result, case).items():
                 found[name][family, noise] += rows
-        cells = (f"{within_two_stderr(by_case[family, noise]):4.0%}" for by_case in found.values())
-        errors, stderrs = np.transpose(found["fidelity"][family, noise])
-        fidelity = (
-            f"{case.fidelity:.3f} {errors.mean():+.4f} {errors.std():.4f} {np.median(stderrs):.4f}"
-        )
-        print(f"{family + ', ' + noise:<24}", *cells, "|", fidelity, flush=True)
-    print(f"{len(cases) * RUNS} runs, with the warnings {warned}")
-    print(
-        "| Quantity | Covered | Worst case | Median error bar | RMS error |\n|---|---|---|---|---|"
-    )
-    for name, by_case in found.items():
-        every = [row for rows in by_case.values() for row in rows]
-        errors, stderrs = np.transpose(every)
-        worst, width = min(map(within_two_stderr, by_case.values())), np.median(stderrs)
-        cells = f"{width * (1 + (name == 'bound')):.4f} | {np.mean(errors**2) ** 0.5:.4f}"
-        print(f"| {name} | {within_two_stderr(every):.0%} | {worst:.0%} | {cells} |")
+    print_coverage(found)
+    print_warnings(codes)
 
 
 def tuned(rng):
@@ -61,11 +46,10 @@ def _fitted(counts, target):
 
 def widths(rng):
     """random brickwork circuits, a new one in each run"""
-    print(
-        "| Qubits, layers | Shots | Runs | True fidelity | Its RMS error | `stderr` | Covered ",
-        end="",
+    print_header(
+        *("Qubits, layers", "Shots", "Runs", "True fidelity", "Its RMS error", "Largest `stderr`"),
+        *("Covered", "Largest infidelity of `state`", "Bound holds", "Most seconds", "Warned"),
     )
-    print("| Infidelity of `state` | Bound holds | Seconds | Warned |\n" + "|---" * 11 + "|")
     for family, qubits, noise, shots, runs in (
         ("brickwork", 12, "depolarising", 24_576, 2 * RUNS),
         ("brickwork", 50, "none", 200_000, RUNS // 2),
@@ -93,17 +77,19 @@ def widths(rng):
 def scaling(rng):
     """time and peak memory for each qubit, of a fit with its error bars, over those at 15 qubits"""
     first = None
-    for qubits in 15, 15, 50, 100, 150:
+    print_header("Qubits", "Seconds", "MB", "Time for each qubit", "Memory for each qubit")
+    # The first fit loads the compiled loops.
+    _fitted((case := chain_case("ising", 8, "none")).counts(SHOTS, rng), case.ideal)
+    for qubits in 15, 50, 100, 150:
         case = chain_case("brickwork", qubits, "depolarising")
         counts = case.counts(300_000, rng)
         tracemalloc.start()
         took = _fitted(counts, case.ideal)[-1]
         costs = np.array([took, tracemalloc.get_traced_memory()[1] / 1e6])
         tracemalloc.stop()
-        # The first fit also loads the compiled loops.
         first = costs / qubits if qubits == 15 else first
         ratios = costs / qubits / first
-        print(f"{qubits:3} qubits: {took:.0f} s, {costs[1]:.0f} MB; {ratios.round(2)}", flush=True)
+        print_row(qubits, f"{took:.0f}", f"{costs[1]:.0f}", *ratios.round(2))
 
 
 if __name__ == "__main__":

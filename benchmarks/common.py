@@ -8,6 +8,7 @@ import re
 import sys
 import timeit
 import warnings
+from collections import Counter
 from contextlib import redirect_stdout
 from itertools import groupby
 from pathlib import Path
@@ -90,3 +91,34 @@ def save_figure(figure, name):
 
 def seconds(call, repeat=5):
     return min(timeit.repeat(call, number=1, repeat=repeat))
+
+
+def print_coverage(found):
+    """Tabulate found[quantity][case], a list of (error, stderr). The bound's stderr is its half."""
+    print_header(
+        "Quantity", "Covers", "In the worst case", "Median `stderr`", "RMS error", "Biased cases"
+    )
+    for name, by_case in found.items():
+        errors, stderrs = np.transpose([row for rows in by_case.values() for row in rows])
+        shares, biased = {}, 0
+        for case, rows in by_case.items():
+            own, bars = np.transpose(rows)
+            shares[case] = np.mean(abs(own) <= 2 * bars)
+            biased += abs(own.mean()) > np.sqrt(np.mean(bars**2))
+        worst = min(shares, key=shares.get)
+        where = f" ({', '.join(map(str, worst))})" if shares[worst] < 0.9 else ""
+        print_row(
+            name,
+            f"{np.mean(abs(errors) <= 2 * stderrs):.0%}",
+            f"{shares[worst]:.0%}{where}",
+            f"{np.median(stderrs) * (2 if name == 'bound' else 1):.4f}",
+            f"{np.sqrt(np.mean(errors**2)):.4f}",
+            "" if name == "bound" else f"{biased} of {len(by_case)}",
+        )
+
+
+def print_warnings(codes):
+    """Sum up a list with the warning codes of each run."""
+    counted = Counter(code for run in codes for code in run)
+    named = "".join(f", {count} as {code}" for code, count in counted.most_common())
+    print(f"{sum(map(bool, codes))} of {len(codes)} runs warn{named}.")

@@ -10,17 +10,19 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_experiments.library import MitigatedStateTomography, StateTomography
 from qiskit_ibm_runtime.fake_provider import FakeAlgiers
 
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
-from benchmarks.common import main
+from benchmarks.common import main, print_header, print_row
 from qudit_tomo.counts.rounds import Measured
 from qudit_tomo.files.count_records import plan_from_json
 from qudit_tomo.runner.tomography import Tomography
 from tests.helpers import cirq_prep, qiskit_prep
 from tests.support.draws import measured, measured_mixture, seed_from
+from tests.support.noisy_grid import preparation
 from tests.support.reference import infidelity
 from tests.support.states import haar, mixed, named_states
 
@@ -40,7 +42,7 @@ def row(name, results, states):
     )
 
 
-HEADING = "| case | median, GM | worst, GM | bound covers | warn |"
+HEADING = "| case | median, GM | worst, GM | bound covers | warn |\n|---|---|---|---|---|"
 
 
 def auto(rng):
@@ -81,7 +83,7 @@ def qubits(rng):
 
 def wrong_circuit(rng):
     """bases adapted to one Haar state, on a device that makes another"""
-    print("| d | overlap | median, GM | bound covers | warn | missed tenfold and silent |")
+    print_header("d", "Overlap", "Median, GM", "Bound holds", "Warn", "Missed tenfold in silence")
     for dimension in (8, 30):
         for overlap in (0.9, 0.5, 0):
             rows = []
@@ -120,9 +122,30 @@ def noisy_qubits(rng):
         for name, (state, fidelity) in found.items():
             error = infidelity(state, np.linalg.eigh(rho)[1][:, -1])
             rows.setdefault(name, []).append((error, abs(fidelity - ideal.conj() @ rho @ ideal)))
-    print("| tool | median infidelity of the state | median error of the fidelity |")
+    print_header("Tool", "Median infidelity of the state", "Median error of the fidelity")
     for name, values in rows.items():
         print("| {} | {:.1e} | {:.1e} |".format(name, *np.median(values, axis=0)))
+
+
+def noisy_gates(rng):
+    """no options, 0.75 % depolarising noise on each CX, 8 runs"""
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.0075, 2), "cx")
+    print_header("State", "Scheme", "True fidelity", "RMS error", "`stderr`", "Covers", "Warn")
+    for family, size in [*(("ghz", size) for size in range(4, 8)), ("cluster", 8), ("ansatz", 8)]:
+        prep, backend = preparation(family, size), AerSimulator(noise_model=model)
+        ideal, rho = Statevector(prep).data, noisy.true_density_matrix(prep, model)
+        runs = [tomo.run(prep, backend, seed=seed_from(rng)) for _ in range(8)]
+        true = np.vdot(ideal, rho @ ideal).real
+        values, stderrs = np.transpose([tuple(run.fidelity(prep)) for run in runs])
+        figures = true, np.sqrt(np.mean((values - true) ** 2)), np.median(stderrs)
+        print_row(
+            f"{family}, {size} qubits",
+            runs[0].scheme,
+            *(f"{figure:.4f}" for figure in figures),
+            f"{sum(abs(values - true) <= 2 * stderrs)} of 8",
+            sum(bool(run.warnings) for run in runs),
+        )
 
 
 def _in_rounds(policy, rho, rng):
@@ -154,7 +177,7 @@ def _hindsight(plan, rho, precision, rng):
 
 def precision(rng):
     """shots spent, over those that hindsight needs with the first round's bases"""
-    print("| case | precision | rounds | median | worst | bound covers |")
+    print_header("Case", "Precision", "Rounds", "Median", "Worst", "Bound holds")
     ghz = named_states(4)["GHZ 1/8"]
     cases = [
         ("Haar, d = 8, auto", lambda: haar(8, rng), None, 0, 1e-3),
@@ -182,4 +205,4 @@ def precision(rng):
 
 
 if __name__ == "__main__":
-    main(auto, qubits, wrong_circuit, noisy_qubits, precision)
+    main(auto, qubits, wrong_circuit, noisy_qubits, noisy_gates, precision)

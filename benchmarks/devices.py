@@ -9,8 +9,8 @@ from qiskit_ibm_runtime.fake_provider import FakeAlgiers, FakeKingston, FakeMani
 
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
-from benchmarks.common import main, seconds
-from benchmarks.noisy_states import HEADINGS, RUNS, line
+from benchmarks.common import main, print_header, seconds
+from benchmarks.noisy_states import HEADINGS, RUNS, print_verdicts
 from tests.support.coverage import verdict
 from tests.support.draws import seed_from
 from tests.support.noisy_grid import preparation
@@ -25,7 +25,7 @@ def errors_of(result, ideal, rho):
 
 def defaults(rng):
     """run(prep, backend) on 4 qubits of two fake devices, and the same counts unmitigated"""
-    print(HEADINGS)
+    print_header(*HEADINGS)
     for device in (FakeManilaV2(), FakeAlgiers()):
         backend, places = AerSimulator.from_backend(device), noisy.best_line(device, 4)
         found = {"mitigated": [], "unmitigated": []}
@@ -38,9 +38,8 @@ def defaults(rng):
                 raw = tomo.estimate(result.counts.with_readout(None))
                 found["mitigated"].append(verdict(result, ideal, rho))
                 found["unmitigated"].append(verdict(raw, ideal, rho))
-            print(line(f"{device.name} {family}", found["mitigated"][-RUNS:]), flush=True)
         for name, runs in found.items():
-            print(line(f"{device.name}, all, {name}", runs))
+            print_verdicts(f"{device.name}, {name}", runs)
 
 
 def tree_under_noise(rng):
@@ -68,9 +67,10 @@ def tree_under_noise(rng):
 
 
 def schemes(rng):
-    """FakeKingston's target and noise, mitigated, 8192 shots per basis, 2 GHZ and 4 random states
-
-    qubits | scheme | fidelity error: median | worst | state infidelity: median | worst | warn"""
+    """FakeKingston's target and noise, mitigated, 8192 shots per basis, 2 GHZ and 4 random states"""
+    print_header(
+        "Qubits", "Scheme", "Fidelity error: median", "Worst", "Infidelity: median", "Worst", "Warn"
+    )
     device = FakeKingston()
     # The fake device's own sampler builds this same noise model anew for every job.
     backend = AerSimulator.from_backend(device)

@@ -3,7 +3,7 @@
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main, seconds
+from benchmarks.common import main, print_header, seconds
 from tests.support.costs import peak_bytes
 from tests.support.labs import detected
 from tests.support.shots import ghz_parities, misread, shadows, tally
@@ -24,6 +24,7 @@ def _report(name, estimates, true):
 
 def coverage(rng):
     """the truth, bias, root-mean-square error, median stderr, and share within two of them"""
+    print_header("Counts", "True", "Bias", "RMS error", "`stderr`", "Covers")
     confusions, found = [[[0.995, 0.01], [0.005, 0.99]]] * 32, []
     for _ in range(RUNS):
         unitaries, bits = ghz_parities(32, 0.4, 0.8, 0.7, 50, rng)

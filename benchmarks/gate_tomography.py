@@ -1,5 +1,6 @@
 """Tomography of gates: errors, coverage and peers. Run: python -m benchmarks.gate_tomography"""
 
+import os
 import time
 from collections import Counter
 
@@ -10,34 +11,47 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomography
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header, print_row
 from qudit_tomo.experiment import to_counts
 from tests.support.gates import faulty, intended, judged_gates, superoperator
 
+# Each row makes this percentage of its runs.
+RUNS = int(os.environ.get("RUNS", "100"))
 FAULTS = ("none", "over-rotation", "crosstalk", "damping", "dephasing", "leakage")
 MISREAD = 0.015
 REPEATED = {"repeats": (1, 5, 17), "unprepared": 0.015}
 
 
+def _header():
+    print_header(
+        *("Gate", "Fault", "Runs", "Fidelity's bias", "RMS error", "`stderr`", "Covers"),
+        *("Angles cover", "Warnings"),
+    )
+
+
 def _row(rng, dims, gate, fault, shots, runs, **options):
-    start = time.process_time()
-    options = {"misread": MISREAD} | options
+    options, runs = {"misread": MISREAD} | options, max(1, runs * RUNS // 100)
     errors, stderrs, pulls, codes = judged_gates(dims, gate, fault, shots, runs, rng, **options)
     covered, warned = abs(pulls) < 2, Counter(code for run in codes for code in run)
-    print(
-        f"| {dims} | {gate} | {fault} | {errors.mean():+.4f} | {np.sqrt(np.mean(errors**2)):.4f} | "
-        f"{np.median(stderrs):.4f} | {np.mean(abs(errors) <= 2 * stderrs):.0%} | "
-        f"{covered.mean():.0%} | {covered.mean(axis=0).min():.0%} | {dict(warned)} | "
-        f"{(time.process_time() - start) / runs:.2f} s |",
-        flush=True,
+    print_row(
+        f"{gate}, {' x '.join(map(str, dims))}",
+        fault + (", with repeats" if "repeats" in options else ""),
+        runs,
+        f"{errors.mean():+.4f}",
+        f"{np.sqrt(np.mean(errors**2)):.4f}",
+        f"{np.median(stderrs):.4f}",
+        f"{np.mean(abs(errors) <= 2 * stderrs):.0%}",
+        f"{covered.mean():.0%}",
+        ", ".join(f"{count} `{code}`" for code, count in warned.items()),
     )
     return covered
 
 
 def _grid(rng, dims, shots, runs, **options):
+    _header()
     cells = [(gate, fault) for gate in ("controlled Z", "random") for fault in FAULTS]
     covered = np.vstack([_row(rng, dims, *cell, shots, runs, **options) for cell in cells])
-    print(f"the worst angle covers in {covered.mean(axis=0).min():.1%} of all these runs")
+    print(f"The worst angle covers in {covered.mean(axis=0).min():.1%} of all these runs.")
 
 
 def two(rng):
@@ -62,6 +76,7 @@ def four(rng):
 
 def hard_cases(rng):
     """the same for faults that an earlier model missed, and for which it was changed"""
+    _header()
     _row(rng, (2, 2), "root iSWAP", "heating", 24576, 100)
     _row(rng, (2, 2), "controlled Z", "hidden leakage", 24576, 60)
     _row(rng, (2, 2), "controlled Z", "hidden leakage", 24576, 40, **REPEATED)
@@ -72,6 +87,7 @@ def hard_cases(rng):
 
 def held_out(rng):
     """the same for gates and noise that played no part in choosing the model"""
+    _header()
     for fault in "correlated dephasing", "midway dephasing", "early damping":
         _row(rng, (2, 2), "root iSWAP", fault, 24576, 60)
         _row(rng, (2, 2, 2), "Toffoli", fault, 144_000, 60)
@@ -83,12 +99,22 @@ def held_out(rng):
 
 def unguessed(rng):
     """the same for two qubits, with a plan that does not know the intended gate"""
+    _header()
     for misread in 0, MISREAD:
         _row(rng, (2, 2), "random", "mixed", 24576, 100, guessed=False, misread=misread)
 
 
 def peers(rng):
     """at equal shots: circuits, the fidelity's bias and error, the channel's, and seconds"""
+    print_header(
+        "Case",
+        "Fit",
+        "Circuits",
+        "Fidelity's bias",
+        "RMS error",
+        "Distance of the channel",
+        "Seconds",
+    )
     for qubits, fault, fidelity, misread, shots, runs in (
         (2, "mixed", 0.98, 0, 24576, 12),
         (2, "mixed", 0.98, MISREAD, 24576, 12),
@@ -97,11 +123,12 @@ def peers(rng):
         (3, "mixed", 0.98, 0, 144_000, 2),
     ):
         rows = [_compared(qubits, fault, fidelity, misread, shots, rng) for _ in range(runs)]
-        print(f"{qubits} qubits, {fault}, fidelity {fidelity}, misread {misread}, {shots:,} shots")
+        case = f"{qubits} qubits, {fault}, fidelity {fidelity}, misread {misread}, {shots:,} shots"
         for name in rows[0]:
             circuits, errors, distances, seconds = np.transpose([row[name] for row in rows])
             print(
-                f"| {name} | {circuits[0]:.0f} | {errors.mean():+.4f} | "
+                f"| {case if name == 'run_gate' else ''} | {name} | "
+                f"{circuits[0]:.0f} | {errors.mean():+.4f} | "
                 f"{np.sqrt(np.mean(errors**2)):.4f} | {distances.mean():.3f} | "
                 f"{np.median(seconds):.2f} |",
                 flush=True,

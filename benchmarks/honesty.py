@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header
 from tests.support.coverage import flip_coverage, outcomes
 from tests.support.draws import measured, measured_mixture, read_device_counts
 from tests.support.reference import infidelity
@@ -42,7 +42,10 @@ def thin(rng):
 
 
 def large_trees(rng):
-    """d | tree bases | shots | runs | median infidelity | bound covers | warn | silently wrong"""
+    """fixed trees on many levels"""
+    print_header(
+        "d", "Tree bases", "Shots", "Runs", "Infidelity", "Bound holds", "Warn", "Silently wrong"
+    )
     cases = [(64, 3, 19, 100), (256, 3, 23, 50), (1000, 3, 24, 30), (1000, 3, 28, 30)]
     for size, bases, power, runs in [*cases, (1000, 5, 20, 30), (4096, 4, 23, 30)]:
         errors, bounds, warned = outcomes(tomo.Plan(size, bases=bases), 2**power, runs, rng)

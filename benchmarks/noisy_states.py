@@ -1,12 +1,12 @@
-"""Fidelities and error bars under gate-level noise. Run: python -m benchmarks.noisy_states"""
+"""Error bars under gate-level noise. Run: python -m benchmarks.noisy_states"""
 
 import os
-import time
+from collections import defaultdict
 
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_coverage, print_header, print_row, print_warnings
 from tests.support.coverage import floor_gap, judged
 from tests.support.noisy_grid import (
     CORRELATED,
@@ -17,34 +17,37 @@ from tests.support.noisy_grid import (
     UNEVEN,
     noisy_case,
 )
+from tests.support.true_quantities import grid_run
 
 RUNS = int(os.environ.get("RUNS", "20"))
-HEADINGS = "bias, median and 90 % error | within 2 stderr, stderr | bound covers, over error | warn"
+HEADINGS = (
+    *("Case", "Fidelity's bias", "Its error: median, 90th percentile", "`stderr`", "Covers"),
+    *("Bound holds", "Warn"),
+)
 
 
-def line(name, runs):
-    errors, stderrs, misses, bounds, warned = np.transpose(runs)[:5]
-    low, high = np.quantile(abs(errors), [0.5, 0.9])
-    return (
-        f"{name:<40} {errors.mean():+.3f} {low:.3f} {high:.3f} | "
-        f"{(abs(errors) <= 2 * stderrs).mean():4.0%} {np.median(stderrs):.3f} | "
-        f"{(misses <= bounds).mean():4.0%} {np.median(bounds) / np.median(misses):4.1f} | "
-        f"{warned.mean():4.0%}"
+def print_verdicts(name, runs):
+    errors, stderrs, misses, bounds, warned = np.transpose(runs)
+    shares = abs(errors) <= 2 * stderrs, misses <= bounds, warned
+    print_row(
+        name,
+        f"{errors.mean():+.3f}",
+        "{:.3f}, {:.3f}".format(*np.quantile(abs(errors), [0.5, 0.9])),
+        f"{np.median(stderrs):.3f}",
+        *(f"{share.mean():.0%}" for share in shares),
     )
 
 
 def grid(cases, rng):
-    print(HEADINGS)
-    found = {}
+    found, codes = defaultdict(lambda: defaultdict(list)), []
     for case in cases:
-        plan, start = tomo.Plan(2 ** case[1], scheme="local"), time.process_time()
-        states = [noisy_case(*case, seed=int(rng.integers(1000))) for _ in range(4)]
-        found[case] = [judged(plan, *states[run % 4], 8192, rng) for run in range(RUNS)]
-        took = (time.process_time() - start) / RUNS
-        print(line(" ".join(map(str, case)), found[case]), f"| {took:.2f} s", flush=True)
-    for qubits in sorted({case[1] for case in cases}):
-        print(line(f"{qubits} qubits", [r for c in cases if c[1] == qubits for r in found[c]]))
-    print(line("all", [run for runs in found.values() for run in runs]))
+        for _ in range(RUNS):
+            result, errors = grid_run(*case, rng)
+            codes.append([warning.code for warning in result.warnings])
+            for name, rows in errors.items():
+                found[name][case] += rows
+    print_coverage(found)
+    print_warnings(codes)
 
 
 def tuned(rng):
@@ -74,11 +77,17 @@ def noiseless(rng):
 
 def hard_cases(rng):
     """states and noises that a smallest-model fit gets wrong with no warning"""
-    print(HEADINGS)
+    print_header(*HEADINGS)
     for name, draw in HARD_CASES.items():
-        start = time.process_time()
-        runs = [judged(*draw(rng), rng) for _ in range(RUNS)]
-        print(line(name, runs), f"| {(time.process_time() - start) / RUNS:.2f} s", flush=True)
+        print_verdicts(name, [judged(*draw(rng), rng) for _ in range(RUNS)])
+
+
+def wide(rng):
+    """local bases on 9 qubits, 65,536 shots, where all sites share each kind of noise"""
+    print_header(*HEADINGS)
+    for case in ("ansatz", "depolarising"), ("qaoa", "amplitude damping"), ("brickwork", "biased"):
+        plan, states = tomo.Plan(2**9, scheme="local"), noisy_case(case[0], 9, case[1])
+        print_verdicts(", ".join(case), [judged(plan, *states, 65_536, rng) for _ in range(RUNS)])
 
 
 def floor(rng):
@@ -88,11 +97,11 @@ def floor(rng):
     plan, found = tomo.Plan(16, scheme="local"), {}
     for case in cases:
         states = [noisy_case(*case, seed=run % 4) for run in range(RUNS)]
-        found[case] = gaps = np.array([floor_gap(plan, *state, 8192, rng) for state in states])
-        print(f"{' '.join(map(str, case)):<40} {(gaps >= 0).mean():4.0%} {np.median(gaps):.3f}")
+        found[case] = np.array([floor_gap(plan, *state, 8192, rng) for state in states])
     gaps = np.concatenate(list(found.values()))
-    print(f"{'all':<40} {(gaps >= 0).mean():.1%} {np.median(gaps):.3f}")
+    print_header("Runs", "The floor is under the truth", "By this much, in the median")
+    print_row(len(gaps), f"{(gaps >= 0).mean():.1%}", f"{np.median(gaps):.3f}")
 
 
 if __name__ == "__main__":
-    main(tuned, uneven, correlated, held_out, noiseless, hard_cases, floor)
+    main(tuned, uneven, correlated, held_out, noiseless, hard_cases, wide, floor)

@@ -23,15 +23,15 @@ from qiskit_ibm_runtime.fake_provider import FakeAlgiers
 
 import qudit_tomo as tomo
 from benchmarks import noisy_circuits as noisy
-from benchmarks.common import main
+from benchmarks.common import main, print_header
 from tests.support.draws import seed_from
 from tests.support.reference import infidelity
 
 SHOTS = 100_000
 STATES = 5
 SIZES = (2, 3, 5, 7, 10)
-# One state may take this long, and a slow size gets fewer states.
-SECONDS = 120
+# One state may take this long.
+SECONDS = 600
 
 
 def ours(prep, ideal, backend, line, seed):
@@ -138,7 +138,7 @@ def measured_rows(*case):
     far.close()
     near.recv()
     rows = []
-    while len(rows) < STATES and sum(row[1] for row in rows) < SECONDS / 4 and near.poll(SECONDS):
+    while len(rows) < STATES and near.poll(SECONDS):
         rows.append(near.recv())
     child.kill()
     child.join()
@@ -146,7 +146,9 @@ def measured_rows(*case):
 
 
 def compare(on_device, seed):
-    print("qubits, tool, circuits, seconds, MB, infidelity and fidelity error (worst), states")
+    print_header(
+        "Qubits", "Tool", "Circuits", "Seconds", "MB", "Infidelity", "Fidelity error", "States"
+    )
     for qubits, name in itertools.product(SIZES, TOOLS):
         tool, most = TOOLS[name]
         if qubits > most:

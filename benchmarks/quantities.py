@@ -3,19 +3,21 @@
 import os
 import time
 import tracemalloc
-from collections import defaultdict
+from collections import Counter
+from functools import partial
 
 import numpy as np
+from qiskit import quantum_info as qi
 
 import qudit_tomo as tomo
-from benchmarks.common import main
-from tests.support.draws import measured, measured_mixture
-from tests.support.noisy_grid import CORRELATED, HELD_OUT, NOISELESS, TUNED, UNEVEN
+from benchmarks.common import main, print_header, print_row
+from tests.support.draws import measured, measured_mixture, seed_from
+from tests.support.noisy_grid import noisy_case, preparation
+from tests.support.shots import shadows
 from tests.support.states import haar
 from tests.support.true_quantities import (
     energy,
     entanglement_of_a_product,
-    grid_run,
     within_two_stderr,
 )
 
@@ -31,57 +33,63 @@ def cells(rows):
     )
 
 
-def grid(cases, rng):
-    found, warned = defaultdict(lambda: defaultdict(list)), []
-    for case in cases:
-        for _ in range(RUNS):
-            result, errors = grid_run(*case, rng)
-            warned.append(bool(result.warnings))
-            for name, rows in errors.items():
-                found[name][case] += rows
-    print(f"{len(warned)} runs, of which {np.mean(warned):.1%} warn")
-    print("within 2 stderr, bias, RMS error, median stderr / RMS | median stderr | least covered")
-    print("| cases whose mean error exceeds their RMS stderr, and the worst ratio")
-    for name, by_case in found.items():
-        every = [row for rows in by_case.values() for row in rows]
-        share, least = min((within_two_stderr(rows), case) for case, rows in by_case.items())
-        biases = {case: bias_ratio(rows) for case, rows in by_case.items()}
-        worst, over = max(biases, key=biases.get), sum(ratio > 1 for ratio in biases.values())
-        print(
-            f"{name:<15} {cells(every)} | {np.median(np.transpose(every)[1]):.4f} | {share:.0%} "
-            f"{least} | {over} of {len(biases)}, {biases[worst]:.1f} {worst}",
-            flush=True,
-        )
+def _ising(rng):
+    prep = preparation("ising_quench", 12)
+    state = qi.Statevector(prep)
+    result, zz = tomo.run(prep, scheme="local", seed=seed_from(rng)), "Z5 Z6"
+    return result, {
+        "ZZ, 12-qubit Ising quench": (
+            result.expectation(zz),
+            state.expectation_value(qi.Pauli("ZZ"), [5, 6]).real,
+        ),
+        "Its half-chain entropy": (
+            result.entropy(range(6)),
+            qi.entropy(qi.partial_trace(state, range(6))),
+        ),
+    }
 
 
-def bias_ratio(rows):
-    errors, stderrs = np.transpose(rows)
-    return abs(errors.mean()) / np.sqrt(np.mean(stderrs**2))
+def _xy(rng):
+    rho = noisy_case("xy_quench", 6, "amplitude damping")[1]
+    result = tomo.estimate(measured_mixture(tomo.Plan((2,) * 6, scheme="local"), rho, 8192, rng))
+    true = qi.entropy(qi.partial_trace(rho, range(3)))
+    return result, {"Half-chain entropy, noisy 6-qubit XY quench": (result.entropy(range(3)), true)}
 
 
-def tuned(rng):
-    """local bases, 8192 shots, gate-level noise: the grid on which the noise model was tuned"""
-    grid(TUNED, rng)
+def _pair(levels, rng):
+    pair, level = np.eye(levels).ravel() / levels**0.5, np.arange(levels**2) // levels
+    rho = 0.97 * np.outer(pair, pair) * np.exp(-0.02 * np.subtract.outer(level, level) ** 2)
+    rho += 0.03 * np.eye(levels**2) / levels**2
+    plan, name = tomo.Plan.mutually_unbiased((levels, levels)), f"{levels} x {levels} levels"
+    result = tomo.estimate(measured_mixture(plan, rho, 15_000, rng))
+    return result, {
+        f"Fidelity, dephased pair of {name}": (result.fidelity(pair), pair @ rho @ pair),
+        f"Purity, {name}": ((result.purity, result.purity_stderr), np.sum(rho**2)),
+    }
 
 
-def uneven(rng):
-    """the same on other states, and noise that differs from site to site"""
-    grid(UNEVEN, rng)
+def _shadows(rng):
+    state = noisy_case("ansatz", 6, "none")[0]
+    result = tomo.estimate(
+        tomo.Counts.from_shots(*shadows(np.outer(state, state.conj()), 2000, rng))
+    )
+    return result, {"Fidelity, 2000 shadows of 6 qubits": (result.fidelity(state), 1)}
 
 
-def correlated(rng):
-    """the same on other states, and noise that acts on several sites together"""
-    grid(CORRELATED, rng)
-
-
-def held_out(rng):
-    """the same on states and noises on which nothing was tuned"""
-    grid(HELD_OUT, rng)
-
-
-def noiseless(rng):
-    """the same with no noise"""
-    grid(NOISELESS, rng)
+def hard_quantities(rng):
+    """quantities that the settings fix far better, or far worse, than they fix the state"""
+    print_header("Quantity", "True", "Mean found", "Median `stderr`", "Covers", "Warnings")
+    for draw in _ising, _xy, partial(_pair, 5), partial(_pair, 7), _shadows:
+        results, runs = zip(*(draw(rng) for _ in range(RUNS)), strict=True)
+        codes = Counter(warning.code for result in results for warning in result.warnings)
+        for name, (_, true) in runs[0].items():
+            values, stderrs = np.transpose([tuple(run[name][0]) for run in runs])
+            print_row(
+                name,
+                *(f"{number:.4f}" for number in (true, values.mean(), np.median(stderrs))),
+                f"{sum(abs(values - true) <= 2 * stderrs)} of {RUNS}",
+                ", ".join(f"{count} `{code}`" for code, count in codes.items()),
+            )
 
 
 def product_states(rng):
@@ -163,5 +171,4 @@ def wide(rng):
 
 
 if __name__ == "__main__":
-    grids = tuned, uneven, correlated, held_out, noiseless
-    main(*grids, product_states, white_noise, schmidt_number, wide)
+    main(hard_quantities, product_states, white_noise, schmidt_number, wide)

@@ -1,14 +1,21 @@
 """Time and memory, as ratios within one run. Run: python -m benchmarks.speed"""
 
+import os
+import re
+import subprocess
+import sys
+import tempfile
 from functools import partial
 
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main, seconds
+from benchmarks.common import main, print_header, print_row, seconds
 from qudit_tomo.estimators.choice import estimator_for
+from tests.helpers import ROOT, cirq_prep
 from tests.support.costs import peak_bytes
-from tests.support.draws import measured
+from tests.support.draws import measured, measured_mixture
+from tests.support.noisy_grid import noisy_case
 from tests.support.reference import literal_estimate
 from tests.support.states import haar
 
@@ -40,26 +47,48 @@ def against_the_fft(rng):
 
 
 def likelihood_at_scale(rng):
-    """local scheme, 128 shots per basis and level, with error bars; median of 3 states"""
-    print("| qubits | state | seconds | FFTs | MB | FFTs more for a fidelity's stderr |")
-    tomo.estimate(measured(tomo.Plan(2**9, scheme="local"), haar(2**9, rng), 2**16, rng))
-    for qubits, noise in ((10, 0), (10, 0.02), (12, 0), (12, 0.02), (15, 0), (15, 0.02), (18, 0)):
-        rows = [_timed(qubits, noise, rng) for _ in range(3)]
-        took, fft, more = np.median([row[1:] for row in rows], axis=0)
-        memory = peak_bytes(partial(tomo.estimate, rows[-1][0]))
-        print(
-            f"| {qubits} | {'noisy' if noise else 'pure'} | {took:.2f} | {took / fft:.0f} | "
-            f"{memory / 1e6:.0f} | {more / fft:.0f} |",
-            flush=True,
-        )
+    """local scheme, 128 shots per basis and level, with a fidelity's stderr; median of 3 states"""
+    print_header("Qubits", "State", "Seconds", "FFTs of length 2^15", "MB")
+    for qubits in 6, 9:
+        _timed(*_case(qubits, "pure", rng))
+    for qubits, kind in (
+        *((qubits, "noisy ansatz") for qubits in (6, 10)),
+        *((qubits, "pure") for qubits in (10, 15, 18)),
+        *((15, kind) for kind in ("white noise", "phase flips")),
+    ):
+        cases = [_case(qubits, kind, rng) for _ in range(3)]
+        took, ffts = np.median([_timed(*case) for case in cases], axis=0)
+        memory = peak_bytes(partial(tomo.estimate, cases[0][0]))
+        print_row(qubits, kind, f"{took:.2f}", f"{ffts:,.0f}", f"{memory / 1e6:.0f}")
+
+
+def adaptive_rounds(rng):
+    """a Cirq qudit of 8 levels, with 1000 shots for each basis and round"""
+    print_header("Rounds", "Seconds", "Time for each round, over that of 5 rounds")
+    prep, first = cirq_prep(haar(8, rng), (8,)), None
+    for rounds in 5, 10, 25, 50:
+        took = seconds(partial(tomo.run, prep, rounds=rounds, shots=1000 * rounds, seed=1), 2)
+        first = first or took / rounds
+        print_row(rounds, f"{took:.2f}", f"{took / rounds / first:.2f}")
+
+
+def cold_cache(rng):
+    """the README's first command and first example, with Numba's cache empty and then filled"""
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
+    command = "from qudit_tomo.cli import main; main(['run', 'circuits/w.qasm'])"
+    print_header("Run", "Seconds, the first time", "Later")
+    for name, code in ("Command", command), ("Example", example):
+        with tempfile.TemporaryDirectory() as cache:
+            options = {"cwd": ROOT, "env": os.environ | {"NUMBA_CACHE_DIR": cache}}
+            run = partial(subprocess.check_output, [sys.executable, "-c", code], **options)
+            print_row(name, f"{seconds(run, 1):.1f}", f"{seconds(run, 1):.1f}")
 
 
 def twenty_qubits(rng):
     """the same for one state of 20 qubits"""
     rows = []
-    memory = peak_bytes(lambda: rows.append(_timed(20, 0, rng)))
-    _, took, fft, _ = rows[0]
-    print(f"{took:.0f} s = {took / fft:.0f} FFTs; {memory / 1e6:.0f} MB with counts and fidelity")
+    memory = peak_bytes(lambda: rows.append(_timed(*_case(20, "pure", rng))))
+    print(f"{rows[0][0]:.0f} s and {memory / 1e6:.0f} MB, with the counts and a fidelity")
 
 
 def memory_forecast(rng):
@@ -81,25 +110,32 @@ def memory_forecast(rng):
         print(f"{scheme}, {bases} bases, {method}: {ratio:.2f} of the forecast", flush=True)
 
 
-def _timed(qubits, noise, rng):
-    """Counts, and the seconds of their estimate, of an FFT, and of a fidelity.
+def _case(qubits, kind, rng):
+    """Counts and their target. The ansatz has 0.75 % noise on each CX, and the others are random.
 
-    With the chance `noise`, each of four qubits has its phase flipped.
+    White noise has the weight 0.08, and each of four qubits has its phase flipped in 2 % of shots.
     """
-    plan, state = tomo.Plan(2**qubits, scheme="local"), haar(2**qubits, rng)
-    shots, levels = 2 ** (qubits + 7), np.arange(2**qubits)
-    if noise:
-        states = [state, *(state * (1 - 2 * (levels >> bit & 1)) for bit in range(4))]
-        tables = [measured(plan, each, None, rng).table for each in states]
-        chances = np.tensordot([1 - 4 * noise, *[noise] * 4], tables, 1)
-        counts = tomo.Counts(plan, rng.multinomial(plan.split_shots(shots), chances))
-    else:
-        counts = measured(plan, state, shots, rng)
-    results = []
-    took = seconds(lambda: results.append(tomo.estimate(counts)), 1)
-    more = seconds(lambda: results[0].fidelity(state), 1)
-    return counts, took, seconds(lambda: np.fft.fft(state), 20), more
+    plan, shots = tomo.Plan(2**qubits, scheme="local"), 2 ** (qubits + 7)
+    if kind == "noisy ansatz":
+        state, rho = noisy_case("ansatz", qubits, "depolarising", int(rng.integers(1000)))
+        return measured_mixture(plan, rho, shots, rng), state
+    state, levels = haar(2**qubits, rng), np.arange(2**qubits)
+    if kind != "phase flips":
+        return measured(plan, state, shots, rng, white_noise=0.08 * (kind != "pure")), state
+    states = [state, *(state * (1 - 2 * (levels >> bit & 1)) for bit in range(4))]
+    tables = [measured(plan, each, None, rng).table for each in states]
+    chances = np.tensordot([0.92, *[0.02] * 4], tables, 1)
+    return tomo.Counts(plan, rng.multinomial(plan.split_shots(shots), chances)), state
+
+
+def _timed(counts, target):
+    """The seconds of an estimate with its fidelity, and that time in FFTs of length 2^15."""
+    took = seconds(lambda: tomo.estimate(counts).fidelity(target), 1)
+    return took, took / seconds(partial(np.fft.fft, np.exp(1j * np.arange(2**15))), 50)
 
 
 if __name__ == "__main__":
-    main(against_a_loop, against_the_fft, likelihood_at_scale, twenty_qubits, memory_forecast)
+    main(
+        *(against_a_loop, against_the_fft, likelihood_at_scale, adaptive_rounds, cold_cache),
+        *(twenty_qubits, memory_forecast),
+    )

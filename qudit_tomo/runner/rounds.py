@@ -39,8 +39,8 @@ def round_shots(shots: int, round_: int, rounds: int) -> int:
 def adapts_after(rounds: int) -> bool:
     """Tell whether the bases are adapted anew after this many rounds: 1, 2, 3, 4, 6, 9, 13, ...
 
-    A fit takes the longer the more rounds it holds, and little changes until the shots have grown
-    by half. So all the fits together take time in proportion to the rounds.
+    A fit takes the longer the more bases it holds, and little changes until the shots have grown
+    by half. So 50 rounds take 11 fits, and the rounds between them repeat the last bases.
     """
     last = 1
     while last < rounds:

@@ -87,7 +87,7 @@ class Tomography(Policy):
 
     def next_round(self, done: Sequence[Measured], spent: int) -> Round | None:
         is_open = spent < self.shots * self.plan.bases
-        is_judged = self.precision is not None or rounding.adapts_after(len(done))
+        is_judged = self.precision is not None or rounding.adapts_after(self._rounds_done(spent))
         counts, bound = pooled_counts(done) if is_open and is_judged else None, None
         if counts is not None and self.precision is not None:
             bound = self._estimate(counts).infidelity_bound
@@ -101,13 +101,16 @@ class Tomography(Policy):
             self.plan if is_judged or not done else plan_from_json(done[-1].round.plan), shots
         )
 
+    def _rounds_done(self, spent: int) -> int:
+        shares = [rounding.round_shots(self.shots, n, self.rounds) for n in range(self.rounds)]
+        return int(np.searchsorted(np.cumsum(shares), spent // self.plan.bases, "right"))
+
     def _next_shots(self, spent: int, bound: float | None) -> int:
         """Give the next round's shots for each basis."""
         plan = self.plan
         if self.precision is None:
-            shares = [rounding.round_shots(self.shots, n, self.rounds) for n in range(self.rounds)]
-            done = int(np.searchsorted(np.cumsum(shares), spent // plan.bases, "right"))
-            return shares[done] if done < self.rounds else 0
+            done = self._rounds_done(spent)
+            return rounding.round_shots(self.shots, done, self.rounds) if done < self.rounds else 0
         cap = self.shots * plan.bases
         # A sparse state's levels are not known until they are measured.
         levels = 2 if plan.is_sparse else plan.dimension

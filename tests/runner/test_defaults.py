@@ -217,11 +217,11 @@ def test_a_wide_run_is_mitigated_measured_to_a_precision_and_fetched(folder):
     assert tomo.load("log") == result.counts
 
 
-def test_the_fits_of_many_rounds_hold_a_number_of_bases_that_is_linear_in_them(monkeypatch):
+def test_many_rounds_are_fitted_anew_only_when_their_shots_have_grown_by_half(monkeypatch):
     fitted, real = [], rounds.next_plan
 
     def counted(counts, bases):
-        fitted.append(counts.plan.bases // 3)
+        fitted.append(round(counts.shots.sum() * 15 / 3 / 8192))
         return real(counts, bases)
 
     monkeypatch.setattr(rounds, "next_plan", counted)

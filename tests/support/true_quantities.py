@@ -72,7 +72,10 @@ def errors_and_stderrs(result, ideal, rho):
     found = {
         name: [(value - np.real(true), stderr)] for name, ((value, stderr), true) in pairs.items()
     }
-    return found | _amplitude_errors(result.amplitudes(), np.linalg.eigh(rho)[1][:, -1])
+    vector = np.linalg.eigh(rho)[1][:, -1]
+    # The bound holds if the error is within two of these.
+    found["bound"] = [(1 - abs(np.vdot(vector, result.state)) ** 2, result.infidelity_bound / 2)]
+    return found | _amplitude_errors(result.amplitudes(), vector)
 
 
 def _amplitude_errors(table, vector):

@@ -140,7 +140,7 @@ def test_a_step_of_the_chart_moves_the_state_by_its_squared_length(rng):
 
 @pytest.mark.parametrize("levels", [2, 3])
 def test_the_information_is_that_of_the_expected_counts(levels, rng):
-    # With this many shots the priors add next to nothing.
+    # With this many shots the priors of the tensors add next to nothing.
     point, _ = point_on(7 - levels, levels, rng, (4, 2), shots=100_000)
     information = Information(point)
     variances = point.expected + point.likelihood.softening
@@ -151,14 +151,17 @@ def test_the_information_is_that_of_the_expected_counts(levels, rng):
         )
         return (((up.expected - down.expected) / 2e-5) ** 2 / variances).sum()
 
+    def known(step):
+        return (
+            seen(step)
+            + (point.noise.prior_precision * point.chart.parts(step)[1].by_site ** 2).sum()
+        )
+
     for response, own in zip(information.responses, information.of_shared.diagonal(), strict=True):
-        prior = point.noise.prior_precision * point.chart.parts(response)[1].by_site ** 2
-        assert seen(response) + prior.sum() == pytest.approx(own, rel=0.03)
-    # Each parameter that the counts fix adds 1 to the chi-squared of a draw.
-    fixed = len(point.values) - SHARED * (len(point.tensors) + 1)
-    units = SimpleNamespace(normal=lambda size: np.eye(*size))
-    steps = information.drawn(len(point.values) - SHARED, units)
-    assert fixed * 0.93 < sum(map(seen, steps)) < fixed * 1.15
+        assert known(response) == pytest.approx(own, rel=0.03)
+    # Each parameter adds 1 to the chi-squared of a draw.
+    count, units = len(point.values) - SHARED, SimpleNamespace(normal=lambda size: np.eye(*size))
+    assert sum(map(known, information.drawn(count, units))) == pytest.approx(count, rel=0.05)
 
 
 @settings(max_examples=25, deadline=None, derandomize=True)

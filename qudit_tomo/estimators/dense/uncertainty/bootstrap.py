@@ -98,8 +98,8 @@ def _replicas(point: Linearisation) -> tuple[list[NoisyState], list[float]]:
     counts, levels = point.likelihood.counts, point.state.levels
     if counts.exact:
         return [], []
-    # The draws hang on the last digit, which a compiled sum rounds in its own way. Files of format 1
-    # hold no replicas, and must get the same ones again.
+    # The draws hang on the last digit, which a compiled sum rounds in its own way. Files of
+    # format 1 hold no replicas, and must get the same ones again.
     ideal = point.intensities[0] + point.state.white * point.likelihood.flat
     expected, probabilities = point.apparatus.respond(ideal).expected, np.zeros(counts.table.shape)
     for (part, rows), block in zip(counts.plan.rows(), point.apparatus.blocks, strict=True):
