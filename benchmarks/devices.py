@@ -67,7 +67,7 @@ def tree_under_noise(rng):
 
 
 def schemes(rng):
-    """FakeKingston's target and noise, mitigated, 8192 shots per basis, 2 GHZ and 4 random states"""
+    """FakeKingston's noise, mitigated, 8192 shots per basis, 2 GHZ and 4 random states"""
     print_header(
         "Qubits", "Scheme", "Fidelity error: median", "Worst", "Infidelity: median", "Worst", "Warn"
     )

@@ -240,6 +240,14 @@ class ChainFit(FittedState):
         found = self.posterior.estimate(-np.log2(purities.clip(2.0**-1000)))
         return self._of_whole(found, len(sites) * np.log2(self._shape[0]))
 
+    def entanglement(self, side: Subsystem) -> Estimate:
+        # Noise at a cut turns the dominant eigenvector, in a way that the kinds only roughly know.
+        inside = np.isin(range(len(self._shape)), on_sites(side, self._shape))
+        cuts, found = np.flatnonzero(np.diff(inside)), super().entanglement(side)
+        losses = self.posterior.fitted.losses(self.posterior.chart.weights)
+        turned = np.square(SPREAD_SHARE * (losses[cuts] + losses[cuts + 1])).sum()
+        return Estimate.of(found.value, found.shot_stderr**2, found.model_stderr**2 + turned)
+
     def site_losses(self) -> Array:
         posterior, register = self.posterior, self.counts.register
         shared = (
