@@ -1,12 +1,14 @@
 """`ChainEstimator`: fit a noisy matrix product state to the counts of any product bases."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.progress import computing
 from qudit_tomo.core.threads import one_thread
@@ -24,7 +26,7 @@ from qudit_tomo.inference.fitted import Estimator, Quality
 from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.chain import MAX_SITE_LEVELS, is_chain
 from qudit_tomo.states.known import KnownState
-from qudit_tomo.states.tensors import canonical, overlap
+from qudit_tomo.states.tensors import Canonical, canonical, overlap
 
 # The nodes for each site: of the longer windows, and the limit of the shorter.
 QUICK_NODES, MAX_NODES = 4000, 40_000
@@ -35,7 +37,7 @@ SECOND_ORDER = 1.2
 # The infidelity is this many times the parameters over the shots, in bonds up to the first size.
 # Larger ones cost more, by about the square of their size. Both were measured.
 SHOTS_PER_PARAMETER = 0.7
-# The fit's peak, measured by benchmarks/chains.py.
+# The fit's peak is 3 MB a site with bonds of 4 (benchmarks/chains.py). This allows for larger ones.
 BYTES_PER_SITE = 12_000_000
 
 
@@ -72,10 +74,12 @@ class ChainEstimator(Estimator):
             if diagnostics.is_misfit(found, shots.total):
                 guess = min(guess, searched(short, full, rng), key=lambda one: score(full, one))
                 found = misfit(point := guess.point(full))
-            unseen = unseen_shots(shots.sites) + found.unexplained
-            posterior = Posterior.at(point, min(1.0, unseen / shots.total))
+            unseen = (unseen_shots(shots.sites) + found.unexplained) / shots.total
+            losses = _drawn_losses(posterior := Posterior.at(point))
+            unresolved = min(1.0, unseen + _doubtful_weight(guess.state, losses.mean()))
+            posterior = replace(posterior, unresolved=unresolved)
             doubts = diagnostics.model_diagnostics(point, found)
-            expected, bound = _infidelities(posterior)
+            expected, bound = _infidelities(losses, unresolved)
             quality = Quality(*((1.0, 1.0) if doubts else (expected, bound)), found.p_value)
         fit = ChainFit(counts, posterior, quality, found, is_trusted=not doubts)
         return fit, doubts or diagnostics.thin_diagnostics(bound)
@@ -120,14 +124,24 @@ def _likelihoods(shots: ChainShots) -> tuple[Likelihood, Likelihood]:
     return short, Likelihood(shots, *longer) if is_quick else short
 
 
-def _infidelities(posterior: Posterior) -> tuple[float, float]:
-    """Give the mean infidelity of the dominant eigenvector, and its 95 % limit.
-
-    Those of the stretches of a chain add up in the logarithm of the overlap.
-    """
+def _drawn_losses(posterior: Posterior) -> Array:
+    """Give -log |<dominant|draw>|^2 of each draw, in which the stretches of a chain add up."""
     state = posterior.dominant.tensors
     pairs = [(overlap(state, one), overlap(one, one)) for one in posterior.dominant_draws()]
-    losses = -np.log([max(abs(across**2 / own), 1e-100) for across, own in pairs])
-    expected = losses.mean() + posterior.unresolved / 2
-    bound = SECOND_ORDER * (losses.mean() + 2 * losses.std()) + 2 * posterior.unresolved
+    return np.asarray(-np.log([max(abs(across**2 / own), 1e-100) for across, own in pairs]))
+
+
+def _doubtful_weight(state: Canonical, loss: float) -> float:
+    """Add up the Schmidt vectors that are no stronger than the error of one site.
+
+    They may be shot noise, or the state's noise taken for entanglement, which first order misses.
+    """
+    weights, each = np.concatenate(state.weights), loss / len(state.tensors) + 1e-100
+    return float(np.sum(weights / (1 + (weights / each) ** 2)))
+
+
+def _infidelities(losses: Array, unresolved: float) -> tuple[float, float]:
+    """Give the mean infidelity of the dominant eigenvector, and its 95 % limit."""
+    expected = losses.mean() + unresolved / 2
+    bound = SECOND_ORDER * (losses.mean() + 2 * losses.std()) + 2 * unresolved
     return float(-np.expm1(-expected)), float(-np.expm1(-bound))

@@ -50,7 +50,7 @@ class Posterior:
         changes: Draws of how the true shared parameters differ, shape (draws, shared).
         noise_scatter: Draws of how the fitted ones would differ in other counts.
         miscounted: The share by which the noise may be stronger, as one standard error.
-        unresolved: The weight that the bonds may lack, summed along the chain.
+        unresolved: The weight that the bonds may lack, or hold wrongly, summed along the chain.
     """
 
     chart: Chart
@@ -60,10 +60,10 @@ class Posterior:
     changes: Array
     noise_scatter: Array
     miscounted: float
-    unresolved: float
+    unresolved: float = 0.0
 
     @classmethod
-    def at(cls, point: Point, unresolved: float) -> Posterior:
+    def at(cls, point: Point) -> Posterior:
         """Draw around a peak, which must be the centre of its chart."""
         information, noise = Information(point), point.noise
         # In these units each parameter is about the number of errors that it causes.
@@ -84,7 +84,6 @@ class Posterior:
             changes[:: len(changes) // NOISE_DRAWS] / units,
             weight_scatter(evidence, fitted, fitted.sum())[:NOISE_SCATTER] / units,
             MISCOUNTED,
-            unresolved,
         )
 
     @cached_property
