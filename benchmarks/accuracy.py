@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header, print_row
 from tests.support.draws import measured, seed_from
 from tests.support.reference import cramer_rao, infidelity, literal_estimate
 from tests.support.states import haar, named_states, pauli_products, random_stabiliser
@@ -28,6 +28,7 @@ def exact(rng):
 
 def analytic(rng):
     """median infidelity, literal method / ours on the same counts / ours with default angles"""
+    print_header("d", *(f"{bases} bases, 2^{power}" for bases in (3, 5, 9) for power in (13, 19)))
     for dimension in (5, 10, 20, 30):
         cells = []
         for bases in (3, 5, 9):
@@ -119,13 +120,12 @@ def haar_local(rng):
 def adaptive(rng):
     """d = 30, 24,576 shots in all, 200 states: median infidelity over the Gill-Massar limit"""
     limit = 29 / 24_576
+    print_header("Rounds", "Median, GM", "90th percentile, GM", "Warn")
     for row in tomo.study(
         30, scheme="tree", bases=3, shots=8192, rounds=(1, 2, 3, 4), trials=200, seed=seed_from(rng)
     ).rows:
-        print(
-            f"{row.rounds} rounds: median {row.median / limit:.2f} GM, 90th percentile "
-            f"{row.percentile_90 / limit:.2f} GM, {row.warned:.0%} warn"
-        )
+        figures = (f"{error / limit:.2f}" for error in (row.median, row.percentile_90))
+        print_row(row.rounds, *figures, f"{row.warned:.0%}")
 
 
 def adaptive_hard(rng):

@@ -42,7 +42,7 @@ def row(name, results, states):
     )
 
 
-HEADING = "| case | median, GM | worst, GM | bound covers | warn |\n|---|---|---|---|---|"
+HEADING = "| Case | Median, GM | Worst, GM | Bound holds | Warn |\n|---|---|---|---|---|"
 
 
 def auto(rng):

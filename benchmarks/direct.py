@@ -3,7 +3,7 @@
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main, print_header, seconds
+from benchmarks.common import main, print_header, print_row, seconds
 from tests.support.costs import peak_bytes
 from tests.support.labs import detected
 from tests.support.shots import ghz_parities, misread, shadows, tally
@@ -49,6 +49,7 @@ def coverage(rng):
 def snapshots(rng):
     """100 qubits in random Pauli bases, and the 99 ZZ of neighbours, by the number of shots"""
     energy, first = " + ".join(f"Z{site} Z{site + 1}" for site in range(99)), None
+    print_header("Shots", "Seconds", "Ratio", "MB", "Ratio")
     for shots in 10_000, 100_000:
         bases, bits = rng.integers(3, size=(shots, 100)), rng.integers(2, size=(shots, 100))
 
@@ -57,9 +58,10 @@ def snapshots(rng):
 
         took, size = seconds(estimate, 1), peak_bytes(estimate)
         first = first or (took, size)
-        print(
-            f"{shots:,} shots: {took:.1f} s = {took / first[0]:.1f} x, "
-            f"{size / 1e6:.0f} MB = {size / first[1]:.1f} x"
+        print_row(
+            f"{shots:,}",
+            *(f"{took:.1f}", f"{took / first[0]:.1f}"),
+            *(f"{size / 1e6:.0f}", f"{size / first[1]:.1f}"),
         )
 
 

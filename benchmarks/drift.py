@@ -3,7 +3,7 @@
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header
 from tests.support.reference import infidelity
 from tests.support.repeats import drifted, two_runs
 from tests.support.states import haar
@@ -18,6 +18,13 @@ def _found(plan, angle, shots, rng):
 
 def detection(rng):
     """% of pairs of runs that warn: with no drift at 8192 and 30 shots, and at 0.03 and 0.1 rad"""
+    print_header(
+        "Levels",
+        "No drift, 8192 shots",
+        "No drift, 30 shots",
+        "0.03 rad, 8192 shots",
+        "0.1 rad, 8192 shots",
+    )
     plans = [tomo.Plan(levels) for levels in (2, 3, 5, 8, 16)]
     for plan in *plans, tomo.Plan((3, 3), scheme="local"):
         cases = (0, 8192), (0, 30), (0.03, 8192), (0.1, 8192)
@@ -28,6 +35,8 @@ def detection(rng):
 def bars(rng):
     """after 0.1 rad a level, as one run and as two: the median bound, % of the runs' states within
     it, the median stderr of the fidelity to the first, and % of the mean state's within two"""
+    figures = "bound", "holds, %", "`stderr`", "covers, %"
+    print_header("Levels", *(f"{way}: {one}" for way in ("Summed", "Pooled") for one in figures))
     for levels in 3, 5, 8:
         plan, rows = tomo.Plan(levels), []
         for state in (haar(levels, rng) for _ in range(FITS)):

@@ -7,7 +7,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header
 from qudit_tomo.runner.rounds import next_plan
 from tests.helpers import qiskit_prep, quietly
 from tests.support.costs import cx_count
@@ -30,7 +30,8 @@ def in_rounds(plan, state, rng, rounds):
 
 
 def trees(rng):
-    """d | bases | CX: paper's, bitwise | median / quantum limit | mean / quantum limit"""
+    """the paper's tree and the bitwise tree, with infidelities over the quantum limit"""
+    print_header("d", "Bases", "CX in the longest circuit", "Median infidelity", "Mean infidelity")
     for size, runs in (3, 150), (5, 100), (7, 60), (12, 40), (30, 20):
         states = [haar(size, rng) for _ in range(runs)]
         fixed = [[tomo.Plan(size, scheme=name)] * runs for name in ("tree", "bitwise")]
@@ -47,7 +48,8 @@ def trees(rng):
 
 
 def noisy_gates(rng):
-    """d | bases | median infidelity of the state: paper's, bitwise"""
+    """the same two trees in three rounds, with noisy gates and readout"""
+    print_header("d", "Bases", "Median infidelity of `state`: the paper's tree, bitwise")
     noise = NoiseModel()
     noise.add_all_qubit_quantum_error(depolarizing_error(0.01, 2), "cx")
     noise.add_all_qubit_readout_error(ReadoutError([[0.99, 0.01], [0.02, 0.98]]))
@@ -70,7 +72,10 @@ def noisy_gates(rng):
 
 
 def pairs(rng):
-    """qudits | noise | fidelity covered | bound holds | worst error: fidelity, leakage | warn"""
+    """error bars of two encoded qudits in local bases, with noise on their qubits"""
+    print_header(
+        "Qudits", "Noise", "Covers", "Bound holds", "Worst error: fidelity, leakage", "Warn"
+    )
     for dims, runs in ((3, 3), 40), ((3, 5), 20):
         plan = tomo.Plan(dims, scheme="local", encoded=True)
         for name, flips, phases in ("none", 0, 0), ("dephasing", 0, 0.02), ("flips", 0.01, 0.01):

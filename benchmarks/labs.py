@@ -1,4 +1,4 @@
-"""Registers of qudits, single projectors and real detectors. docs/qudits.md quotes these figures.
+"""Registers of qudits, single projectors and real detectors.
 
 python -m benchmarks.labs registers detectors --seed 1
 """
@@ -9,13 +9,17 @@ import time
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header, print_row
 from tests.support.draws import measured
 from tests.support.labs import REGISTER_STATES, detected, words
 from tests.support.reference import infidelity, probabilities
 from tests.support.states import haar
 
 RUNS = int(os.environ.get("RUNS", "60"))
+HEADINGS = (
+    *("Case", "Median infidelity", "Worst", "Bound holds", "Covers", "`stderr` over RMS error"),
+    *("Fidelity's worst error", "Warn", "Seconds"),
+)
 
 
 def judged(counts, state, true_fidelity=1.0):
@@ -30,13 +34,16 @@ def judged(counts, state, true_fidelity=1.0):
 def report(name, rows, limit=None):
     errors, bounded, covered, warned, stderr, gap, seconds = np.transpose(rows)
     scale, unit = (limit, " GM") if limit else (1, "")
-    print(
-        f"{name:34} median {np.median(errors) / scale:7.3g}{unit}  worst {errors.max():7.2g}  "
-        f"bound holds {bounded.mean():4.0%}  within 2 stderr {covered.mean():4.0%}  "
-        f"stderr/rms {np.median(stderr) / np.sqrt(np.mean(gap**2)):4.2g}  "
-        f"worst gap {gap.max():.2g} at {(gap / stderr)[gap.argmax()]:.1f} stderr  "
-        f"warn {warned.mean():4.0%}  {np.median(seconds):.2f} s",
-        flush=True,
+    print_row(
+        name,
+        f"{np.median(errors) / scale:.3g}{unit}",
+        f"{errors.max():.2g}",
+        f"{bounded.mean():.0%}",
+        f"{covered.mean():.0%}",
+        f"{np.median(stderr) / np.sqrt(np.mean(gap**2)):.2g}",
+        f"{gap.max():.2g}, at {(gap / stderr)[gap.argmax()]:.1f} `stderr`",
+        f"{warned.mean():.0%}",
+        f"{np.median(seconds):.2f}",
     )
 
 
@@ -49,6 +56,7 @@ def on_register(dims, family, runs, shots, rng):
 
 def registers(rng):
     """The local scheme on qudits, 8192 shots a basis."""
+    print_header(*HEADINGS)
     for dims in [(3, 3), (5, 5), (2, 3, 4), (3, 3, 3, 3)]:
         for family in REGISTER_STATES:
             on_register(dims, family, RUNS if family == "haar" else RUNS // 3, 8192, rng)
@@ -56,6 +64,7 @@ def registers(rng):
 
 def large_registers(rng):
     """Up to 2^16 levels, with 100 shots a level in each basis."""
+    print_header(*HEADINGS)
     for dims in [(32, 32), (16,) * 4]:
         for family in ("haar", "with phases"):
             on_register(dims, family, 1, 100 * int(np.prod(dims)), rng)
@@ -63,6 +72,7 @@ def large_registers(rng):
 
 def pauli(rng):
     """All 3^n Pauli settings, 100 shots each, on a Haar state with 5 % white noise."""
+    print_header(*HEADINGS)
     for qubits in (3, 5, 7):
         plan, state = tomo.Plan.from_labels(words("XYZ", qubits)), haar(2**qubits, rng)
         runs = (measured(plan, state, 100, rng, white_noise=0.05) for _ in range(8 - qubits))
@@ -77,6 +87,7 @@ def noisy(state, white):
 
 def detectors(rng):
     """d = 7, five bases: efficiencies of 0.6 to 1, exposures of 1 to 10 s, 100 dark counts."""
+    print_header(*HEADINGS)
     plan = tomo.Plan(7, bases=5)
     for rate, timed, white in [(2000, (5, 1), 0), (2000, (5, 7), 0), (2000, (5, 7), 0.03)]:
         rows = []
@@ -90,6 +101,7 @@ def detectors(rng):
 
 def calibration(rng):
     """d = 3, five bases, 3 % white noise, with the readout given as counts of 500 shots a level."""
+    print_header(*HEADINGS)
     plan, rows = tomo.Plan(3, bases=5), []
     confusion = np.array([[0.97, 0.05, 0.02], [0.02, 0.92, 0.08], [0.01, 0.03, 0.9]])
     for state in (haar(3, rng) for _ in range(2 * RUNS)):
@@ -102,6 +114,7 @@ def calibration(rng):
 
 def projectors(rng):
     """Photon pairs with 3 % white noise, at 5000 counts for a probability of 1."""
+    print_header(*HEADINGS)
     for letters in ("HVDR", "HVDARL"):
         plan = tomo.Plan.from_labels(words(letters, 2))
         for family in ("haar", "with phases", "plain product"):

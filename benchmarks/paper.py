@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 import qudit_tomo as tomo
-from benchmarks.common import main, save_figure, seconds
+from benchmarks.common import main, print_header, save_figure, seconds
 from qudit_tomo.plots.curves import curves
 from qudit_tomo.results.estimate import estimate_quietly
 from tests.support.draws import measured, seed_from
@@ -51,6 +51,7 @@ def accuracy(rng):
         }
         for way, bases in itertools.product(STATES, BASES)
     }
+    print_header("At d = 30", *(f"2^{power} shots" for power in POWERS))
     for title, lines in panels.items():
         print(f"| {title} | " + " | ".join(f"{rows[-1, 2]:.1e}" for rows in lines.values()) + " |")
     save_figure(curves(panels, "dimension", None), "paper-accuracy.png")

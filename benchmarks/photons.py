@@ -1,4 +1,4 @@
-"""Photon pairs, beside the Kwiat group's `Quantum-Tomography` package. docs/labs.md quotes this.
+"""Photon pairs, beside the Kwiat group's `Quantum-Tomography` package.
 
 pip install Quantum-Tomography==1.2.0 "numpy<2.4"  # Its fit fails on NumPy 2.4.
 python -m benchmarks.photons published simulated --seed 1
@@ -23,7 +23,7 @@ import QuantumTomography
 from QuantumTomography.TomoFunctions import t_matrix
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header, print_row
 from tests.support.labs import words
 
 RUNS = int(os.environ.get("RUNS", "40"))
@@ -101,17 +101,23 @@ def published(rng):
     if "QUDIT_TOMO_DATA" not in os.environ:
         return
     seed_peer(rng)
+    print_header(
+        "Counts", "Package", "Fidelity", "Purity", "Seconds", "With its error bar", "Warns"
+    )
     for name, target in PUBLISHED.items():
         text = (Path(os.environ["QUDIT_TOMO_DATA"]) / name).read_text()
         labels, counts = zip(*list(csv.reader(text.splitlines()))[1:], strict=True)
         data = labels, np.array(counts, float), unit(target)
         ours(*data)  # The first call imports SciPy.
         for package, answer in [("qudit_tomo", ours(*data)), ("peer", peers(*data, 100))]:
-            print(
-                f"{name} {package:10} fidelity {answer.fidelity:.4f} +- {answer.stderr:.4f}  "
-                f"purity {answer.purity:.3f}  {answer.seconds:.2f} s, "
-                f"{answer.seconds_with_bar:.2f} s with the bar  warned: {answer.warned}",
-                flush=True,
+            print_row(
+                f"`{name}`",
+                package,
+                f"{answer.fidelity:.4f} +/- {answer.stderr:.4f}",
+                f"{answer.purity:.3f}",
+                f"{answer.seconds:.2f}",
+                f"{answer.seconds_with_bar:.2f}",
+                "yes" if answer.warned else "no",
             )
 
 
@@ -133,12 +139,15 @@ def report(name, answers, truth):
     fidelity, stderr, _, seconds, _, warned = np.transpose(answers)
     errors = fidelity - truth
     stderr = np.nan_to_num(stderr, nan=np.sqrt(np.nanmean(stderr**2)))
-    print(
-        f"{name:32} rms {np.sqrt(np.mean(errors**2)):.5f}  bias {errors.mean():+.5f}  "
-        f"worst {np.abs(errors).max():.4f}  bar {np.median(stderr):.5f}  "
-        f"covers {np.mean(np.abs(errors) <= 2 * stderr):4.0%}  warn {warned.mean():4.0%}  "
-        f"{np.median(seconds):.2f} s (worst {seconds.max():.2f})",
-        flush=True,
+    print_row(
+        name,
+        f"{np.sqrt(np.mean(errors**2)):.5f}",
+        f"{errors.mean():+.5f}",
+        f"{np.abs(errors).max():.4f}",
+        f"{np.median(stderr):.5f}",
+        f"{np.mean(np.abs(errors) <= 2 * stderr):.0%}",
+        f"{warned.mean():.0%}",
+        f"{np.median(seconds):.2f} ({seconds.max():.2f})",
     )
 
 
@@ -146,6 +155,10 @@ def simulated(rng):
     """Poisson counts of known states. A bar covers if the truth is within two of it."""
     seed_peer(rng)
     target, states = sources(rng)
+    print_header(
+        *("Projectors, source and package", "RMS error", "Bias", "Worst error", "Error bar"),
+        *("Covers", "Warn", "Seconds (worst)"),
+    )
     for letters in ("HVDR", "HVDARL"):
         labels = words(letters, 2)
         kets = [np.kron(KETS[first], KETS[second]) for first, second in labels]

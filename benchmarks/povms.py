@@ -3,7 +3,7 @@
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header
 from tests.support.cavity import born, coherent_projectors, parities, spiral
 from tests.support.pulses import with_noise
 from tests.support.reference import infidelity
@@ -28,6 +28,9 @@ def _row(name, draw, rng):
 
 def coverage(rng):
     """median infidelity, % within the bound, the fidelity's stderr, % within two, % that warn"""
+    print_header(
+        "Settings", "Infidelity", "Bound holds, %", "Fidelity's `stderr`", "Covers, %", "Warn, %"
+    )
     kets = np.array([haar(LEVELS, rng) for _ in range(30)])
     cases = {
         "projectors": (tomo.Plan.from_projectors(kets), np.einsum("si,sj->sij", kets, kets.conj())),

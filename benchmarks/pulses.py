@@ -3,7 +3,7 @@
 import numpy as np
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header
 from tests.support.pulses import by_transition, played_counts, with_noise
 from tests.support.reference import infidelity
 from tests.support.states import haar
@@ -16,6 +16,10 @@ ERRORS = {
     "3 % +/- 1 %": lambda size, rng: 0.03 + rng.uniform(-0.01, 0.01, size),
     "each within 4 %": lambda size, rng: rng.uniform(-0.04, 0.04, size),
 }
+HEADINGS = (
+    *("d", "Case", "Infidelity, not fitted", "Infidelity", "Bound holds, %"),
+    *("Fidelity's `stderr`", "Covers, %", "Over-rotation's `stderr`", "Covers, %", "Warn, %"),
+)
 
 
 def _row(name, levels, rng, kind="3 % +/- 1 %", coupling="ladder", faults=None, guess=False):
@@ -50,6 +54,7 @@ def _row(name, levels, rng, kind="3 % +/- 1 %", coupling="ladder", faults=None, 
 def rotations(rng):
     """median infidelity without and with the coupling, % within the bound; the fidelity's stderr
     and % within two; the same for the over-rotations; % that warn"""
+    print_header(*HEADINGS)
     for levels in 4, 5, 6, 7:
         for kind in ERRORS:
             _row(kind, levels, rng, kind)
@@ -64,6 +69,7 @@ def others(rng):
         },
         "decay of 0.1 % in a pi pulse": lambda d, rng: {"decay": 0.001},
     }
+    print_header(*HEADINGS)
     _row("star, each within 4 %", 6, rng, "each within 4 %", "star")
     _row("bases for the state", 6, rng, guess=True)
     for name, fault in faults.items():

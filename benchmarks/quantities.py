@@ -28,8 +28,8 @@ def cells(rows):
     errors, stderrs = np.transpose(rows)
     rms = np.sqrt(np.mean(np.square(errors)))
     return (
-        f"{within_two_stderr(rows):4.0%} {errors.mean():+.4f} {rms:.4f} "
-        f"{np.median(stderrs) / max(rms, 1e-12):4.1f}"
+        f"{within_two_stderr(rows):.0%}, {errors.mean():+.4f}, {rms:.4f}, "
+        f"{np.median(stderrs) / max(rms, 1e-12):.1f}"
     )
 
 
@@ -94,7 +94,16 @@ def hard_quantities(rng):
 
 def product_states(rng):
     """how often a random product state passes for entangled, with no warning"""
-    print("negativity: mean, over 2 and 3 stderr | entropy's excess: the same | warn")
+    print_header(
+        *("Sites", "Scheme", "Shots", "White noise", "Runs"),
+        *(
+            "Mean negativity",
+            "Over 2, 3 `stderr`",
+            "Entropy's excess",
+            "Over 2, 3 `stderr`",
+            "Warn",
+        ),
+    )
     for dims, scheme, shots, white, runs in (
         ((2, 2), "local", 8192, 0, 20),
         ((2, 2), "local", 300, 0, 10),
@@ -108,17 +117,17 @@ def product_states(rng):
         rows = [entanglement_of_a_product(plan, shots, white, rng) for _ in range(runs * RUNS)]
         *estimates, warned = (np.array(column) for column in zip(*rows, strict=True))
         shares = [
-            f"{values.mean():.4f} "
-            + " ".join(f"{np.mean((values > k * stderrs) & ~warned):5.1%}" for k in (2, 3))
+            f"{values.mean():.4f} | "
+            + ", ".join(f"{np.mean((values > k * stderrs) & ~warned):.1%}" for k in (2, 3))
             for values, stderrs in (each.T for each in estimates)
         ]
-        name = f"{dims} {scheme}, {shots} shots, white noise {white}, {len(rows)} runs"
-        print(f"{name:<62}", " | ".join([*shares, f"{warned.mean():.0%}"]), flush=True)
+        sites = " x ".join(map(str, dims))
+        print_row(sites, f"`{scheme}`", shots, white, len(rows), *shares, f"{warned.mean():.0%}")
 
 
 def white_noise(rng):
     """white noise of 0.04 on random and GHZ states, where its weight has a true value"""
-    print("within 2 stderr, bias, RMS error, median stderr / RMS: white noise | purity")
+    print_header("State", "d", "Runs", "White noise", "Purity")
     for levels, scheme, runs in (
         (2, "tree", 4),
         (8, "local", 4),
@@ -133,8 +142,7 @@ def white_noise(rng):
                 purity = found.purity - 0.96**2 - (1 - 0.96**2) / levels
                 white = found.white_noise - 0.04, found.white_noise_stderr
                 rows.append((white, (purity, found.purity_stderr)))
-            columns = " | ".join(map(cells, zip(*rows, strict=True)))
-            print(f"{family:<4} d = {levels:<4} {len(rows):3} runs  {columns}", flush=True)
+            print_row(family, levels, len(rows), *map(cells, zip(*rows, strict=True)))
 
 
 def schmidt_number(rng):

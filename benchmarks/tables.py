@@ -12,7 +12,7 @@ import numpy as np
 import openpyxl
 
 import qudit_tomo as tomo
-from benchmarks.common import main
+from benchmarks.common import main, print_header, print_row
 from qudit_tomo.cli.count_files import read_counts
 from qudit_tomo.cli.options import parser
 from tests.support.states import haar
@@ -20,10 +20,10 @@ from tests.support.states import haar
 
 def pulses(_):
     """Pulses in the first tree basis of one qudit, beside those of a dense unitary."""
-    print("levels  any  ladder  star  dense")
+    print_header("Levels", "Any transition", "Ladder", "Star", "A general unitary")
     for size in (3, 4, 5, 7, 8, 16, 32):
         free, ladder, star = (len(tomo.Plan(size).pulses(c)[1]) for c in (None, "ladder", "star"))
-        print(f"{size:6} {free:4} {ladder:7} {star:5} {size * (size - 1) // 2:6}")
+        print_row(size, free, ladder, star, size * (size - 1) // 2)
 
 
 def pooling(rng):
