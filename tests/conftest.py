@@ -1,13 +1,25 @@
+import gc
 import logging
+import os
 import signal
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
+# Each of the two workers has one core, and threads that wait for a second one slow both down.
+for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS":
+    os.environ.setdefault(name, "1")
+
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 logging.getLogger("qiskit").setLevel(logging.WARNING)
+
+
+def pytest_collection_finish():
+    """The SDKs load millions of objects, which the collector would otherwise keep searching."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture

@@ -49,6 +49,8 @@ def _result_figures(result):
         return figures | {"errors": result.amplitudes().modulus_stderr.tolist()}
     if result.pulse_errors:
         figures["pulse_errors"] = [[*key, *error] for key, error in result.pulse_errors.items()]
+    if result.scheme == "chain":
+        figures["entanglement"] = list(result.entanglement([0]))
     tilted = result.state * np.exp(0.3j * np.arange(len(result.state)))
     return figures | {
         "density_matrix": pairs(result.density_matrix()),

@@ -37,7 +37,8 @@ RUNS = {
     "certify": lambda **kept: tomo.certify(ghz(3), FakeManilaV2(), shots=4000, **kept),
 }
 # The same for those that 0.4.0 added.
-ENCODED_RUNS = {
+LATER_RUNS = {
+    "chain": lambda **kept: tomo.run(ansatz(3), FakeManilaV2(), scheme="chain", shots=3000, **kept),
     "encoded": lambda **kept: tomo.run(
         ansatz(3), FakeManilaV2(), dimension=(3, 2), shots=2000, **kept
     ),
@@ -98,7 +99,7 @@ def lab_samples(rng):
 
 def freeze(folder):
     folder.mkdir()
-    calls = (RUNS | ENCODED_RUNS).items()
+    calls = (RUNS | LATER_RUNS).items()
     runs = {n: run(seed=1, checkpoint=folder / f"checkpoint-{n}.jsonl") for n, run in calls}
     samples = lab_samples(np.random.default_rng(1)) | {
         "plan-sparse": runs["sparse"].counts.plan,
@@ -107,6 +108,8 @@ def freeze(folder):
         "result-device": runs["device"],
         "result-cirq-rounds": runs["cirq-rounds"],
         "certificate": runs["certify"],
+        "plan-chain": tomo.Plan((3,) * 40, scheme="chain"),
+        "result-chain": runs["chain"],
         "result-gate": runs["gate"],
         "result-encoded": runs["encoded"],
         "certificate-encoded": runs["certify-encoded"],

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -11,10 +12,10 @@ import qudit_tomo as tomo
 from qudit_tomo.core.records import Packed
 from tests.helpers import ansatz, assert_drawn_from, quietly
 from tests.released.figures import figures_of
-from tests.released.freeze import RUNS
+from tests.released.freeze import LATER_RUNS, RUNS
 from tests.runner.devices import Device
 
-RELEASES = [Path(__file__).parent / version for version in ("0.2.0", "0.3.0")]
+RELEASES = [Path(__file__).parent / version for version in ("0.2.0", "0.3.0", "0.4.0")]
 every_file = pytest.mark.parametrize(
     ("file", "figures"),
     [
@@ -57,17 +58,20 @@ def test_nothing_is_lost_when_a_file_is_loaded_and_saved_again(file, figures, fo
     assert_holds(again, stored, 1e-12)
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
-@pytest.mark.parametrize("name", RUNS)
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [*product(RELEASES, RUNS), *product(RELEASES[2:], LATER_RUNS)],
+    ids=lambda value: getattr(value, "name", value),
+)
 def test_a_finished_checkpoint_answers_its_call_with_no_new_shot(release, name, folder):
     shutil.copy(release / f"checkpoint-{name}.jsonl", "log")
     # Another seed, so that any shot taken anew would change the counts.
-    found = quietly(RUNS[name], seed=2, checkpoint="log")
-    stored = tomo.load(
-        release / ("certificate.json" if name == "certify" else f"result-{name}.json")
-    )
+    found = quietly((RUNS | LATER_RUNS)[name], seed=2, checkpoint="log")
+    certifies = name.startswith("certify")
+    stem = name.replace("certify", "certificate") if certifies else f"result-{name}"
+    stored = tomo.load(release / f"{stem}.json")
     assert found.provenance == stored.provenance
-    if name == "certify":
+    if certifies:
         assert found.tallies == stored.tallies
     else:
         assert found.counts == stored.counts == tomo.load(release / f"checkpoint-{name}.jsonl")

@@ -32,7 +32,7 @@ from qudit_tomo.estimators.dense.uncertainty.floor import fidelity_floor, has_fl
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
 from qudit_tomo.inference.error_model import spread_at_random
 from qudit_tomo.inference.fitted import FittedState, Profile, Quality, StateDraws
-from qudit_tomo.inference.spectra import uhlmann_fidelity
+from qudit_tomo.inference.spectra import shannon_entropy, uhlmann_fidelity
 from qudit_tomo.inference.values import MAX_FRACTION_STDERR, Estimate, Fidelity
 from qudit_tomo.states import tensors
 from qudit_tomo.states.known import ChainState, KnownState
@@ -43,6 +43,11 @@ MAX_LISTED_LEVELS, LARGEST_LEVELS = 2**16, 64
 ROUGH_TARGET_BOND = 12
 # The share of the noise of two neighbours that may be put on the wrong one.
 SPREAD_SHARE = 0.15
+# A Schmidt vector with this many shots' worth of weight for each of the others at its cut may be
+# missed, or made of shot noise.
+SHOTS_PER_BOND = 15
+# Weight that the bonds lack lowers a fidelity by between once and twice itself.
+TAIL_COST = 1.5
 
 NO_FLOOR = Diagnostic(
     "no-floor",
@@ -196,7 +201,10 @@ class ChainFit(FittedState):
             own = self.operator.overlap(target.tensors)[0] if rough.dropped else values[0]
         found = self.posterior.estimate(values + own - values[0])
         # What the bonds lack is lost twice: from the pure part, and as the noise it passes for.
-        lacking = (found.value * self.posterior.unresolved) ** 2
+        # A state near the target has the target's weak Schmidt vectors too, seen or not.
+        tails = zip(target.weights, self.posterior.dominant.bonds, strict=True)
+        beyond = TAIL_COST * sum(float(weights[bond:].sum()) for weights, bond in tails)
+        lacking = found.value**2 * (self.posterior.unresolved**2 + beyond**2)
         return Estimate.of(found.value, found.shot_stderr**2, found.model_stderr**2 + lacking)
 
     def expectation(self, operator: PauliSum | Array) -> Estimate:
@@ -246,7 +254,11 @@ class ChainFit(FittedState):
         cuts, found = np.flatnonzero(np.diff(inside)), super().entanglement(side)
         losses = self.posterior.fitted.losses(self.posterior.chart.weights)
         turned = np.square(SPREAD_SHARE * (losses[cuts] + losses[cuts + 1])).sum()
-        return Estimate.of(found.value, found.shot_stderr**2, found.model_stderr**2 + turned)
+        bonds = np.array(self.posterior.dominant.bonds)[cuts + 1]
+        weights = (SHOTS_PER_BOND * bonds / self.counts.shots.sum()).clip(0, 0.5)
+        unseen = sum(shannon_entropy(np.array([one, 1 - one])) ** 2 for one in weights)
+        model = found.model_stderr**2 + turned + unseen
+        return Estimate.of(found.value, found.shot_stderr**2, model)
 
     def site_losses(self) -> Array:
         posterior, register = self.posterior, self.counts.register

@@ -174,3 +174,19 @@ def test_the_error_bars_cover_and_would_not_if_they_were_halved(rng):
         found = errors_and_stderrs(tomo.estimate(case.counts(40_000, rng)), case)
         rows += [row for name, each in found.items() for row in each]
     assert within_two_stderr(rows) >= 0.9 > within_two_stderr(np.array(rows) * [1, 0.5])
+
+
+@pytest.mark.slow
+def test_schmidt_vectors_too_weak_to_be_seen_are_within_the_error_bars():
+    """Each cut has 0.1 % of its weight beyond four vectors, which adds up along the chain."""
+    step = [(chains.turn(0.9, chains.X), q) for q in range(40)]
+    step += [
+        (chains.turn(0.7, chains.Z, chains.Z), q) for q in [*range(0, 39, 2), *range(1, 39, 2)]
+    ]
+    state = tensors.canonical(chains.ideal_tensors(4 * step, 40))
+    counts = tomo.simulate(tomo.Plan(2**40, scheme="chain"), state.tensors, shots=15_000, seed=1)
+    result, weights = quietly(tomo.estimate, counts), state.weights[20]
+    value, stderr = result.fidelity(state.tensors)
+    assert 1 - value < 2 * stderr < 0.2
+    value, stderr = result.entanglement(range(20))
+    assert abs(value + weights @ np.log2(weights)) < 2.5 * stderr < 0.07

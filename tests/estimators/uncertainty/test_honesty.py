@@ -146,11 +146,15 @@ def test_counts_of_another_plan_fit_no_model(rng):
 
 
 def test_three_tree_bases_do_not_flatter_a_mixture_in_silence(rng):
-    for state in (haar(8, rng) for _ in range(15)):
-        rho = mixed(state, "second state", 0.2, rng)
-        result = tomo.estimate(measured_mixture(tomo.Plan(8), rho, 2**16, rng))
-        excess = result.fidelity(state).value - np.vdot(state, rho @ state).real
-        assert result.warnings or excess < 0.05
+    silent = {0.02: [], 0.2: []}
+    for weight, state in ((weight, haar(8, rng)) for weight in [*silent] * 8):
+        rho = mixed(state, "second state", weight, rng)
+        result = tomo.estimate(measured_mixture(tomo.Plan(8), rho, 2**13, rng))
+        if not result.warnings:
+            silent[weight].append(result.fidelity(state).value - np.vdot(state, rho @ state).real)
+    assert not silent[0.2]
+    # So weak a mixture often passes, and then it must do little harm.
+    assert silent[0.02] and max(silent[0.02]) < 0.03
 
 
 @pytest.mark.parametrize(("qubits", "words"), [(2, "ambiguous"), (4, "too few for so much noise")])

@@ -8,30 +8,55 @@ import pytest
 import qudit_tomo as tomo
 from tests.support.coverage import judged
 from tests.support.draws import measured_mixture
-from tests.support.noisy_grid import HARD_CASES, noisy_case
-from tests.support.true_quantities import energy
+from tests.support.noisy_grid import CORRELATED, HARD_CASES, TUNED, UNEVEN, noisy_case
+from tests.support.true_quantities import energy, grid_run, within_two_stderr
 
 pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 
 
-@pytest.mark.parametrize(
-    ("name", "runs", "widest"),
-    [
-        ("GHZ, 6 qubits, depolarising", 4, 0.03),
-        ("|+>^4, damping 0.1", 8, 0.02),
-        ("a random product, 2^17 shots", 4, 0.005),
-        ("d = 12 with phase jitter", 8, 0.02),
-        ("level 0 and faint others, 8 qubits", 2, 0.03),
-        ("noiseless Bell state, three trees", 8, 0.008),
-    ],
-)
-def test_a_hard_case_is_within_a_narrow_error_bar(name, runs, widest, rng):
-    rows = [judged(*HARD_CASES[name](rng), rng) for _ in range(runs)]
+WIDEST = {
+    "GHZ, 6 qubits, depolarising": 0.03,
+    "|+>^4, damping 0.1": 0.02,
+    "a random product, 2^17 shots": 0.005,
+    "d = 12 with phase jitter": 0.02,
+    "level 0 and faint others, 8 qubits": 0.03,
+    "noiseless Bell state, three trees": 0.008,
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", WIDEST)
+def test_a_hard_case_is_within_a_narrow_error_bar(name, rng):
+    rows = [judged(*HARD_CASES[name](rng), rng) for _ in range(24)]
     errors, stderrs, misses, bounds, warned = np.transpose(rows)
-    assert (abs(errors) <= 2 * stderrs).mean() >= 0.75
-    assert (misses <= bounds).mean() >= 0.75
-    assert np.median(stderrs) < widest
-    assert warned.mean() <= 0.25
+    assert (abs(errors) <= 2 * stderrs).mean() >= 0.85
+    assert (misses <= bounds).mean() >= 0.8
+    assert np.median(stderrs) < WIDEST[name]
+    assert warned.mean() <= 0.1
+
+
+@pytest.mark.slow
+def test_the_error_bars_cover_and_would_not_if_they_were_halved(rng):
+    """With 150 runs, bars that cover 80 % pass once in two thousand times."""
+    cases = [case for case in TUNED + UNEVEN + CORRELATED if case[1] <= 4]
+    runs = [grid_run(*case, rng)[1] for case in cases * 3]
+    for name in "fidelity", "energy", "purity", "bound":
+        rows = np.array([run[name][0] for run in runs])
+        assert within_two_stderr(rows) >= 0.9 > within_two_stderr(rows * [1, 0.5]), name
+
+
+@pytest.mark.slow
+def test_errors_on_neighbours_are_within_the_bar_of_a_fit_too_large_to_place_them(rng):
+    plan, case = tomo.Plan(2**9, scheme="local"), noisy_case("brickwork", 9, "biased")
+    rows = [judged(plan, *case, 65_536, rng)[:2] for _ in range(3)]
+    assert all(abs(error) < 2.5 * stderr < 0.06 for error, stderr in rows)
+
+
+def test_the_fidelity_to_the_true_mixed_state_is_one_within_its_bar(rng):
+    rho = noisy_case("cluster", 5, "depolarising")[1]
+    result = tomo.estimate(measured_mixture(tomo.Plan(32, scheme="local"), rho, 8192, rng))
+    value, stderr = result.fidelity(rho)
+    assert 1 - value < 2 * stderr < 0.09
 
 
 def test_errors_that_the_bases_cannot_tell_apart_are_both_within_the_bar(rng):
@@ -60,11 +85,12 @@ def test_a_classical_mixture_is_called_mixed_and_is_not_sent_for_more_shots(rng)
     assert "more shots" not in " ".join(result.warnings).lower()
 
 
+@pytest.mark.slow
 def test_one_bad_qubit_widens_the_bar_where_the_bases_cannot_place_it(rng):
     """In a ring of three, these bases hardly tell X on one qubit from Z on all."""
     plan, case = tomo.Plan(8, scheme="local"), noisy_case("ring", 3, "one bad qubit")
-    errors, stderrs = np.transpose([judged(plan, *case, 8192, rng)[:2] for _ in range(12)])
-    assert (abs(errors) <= 2 * stderrs).mean() >= 0.7
+    errors, stderrs = np.transpose([judged(plan, *case, 8192, rng)[:2] for _ in range(40)])
+    assert (abs(errors) <= 2 * stderrs).mean() >= 0.85
     assert np.median(stderrs) < 1.5 * np.sqrt(np.mean(errors**2))
 
 
@@ -83,13 +109,14 @@ def test_a_fit_with_noise_terms_loads_with_the_same_figures(rng, tmp_path):
     assert tuple(loaded.fidelity(target)) == pytest.approx(tuple(result.fidelity(target)), 1e-9)
 
 
+@pytest.mark.slow
 def test_a_rotation_that_all_qubits_share_is_within_the_bar_of_an_energy(rng):
     """Independent jumps lack its cross terms, which these bases hardly see in a star state."""
     rho, chain = noisy_case("star", 4, "drifting pulses")[1], energy(4)
     truth, plan = np.trace(chain.to_matrix() @ rho).real, tomo.Plan(16, scheme="local")
-    results = [tomo.estimate(measured_mixture(plan, rho, 8192, rng)) for _ in range(8)]
+    results = [tomo.estimate(measured_mixture(plan, rho, 8192, rng)) for _ in range(30)]
     values, stderrs = np.transpose([tuple(result.expectation(chain)) for result in results])
-    assert (abs(values - truth) <= 2 * stderrs).mean() >= 0.75
+    assert (abs(values - truth) <= 2 * stderrs).mean() >= 0.8
     assert np.median(stderrs) < 0.15
 
 
@@ -107,9 +134,8 @@ def test_noise_terms_on_weak_evidence_leave_a_perfect_state_possible(rng, monkey
     assert 0.02 < abs(weak.value - without.value) < weak.stderr
 
 
-def test_a_second_component_that_chance_asked_for_widens_the_error_bar():
+def test_a_pure_state_that_chance_rejects_is_still_within_the_error_bar():
     """These counts of a pure state reject its model at p = 0.006. Rank 2 gives 0.91."""
     result = tomo.estimate(tomo.load(Path(__file__).parent / "false_peaks" / "two-qudits.json"))
     value, stderr = result.fidelity(tomo.estimate(result.counts, rank=1).state)
-    assert result.rank == 2
-    assert 0.05 < 1 - value < 2 * stderr
+    assert 1 - value < 2 * stderr < 0.3
