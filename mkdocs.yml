@@ -30,11 +30,13 @@ nav:
   - Tutorials:
       - tutorials/ibm-device.md
       - tutorials/ghz-50.md
+      - tutorials/quench-50.md
       - tutorials/qutrit-pair.md
       - tutorials/cz-gate.md
   - Results:
       - results.md
       - quantities.md
+      - budget.md
       - pictures.md
       - direct.md
       - drift.md
@@ -44,6 +46,7 @@ nav:
       - certify.md
       - encoded.md
       - sparse.md
+      - chains.md
       - gates.md
       - devices.md
       - vendors.md
@@ -64,7 +67,16 @@ nav:
       - files.md
       - glossary.md
       - upgrading.md
+  - Benchmarks:
+      - benchmarks/index.md
+      - benchmarks/peers.md
+      - benchmarks/error-bars.md
+      - benchmarks/accuracy.md
+      - benchmarks/wide.md
+      - benchmarks/chains.md
+      - benchmarks/labs.md
+      - benchmarks/gates.md
+      - benchmarks/speed.md
   - Background:
       - method.md
-      - benchmarks.md
       - architecture.md
