@@ -13,6 +13,7 @@ from tests.support.noisy_grid import (
     HARD_CASES,
     HELD_OUT,
     NOISELESS,
+    SPREAD,
     TUNED,
     UNEVEN,
     noisy_case,
@@ -65,6 +66,11 @@ def correlated(rng):
     grid(CORRELATED, rng)
 
 
+def spread(rng):
+    """the same on other states, and faults that later gates spread"""
+    grid(SPREAD, rng)
+
+
 def held_out(rng):
     """the same on states and noises on which nothing was tuned"""
     grid(HELD_OUT, rng)
@@ -104,4 +110,4 @@ def floor(rng):
 
 
 if __name__ == "__main__":
-    main(tuned, uneven, correlated, held_out, noiseless, hard_cases, wide, floor)
+    main(tuned, uneven, correlated, spread, held_out, noiseless, hard_cases, wide, floor)

@@ -39,7 +39,7 @@ def show(counts: Counts, diagnostics: Sequence[Diagnostic], options: Namespace) 
         if options.target:
             found = counts.fidelity(bound_target(inputs.read_target(options.target), None))
             rows.append(("fidelity to the target", str(found)))
-            fields["fidelity"] = found._asdict()
+            fields["fidelity"] = found.to_json()
         asked, fields["expectation"] = report.expectations(counts, options)
     raised = [w.message.args[0] for w in caught if isinstance(w.message, TomographyWarning)]
     every = [*diagnostics, *calibration_diagnostics(counts.readout), *counts.diagnostics, *raised]

@@ -34,15 +34,15 @@ def fields_of(result: GateResult, target: Array | None) -> dict[str, Any]:
     if target is not None or result.intended is not None:
         angles = result.coherent_errors(target)
         fields = {
-            "fidelity": result.fidelity(target)._asdict(),
-            "average_fidelity": result.average_fidelity(target)._asdict(),
-            "coherent_errors": {label: angle._asdict() for label, angle in angles.items()},
+            "fidelity": result.fidelity(target).to_json(),
+            "average_fidelity": result.average_fidelity(target).to_json(),
+            "coherent_errors": {label: angle.to_json() for label, angle in angles.items()},
         }
     spam, plan = result.spam_error, result.counts.plan
     return fields | {
         "unitary": pairs(result.unitary),
-        "leakage": result.leakage._asdict(),
-        "spam_error": None if spam is None else spam._asdict(),
+        "leakage": result.leakage.to_json(),
+        "spam_error": None if spam is None else spam.to_json(),
         "p_value": result.p_value,
         "repeats": result.repeats,
         "dimension": plan.dimension,

@@ -231,7 +231,7 @@ def _answers(
     fields: dict[str, Any] = {"fidelity": None, "schmidt_number": None}
     if target is not None:
         fidelity = result.fidelity(target)
-        fields["fidelity"] = fidelity._asdict() | {"lower": fidelity.lower}
+        fields["fidelity"] = fidelity.to_json() | {"lower": fidelity.lower}
         is_found = fidelity.lower or result.fit.has_floor
         lower = f"{fidelity.lower * 1e4 // 1 / 1e4:.4f}" if is_found else NO_FLOOR
         rows += [("fidelity to the target", str(fidelity)), ("lower limit (95 %)", lower)]
@@ -246,7 +246,7 @@ def _answers(
         fields[name] = []
         for sites in _groups(options, name):
             found = getattr(result, name)(sites)
-            fields[name].append({"sites": sites, **found._asdict()})
+            fields[name].append({"sites": sites, **found.to_json()})
             rows.append((f"{name.replace('renyi_', 'Renyi ')} of {sites}", f"{found}{unit}"))
     return rows, fields
 
@@ -257,7 +257,7 @@ def expectations(source: Result | Counts, options: Namespace) -> tuple[list[text
     items = []
     for given in options.observable or []:
         found = source.expectation(inputs.read_operator(given))
-        items.append({"operator": given, **found._asdict()})
+        items.append({"operator": given, **found.to_json()})
         name = given if len(given) <= 30 else f"{given[:26]} ..."
         rows.append((f"expectation of {name}", str(found)))
     return rows, items
@@ -265,10 +265,10 @@ def expectations(source: Result | Counts, options: Namespace) -> tuple[list[text
 
 def _budget_fields(budget: ErrorBudget) -> dict[str, Any]:
     names = ("coherent", "incoherent", "leakage", "corrected")
-    return {name: getattr(budget, name)._asdict() for name in names} | {
-        "rotations": [{k: t._asdict() for k, t in site.items()} for site in budget.rotations],
-        "site_noise": [part._asdict() for part in budget.site_noise],
-        "faults": [one._asdict() | {"cost": one.cost._asdict()} for one in budget.faults],
+    return {name: getattr(budget, name).to_json() for name in names} | {
+        "rotations": [{k: t.to_json() for k, t in site.items()} for site in budget.rotations],
+        "site_noise": [part.to_json() for part in budget.site_noise],
+        "faults": [one._asdict() | {"cost": one.cost.to_json()} for one in budget.faults],
         "sums_only": budget.sums_only,
     }
 
@@ -292,7 +292,7 @@ def _result_fields(result: Result) -> dict[str, Any]:
         # JSON has no NaN.
         "leakage_by_site": [None if math.isnan(x) else x for x in result.leakage_by_site],
         "pulse_errors": [
-            {"site": sum(site), "levels": [first, second], **error._asdict()}
+            {"site": sum(site), "levels": [first, second], **error.to_json()}
             for (*site, first, second), error in result.pulse_errors.items()
         ],
         "amplitudes": [dict(zip(FIELDS, row, strict=True)) for row in table.tolist()],

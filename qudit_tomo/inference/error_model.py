@@ -91,12 +91,18 @@ class ErrorModel(ABC):
 
     def noise_variance(self, function: Callable[[Array], float], least: float) -> NoiseVariance:
         """Give the mean squared error from the noise, which other fits put at `least`."""
-        value, count = function(self.matrix), max(MIN_DRAWS, DRAWN_ENTRIES // self.matrix.size)
-        total, by_shots = (
-            float(np.mean([(function(nearest_state(one)) - value) ** 2 for one in draws] or [0]))
-            for draws in (self.noise_draws(min(count, NOISE_DRAWS)), self.noise_scatter(MIN_DRAWS))
-        )
+        total = float(np.mean(self.noise_changes(function) ** 2))
+        by_shots = float(np.mean(self._changes(function, self.noise_scatter(MIN_DRAWS)) ** 2))
         return NoiseVariance(max(total, least), min(total, by_shots))
+
+    def noise_changes(self, function: Callable[[Array], float]) -> Array:
+        """Give how much the function differs in each draw of the noise, or one zero."""
+        count = max(MIN_DRAWS, DRAWN_ENTRIES // self.matrix.size)
+        return self._changes(function, self.noise_draws(min(count, NOISE_DRAWS)))
+
+    def _changes(self, function: Callable[[Array], float], draws: Iterable[Array]) -> Array:
+        value = function(self.matrix)
+        return np.array([function(nearest_state(one)) - value for one in draws] or [0.0])
 
     def even_part(self, function: Callable[[Array], float]) -> Array:
         """Draw the part of the function's error that its gradient misses."""

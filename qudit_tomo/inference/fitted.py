@@ -160,6 +160,10 @@ class FittedState(ABC):
         with one_thread():
             return self.error_model(part).estimate(function)
 
+    def entropy(self, part: Subsystem) -> Estimate:
+        """Give von Neumann's entropy of some sites, in bits."""
+        return self.quantity(part, spectra.entropy, spectra.entropy_gradient)
+
     def renyi_entropy(self, part: Subsystem) -> Estimate:
         """Give -log2 tr(rho^2) of some sites."""
         if len(part.sites) == part.register.sites and part.dimension == self.counts.plan.dimension:

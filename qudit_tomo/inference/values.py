@@ -108,6 +108,11 @@ class Estimate(_Pair):
     __rtruediv__ = _arithmetic(lambda x, c: c / x, lambda x, c: c / x**2)
     __pow__ = _arithmetic(operator.pow, lambda x, c: c * x ** (c - 1))
 
+    def to_json(self) -> dict[str, float]:
+        """Give it as the command prints it, with the two parts of its error."""
+        parts = {"shot_stderr": float(self.shot_stderr), "model_stderr": float(self.model_stderr)}
+        return {"value": float(self.value), "stderr": float(self.stderr)} | parts
+
     def within(self, low: float, high: float) -> Estimate:
         """Keep the value and its error within the range of the quantity."""
         return self.scaled(float(min(max(self.value, low), high))).within_span(high - low)

@@ -38,8 +38,7 @@ def expectation(fit: FittedState, operator: PauliSum | Array) -> Estimate:
 
 def entropy(fit: FittedState, part: Subsystem) -> Estimate:
     checks.check_spectrum("entropy()", part.dimension)
-    found = fit.quantity(part, spectra.entropy, spectra.entropy_gradient)
-    return found.within(0, np.log2(part.dimension))
+    return fit.entropy(part).within(0, np.log2(part.dimension))
 
 
 def negativity(fit: FittedState, side: Subsystem) -> Estimate:

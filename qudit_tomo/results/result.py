@@ -183,9 +183,10 @@ class Result:
         """Give <target|rho|target> for the fitted noisy state. Leakage counts against it.
 
         Args:
-            target: A state vector; terms, as {level: amplitude}; a circuit, which is read on the
-                qubits that were measured, with the others traced out; or a density matrix. For a
-                mixed target sigma this is Uhlmann's (tr sqrt(sqrt(sigma) rho sqrt(sigma)))^2.
+            target: A state vector; terms, as {level: amplitude}; a list of tensors, as from
+                `to_mps`; a circuit, which is read on the qubits that were measured, with the others
+                traced out; or a density matrix. For a mixed target sigma this is Uhlmann's
+                (tr sqrt(sqrt(sigma) rho sqrt(sigma)))^2.
 
         Examples:
             >>> import qudit_tomo as tomo

@@ -1,7 +1,7 @@
 """Published states under gate-level noise, as exact density matrices from Qiskit.
 
-The estimator's noise model was tuned on `TUNED`, and its error bars also on `UNEVEN` and
-`CORRELATED`. Nothing was tuned on `HELD_OUT`. A case is (family, qubits, noise), and `noisy_case`
+The estimator's noise model was tuned on `TUNED`, and its error bars also on `UNEVEN`, `CORRELATED`
+and `SPREAD`. Nothing was tuned on `HELD_OUT`. A case is (family, qubits, noise), and `noisy_case`
 gives its ideal vector and its true density matrix.
 """
 
@@ -147,6 +147,40 @@ def real_amplitudes(circuit, rng):
             circuit.cx(qubit - 1, qubit)
 
 
+def heisenberg(circuit, rng):
+    """One Trotter step of the Heisenberg chain, from a domain wall in tilted frames."""
+    circuit.x(range(circuit.num_qubits // 2))
+    circuit.ry(rng.uniform(0.3, 0.8), circuit.qubits)
+    for qubit in [*range(2, circuit.num_qubits, 2), *range(1, circuit.num_qubits, 2)]:
+        for gate in circuit.rxx, circuit.ryy, circuit.rzz:
+            gate(0.6, qubit - 1, qubit)
+
+
+def binary_tree(circuit, rng):
+    """Each qubit is entangled with its parent."""
+    circuit.ry(rng.uniform(1, 2), 0)
+    for qubit in range(1, circuit.num_qubits):
+        circuit.rx(rng.uniform(0.3, 1), qubit)
+        circuit.cx((qubit - 1) // 2, qubit)
+
+
+def iqp(circuit, rng):
+    """Random phases on neighbours and on next neighbours, between two rows of Hadamard gates."""
+    circuit.h(circuit.qubits)
+    for reach in 1, 2:
+        for qubit in range(reach, circuit.num_qubits, reach):
+            circuit.cp(rng.uniform(1, 3), qubit - reach, qubit)
+    circuit.h(circuit.qubits)
+
+
+def cascade(circuit, rng):
+    """A weight that controlled rotations hand down the line, with a phase on each qubit."""
+    circuit.ry(2.2, 0)
+    for qubit in range(1, circuit.num_qubits):
+        circuit.cry(rng.uniform(1.5, 2.8), qubit - 1, qubit)
+        circuit.p(rng.uniform(0, 2 * np.pi), qubit)
+
+
 def _each(error):
     return lambda qubits: [(error, [qubit]) for qubit in range(qubits)]
 
@@ -209,6 +243,25 @@ def _bursts(qubits):
     return [(burst, [0, qubits - 1]), (errors.phase_damping_error(0.05), [qubits // 2])]
 
 
+def _bad_middle_link(pair):
+    chance = 0.02 if 2 in pair and 1 in pair else 0.002
+    return errors.pauli_error([("YI", chance), ("ZX", chance / 2), ("II", 1 - 1.5 * chance)])
+
+
+def _resetting_target(pair):
+    return errors.phase_damping_error(0.004).expand(errors.reset_error(0.008))
+
+
+def _jittered_coupling(pair):
+    turns = [(RZZGate(0.04 + angle).to_matrix(), 1 / 3) for angle in (-0.17, 0, 0.17)]
+    return errors.mixed_unitary_error(turns)
+
+
+def _warm_ends(qubits):
+    error = errors.phase_amplitude_damping_error(0.05, 0.03, 0.4)
+    return [(error, [0]), (error, [qubits - 1])]
+
+
 def _depolarising(chance):
     return lambda pair: errors.depolarizing_error(chance, 2)
 
@@ -232,6 +285,10 @@ NOISES = {
     "jittered angle": (_jittered_angle, None),
     "bad first link": (_bad_first_link, None),
     "bursts": (_depolarising(0.003), _bursts),
+    "bad middle link": (_bad_middle_link, None),
+    "resetting target": (_resetting_target, None),
+    "jittered coupling": (_jittered_coupling, None),
+    "warm ends": (_depolarising(0.003), _warm_ends),
 }
 FAMILIES = {
     family.__name__: family
@@ -240,12 +297,14 @@ FAMILIES = {
         *(staggered_ghz, ring, qaoa, hopping, product),
         *(star, tilted_ghz, ising_quench, brickwork),
         *(xy_quench, fourier, bell_pairs, real_amplitudes),
+        *(heisenberg, binary_tree, iqp, cascade),
     )
 }
 TUNED = list(itertools.product(list(FAMILIES)[:5], (4, 6), list(NOISES)[1:4]))
 UNEVEN = list(itertools.product(list(FAMILIES)[5:10], (3, 5), list(NOISES)[5:9]))
 CORRELATED = list(itertools.product(list(FAMILIES)[10:14], (4, 5), list(NOISES)[9:13]))
-HELD_OUT = list(itertools.product(list(FAMILIES)[14:], (4, 5), list(NOISES)[13:]))
+SPREAD = list(itertools.product(list(FAMILIES)[14:18], (4, 5), list(NOISES)[13:17]))
+HELD_OUT = list(itertools.product(list(FAMILIES)[18:], (4, 5), list(NOISES)[17:]))
 NOISELESS = list(itertools.product(list(FAMILIES)[:5], (4, 6), ["none"]))
 
 

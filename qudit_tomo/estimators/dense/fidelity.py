@@ -3,7 +3,7 @@
 import numpy as np
 
 from qudit_tomo.core.advice import verb
-from qudit_tomo.core.arrays import Array, resized
+from qudit_tomo.core.arrays import resized
 from qudit_tomo.core.errors import Diagnostic, warn
 from qudit_tomo.core.lazy import Lazy
 from qudit_tomo.core.register import Register
@@ -22,6 +22,7 @@ from qudit_tomo.estimators.dense.uncertainty.floor import (
     has_floor,
 )
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
+from qudit_tomo.estimators.dense.uncertainty.spread import fidelity_to_mixture
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.inference import spectra
 from qudit_tomo.inference.direct.witness import (
@@ -32,7 +33,6 @@ from qudit_tomo.inference.direct.witness import (
 )
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.states.known import DenseState, KnownState
-from qudit_tomo.states.tensors import ROUNDING_WEIGHT
 
 
 def fidelity(
@@ -52,25 +52,11 @@ def fidelity(
         overlap = Mixture(Ensemble(padded, np.ones(len(padded))))
         near = Neighbours(state, errors, Subsystem.whole(Register((state.levels,))))
         with one_thread():
-            found = _to_mixture(near, padded.T)
+            found = fidelity_to_mixture(near, padded.T)
     shots = (recorded * found.shot_stderr) ** 2 + found.value**2 * _share_variance(counts, recorded)
     found = Estimate.of(recorded * found.value, shots, (recorded * found.model_stderr) ** 2)
     floor = Lazy(_lower_limit, counts, state, overlap, recorded)
     return Fidelity.with_floor(found, floor)
-
-
-def _to_mixture(near: Neighbours, root: Array) -> Estimate:
-    """Give the fidelity to the mixed state root root^dagger.
-
-    A good model of the device is nearer to the true noise than a draw of it is. So the fidelity
-    may be short by as much as the fit's own to those draws.
-    """
-    found = near.estimate(lambda rho: spectra.uhlmann_fidelity(rho, root))
-    weights, vectors = np.linalg.eigh(near.matrix)
-    own = (vectors * np.sqrt(weights.clip(0)))[:, weights > ROUNDING_WEIGHT]
-    short = near.noise_variance(lambda rho: spectra.uhlmann_fidelity(rho, own), 0).total
-    model = max(found.model_stderr**2, found.value**2 * short)
-    return Estimate.of(found.value, found.shot_stderr**2, model)
 
 
 def _lower_limit(

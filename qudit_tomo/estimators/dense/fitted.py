@@ -34,6 +34,7 @@ from qudit_tomo.estimators.dense.site_losses import site_losses
 from qudit_tomo.estimators.dense.uncertainty.floor import has_floor
 from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
 from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
+from qudit_tomo.estimators.dense.uncertainty.spread import corrected_entropy
 from qudit_tomo.estimators.dense.uncertainty.stored_probes import StoredProbes
 from qudit_tomo.estimators.dense.uncertainty.uncertainty import MAX_RELIABLE_INFIDELITY, Uncertainty
 from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_stderr
@@ -220,6 +221,10 @@ class DenseFit(FittedState):
             total, by_shots = near.noise_variance(function, other)
             noise = NoiseVariance(total + posterior.coherence_variance(slope), by_shots)
             return Variances(shots + left, noise, rival).around(value - bias)
+
+    def entropy(self, part: Subsystem) -> Estimate:
+        with one_thread():
+            return corrected_entropy(super().entropy(part), self.error_model(part))
 
     def draw_checks(self, upper: Any, lower: Any) -> None:
         from qudit_tomo.estimators.dense.plot import draw_checks

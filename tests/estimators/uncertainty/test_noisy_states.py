@@ -139,3 +139,10 @@ def test_a_pure_state_that_chance_rejects_is_still_within_the_error_bar():
     result = tomo.estimate(tomo.load(Path(__file__).parent / "false_peaks" / "two-qudits.json"))
     value, stderr = result.fidelity(tomo.estimate(result.counts, rank=1).state)
     assert 1 - value < 2 * stderr < 0.3
+
+
+@pytest.mark.slow
+def test_the_entropy_under_one_bad_link_is_within_its_bar(rng):
+    rows = [grid_run("fourier", 5, "bad first link", rng)[1]["entropy, half"][0] for _ in range(8)]
+    errors, stderrs = np.transpose(rows)
+    assert errors.mean() < 1.2 * np.median(stderrs) < 0.12
