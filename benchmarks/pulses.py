@@ -1,5 +1,7 @@
 """Fits of imperfect pulses. Run: python -m benchmarks.pulses"""
 
+import os
+
 import numpy as np
 
 import qudit_tomo as tomo
@@ -8,7 +10,7 @@ from tests.support.pulses import by_transition, played_counts, with_noise
 from tests.support.reference import infidelity
 from tests.support.states import haar
 
-RUNS, SHOTS = 50, 8192
+RUNS, SHOTS = int(os.environ.get("RUNS", "50")), 8192
 # Over-rotations of up to 4 %, for that many transitions.
 ERRORS = {
     "none": lambda size, rng: np.zeros(size),

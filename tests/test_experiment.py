@@ -39,6 +39,7 @@ def values(data, name):
     )
 
 
+@pytest.mark.slow
 def test_alone_it_reports_the_state_its_fidelity_and_a_figure():
     prep = ansatz(3)
     data = finished(PureStateTomography(prep, bases=4), AerSimulator())
@@ -73,6 +74,7 @@ def test_it_runs_on_the_physical_qubits_given(qubits):
     assert all(map(all, counts.readout))
 
 
+@pytest.mark.slow
 def test_a_transpiled_preparation_a_vector_and_a_qudit_work(rng):
     backend, state = noiseless(FakeManilaV2()), haar(3, rng)
     wide = transpile(ansatz(3), backend, initial_layout=[2, 3, 4], seed_transpiler=1)
@@ -86,6 +88,7 @@ def test_a_transpiled_preparation_a_vector_and_a_qudit_work(rng):
 
 @pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])
 @pytest.mark.parametrize("backend", [AerSimulator, FakeManilaV2])
+@pytest.mark.slow
 def test_in_a_composite_each_part_finds_its_own_state(composite, backend):
     preps = [ansatz(2, 1), ansatz(3, 2)]
     parts = [
@@ -97,6 +100,7 @@ def test_in_a_composite_each_part_finds_its_own_state(composite, backend):
         assert infidelity(state.data, Statevector(prep).data) < 0.02
 
 
+@pytest.mark.slow
 def test_feed_forward_works_in_a_batch_and_fails_early_in_parallel():
     def parts():
         return [
@@ -110,6 +114,7 @@ def test_feed_forward_works_in_a_batch_and_fails_early_in_parallel():
         ParallelExperiment(parts(), AerSimulator()).run()
 
 
+@pytest.mark.slow
 def test_the_counts_of_a_parallel_experiment_come_from_its_children():
     parts = [PureStateTomography(ansatz(2, q), None, [q, q + 1], bases=5) for q in (0, 2)]
     data = finished(ParallelExperiment(parts, AerSimulator(), flatten_results=False), shots=4000)
@@ -156,6 +161,7 @@ def test_the_density_matrix_holds_the_noise_that_the_state_leaves_out():
     assert purity(found).real == pytest.approx(values(data, "purity")[0])
 
 
+@pytest.mark.slow
 def test_auto_suits_the_bases_to_the_backend_of_each_run():
     experiment = PureStateTomography(ansatz(3), analysis=None)
     ideal, noisy = (
@@ -192,6 +198,7 @@ def test_each_outcome_of_the_conditional_bits_has_its_state(parallel):
         assert rows.conditional_probability["state", outcome] == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.slow
 def test_transpile_options_are_used():
     def compiled(backend, **options):
         prep = ansatz(3)

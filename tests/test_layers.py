@@ -4,6 +4,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import ROOT
 
 LAYERS = [
@@ -77,6 +79,7 @@ def test_tests_import_no_benchmark():
         assert not any(name.startswith("benchmarks") for name in imported), path
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, qudit_tomo, qudit_tomo.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=ROOT).split()

@@ -35,6 +35,7 @@ def test_a_dask_cluster_gives_the_same(alone, capsys):
     assert capsys.readouterr().out.strip() == str(alone)
 
 
+@pytest.mark.slow
 def test_it_names_the_cheapest_case_for_ones_own_state():
     state = np.exp(1j * np.arange(8) ** 2)
     options = {"scheme": "local", "bases": 3, "shots": [300, 3000, 30_000], "trials": 20, "seed": 1}
@@ -69,6 +70,7 @@ def test_one_qudit_is_never_told_to_use_qubits():
     assert qudit.startswith("On one qudit") and "is tree" in qudit
 
 
+@pytest.mark.slow
 def test_registers_and_ones_own_plans():
     options = {"shots": 4000, "trials": 4, "seed": 1}
     found = tomo.study([(2, 3), 3], bases=3, **options)

@@ -3,7 +3,7 @@
 Each kind g has n_g members, such as a phase flip on each qubit. Member k has the weight
 w_k = T_g u_k >= 0. With S the sum of the strengths T_g and a_g the `typical` share of each kind,
 
-    the split T_g / S is Dirichlet, with the parameters KIND_EVENNESS a_g;
+    the split T_g / S is Dirichlet, with the parameters `evenness` times a_g;
     the total S is gamma, of shape TOTAL_SHAPE and mean TOTAL_SHAPE / TOTAL_RATE;
     each u_k is gamma, of shape MEMBER_EVENNESS / n_g and mean 1 / n_g.
 
@@ -21,7 +21,7 @@ from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.compiled import compiled
 
 # These were chosen on the tuned grids of benchmarks/noisy_states.py.
-KIND_EVENNESS, MEMBER_EVENNESS = 4.0, 1.5
+MEMBER_EVENNESS = 1.5
 TOTAL_SHAPE, TOTAL_RATE = 2.0, 5.0
 # The Gaussian part of each kind, as a share of all the noise that was fitted.
 SLACK = 0.05
@@ -64,7 +64,12 @@ class Evidence(NamedTuple):
 
 
 def weight_changes(
-    evidence: Evidence, fitted: Array, level: float, sizes: Array, typical: Array
+    evidence: Evidence,
+    fitted: Array,
+    level: float,
+    sizes: Array,
+    typical: Array,
+    evenness: float = TOTAL_SHAPE,
 ) -> Array:
     """Draw w - `fitted`, shape (DRAWS, members). The members of a kind stand together.
 
@@ -74,6 +79,8 @@ def weight_changes(
         level: The share of the state that the fit takes for noise.
         sizes: The number of members of each kind.
         typical: Each kind's share of a typical device's noise, in any unit.
+        evenness: By default the kinds are independent. With more, the absence of some kinds also
+            speaks against those that the counts cannot see.
     """
     rng, members = np.random.default_rng(0), np.repeat(sizes, sizes)
     slack = (SLACK * level) ** 2 / members
@@ -88,7 +95,7 @@ def weight_changes(
         weighed @ (evidence.pulls - slopes.sum(axis=1) * FIRST_WEIGHT),
         fitted + FIRST_WEIGHT,
         np.append(0, sizes.cumsum()),
-        KIND_EVENNESS * typical / typical.sum(),
+        evenness * typical / typical.sum(),
         rng.gamma(MEMBER_EVENNESS / members, 1 / MEMBER_EVENNESS, (sweeps, len(members))),
         kinds,
         rng.normal(size=moves) * 10 ** rng.uniform(-1, 0.7, moves),
@@ -125,7 +132,7 @@ def _sweeps(
     shifts strength between two, for each pair in `kinds`. A move is taken if it lowers the
     logarithm of the posterior by less than its allowance.
     """
-    members, count = len(weights), len(shapes)
+    members, count, evenness = len(weights), len(shapes), shapes.sum()
     strengths, shares = np.zeros(count), weights.copy()
     # The curvature times each kind's shares.
     pulled = np.zeros((count, members))
@@ -163,7 +170,7 @@ def _sweeps(
             factor, gain = np.exp(log_factors[sweep, move]), shapes[g] * log_factors[sweep, move]
             if g == h:
                 step, other = strengths[g] * (factor - 1), 0.0
-                gain += (TOTAL_SHAPE - KIND_EVENNESS) * np.log1p(step / total) - TOTAL_RATE * step
+                gain += (TOTAL_SHAPE - evenness) * np.log1p(step / total) - TOTAL_RATE * step
             else:
                 scale = (strengths[g] + strengths[h]) / (strengths[g] * factor + strengths[h])
                 step = strengths[g] * (factor * scale - 1)

@@ -50,6 +50,7 @@ def test_one_qudit_gets_one_two_level_rotation_per_node():
     assert changed == [2] * 6
 
 
+@pytest.mark.slow
 def test_outcomes_above_a_signed_byte_do_not_wrap():
     state = np.eye(200)[199]
     assert tomo.collect(tomo.Plan(200), cirq_prep(state, (200,)), shots=5).table[0, 199] == 5
@@ -117,6 +118,7 @@ def test_the_dynamic_scheme_is_simulated_once_for_all_shots():
     assert simulator.passes < 10
 
 
+@pytest.mark.slow
 def test_the_dynamic_circuits_feed_forward_with_no_two_qubit_gate():
     prep, plan = cirq_ansatz(3), tomo.Plan(8, scheme="dynamic")
     built = tomo.circuits(plan, prep)
@@ -142,6 +144,7 @@ def test_a_google_processor_gets_routed_valid_circuits(willow, scheme):
     assert_drawn_from(counts, state_of(prep))
 
 
+@pytest.mark.slow
 def test_qubits_already_on_the_device_stay_there_and_large_gates_are_split(willow, rng):
     wires = [cirq.GridQubit(4, 4), cirq.GridQubit(4, 5), cirq.GridQubit(5, 5), cirq.GridQubit(5, 4)]
     state = haar(16, rng)
@@ -192,6 +195,7 @@ def test_the_aqt_simulator_which_measures_by_itself():
     assert_drawn_from(counts, state_of(cirq_ansatz(2)))
 
 
+@pytest.mark.slow
 def test_mitigation_calibrates_qudits_of_mixed_sizes(rng):
     errors = {2: np.array([[0.9, 0.1], [0.2, 0.8]]), 3: 0.7 * np.eye(3) + [0.2, 0.1, 0]}
 

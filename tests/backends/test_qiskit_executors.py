@@ -105,6 +105,7 @@ def test_a_backend_of_another_kind_is_refused():
         tomo.run(ansatz(2), "aer")
 
 
+@pytest.mark.slow
 def test_dropping_the_noise_of_idle_qubits_changes_no_count(monkeypatch):
     backend, prep = AerSimulator.from_backend(FakeManilaV2()), QuantumCircuit(2)
     prep.u(1.0, 0.3, 0.2, 0)

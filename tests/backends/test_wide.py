@@ -68,6 +68,7 @@ def mean_parity(tally):
         ("Cirq", lambda: None, 70, np.pi / 2),
     ],
 )
+@pytest.mark.slow
 def test_levels_phase_and_calibration_are_right_past_64_bits(sdk, backend, qubits, phase):
     undo = HADAMARD @ np.diag([1, np.exp(-1j * phase)])
     turns = [QubitGate(0, undo), *(QubitGate(wire, HADAMARD) for wire in range(1, qubits))]
@@ -100,6 +101,7 @@ def test_gate_noise_leaves_the_state_vector_long_before_memory_runs_out(phase, m
     assert Methods(backend).runnable(built)[1] == method
 
 
+@pytest.mark.slow
 def test_a_fake_device_runs_a_wide_register():
     fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
     prep = QuantumCircuit(22)

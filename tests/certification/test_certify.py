@@ -100,6 +100,7 @@ def test_a_transpiled_circuit_and_a_subset():
 @pytest.mark.parametrize(
     "target", [ghz(66, 0.4), w_state(66), cluster(66)], ids=["GHZ", "W", "line"]
 )
+@pytest.mark.slow
 def test_66_qubits_with_no_backend(target):
     prep = target.copy()
     prep.rx(0.9, 65)

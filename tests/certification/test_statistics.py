@@ -96,6 +96,7 @@ def test_a_classical_mixture_does_not_pass_for_ghz_on_150_qubits(rng):
     assert not found.entangled and "entanglement is not shown" in str(found)
 
 
+@pytest.mark.slow
 def test_w_with_phases_on_150_qubits(rng):
     phases = rng.uniform(0, 2 * np.pi, 150)
     paulis, chances = np.tile(lab.PAULI, (150, 1, 1, 1)), np.tile([0.9985] + [0.0005] * 3, (150, 1))

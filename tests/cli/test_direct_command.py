@@ -24,6 +24,7 @@ def assert_near(printed, truth, largest):
     assert abs(printed["value"] - truth) < 4 * printed["stderr"] < 4 * largest
 
 
+@pytest.mark.slow
 def test_shadows_of_many_qubits_give_their_correlators(command, rng):
     kets = [haar(2, rng) for _ in range(60)]
     bloch = np.array([[np.vdot(ket, pauli @ ket).real for pauli in PAULIS] for ket in kets])

@@ -28,6 +28,7 @@ def service(monkeypatch):
     return service
 
 
+@pytest.mark.slow
 def test_a_detached_run_costs_what_its_dry_run_said_and_is_fetched_later(command, service):
     line = "run ghz.qasm --backend queued --physical-qubits 2 0 1 --target ghz.qasm"
     cost = command(f"{line} --dry-run --json")

@@ -71,6 +71,7 @@ def test_a_lab_may_give_its_confusion_matrix(command, rng):
     assert result.counts.readout[0][0].shots == 10_000
 
 
+@pytest.mark.slow
 def test_study_prints_and_draws(command):
     printed = command(
         "study --state ghz.qasm --shots 100 1000 --bases 3 --trials 5 "
@@ -91,6 +92,7 @@ def test_counts_inside_a_pooled_file_are_not_pooled_again(command, rng):
     assert command("estimate both.json again.json --json")["bases"] == 9
 
 
+@pytest.mark.slow
 def test_a_register_of_qudits_from_its_pulses_to_its_fidelity(command, rng):
     state = haar(6, rng)
     np.save("target.npy", state)
@@ -156,6 +158,7 @@ def test_a_published_file_of_photon_pairs(command):
     assert printed["warning_codes"] == ["fractional-counts"]
 
 
+@pytest.mark.slow
 def test_many_sound_files_may_be_pooled():
     """With 45,000 pairs, some settings of a qubit have equal counts by chance."""
     runs = {

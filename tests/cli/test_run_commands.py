@@ -36,6 +36,7 @@ def test_the_samples_give_their_states(command, line, state):
     assert printed["warnings"] == []
 
 
+@pytest.mark.slow
 def test_every_circuit_format_is_read_whatever_its_name_and_encoding(command):
     prep = ansatz(2)
     prep.sx(0)
@@ -66,6 +67,7 @@ def test_a_gate_that_a_file_defines_is_not_replaced_by_qiskits_of_that_name(comm
     assert infidelity(state_in(printed), state) < 0.005
 
 
+@pytest.mark.slow
 def test_a_run_on_a_fake_device_is_saved_drawn_and_analysed_again(command):
     options = "--backend FakeManilaV2 --scheme local --mitigate --shots 2000 --seed 1"
     table = command(f"run ghz.qasm {options} --checkpoint log --out result.json --plot state.png")
@@ -78,6 +80,7 @@ def test_a_run_on_a_fake_device_is_saved_drawn_and_analysed_again(command):
 
 
 @pytest.mark.parametrize("dimension", [3, 4, 5, 8, 16])
+@pytest.mark.slow
 def test_the_ready_circuits_are_current_and_recover_a_state(command, dimension, rng):
     ready, state = SAMPLES / f"measure_d{dimension}", haar(dimension, rng)
     command(f"circuits --dimension {dimension} --scheme tree --out fresh")
@@ -226,6 +229,7 @@ def test_an_unreadable_circuit_file_is_refused_and_never_evaluated(command, cont
     assert not Path("ran").exists()
 
 
+@pytest.mark.slow
 def test_out_never_destroys_counts_or_a_plan(command, folder):
     for shots in (5000, 3000, 1000):
         command(f"run qutrit.json --shots {shots} --seed 1 --out kept.json")

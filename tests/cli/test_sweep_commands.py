@@ -32,6 +32,7 @@ def test_each_row_gets_its_result_its_target_and_its_file(command, sweep):
     assert "Step 1: phi = 2, theta = 0.8\n" in command(f"certify {sweep} --seed 1")
 
 
+@pytest.mark.slow
 def test_several_files_are_priced_detached_and_fetched(command, sweep, monkeypatch):
     service = Service()
     monkeypatch.setattr(

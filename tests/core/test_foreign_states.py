@@ -35,6 +35,7 @@ def mixture(size, rng):
     return sum(w * np.outer(k := haar(size, rng), k.conj()) for w in (0.6, 0.3, 0.1))
 
 
+@pytest.mark.slow
 def test_a_column_is_a_state(column, rng):
     state, other = haar(6, rng), haar(6, rng)
     counts = tomo.simulate(PLAN, column(state), seed=1)

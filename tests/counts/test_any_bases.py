@@ -126,6 +126,7 @@ def test_shots_of_20_qubits_take_no_table(rng):
     assert peak_bytes(lambda: tomo.Counts.from_shots(bases, bits).expectation("Z0")) < 2**20
 
 
+@pytest.mark.slow
 def test_a_wide_plan_is_collected_and_resumed_but_has_no_fit_of_a_rank(rng, folder):
     ghz = QuantumCircuit(30)
     ghz.h(0)
@@ -151,6 +152,7 @@ def test_single_shots_pass_the_test_of_the_fit(rng):
 
 
 @pytest.mark.parametrize("kind", [StateTomography, MitigatedStateTomography])
+@pytest.mark.slow
 def test_the_data_of_qiskit_experiments_gives_its_counts(kind):
     prep, noise = ansatz(3), NoiseModel()
     is_mitigated = kind is MitigatedStateTomography

@@ -68,6 +68,7 @@ def test_exact_probabilities_give_the_trace_through_any_readout(name, seed, word
 
 
 @pytest.mark.parametrize("name", PLANS)
+@pytest.mark.slow
 def test_the_bars_cover_with_a_measured_calibration(name, rng):
     plan, state = PLANS[name](1), haar(8, rng)
     rho, energy = noisy(state, rng), pauli_matrix("ZZI") + pauli_matrix("ZIZ") + pauli_matrix("XIY")
@@ -104,6 +105,7 @@ def test_a_pair_of_qudits_in_all_unbiased_bases(rng):
 
 
 @pytest.mark.parametrize("phase", [pytest.param(0, marks=pytest.mark.slow), 1.1])
+@pytest.mark.slow
 def test_ghz_on_32_qubits_from_populations_and_parities(phase, rng):
     confusions = [[[0.995, 0.01], [0.005, 0.99]]] * 31 + [CONFUSIONS[2]]
     found = []
@@ -137,6 +139,7 @@ def test_a_few_terms_whose_qubits_are_turned_apart(rng):
     assert counts.fidelity(target).value == pytest.approx(abs(np.vdot(target, state)) ** 2)
 
 
+@pytest.mark.slow
 def test_correlators_from_shadows_of_100_qubits(rng):
     pairs = [noisy(haar(4, rng), rng) for _ in range(50)]
     counts = tomo.Counts.from_shots(*paired_shadows(pairs, 4000, rng))
@@ -206,6 +209,7 @@ def test_settings_that_feed_a_misread_bit_forward_are_not_used(rng):
         counts.with_readout(CONFUSIONS[:2]).fidelity(vector)
 
 
+@pytest.mark.slow
 def test_a_run_on_a_device_gives_qiskits_expectation():
     prep, operator = ansatz(3), SparsePauliOp(["IIZ", "ZZI"], [1, 0.5])
     found = quietly(tomo.run, prep, FakeManilaV2(), seed=1).counts.expectation(operator)

@@ -35,6 +35,7 @@ def test_the_scatter_of_two_runs_is_pearsons(seed):
         assert scatter_of_tallies([dict(enumerate(row)) for row in pair]) == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 def test_a_tenth_of_a_radian_is_found_and_steady_runs_pass(rng):
     plan = tomo.Plan(5)
     shares = [

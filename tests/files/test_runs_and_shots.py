@@ -165,6 +165,7 @@ def test_each_run_reaches_the_pooling_by_itself(read, pooled, content):
     st.lists(st.tuples(st.integers(0, 2), st.integers(1, 4)), unique=True),
     st.randoms(use_true_random=False),
 )
+@pytest.mark.slow
 def test_any_repeats_in_any_order_add_up(read, repeats, random):
     rows, total = [], np.zeros((3, 3), int)
     for setting, run in [(0, 0), (1, 0), (2, 0), *repeats]:

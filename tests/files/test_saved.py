@@ -61,6 +61,7 @@ def test_a_labs_counts_come_back_with_labels_sites_and_detectors(plan, folder, r
 
 @pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 @pytest.mark.parametrize("method", ["likelihood", "analytic"])
+@pytest.mark.slow
 def test_a_result_comes_back_with_every_figure(method, folder, rng):
     state = haar(5, rng)
     result = tomo.estimate(

@@ -145,6 +145,7 @@ def test_detectors_and_pooled_plans_are_used(rng):
     assert_near(tomo.estimate_gate(pooled).fidelity(unitary), 1, 0.002)
 
 
+@pytest.mark.slow
 def test_a_gate_that_is_far_from_unitary_warns_and_many_settings_find_its_channel(rng):
     channel = gates.on_sites(gates.damping(0.5), (2, 2)) @ superoperator([CZ])
     with pytest.warns(tomo.TomographyWarning, match="far from unitary"):
@@ -158,6 +159,7 @@ def test_a_gate_that_is_far_from_unitary_warns_and_many_settings_find_its_channe
     assert abs(many.choi() - true).max() < 0.04
 
 
+@pytest.mark.slow
 def test_each_doubt_has_its_warning(rng):
     def doubts(plan, shots, change=lambda table: table):
         table = change(gate_counts(plan, superoperator([CZ]), shots, rng).table)

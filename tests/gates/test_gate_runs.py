@@ -75,6 +75,7 @@ def test_a_qutrit_in_two_qubits_shows_its_leakage(rng):
     assert "X01" in result.coherent_errors(unitary)
 
 
+@pytest.mark.slow
 def test_a_job_costs_its_preview_and_its_checkpoint_spends_no_shot_twice(folder):
     device, gate = Device(Service()), ansatz(1)
     options = {"shots": 4000, "repeats": (1, 2), "checkpoint": "log"}
@@ -105,6 +106,7 @@ def test_the_experiment_reports_as_process_tomography_does():
     assert len(data.figure_names) == 1
 
 
+@pytest.mark.slow
 def test_the_data_of_mitigated_process_tomography_becomes_counts():
     gate, backend, true = noisy_aer()
     experiment = MitigatedProcessTomography(gate, backend)
@@ -124,6 +126,7 @@ def test_the_inputs_of_process_tomography_are_those_of_its_basis(options):
     assert_drawn_through(to_counts(data), Operator(ansatz(1)).data)
 
 
+@pytest.mark.slow
 def test_the_command_runs_detaches_saves_and_estimates_again(folder, capsys):
     def command(line, status=0):
         assert main(line.split()) == status

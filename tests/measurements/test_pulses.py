@@ -66,6 +66,7 @@ def test_trees_take_few_pulses_and_only_those_that_can_be_driven(size):
 
 
 @given(st.integers(2, 7), st.sampled_from(["random", "adapted", "haar"]), st.randoms())
+@pytest.mark.slow
 def test_any_basis_on_any_connected_graph(size, kind, random):
     levels, seed = random.sample(range(size), size), random.randrange(1000)
     pairs = [(level, random.choice(levels[:i])) for i, level in enumerate(levels) if i]

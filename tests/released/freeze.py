@@ -12,6 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qudit_tomo as tomo
 from tests.helpers import ansatz, cirq_ansatz, quietly
+from tests.released import interface
 from tests.released.figures import figures_of
 from tests.support.cavity import parities, spiral
 from tests.support.labs import detected, words
@@ -116,6 +117,8 @@ def freeze(folder):
     }
     for name, sample in samples.items():
         tomo.save(sample, folder / f"{name}.json")
+    for name, record in ("signatures", interface.signatures()), ("flags", interface.flags()):
+        (folder / f"{name}.json").write_text(json.dumps(record, indent=0) + "\n")
     lines = (f"{json.dumps(name)}: {json.dumps(figures_of(s))}" for name, s in samples.items())
     (folder / "figures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 

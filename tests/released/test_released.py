@@ -16,7 +16,7 @@ from tests.released import interface
 RELEASE = Path(__file__).parent / "0.1.0"
 # The upgrade notes in the manual announce these.
 NEW_DEFAULTS = {(verb, "mitigate", "None") for verb in ("collect", "run", "run_many")}
-every_release = pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+every_release = pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 
 
 def recorded(name, release="0.1.0"):

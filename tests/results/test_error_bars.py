@@ -49,6 +49,7 @@ def test_an_energy_is_that_of_the_noisy_state_and_not_of_its_vector(rng):
     ("dims", "shots", "white"),
     [((2, 2), 8192, 0), ((2, 2), 300, 0), ((2, 3), 10**6, 0), ((2,) * 4, 8192, 0.03)],
 )
+@pytest.mark.slow
 def test_a_product_state_is_not_called_entangled(dims, shots, white, rng):
     plan = tomo.Plan(dims, scheme="local")
     runs = [entanglement_of_a_product(plan, shots, white, rng) for _ in range(10)]
@@ -156,6 +157,7 @@ def answers(result, target):
 
 
 @pytest.mark.parametrize("fit", ["noise terms", "implicit covariance", "analytic"])
+@pytest.mark.slow
 def test_a_saved_result_gives_the_same_answers(fit, folder, rng, monkeypatch):
     if fit == "implicit covariance":
         monkeypatch.setattr(

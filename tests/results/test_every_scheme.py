@@ -159,6 +159,7 @@ def test_counts_that_auto_chose_take_a_rank(automatic):
     assert (result.rank, tomo.estimate(automatic.counts, rank=1).rank) == (2, 1)
 
 
+@pytest.mark.slow
 def test_counts_that_auto_chose_pool_with_local_ones(automatic, folder):
     local = tomo.collect(tomo.Plan(2**9, scheme="local"), ghz(9), seed=2)
     tomo.save(automatic.counts + local, "pooled.json")
@@ -168,6 +169,7 @@ def test_counts_that_auto_chose_pool_with_local_ones(automatic, folder):
         assert tomo.estimate(counts).fidelity(ghz(9)) > 0.99
 
 
+@pytest.mark.slow
 def test_the_analytic_method_gives_way_on_counts_that_auto_chose(automatic):
     qutrits = cirq.LineQid.range(2, dimension=3)
     pair = cirq.Circuit(cirq.XPowGate(dimension=3).on_each(qutrits))

@@ -24,6 +24,7 @@ def qutrits(command, rng):
     return command, state, tomo.estimate(tomo.load("counts.json"))
 
 
+@pytest.mark.slow
 def test_observables_and_entropies_of_a_circuit(command):
     truth = qi.Statevector(qasm3.load("five_levels.qasm"))
     energy = qi.SparsePauliOp(["IXY", "ZII"], [1, -0.5])
@@ -85,6 +86,7 @@ def test_a_table_does_not_replace_saved_counts(qutrits):
     assert tomo.load("old.1.csv").counts == result.counts
 
 
+@pytest.mark.slow
 def test_a_mixed_target_and_the_pictures(qutrits):
     command, state, result = qutrits
     rho = 0.9 * np.outer(state, state.conj()) + 0.1 * np.eye(9) / 9
@@ -106,6 +108,7 @@ def test_warnings_name_flags_and_a_large_state_still_prints(command, rng):
     assert "not computed" in command("estimate large.json --target state.npy --method analytic")
 
 
+@pytest.mark.slow
 def test_a_wide_circuit_answers_through_its_few_terms(command):
     chain = "".join(f"cx q[{qubit}], q[{qubit + 1}];" for qubit in range(19))
     Path("wide.qasm").write_text(f'OPENQASM 2.0; include "qelib1.inc"; qreg q[20]; h q[0]; {chain}')

@@ -53,6 +53,7 @@ def test_warnings_point_at_the_users_line():
         (1024, "local", "likelihood", 2**16),
     ],
 )
+@pytest.mark.slow
 def test_the_plot_shows_the_state(dimension, scheme, method, shots, rng):
     state = haar(dimension, rng)
     counts = tomo.simulate(tomo.Plan(dimension, scheme=scheme), state, shots=shots, seed=1)
@@ -69,6 +70,7 @@ def test_the_plot_rings_the_node_that_the_bases_cannot_see():
     assert rings.get_offsets().tolist() == [[2, 2]]
 
 
+@pytest.mark.slow
 def test_the_plot_shows_the_rival_also_after_saving(folder):
     counts = tomo.simulate(tomo.Plan(4, phases=[0, np.pi / 2]), [1, 1, 1, 1], seed=1)
     result = quietly(tomo.estimate, counts)

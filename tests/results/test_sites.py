@@ -85,6 +85,7 @@ def test_cirq_qubits_are_found_by_name_also_after_saving(folder):
         result.expectation(cirq.Z(idle))
 
 
+@pytest.mark.slow
 def test_an_operator_of_the_other_sdk_goes_by_qubit_number():
     in_qiskit, in_cirq = tomo.run(ansatz(2), **OPTIONS), tomo.run(cirq_ansatz(2), **OPTIONS)
     assert in_qiskit.expectation(cirq.X(cirq.LineQubit(0))) == in_qiskit.expectation("X0")

@@ -56,6 +56,7 @@ def test_qiskits_qubits_are_the_sites_of_a_chain():
     assert result.entanglement([0]).value == pytest.approx(result.entropy([0]).value, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_cirq_chain_of_thirty_qubits_resumes_from_its_checkpoint(folder, rng):
     line = cirq.LineQubit.range(30)
     prep = cirq.Circuit(
@@ -167,6 +168,7 @@ def test_auto_takes_the_scheme_that_promises_the_smallest_error(prep, options, s
 
 
 @pytest.mark.parametrize(("qubits", "scheme"), [(3, "tree"), (5, "local"), (8, "chain")])
+@pytest.mark.slow
 def test_the_preview_forecasts_the_infidelity(qubits, scheme):
     prep = layers(qubits, 3)
     options = {"scheme": scheme, "bases": 5}
@@ -182,6 +184,7 @@ def test_the_preview_says_when_the_shots_are_too_few():
     assert tomo.preview(layers(3, 2), certify=True).expected_infidelity is None
 
 
+@pytest.mark.slow
 def test_certify_takes_a_wide_state_near_a_stabiliser_state_and_sends_others_to_the_chain():
     prep = preparation("cluster", 24)
     for qubit in 3, 10, 17:

@@ -77,6 +77,7 @@ tomo.collect(tomo.Plan(4), ansatz(2), Dying(), shots=500, seed=1, checkpoint=sys
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+@pytest.mark.slow
 def test_a_killed_process_loses_nothing(folder):
     child = subprocess.run([sys.executable, "-c", CHILD, folder / "log"], cwd=ROOT)
     assert child.returncode == -signal.SIGKILL

@@ -24,6 +24,7 @@ def codes(result):
     return [warning.code for warning in result.warnings]
 
 
+@pytest.mark.slow
 def test_auto_adapts_three_circuits_to_a_qudit_and_comes_near_the_quantum_limit(rng):
     states = [haar(30, rng) for _ in range(6)]
     results = tomo.run_many([cirq_prep(state, (30,)) for state in states], seed=1)
@@ -76,6 +77,7 @@ def test_the_intended_state_chooses_the_bases_and_never_reaches_the_fit(rng):
     np.testing.assert_array_equal(result.state, tomo.estimate(result.counts).state)
 
 
+@pytest.mark.slow
 def test_noisy_readout_is_calibrated_out_of_the_same_shots_and_in_the_same_job():
     state, found = Statevector(ansatz(3)), {}
     for mitigate in (None, False, True):

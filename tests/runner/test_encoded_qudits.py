@@ -99,6 +99,7 @@ def test_each_site_has_its_own_leakage(sdk, rng):
 
 
 @pytest.mark.parametrize("scheme", ["auto", "dynamic"])
+@pytest.mark.slow
 def test_calibration_keeps_misreadings_from_passing_for_leakage(scheme):
     prep = prepared("qiskit", PAIR, (3, 3))
     options = {"dimension": (3, 3), "scheme": scheme, "bases": 5, "shots": 3000, "seed": 1}
@@ -166,6 +167,7 @@ def test_collect_circuits_and_sweeps_take_encoded_qudits(sdk, rng):
 
 
 @pytest.mark.parametrize("sdk", SDKS)
+@pytest.mark.slow
 def test_certify_measures_the_fidelity_and_the_leakage_of_the_qudits(sdk, folder, rng):
     vector, inside, shares = leaky(sdk, (3, 5), rng)
     options = {"dimension": (3, 5), "target": inside, "shots": 200_000}

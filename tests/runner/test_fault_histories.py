@@ -59,6 +59,7 @@ def searchable(patch, service):
     ),
 )
 @example(3, True, {1: "missing"}, ["kill", "submit", "key", "run", "key", "lost reply", "run"])
+@pytest.mark.slow
 def test_any_history_of_faults_ends_with_the_bill_of_the_preview(steps, shuffles, spoilt, history):
     results = iter(range(10**6))
     service = Service(spoil=lambda job, name, e: SPOILT.get(spoilt.get(next(results)), dict)(e))

@@ -64,6 +64,7 @@ def test_fetch_sends_no_later_round_and_the_same_call_does(folder):
         {"scheme": "tree", "job_shots": 700},
     ],
 )
+@pytest.mark.slow
 def test_a_preview_is_what_the_run_then_spends(options, folder):
     service = Service()
     cost = tomo.preview(ansatz(3), Device(service), checkpoint="log", **options)

@@ -87,6 +87,7 @@ def test_missing_repeated_and_foreign_results_are_refused(pubs):
 
 
 @pytest.mark.parametrize("scheme", ["local", "tree"])
+@pytest.mark.slow
 def test_calibration_circuits_give_each_setting_the_readout_of_its_own_qubits(scheme):
     (backend, matrices), plan = misreading(FakeManilaV2()), tomo.Plan(8, bases=4, scheme=scheme)
     built = tomo.circuits(plan, PREP, backend, mitigate=True)

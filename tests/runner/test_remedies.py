@@ -34,6 +34,7 @@ def advised(message):
     return [remedy.python for remedy in message.remedies]
 
 
+@pytest.mark.slow
 def test_a_wide_circuit_is_sent_only_where_it_can_go():
     assert advised(refused(tomo.preview, shallow(50), rank=2)) == ["qubits="]
     (_, chain) = refused(tomo.preview, shallow(50), scheme="local").remedies
@@ -90,6 +91,7 @@ def half_filled():
         ("not-sparse", lambda: shallow(10), AerSimulator, {"scheme": "sparse", "shots": 2000}),
     ],
 )
+@pytest.mark.slow
 def test_each_option_that_a_warning_names_removes_it(code, prep, backend, options):
     def warnings(**changes):
         result = quietly(

@@ -13,6 +13,7 @@ from qudit_tomo.runner import memory
 from tests.helpers import ansatz, cirq_ansatz, recording_aer
 
 
+@pytest.mark.slow
 def test_a_fake_device_has_the_same_noise_on_the_qubits_in_use():
     def errors(model):
         return {

@@ -87,6 +87,7 @@ def test_bad_parameters_are_named(parameters, message):
         tomo.run_many(qiskit_template(), parameters=parameters)
 
 
+@pytest.mark.slow
 def test_each_step_measures_its_own_state_in_both_sdks():
     found = quietly(tomo.run_many, qiskit_template(), parameters=ROWS, seed=1)
     for row, result in zip(ROWS, found, strict=True):
@@ -100,6 +101,7 @@ def test_each_step_measures_its_own_state_in_both_sdks():
 
 @pytest.mark.parametrize("options", [{}, {"rounds": 2}, {"certify": True, "shots": 4000}])
 @pytest.mark.parametrize("steps", [1, 3])
+@pytest.mark.slow
 def test_a_sweep_is_priced_detached_and_fetched_as_a_list(options, steps, folder):
     service, options = Service(), options | {"parameters": ROWS[:steps], "checkpoint": "log"}
     cost = tomo.preview(qiskit_template(), Device(service), **options)
@@ -140,6 +142,7 @@ def quench(steps, pairs):
 
 @pytest.mark.parametrize("scheme", ["local", "tree"])
 @pytest.mark.parametrize("pairs", [[(0, 1), (1, 2), (2, 3)], [(0, 1), (1, 2), (2, 3), (3, 0)]])
+@pytest.mark.slow
 def test_a_sweep_runs_on_one_set_of_physical_qubits(pairs, scheme):
     preps, options = [quench(steps, pairs) for steps in range(4)], {"scheme": scheme, "shots": 2000}
     cost = tomo.preview(preps, FakeGuadalupeV2(), **options)
@@ -151,6 +154,7 @@ def test_a_sweep_runs_on_one_set_of_physical_qubits(pairs, scheme):
         assert_drawn_from(result.counts, Statevector(prep).data)
 
 
+@pytest.mark.slow
 def test_a_cirq_sweep_runs_on_one_set_of_physical_qubits():
     line = cirq.LineQubit.range(4)
     turns = [cirq.ry(0.4 + qubit.x)(qubit) for qubit in line]

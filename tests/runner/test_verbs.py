@@ -50,6 +50,7 @@ def test_half_a_bell_pair_warns_that_it_is_mixed():
 
 
 @pytest.mark.parametrize("scheme", ["tree", "local"])
+@pytest.mark.slow
 def test_mitigation_calibrates_the_qubits_that_each_circuit_really_reads(scheme):
     (backend, matrices), prep = misreading(FakeManilaV2()), ansatz(3)
     options = {"scheme": scheme, "bases": 4, "shots": 20_000, "seed": 1}
@@ -90,6 +91,7 @@ def test_rounds_recover_the_pauli_products_of_five_qubits(scheme):
         assert infidelity(result.state, state) < 0.01
 
 
+@pytest.mark.slow
 def test_rounds_resolve_the_papers_ambiguous_example():
     for sign in (1, -1):
         state = unit([1, 1, sign, sign])

@@ -358,7 +358,7 @@ def _bell(rng):
 # Each draws a plan, a target, the true density matrix and the shots.
 HARD_CASES = {
     "GHZ, 6 qubits, depolarising": _local("ghz", 6, "depolarising"),
-    "|+>^4, damping 0.1": _local("plus", 4, "strong damping"),
+    "four in plus, damping 0.1": _local("plus", 4, "strong damping"),
     "the same, 2^17 shots": _local("plus", 4, "strong damping", 2**17),
     "a random product, 2^17 shots": _local("product", 4, "strong damping", 2**17),
     "d = 12 with phase jitter": _jittered_qudit,

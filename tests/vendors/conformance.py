@@ -116,6 +116,7 @@ class Conformance:
         self.service.paused = False
         self.assert_paid_once(quietly(tomo.fetch, "log", self.service.connect()))
 
+    @pytest.mark.slow
     def test_a_sweep_is_fetched_with_each_result_in_its_place(self):
         of_qiskit = isinstance(self.prep, QuantumCircuit)
         preps = [(ansatz if of_qiskit else cirq_ansatz)(3, seed) for seed in range(3)]
@@ -128,6 +129,7 @@ class Conformance:
         assert (self.service.bill, len(self.service.jobs)) == (cost.shots, cost.jobs)
 
     @pytest.mark.parametrize("moment", ["on_accept", "on_poll"])
+    @pytest.mark.slow
     def test_a_run_resumes_after_ctrl_c(self, moment):
         if moment == "on_poll" and self.service.detaches:
             self.service.paused = True
@@ -140,6 +142,7 @@ class Conformance:
         self.assert_resumes()
 
     @pytest.mark.parametrize("fault", [{"outage": 30}, {"key_expired": True}], ids=str)
+    @pytest.mark.slow
     def test_a_run_resumes_after_a_fault_while_it_waits(self, fault):
         def strike():
             vars(self.service).update(fault)
@@ -158,6 +161,7 @@ class Conformance:
         self.assert_resumes()
 
     @pytest.mark.parametrize("fault", [drop_the_line, time_out_at_the_gateway, kill])
+    @pytest.mark.slow
     def test_a_job_whose_id_never_came_is_found_or_named_and_not_sent_again(self, fault):
         self.service.on_accept = fault
         with suppress(tomo.TomographyError, Killed):
@@ -187,6 +191,7 @@ class Conformance:
         self.service.paused = False
         self.assert_paid_once(self.run())
 
+    @pytest.mark.slow
     def test_a_failed_job_stops_the_run_and_alone_is_sent_again(self):
         self.service.fail_next = True
         with pytest.raises(tomo.TomographyError):

@@ -26,6 +26,7 @@ class TestIonQ(IonQConformance):
 
 
 @pytest.mark.parametrize(("target", "gateset"), [("qpu.aria-1", "native"), ("simulator", "qis")])
+@pytest.mark.slow
 def test_a_named_device_gets_native_gates_and_no_debiasing(target, gateset, service):
     settings = {"other": 1}
     assert_conforms(cirq_case, service.connect(target, job_settings=settings))
@@ -59,6 +60,7 @@ def test_a_leading_reset_runs(service):
     assert_drawn_from(counts, cirq.final_state_vector(cirq_ansatz(2)))
 
 
+@pytest.mark.slow
 def test_a_simulators_checkpoint_is_not_the_devices(service, folder):
     prep = cirq_case()[0]
     tomo.collect(tomo.Plan(8), prep, service.connect("simulator"), checkpoint="log")

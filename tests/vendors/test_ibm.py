@@ -82,6 +82,7 @@ def test_the_time_follows_ibms_formula(service):
         assert cost.seconds == pytest.approx(2 + cost.shots * (pause + readout))
 
 
+@pytest.mark.slow
 def test_a_dead_coupler_is_avoided_unless_the_user_chose_it(monkeypatch):
     backend = Ibm(monkeypatch, runtime.fake_provider.FakeFez).connect()
     dead = {frozenset(pair) for pair, gate in backend.target["cz"].items() if gate.error == 1}
@@ -96,6 +97,7 @@ def test_a_dead_coupler_is_avoided_unless_the_user_chose_it(monkeypatch):
     assert not used & dead
 
 
+@pytest.mark.slow
 def test_the_warning_of_a_dead_coupler_stays_with_a_fetched_result(monkeypatch, folder):
     service = Ibm(monkeypatch, runtime.fake_provider.FakeFez)
     quietly(tomo.submit, ansatz(2), service.connect(), physical_qubits=[27, 28], checkpoint="log")

@@ -31,6 +31,8 @@ from qudit_tomo.states.tensors import Canonical, canonical
 PAIRS, NOISE_DRAWS, NOISE_SCATTER = 32, 24, 8
 # The share that each kind, and white noise, has of a typical device's errors.
 TYPICAL_SHARES = np.array([0.2, 0.15, 0.1, 0.25, 0.25, 0.05])
+# A chain's bases see every kind, and a device that has one has some of the others too.
+KIND_EVENNESS = 4.0
 # The chance of an error in a typical state, for unit odds of each kind.
 TYPICAL_LOSSES = np.array([0.7, 0.45, 0.08, 0.9, 0.95])
 # The share by which the kinds miscount the errors of a circuit. It was chosen on the tuned cases of
@@ -74,7 +76,7 @@ class Posterior:
         )
         fitted = noise.shared * units
         changes = weight_changes(
-            evidence, fitted, fitted.sum(), np.ones(SHARED, int), TYPICAL_SHARES
+            evidence, fitted, fitted.sum(), np.ones(SHARED, int), TYPICAL_SHARES, KIND_EVENNESS
         )
         return cls(
             point.chart,

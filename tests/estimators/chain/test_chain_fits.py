@@ -65,6 +65,7 @@ def test_what_a_wide_chain_cannot_give_is_refused_with_what_it_can(fitted):
         tomo.estimate(tomo.simulate(tomo.Plan(8), np.ones(8)), model="chain")
 
 
+@pytest.mark.slow
 def test_a_perfect_state_has_the_fidelity_one_and_white_noise_is_known_for_what_it_is():
     case, plan = chain_case("cluster", 24, "none"), tomo.Plan(2**24, scheme="chain")
     for white in 0, 0.15:
@@ -83,6 +84,7 @@ def test_exact_probabilities_give_the_state(rng):
     assert 1 - abs(np.vdot(result.state, state)) ** 2 < 1e-6
 
 
+@pytest.mark.slow
 def test_shadows_are_fitted_too(rng):
     case, bases = chain_case("ising", 10, "none"), rng.integers(3, size=(20_000, 10))
     plan = tomo.Counts.from_shots(bases, 0 * bases).plan

@@ -30,6 +30,7 @@ def test_three_tree_bases_reach_the_cramer_rao_bound(rng):
 
 
 @pytest.mark.parametrize("qubits", [2, 3, 4])
+@pytest.mark.slow
 def test_named_states_with_three_tree_bases(qubits, rng):
     for name, state in named_states(qubits).items():
         assert error_of(tomo.Plan(2**qubits), state, 2**15, rng) < 0.01, name
@@ -58,6 +59,7 @@ def test_large_haar_states_come_near_the_quantum_limit_with_error_bars(qubits, s
 
 
 @pytest.mark.parametrize("kind", ["white noise", "dephasing", "second state"])
+@pytest.mark.slow
 def test_the_fidelity_of_a_noisy_state_is_not_flattering(kind, rng):
     for state in (haar(16, rng), haar(16, rng), named_states(4)["GHZ 1/8"]):
         rho = mixed(state, kind, 0.2, rng)
@@ -86,6 +88,7 @@ def test_exact_probabilities_give_the_exact_state_and_the_fit_is_deterministic(r
 
 @pytest.mark.skipif("QUDIT_TOMO_DATA" not in os.environ, reason="needs the published device counts")
 @pytest.mark.parametrize(("name", "full_rank"), [("aachen_ghz4", 0.928), ("ion_complex3", 0.903)])
+@pytest.mark.slow
 def test_counts_of_real_devices_give_the_fidelity_of_a_full_rank_fit(name, full_rank):
     (path,) = Path(os.environ["QUDIT_TOMO_DATA"]).glob(f"*{name}*.json")
     counts, target = read_device_counts(path)

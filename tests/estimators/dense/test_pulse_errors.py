@@ -62,6 +62,7 @@ def lab():
     return state, counts, tomo.estimate(counts)
 
 
+@pytest.mark.slow
 def test_the_fit_finds_the_state_and_each_over_rotation(lab):
     state, _, result = lab
     assert infidelity(result.state, state) < result.infidelity_bound < 3e-4

@@ -28,6 +28,7 @@ def assert_right(verdict, infidelity):
 @pytest.mark.parametrize(
     ("family", "limit"), [(lab.ghz, 0.002), (lab.w, 0.012), (lab.scattered, 0.012)]
 )
+@pytest.mark.slow
 def test_forty_qubits_with_and_without_readout_flips(family, limit, rng):
     terms = family(40, rng)
     assert_right(cases.judged(cases.pure(PLAN, terms, rng)), limit)
@@ -50,6 +51,7 @@ def test_uneven_readout_errors_leave_no_bias(rng):
 
 @settings(max_examples=8)
 @given(st.integers(20, 150), st.integers(1, 6), st.integers(0, 2**31))
+@pytest.mark.slow
 def test_levels_of_any_width_come_back_whole(qubits, count, seed):
     rng = np.random.default_rng(seed)
     terms = lab.scattered(qubits, rng, count)
@@ -81,6 +83,7 @@ def test_the_fast_noisy_ghz_has_the_fidelity_of_the_circuit(rng):
 
 
 @pytest.mark.parametrize("qubits", [8, 12, 16])
+@pytest.mark.slow
 def test_error_bars_of_noisy_ghz_cover(qubits, rng):
     runs = [cases.judged(cases.chain_ghz(qubits, 0.01, rng, flips=0.01)) for _ in range(10)]
     assert sum(run.covered for run in runs) >= 9
@@ -92,11 +95,13 @@ def test_w_under_gate_noise(noise, rng):
     assert_right(cases.judged(cases.of_circuit(lab.w_circuit(6), NOISES[noise], rng)[0]()), 0.01)
 
 
+@pytest.mark.slow
 def test_phases_that_make_up_for_lost_coherence_widen_the_error_bar(rng):
     draw = cases.of_circuit(lab.encoded_circuit(8), NOISES["phase damping"], rng)[0]
     assert sum(cases.judged(draw()).covered for _ in range(10)) >= 9
 
 
+@pytest.mark.slow
 def test_a_classical_mixture_never_passes_for_ghz(rng):
     case = cases.dephased(PLAN, lab.ghz(40, rng), rng, 0.5)
     result = tomo.estimate(case.counts)
@@ -106,6 +111,7 @@ def test_a_classical_mixture_never_passes_for_ghz(rng):
     assert [warning.code for warning in result.warnings] == ["mixed"]
 
 
+@pytest.mark.slow
 def test_a_copy_with_one_flipped_qubit_stays_out_of_the_state(rng):
     for _ in range(4):
         terms = lab.uneven(40, rng)
@@ -135,6 +141,7 @@ def test_a_dicke_state_comes_out_right(rng):
     assert_right(cases.judged(cases.pure(cases.fixed_plan(8), lab.dicke(8, rng), rng)), 0.015)
 
 
+@pytest.mark.slow
 def test_a_half_filled_dicke_state_names_a_remedy_that_works(rng):
     terms = lab.dicke(6, rng, 3)
     (warning,) = tomo.estimate(cases.pure(cases.fixed_plan(6), terms, rng).counts).warnings
@@ -143,11 +150,13 @@ def test_a_half_filled_dicke_state_names_a_remedy_that_works(rng):
 
 
 @pytest.mark.parametrize("tilt", [np.pi / 2, 0.3])
+@pytest.mark.slow
 def test_a_product_state_of_many_terms_is_called_not_sparse(tilt, rng):
     ones = [np.sin(tilt / 2) ** 2, *(1 - np.sin(tilt) * np.cos(PLAN.angles)) / 2]
     tallies = [Counter(to_levels((rng.random((500, 40)) < p).astype(np.uint8))) for p in ones]
     assert [w.code for w in tomo.estimate(tomo.Counts(PLAN, tallies)).warnings] == ["not-sparse"]
 
 
+@pytest.mark.slow
 def test_few_shots_are_called_thin(rng):
     assert cases.judged(cases.pure(PLAN, lab.ghz(40, rng), rng, 20)).codes == ("thin-counts",)

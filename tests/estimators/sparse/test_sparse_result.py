@@ -81,6 +81,7 @@ def test_printing_and_plots_name_the_levels(result):
     assert result.plot_density_matrix(TERMS, style="heatmap").axes[0].images[0].get_size() == (3, 3)
 
 
+@pytest.mark.slow
 def test_a_saved_result_keeps_every_figure(result, folder):
     tomo.save(result, "result.json")
     loaded = tomo.load("result.json")

@@ -16,6 +16,7 @@ from tests.support import sparse_cases as cases
 from tests.support.wide_circuits import cluster
 
 
+@pytest.mark.slow
 def test_qiskit_past_64_bits_with_no_backend():
     prep = lab.ghz_circuit(70)
     prep.x(1)
@@ -26,6 +27,7 @@ def test_qiskit_past_64_bits_with_no_backend():
     assert result.expectation("Z0 Z1").value == pytest.approx(-1)
 
 
+@pytest.mark.slow
 def test_cirq_past_64_bits_with_no_backend():
     line = cirq.LineQubit.range(70)
     prep = lab.noisy_ghz_in("Cirq", 70, 0)[0] + cirq.X(line[1])
@@ -55,6 +57,7 @@ def test_the_levels_come_from_the_counts_and_not_from_the_circuit():
 
 
 @pytest.mark.parametrize("sdk", ["Qiskit", "Cirq"])
+@pytest.mark.slow
 def test_noisy_ghz_with_no_options(sdk, rng):
     ideal, arguments = lab.noisy_ghz_in(sdk, 8, 0.01)
     result = tomo.run(*arguments, seed=1)

@@ -52,6 +52,7 @@ def test_a_tree_too_large_to_search_has_the_error_of_the_analytic_pass(rng, monk
 
 
 @pytest.mark.parametrize(("size", "scheme", "shots"), [(2048, "tree", 8192), (1024, "local", 1024)])
+@pytest.mark.slow
 def test_a_state_lost_in_its_noise_gives_no_precise_figure(size, scheme, shots, rng):
     state = haar(size, rng)
     result = tomo.estimate(measured(tomo.Plan(size, scheme=scheme), state, shots, rng))
@@ -145,6 +146,7 @@ def test_counts_of_another_plan_fit_no_model(rng):
     assert "No model fits" in said(result)
 
 
+@pytest.mark.slow
 def test_three_tree_bases_do_not_flatter_a_mixture_in_silence(rng):
     silent = {0.02: [], 0.2: []}
     for weight, state in ((weight, haar(8, rng)) for weight in [*silent] * 8):

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::qudit_tomo.TomographyWarning")
 
 WIDEST = {
     "GHZ, 6 qubits, depolarising": 0.03,
-    "|+>^4, damping 0.1": 0.02,
+    "four in plus, damping 0.1": 0.02,
     "a random product, 2^17 shots": 0.005,
     "d = 12 with phase jitter": 0.02,
     "level 0 and faint others, 8 qubits": 0.03,
@@ -26,6 +26,7 @@ WIDEST = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", WIDEST)
+@pytest.mark.slow
 def test_a_hard_case_is_within_a_narrow_error_bar(name, rng):
     rows = [judged(*HARD_CASES[name](rng), rng) for _ in range(24)]
     errors, stderrs, misses, bounds, warned = np.transpose(rows)
@@ -59,6 +60,7 @@ def test_the_fidelity_to_the_true_mixed_state_is_one_within_its_bar(rng):
     assert 1 - value < 2 * stderr < 0.09
 
 
+@pytest.mark.slow
 def test_errors_that_the_bases_cannot_tell_apart_are_both_within_the_bar(rng):
     """Qubit 0 is never read along X together with another, so no shot shows if two flip at once."""
     plan, plus = tomo.Plan(16, scheme="local"), np.full(16, 0.25)
