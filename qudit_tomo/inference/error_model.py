@@ -124,8 +124,11 @@ def draws_from(root: Array, count: int) -> Array:
 
 def spread_at_random(losses: Array, sites: int) -> Array:
     """Share out draws of a loss that the counts cannot place, shape (draws, sites)."""
+    # One site may well have most of it. The draws come in all rotations, so that none is favoured.
+    shares = np.random.default_rng(0).dirichlet(np.full(sites, 1.5 / sites), len(losses))
+    first, turns = np.divmod(np.arange(len(losses)), sites)
     return np.asarray(
-        losses[:, None] * np.random.default_rng(0).dirichlet(np.ones(sites), len(losses))
+        losses[:, None] * shares[first[:, None], (turns[:, None] + range(sites)) % sites]
     )
 
 

@@ -108,7 +108,7 @@ def test_unbiased_bases_of_a_pair_from_sheets_of_matrices(command, rng):
     book.save("pair.xlsx")
     line = "estimate pair.xlsx --plan plan.json --sheet a --sheet b --direct"
     printed = command(f"{line} --target target.npy --json")
-    assert printed["fidelity"] == sum(runs).fidelity(np.eye(3).ravel())._asdict()
+    assert printed["fidelity"] == sum(runs).fidelity(np.eye(3).ravel()).to_json()
     assert_near(printed["fidelity"], abs(state[::4].sum()) ** 2 / 3, 0.01)
     assert "40,000 shots, direct estimate" in command(f"{line} --target target.npy")
     assert "--entropy needs a fit" in command(f"{line} --entropy 0", 2)

@@ -180,4 +180,5 @@ def test_a_lab_plays_the_sheets_of_pulses_and_fills_in_the_table(folder, capsys,
     capsys.readouterr()
     line = "estimate counts.csv --plan plan.json --target gate.npy --json"
     assert main(line.split()) == 0
-    assert_near(json.loads(capsys.readouterr().out)["fidelity"].values(), 1, 0.01)
+    printed = json.loads(capsys.readouterr().out)["fidelity"]
+    assert_near((printed["value"], printed["stderr"]), 1, 0.01)

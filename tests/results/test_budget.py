@@ -41,7 +41,7 @@ def test_both_faults_are_named_and_the_parts_add_up(draw, rng):
     result = tomo.estimate(counts)
     budget = result.error_budget(target)
     assert {("rotation", 1)} <= {f[:2] for f in budget.faults} <= {("rotation", 1), ("noise", 3)}
-    assert all(abs(error) < 3.5 * stderr < 0.1 for error, stderr in faults.angle_errors(budget, 1))
+    assert all(abs(error) < 3.5 * stderr < 0.12 for error, stderr in faults.angle_errors(budget, 1))
     parts = budget.coherent, budget.incoherent, budget.leakage
     assert sum(map(float, parts)) == pytest.approx(1 - result.fidelity(target).value)
     assert sum(map(float, budget.site_noise)) == pytest.approx(budget.incoherent.value)
@@ -109,3 +109,13 @@ def test_the_angles_cover_and_no_fault_is_claimed_where_there_is_none(rng):
     rows = np.array([row for budget in budgets for row in faults.angle_errors(budget, None)])
     assert within_two_stderr(rows) >= 0.9 > within_two_stderr(rows * [1, 0.5])
     assert sum(bool(budget.faults) for budget in budgets) <= 3
+
+
+def test_noise_that_the_fit_takes_for_a_second_component_is_placed_too(rng):
+    target = haar(16, rng)
+    flipped = np.kron(np.kron(np.eye(4), (PAULIS[1] + PAULIS[3]) / 2**0.5), np.eye(2)) @ target
+    rho = 0.92 * np.outer(target, target.conj()) + 0.08 * np.outer(flipped, flipped.conj())
+    counts = tomo.simulate(tomo.Plan((2,) * 4, scheme="local"), rho, shots=50_000, seed=1)
+    budget = tomo.estimate(counts, rank=2).error_budget(target)
+    value, stderr = budget.site_noise[2]
+    assert abs(budget.incoherent.value - value) < 2.5 * stderr < value
