@@ -21,6 +21,8 @@ FALSE_ALARMS = 0.02
 # A site stands out if it has this many times the noise of the others. The ends of a line have only
 # half the gates of its middle.
 NOTABLE_RATIO = 2
+# The prior of the noise evens the sites out, and so may take this share of a site's excess.
+EVENED_OUT = 0.4
 # An angle that is known better than this is rounding, as of exact probabilities.
 LEAST_ANGLE_ERROR = 1e-6
 
@@ -146,7 +148,9 @@ def _site_noise(
     scale = min(1.0, max(0.0, incoherent.value) / means.sum())
     values = means / means.sum() * incoherent.value
     shots = scale**2 * draws.var(axis=0) + (values - scale * means) ** 2
-    parts = tuple(map(Estimate.of, values, shots, (incoherent.stderr * means / means.sum()) ** 2))
+    shares = means / means.sum()
+    model = (incoherent.stderr * shares) ** 2 + (EVENED_OUT * values * (1 - shares)) ** 2
+    parts = tuple(map(Estimate.of, values, shots, model))
     others = (draws.sum(axis=1, keepdims=True) - draws) / (register.sites - 1)
     excess = draws - others
     is_sure = excess.mean(axis=0) > ndtri(1 - FALSE_ALARMS / register.sites) * excess.std(axis=0)
