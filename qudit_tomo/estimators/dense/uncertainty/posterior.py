@@ -43,8 +43,8 @@ from qudit_tomo.inference.noise_weights import Evidence, weight_changes, weight_
 
 # A budget of memory for the changes of the counts by all members, which a detailed list needs.
 MAX_DETAILED_ENTRIES = 2**24
-# Members that all sites share miscount the jumps by about this share, on circuits of 9 and 10
-# qubits that a detailed list was also tried on.
+# Members that all sites share miscount the jumps by about this share, on a circuit of 9 qubits
+# that a detailed list was also tried on.
 UNPLACED_SHARE = 0.1
 
 
