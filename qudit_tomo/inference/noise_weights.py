@@ -90,7 +90,8 @@ def weight_changes(
     moves = (sweeps, MOVES_PER_KIND * len(sizes))
     kinds = rng.integers(len(sizes), size=(*moves, 2))
     kinds[:, ::2, 1] = kinds[:, ::2, 0]
-    chain = _sweeps(
+    chain, count = np.zeros((sweeps, len(members))), len(sizes)
+    _sweeps(
         weighed @ slopes,
         weighed @ (evidence.pulls - slopes.sum(axis=1) * FIRST_WEIGHT),
         fitted + FIRST_WEIGHT,
@@ -100,6 +101,7 @@ def weight_changes(
         kinds,
         rng.normal(size=moves) * 10 ** rng.uniform(-1, 0.7, moves),
         rng.exponential(size=(sweeps, len(members) + moves[1])),
+        (chain, np.zeros((3, count)), np.zeros((count, count)), np.zeros((count, len(members)))),
     )
     changes = chain[FIRST_SWEEPS::SWEEPS_PER_DRAW] - fitted
     # Matheron's rule: a draw from the prior, moved by what it leaves of a redrawn likelihood.
@@ -125,25 +127,27 @@ def _sweeps(
     kinds: Array,
     log_factors: Array,
     allowances: Array,
-) -> Array:
+    zeros: tuple[Array, Array, Array, Array],
+) -> None:
     """Run Metropolis's rule from `weights`, where the log-likelihood has this `slope`.
 
     A sweep offers each member a share from its prior. It then scales the strength of one kind, or
     shifts strength between two, for each pair in `kinds`. A move is taken if it lowers the
-    logarithm of the posterior by less than its allowance.
+    logarithm of the posterior by less than its allowance. The first of `zeros` gets the weights
+    after each sweep, and the others are room to work in: making arrays here is slow to compile.
     """
-    members, count, evenness = len(weights), len(shapes), shapes.sum()
-    strengths, shares = np.zeros(count), weights.copy()
-    # The curvature times each kind's shares.
-    pulled = np.zeros((count, members))
+    members, count, evenness = len(weights), len(shapes), 0.0
+    # `pulled` is the curvature times each kind's shares.
+    chain, by_kind, bend, pulled = zeros
+    strengths, rise, moved, shares = by_kind[0], by_kind[1], by_kind[2], weights
     for g in range(count):
+        evenness += shapes[g]
         for k in range(starts[g], starts[g + 1]):
             strengths[g] += weights[k]
         for k in range(starts[g], starts[g + 1]):
             shares[k] /= strengths[g]
             for m in range(members):
                 pulled[g, m] += shares[k] * curvature[k, m]
-    chain = np.zeros((len(kinds), members))
     for sweep in range(len(kinds)):
         for g in range(count):
             if starts[g + 1] - starts[g] == 1:
@@ -157,10 +161,12 @@ def _sweeps(
                         slope[m] -= step * curvature[k, m]
                         pulled[g, m] += share * curvature[k, m]
         # The likelihood of the strengths alone has this slope and curvature.
-        rise, bend, moved = np.zeros(count), np.zeros((count, count)), np.zeros(count)
         total = 0.0
         for g in range(count):
             total += strengths[g]
+            rise[g] = moved[g] = 0.0
+            for h in range(count):
+                bend[g, h] = 0.0
             for k in range(starts[g], starts[g + 1]):
                 rise[g] += shares[k] * slope[k]
                 for h in range(count):
@@ -192,4 +198,3 @@ def _sweeps(
                 slope[m] -= moved[g] * pulled[g, m]
             for k in range(starts[g], starts[g + 1]):
                 chain[sweep, k] = strengths[g] * shares[k]
-    return chain

@@ -1,4 +1,7 @@
-"""The passes over the nodes of one height, compiled. `phases` has their mathematics."""
+"""The passes over the nodes of one height, compiled. `phases` has their mathematics.
+
+The callers make the arrays, since that takes longer to compile than the loops do.
+"""
 
 import numpy as np
 
@@ -13,22 +16,26 @@ CONTRADICTION = 36.0
 
 @compiled
 def tree_equations(
-    bras: Array, children: Array, start: int, seen: Array, uncertainty: Array, floor: float
-) -> tuple[Array, Array, Array, Array]:
-    """Give gamma, the target, its noise and the incoherent part, for the nodes from `start` on.
+    bras: Array,
+    children: Array,
+    seen: Array,
+    uncertainty: Array,
+    floor: float,
+    gamma: Array,
+    reals: Array,
+) -> None:
+    """Write `gamma`, and into `reals` the target, its noise and the incoherent part.
 
     Args:
         bras: Shape (bases, nodes or 1, 2, 2).
-        children: The overlaps of a whole height, for each basis or for all at once.
-        start: The first node.
+        children: Their overlaps, shape (bases or 1, 2 nodes).
         seen: The frequencies, shape (bases, nodes).
         uncertainty: 1 / shots plus the error of the children, of the same shape.
         floor: The white noise of a level.
     """
-    gamma, target = np.empty(seen.shape, np.complex128), np.empty(seen.shape)
-    noise, incoherent = np.empty(seen.shape), np.empty(seen.shape)
+    target, noise, incoherent = reals[0], reals[1], reals[2]
     for b in range(len(seen)):
-        below = children[b % len(children), 2 * start :]
+        below = children[b % len(children)]
         for n in range(seen.shape[1]):
             k = n if bras.shape[1] > 1 else 0
             left, right = bras[b, k, 0, 0] * below[2 * n], bras[b, k, 0, 1] * below[2 * n + 1]
@@ -37,14 +44,13 @@ def tree_equations(
             target[b, n] = 0.5 * (seen[b, n] - both)
             frequency, own = abs(seen[b, n]) + 0.25 * both, uncertainty[b, n]
             noise[b, n] = 0.25 * own * (own + frequency + floor)
-    return gamma, target, noise, incoherent
 
 
 @compiled
 def join(bras: Array, children: Array, start: int, phasor: Array, parents: Array) -> None:
-    """Write the overlap of each joined node with its s vector."""
+    """Write the overlap of each joined node with its s vector, from `start` on."""
     for b in range(len(parents)):
-        below, above = children[b % len(children), 2 * start :], parents[b, start:]
+        below, above = children[b % len(children)], parents[b, start:]
         for n in range(len(phasor)):
             k = n if bras.shape[1] > 1 else 0
             right = bras[b, k, 1, 1] * below[2 * n + 1]
@@ -53,15 +59,14 @@ def join(bras: Array, children: Array, start: int, phasor: Array, parents: Array
 
 @compiled
 def settle(
-    value: Array, variance: Array, information: Array, masses: Array, phasor: Array
-) -> tuple[Array, Array, Array, float]:
+    value: Array, variance: Array, information: Array, masses: Array, phasor: Array, reals: Array
+) -> float:
     """Scale each solution into the unit `phasor`, and widen its `variance` by what that took.
 
-    It returns the reduced masses, the squared misses of the unit circle, the nodes that have only
-    one usable equation, and the coherence that contradicts a pure state.
+    `reals` gets the reduced masses, the squared misses of the unit circle, and a 1 for each node
+    that has only one usable equation. It returns the coherence that contradicts a pure state.
     """
-    reduced, misses = np.empty(len(value)), np.empty(len(value))
-    forks, count, contradiction = np.empty(len(value), np.int64), 0, 0.0
+    reduced, misses, forks, contradiction = reals[0], reals[1], reals[2], 0.0
     for n in range(len(value)):
         left, right = masses[2 * n], masses[2 * n + 1]
         reduced[n] = left * right / (left + right + TINY)
@@ -71,9 +76,7 @@ def settle(
         phasor[n], misses[n] = complex(real, imag) * (1 / length), (length - 1) ** 2
         if misses[n] > CONTRADICTION * variance[n]:
             contradiction += reduced[n] * min(1.0, abs(length - 1))
-        forks[count] = n
-        count += (variance[n] > 0.5 / USABLE_INFORMATION) & (
-            information[n] > 16 * USABLE_INFORMATION
-        )
+        is_weak = variance[n] > 0.5 / USABLE_INFORMATION
+        forks[n] = is_weak & (information[n] > 16 * USABLE_INFORMATION)
         variance[n] = min(max(variance[n], misses[n]), UNKNOWN)
-    return reduced, misses, forks[:count], contradiction
+    return contradiction

@@ -42,7 +42,9 @@ def solve_linear(equations: Equations) -> Solution:
     """Solve two equations by the paper's closed form, and more by weighted least squares."""
     gamma, target, noise = map(np.ascontiguousarray, equations)
     if len(gamma) == 2:
-        return Solution(*_closed_form(gamma, target, noise))
+        solution = Solution(np.empty_like(gamma[0]), *np.empty_like(target))
+        _closed_form(gamma, target, noise, *solution)
+        return solution
     information = (abs2(gamma) / noise).sum(axis=0)
     # Along the principal axes the two components separate, and no large terms cancel.
     axis = _principal_axis(equations)
@@ -58,17 +60,16 @@ def solve_linear(equations: Equations) -> Solution:
 
 
 @compiled
-def _closed_form(gamma: Array, target: Array, noise: Array) -> tuple[Array, Array, Array]:
-    nodes = gamma.shape[1]
-    value, variance, information = np.empty(nodes, np.complex128), np.empty(nodes), np.empty(nodes)
-    for n in range(nodes):
+def _closed_form(
+    gamma: Array, target: Array, noise: Array, value: Array, variance: Array, information: Array
+) -> None:
+    for n in range(len(value)):
         g, h, first, second = gamma[0, n], gamma[1, n], 1 / noise[0, n], 1 / noise[1, n]
         information[n] = (g.real**2 + g.imag**2) * first + (h.real**2 + h.imag**2) * second
         area = g.imag * h.real - g.real * h.imag
         crossed = (g * target[1, n] - h * target[0, n]) * (area / (area**2 + TINY))
         value[n] = complex(crossed.imag, crossed.real)
         variance[n] = (information[n] + 1e-100) / (2 * area**2 * first * second + 1e-200)
-    return value, variance, information
 
 
 def _principal_axis(equations: Equations) -> Array:

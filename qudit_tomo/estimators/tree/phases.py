@@ -71,25 +71,22 @@ class _TreeOverlaps:
             bras = list(np.broadcast_arrays(*bras))
         self.bras = np.array(bras, complex).transpose(0, 3, 1, 2).copy()
         self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
-        self.children = self.overlaps
+        self.children = self.overlaps[:, : self.data.layout.width >> height]
         # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
         if not height:
             self.overlaps = np.empty((len(bras), self.children.shape[1] // 2), complex)
 
     def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
         self.turns = self.bras[:, nodes].copy() if self.bras.shape[1] > 1 else self.bras
-        *equations, incoherent = loops.tree_equations(
-            self.turns,
-            self.children,
-            nodes.start,
-            np.array([row[nodes] for row in self.seen]),
-            self.inverse_shots + inherited,
-            float(self.data.floor),
-        )
-        return Equations(*equations), incoherent
+        self.pairs = np.array(self.children[:, 2 * nodes.start : 2 * nodes.stop], complex)
+        seen = np.array([row[nodes] for row in self.seen])
+        gamma, reals = np.empty(seen.shape, complex), np.empty((3, *seen.shape))
+        uncertainty, floor = self.inverse_shots + inherited, float(self.data.floor)
+        loops.tree_equations(self.turns, self.pairs, seen, uncertainty, floor, gamma, reals)
+        return Equations(gamma, reals[0], reals[1]), reals[2]
 
     def join(self, nodes: slice, phasor: Array) -> None:
-        loops.join(self.turns, self.children, nodes.start, phasor, self.overlaps)
+        loops.join(self.turns, self.pairs, nodes.start, phasor, self.overlaps)
 
 
 class _LocalOverlaps:
@@ -153,15 +150,11 @@ def solve_phases(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -
             inherited = 0.5 * (errors[lefts] + errors[rights])
             equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
             value, variance, information = node.solve_linear(equations)
-            reduced_mass, miss, which, odd = loops.settle(
-                value,
-                variance,
-                information,
-                masses[2 * start : 2 * nodes.stop],
-                unit := phasor[nodes],
-            )
+            unit, reals = phasor[nodes], np.empty((3, len(value)))
+            pairs = masses[2 * start : 2 * nodes.stop]
+            contradiction += loops.settle(value, variance, information, pairs, unit, reals)
+            reduced_mass, miss, which = reals[0], reals[1], np.flatnonzero(reals[2])
             joined[nodes] = masses[lefts] + masses[rights]
-            contradiction += odd
             if len(which):
                 one, other, spread = node.two_solutions(
                     Equations(*(e.take(which, axis=1) for e in equations))
