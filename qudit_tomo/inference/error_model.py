@@ -126,10 +126,8 @@ def spread_at_random(losses: Array, sites: int) -> Array:
     """Share out draws of a loss that the counts cannot place, shape (draws, sites)."""
     # One site may well have most of it. The draws come in all rotations, so that none is favoured.
     shares = np.random.default_rng(0).dirichlet(np.full(sites, 1.5 / sites), len(losses))
-    first, turns = np.divmod(np.arange(len(losses)), sites)
-    return np.asarray(
-        losses[:, None] * shares[first[:, None], (turns[:, None] + range(sites)) % sites]
-    )
+    turned = [np.roll(shares[draw // sites], -draw) for draw in range(len(losses))]
+    return np.asarray(losses[:, None] * turned)
 
 
 def squared_bias(even: Array) -> float:

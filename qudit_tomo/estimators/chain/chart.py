@@ -141,13 +141,13 @@ class Chart:
         rows = self._rows + (self._scales * moves) @ self._complements
         unused = (self._scales == 0) * np.eye(rows.shape[1])
         inverses = np.linalg.inv(np.linalg.cholesky(rows @ _dagger(rows) + unused))
-        sites, bond = len(rows), len(rows[0])
-        return (inverses @ rows).reshape(sites, bond, -1, bond), inverses
+        bond = len(inverses[0])
+        return np.asarray(inverses @ rows).reshape(len(rows), bond, -1, bond), inverses
 
     def moves_vjp(self, tensors: Array, inverses: Array, gradient: Array) -> Array:
         """Carry a gradient by the tensors back to the real entries of X."""
         rows, pulls = tensors.reshape(self._rows.shape), gradient.reshape(self._rows.shape)
-        lower = np.tril(pulls @ _dagger(rows)) * (1 - np.eye(rows.shape[1]) / 2)
+        lower = np.tril(pulls @ _dagger(rows)) * (1 - np.eye(len(rows[0])) / 2)
         by_rows = _dagger(inverses) @ (pulls - (lower + _dagger(lower)) @ rows)
         by_moves = self._scales * (by_rows @ _dagger(self._complements))
         return np.asarray(by_moves).reshape(len(rows), -1).view(float)

@@ -58,7 +58,7 @@ def _further_components(
 
     def shares_in_spans(vectors: Array) -> Array:
         each = [squared_norm(in_span(site, vectors)) for site in range(register.sites)]
-        return np.array(each) / max(squared_norm(vectors), 1e-300)
+        return np.asarray(np.array(each) / max(squared_norm(vectors), 1e-300))
 
     probes = np.random.default_rng(0).normal(size=(PROBES, 2 * len(psi))).view(complex)
     overlaps = np.transpose([shares_in_spans(in_span(t, probes)) for t in range(register.sites)])
