@@ -140,7 +140,7 @@ def test_the_bill_is_the_preview_and_within_both_totals():
 
 
 def test_a_detached_run_keeps_its_draw_for_fetch_and_for_a_repeated_call(folder):
-    service, options = Service(3), {"settings": 12, "checkpoint": "run.jsonl", "target": ansatz(3)}
+    service, options = Service(3), {"checkpoint": "run.jsonl", "target": ansatz(3)}
     job = tomo.submit(ansatz(3), Device(service), certify=True, **options)
     assert job.status() == "queued"
     fetched = tomo.fetch("run.jsonl", Device(service))
