@@ -9,12 +9,14 @@ exp(-i (1 + e) theta G / 2). A change of e then changes U by K U, with the sum o
     K = sum_p V_p (-i theta G / 2) V_p^dagger,
 
 and changes the probability of outcome m by 2 Re <m| K U rho U^dagger |m>.
+
+In the same way, a jump L during pulse p acts on U rho U^dagger as L_p = V_p L V_p^dagger.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -80,6 +82,11 @@ class PlayedPulses:
         """How many `errors` there are."""
         return len(self.transitions) + bool(self.transitions)
 
+    @property
+    def decays(self) -> float:
+        """The mean of `PlayedPart.decays` over all the settings that have pulses."""
+        return float(np.concatenate([part.decays for part in self.parts.values()]).mean())
+
 
 def prior_widths(size: int, widths: Iterable[float] = FIRST_WIDTHS) -> Array:
     """Give the prior's standard deviation for each of that many `errors`."""
@@ -105,6 +112,12 @@ class PlayedPart:
             choices.append([places[pulses] for pulses in each])
         self.choices = np.transpose(choices)
 
+    @property
+    def decays(self) -> Array:
+        """How often each setting would lower a level, for even populations and a unit chance."""
+        each = [np.array([train.decays for train in own]) for own in self.trains]
+        return np.asarray(sum(map(np.take, each, self.choices.T)))
+
     def at(self, errors: Array) -> TurnedPart:
         return TurnedPart(self, errors)
 
@@ -113,7 +126,7 @@ class TurnedPart:
     """The settings of one part under given `errors`."""
 
     def __init__(self, played: PlayedPart, errors: Array) -> None:
-        self._played, self._size = played, len(errors)
+        self._played, self._errors = played, errors
         self._products = [[train.product(errors) for train in own] for own in played.trains]
         bras = tuple(np.array([unitary for unitary, _ in own]) for own in self._products)
         self.bases = SiteBases(played.part.size, played.choices, bras)
@@ -131,21 +144,34 @@ class TurnedPart:
 
         The result has the shape (errors, settings, pieces).
         """
+        slopes = np.zeros((len(self._errors), len(self._played.choices), self.bases.size))
+        for train, columns, rows, blocks in self._blocks(vectors):
+            own = 2 * np.einsum("kij,aibj->kaib", train.generators(columns), blocks).real
+            slopes[np.ix_(train.driven, rows)] += own.reshape(len(own), len(rows), -1)
+        slopes[0] = slopes.sum(axis=0)
+        return slopes[..., : self._played.part.pieces]
+
+    def decay_slopes(self, vectors: Array) -> Array:
+        """Do so by the chance that level 1 decays in a pi pulse, shape (settings, pieces)."""
+        slopes = np.zeros((len(self._played.choices), self.bases.size))
+        for train, _, rows, blocks in self._blocks(vectors):
+            own = np.einsum("mij,aibj->amb", train.dissipator(self._errors), blocks).real
+            slopes[rows] += own.reshape(len(rows), -1)
+        return slopes[:, : self._played.part.pieces]
+
+    def _blocks(self, vectors: Array) -> Iterator[tuple[_Train, Array, Array, Array]]:
+        """Yield each train with its columns, the settings that play it, and their blocks.
+
+        Those are <j|U rho U^dagger|i> on its site, for each digit a and b of the other sites.
+        """
         played, amplitudes = self._played, self.bases.forward(vectors)
-        slopes = np.zeros((self._size, *amplitudes.shape[1:]))
         for site, (trains, products) in enumerate(zip(played.trains, self._products, strict=True)):
             shape = -1, played.dims[site], math.prod(played.dims[site + 1 :])
             for place, (train, (_, columns)) in enumerate(zip(trains, products, strict=True)):
-                if not len(train.driven):
-                    continue
-                rows = np.flatnonzero(played.choices[:, site] == place)
-                split = amplitudes[:, rows].reshape(len(vectors), *shape)
-                # The blocks <j|U rho U^dagger|i> on this site, for each digit of the other sites.
-                blocks = np.einsum("vajb,vaib->aibj", split, split.conj())
-                own = 2 * np.einsum("kij,aibj->kaib", train.generators(columns), blocks).real
-                slopes[np.ix_(train.driven, rows)] += own.reshape(len(own), len(rows), -1)
-        slopes[0] = slopes.sum(axis=0)
-        return slopes[..., : played.part.pieces]
+                if len(train.driven):
+                    rows = np.flatnonzero(played.choices[:, site] == place)
+                    split = amplitudes[:, rows].reshape(len(vectors), *shape)
+                    yield train, columns, rows, np.einsum("vajb,vaib->aibj", split, split.conj())
 
 
 class _Train:
@@ -162,16 +188,41 @@ class _Train:
         self._axes[:, 0, 1], self._axes[:, 1, 0] = -1j * phasors.conj(), -1j * phasors
         self.driven = np.unique(self._numbers)
 
-    def product(self, errors: Array) -> tuple[Array, Array]:
-        """Give U, and the two columns of each V_p that its pulse acts on, shape (pulses, d, 2)."""
+    def _backwards(self, errors: Array, later: Array) -> Iterator[int]:
+        """Yield each p from the last, while `later` goes from the identity through V_p to U."""
         angles = self._halves * (1 + errors[0] + errors[self._numbers, None, None])
         rotations = np.cos(angles) * np.eye(2) + np.sin(angles) * self._axes
-        later = np.eye(self._levels, dtype=complex)
-        columns = np.empty((len(rotations), self._levels, 2), complex)
         for step in reversed(range(len(rotations))):
+            yield step
+            later[:, self._pairs[step]] = later[:, self._pairs[step]] @ rotations[step]
+
+    def product(self, errors: Array) -> tuple[Array, Array]:
+        """Give U, and the two columns of each V_p that its pulse acts on, shape (pulses, d, 2)."""
+        later = np.eye(self._levels, dtype=complex)
+        columns = np.empty((len(self._pairs), self._levels, 2), complex)
+        for step in self._backwards(errors, later):
             columns[step] = later[:, self._pairs[step]]
-            later[:, self._pairs[step]] = columns[step] @ rotations[step]
         return later, columns
+
+    def dissipator(self, errors: Array) -> Array:
+        """Give D, shape (d, d, d), by which decay changes outcome m by Re sum D[m, i, j] <j|rho|i>.
+
+        The jump L lowers level k at the rate k theta / pi, and the change is that of Lindblad's
+        equation: sum_p <m| L_p rho L_p^dagger - L_p^dagger L_p rho |m>.
+        """
+        later, levels = np.eye(self._levels, dtype=complex), np.arange(self._levels)
+        jumps = np.empty((self._levels, len(self._pairs), self._levels), complex)
+        for step in self._backwards(errors, later):
+            rates = levels[1:] * abs(2 * self._halves[step, 0, 0]) / np.pi
+            jumps[:, step] = later[:, :-1] * np.sqrt(rates) @ later[:, 1:].conj().T
+        tensor = jumps.conj().swapaxes(1, 2) @ jumps
+        tensor[levels, levels] -= tensor.sum(axis=0)
+        return np.asarray(tensor)
+
+    @property
+    def decays(self) -> float:
+        """The sum of its angles, in pi pulses, times the mean level."""
+        return float(abs(self._halves).sum() / np.pi * (self._levels - 1))
 
     def generators(self, columns: Array) -> Array:
         """Give K for each transition that is `driven`, shape (transitions, d, d)."""

@@ -17,6 +17,7 @@ from tests.support.models import central_difference
 from tests.support.pulses import by_transition, played_counts, played_table, with_noise
 from tests.support.reference import infidelity
 from tests.support.states import haar
+from tests.support.true_quantities import within_two_stderr
 
 ERRORS = np.array([0.04, 0.02, 0.035, 0.03])
 PLANS = {
@@ -45,6 +46,13 @@ def test_counts_follow_the_dense_pulses_and_derivatives_their_differences(name, 
     own = dict(zip(transitions, errors[0] + errors[1:], strict=True))
     dense = played_table(plan, coupling, with_noise(vector, 0.1, 0.18), lambda p: own[p[:3]])
     np.testing.assert_allclose(point.ideal, dense[:, : counts.plan.parts[0].pieces].ravel())
+
+    rho, decay = with_noise(vector, 0.1, 0.18), 1e-7
+    by_decay = (
+        played_table(plan, coupling, rho, lambda p: own[p[:3]], decay=decay) - dense
+    ) / decay
+    found = point.apparatus.decay_slopes(state.ensemble) * counts.plan.played.decays
+    np.testing.assert_allclose(found, by_decay[:, : counts.plan.parts[0].pieces].ravel(), atol=1e-4)
 
     step = rng.normal(size=state.size)
     change = central_difference(lambda moved: likelihood.at(moved).expected, state, step)
@@ -168,3 +176,15 @@ def test_error_bars_cover_under_over_rotations_of_up_to_4_percent(rng):
     assert (np.median(rows, axis=0)[:2] < [0.001, 0.012]).all()
     assert (np.mean(rows, axis=0)[2:] >= 0.9).all()
     assert np.mean(np.abs(pulls) <= 2) >= 0.9
+
+
+@pytest.mark.slow
+def test_decay_during_the_pulses_is_within_the_fidelity_s_error_bar(rng):
+    rows = []
+    for state in (haar(6, rng) for _ in range(60)):
+        rho = with_noise(state)
+        counts = played_counts(tomo.Plan(6, bases=5), "ladder", rho, 8192, rng, decay=0.001)
+        value, stderr = quietly(tomo.estimate, counts).fidelity(state)
+        rows.append((value - np.vdot(state, rho @ state).real, stderr))
+    assert within_two_stderr(rows) >= 0.9
+    assert np.median(rows, axis=0)[1] < 0.02

@@ -116,12 +116,23 @@ class Apparatus:
     def pulse_slopes(self, rho: Ensemble) -> Array:
         """Differentiate the ideal probabilities by the pulses' errors, shape (errors, ideal)."""
         slopes = np.zeros((self._plan.played.size, self.ideal_outcomes))
+        for span, turned, rows in self._played(rho):
+            slopes[:, span] = turned.slopes(rows).reshape(len(slopes), -1)
+        return slopes
+
+    def decay_slopes(self, rho: Ensemble) -> Array:
+        """Differentiate them by the chance of a decay during the pulses of a typical setting."""
+        slopes = np.zeros(self.ideal_outcomes)
+        for span, turned, rows in self._played(rho):
+            slopes[span] = turned.decay_slopes(rows).ravel()
+        return slopes / self._plan.played.decays
+
+    def _played(self, rho: Ensemble) -> Iterator[tuple[slice, TurnedPart, Array]]:
+        """Yield each part that has pulses, with its span and with rho as a sum of |row><row|."""
         coherent = np.sqrt(rho.weights.clip(0))[:, None] * rho.vectors
         rows = np.vstack([coherent, np.diag(np.sqrt(rho.incoherent.clip(0)))])
         for place, turned in self._turned.items():
-            own = turned.slopes(self.sites.place(rows, turned.bases.size))
-            slopes[:, self.blocks[place].ideal] = own.reshape(len(own), -1)
-        return slopes
+            yield self.blocks[place].ideal, turned, self.sites.place(rows, turned.bases.size)
 
     def respond(self, ideal: Array) -> Response:
         return Response(self, ideal)

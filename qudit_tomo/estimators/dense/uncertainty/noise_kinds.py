@@ -18,6 +18,8 @@ from qudit_tomo.estimators.dense.models.noise import Dephasing, StrayPopulations
 from qudit_tomo.estimators.dense.models.state import NoisyState
 
 WHITE, PAIRS, COLLECTIVE = "white noise", "errors on neighbours", "collective rotations"
+# It changes what is measured, and leaves the state as it is.
+PULSE_DECAY = "decay during the pulses"
 # The share that each kind has of a typical device's noise.
 TYPICAL_SHARES = {
     WHITE: 0.07,
@@ -28,6 +30,7 @@ TYPICAL_SHARES = {
     "decay": 0.07,
     PAIRS: 0.37,
     COLLECTIVE: 0.11,
+    PULSE_DECAY: 0.15,
 }
 MERGERS = 16
 
@@ -52,8 +55,8 @@ class Member:
     def parts(self, state: NoisyState) -> Iterator[Ensemble]:
         """Yield ensembles that add up to a unit weight of it, each no larger than the factor."""
         factor, ones = state.factor, np.ones(state.rank)
-        if self.kind == WHITE:
-            yield Ensemble(factor[:0], ones[:0], None, 1.0)
+        if self.kind in (WHITE, PULSE_DECAY):
+            yield Ensemble(factor[:0], ones[:0], None, float(self.kind == WHITE))
         elif self.kind == Dephasing.name:
             yield Ensemble(factor, -ones, abs2(factor).sum(axis=0))
         elif self.kind == StrayPopulations.name:
@@ -85,6 +88,8 @@ def noise_kinds(
             kinds += [_on_single_sites(state, kind, sites, detailed) for kind in KINDS]
             if len(sites) > 1:
                 kinds += _on_several_sites(sites, detailed)
+    if len(state.pulse_errors):
+        kinds.append([Member(PULSE_DECAY)])
     return [NoiseKind(TYPICAL_SHARES[members[0].kind], members) for members in kinds if members]
 
 

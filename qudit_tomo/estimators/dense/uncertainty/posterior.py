@@ -32,6 +32,7 @@ from qudit_tomo.estimators.dense.models.noise import StrayPopulations
 from qudit_tomo.estimators.dense.models.observable import Observable, Projector
 from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.dense.uncertainty.noise_kinds import (
+    PULSE_DECAY,
     WHITE,
     Member,
     coherences,
@@ -165,8 +166,14 @@ def noise_posterior(
     members = [member for kind in kinds for member in kind.members]
 
     ideal = point.likelihood.probabilities
+
+    def seen_of(member: Member) -> Array:
+        if member.kind == PULSE_DECAY:
+            return point.apparatus.decay_slopes(state.ensemble)
+        return np.asarray(sum(map(ideal, member.parts(state))))
+
     with one_thread():
-        changes = point.response.jvp(np.array([sum(map(ideal, m.parts(state))) for m in members]))
+        changes = point.response.jvp(np.array(list(map(seen_of, members))))
         steps, rests = fisher.biases_of(changes)
         rests *= weights
         information = np.array([inner(changes, rest) for rest in rests])
