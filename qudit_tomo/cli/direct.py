@@ -6,23 +6,18 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from qudit_tomo.cli import inputs, output, report
+from qudit_tomo.cli import inputs, output, questions, report
 from qudit_tomo.core.advice import for_command
 from qudit_tomo.core.errors import Diagnostic, TomographyWarning
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.calibration import calibration_diagnostics
 from qudit_tomo.runner.arguments import bound_target
 
-ANSWERED = ("target", "observable")
-
 
 def check_options(options: Namespace) -> None:
-    asked = inputs.given(options, "method", "rank", "model", *report.QUESTIONS)
-    if fitted := [name for name in asked if name not in ANSWERED]:
-        raise ValueError(
-            f"--{fitted[0].replace('_', '-')} needs a fit, and --direct makes none; leave one out."
-        )
-    if not (asked or options.out):
+    reason = "needs a fit, and --direct makes none; leave one out."
+    questions.refuse_all_but(options, ("target", "observable"), reason)
+    if not (options.target or options.observable or options.out):
         raise ValueError("--direct needs something to estimate; give --target or --observable.")
     if options.out and options.out.lower().endswith(".csv"):
         raise ValueError("--direct finds no amplitudes for a table; --out saves counts, as .json.")

@@ -4,23 +4,20 @@ from argparse import Namespace
 from typing import Any
 
 from qudit_tomo.backends.unitaries import as_unitary
-from qudit_tomo.cli import inputs, output
+from qudit_tomo.cli import inputs, questions
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.core.records import pairs
 from qudit_tomo.core.register import Register
 from qudit_tomo.results.gate import GateResult
 from qudit_tomo.runner.arguments import bound_target
 
-STATE_FLAGS = ("method", "rank", "observable", "entropy", "negativity", *output.PICTURES[1:])
-
 
 def checked_target(
     options: Namespace, dimension: int, sites: Register, values: dict[str, float] | None = None
 ) -> Array | None:
     """Read the target, and refuse the flags that ask about a state, before any shot is spent."""
-    for name in STATE_FLAGS:
-        if getattr(options, name, None):
-            raise ValueError(f"--{name} is for a state, and this is a gate; leave it out.")
+    reason = "is for a state, and this is a gate; leave it out."
+    questions.refuse_all_but(options, ("target", "plot"), reason)
     if (options.out or "").lower().endswith(".csv"):
         raise ValueError("A gate has no table of amplitudes; end --out in .json.")
     if options.target is None:

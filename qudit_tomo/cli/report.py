@@ -11,7 +11,7 @@ from qudit_tomo import backends
 from qudit_tomo.backends.conversions import as_operator, as_state
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.certification.certificate import Certificate
-from qudit_tomo.cli import arguments, gate_report, inputs, output
+from qudit_tomo.cli import arguments, gate_report, inputs, output, questions
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import for_command
 from qudit_tomo.core.errors import Diagnostic
@@ -33,10 +33,6 @@ from qudit_tomo.states.known import MAX_LISTED_LEVELS, ChainState
 SHOWN_LEVELS = 64
 # Each is a flag that names a file, and a style of `Result.plot_density_matrix`.
 STYLES = ("bars", "heatmap")
-# The quantities of some sites, with their units.
-OF_SITES = {"entropy": " bits", "renyi_entropy": " bits", "entanglement": " bits", "negativity": ""}
-# The flags that ask something of a result, beside those that choose the estimator.
-QUESTIONS = ("target", "budget", "observable", *OF_SITES, *output.PICTURES)
 CERTIFICATE_FIELDS = (
     *("value", "stderr", "lower", "entangled", "separable_limit"),
     *("shots", "settings", "mitigated", "acceptance", "leakage_by_site"),
@@ -242,7 +238,7 @@ def _answers(
         rows.append(text.schmidt_row(number))
     asked, fields["expectation"] = expectations(result, options)
     rows += asked
-    for name, unit in OF_SITES.items():
+    for name, unit in questions.OF_SITES.items():
         fields[name] = []
         for sites in _groups(options, name):
             found = getattr(result, name)(sites)

@@ -12,7 +12,7 @@ from typing import Any
 
 from qudit_tomo import backends, runner
 from qudit_tomo.backends import by_name
-from qudit_tomo.cli import arguments, inputs, output, report
+from qudit_tomo.cli import arguments, inputs, output, questions
 from qudit_tomo.cli.sweeps import Steps
 from qudit_tomo.core import disk
 from qudit_tomo.core.errors import TomographyWarning
@@ -70,7 +70,7 @@ def measure(options: Namespace, steps: Steps, **own: Any) -> list[Any] | None:
         cost = runner.preview(preps, backend, **own)
         print(json.dumps(asdict(cost)) if options.json else cost)
         return None
-    asked = (*output.OUTPUTS, "observable", "budget", *report.OF_SITES)
+    asked = (*output.OUTPUTS, "observable", "budget", *questions.OF_SITES)
     later = [f"--{name.replace('_', '-')}" for name in asked if getattr(options, name, None)]
     if options.detach and later:
         raise ValueError(f"--detach waits for no result; give {later[0]} to qudit-tomo fetch.")

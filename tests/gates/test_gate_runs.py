@@ -149,6 +149,16 @@ def test_the_command_runs_detaches_saves_and_estimates_again(folder, capsys):
     assert idle == pytest.approx(abs(np.trace(Operator(ansatz(1)).data)) ** 2 / 4, abs=0.03)
 
 
+@pytest.mark.parametrize(
+    "flag", ["--budget", "--entanglement 0", "--renyi-entropy 0", "--model dense", "--rank 0"]
+)
+def test_a_question_about_a_state_is_refused_for_a_gate_s_counts(flag, folder, capsys):
+    plan = tomo.Plan.for_gate(2)
+    tomo.save(tomo.Counts(plan, np.full((len(plan.labels), 2), 50)), "counts.json")
+    assert main(f"estimate counts.json {flag}".split()) == 2
+    assert f"{flag.split()[0]} is for a state" in capsys.readouterr().err
+
+
 def test_a_lab_plays_the_sheets_of_pulses_and_fills_in_the_table(folder, capsys, rng):
     def sheet(name):
         rows = defaultdict(list)

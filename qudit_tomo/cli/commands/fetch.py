@@ -9,7 +9,7 @@ from typing import Any
 from qudit_tomo import backends
 from qudit_tomo.backends import by_name
 from qudit_tomo.backends.parameters import parameter_names
-from qudit_tomo.cli import arguments, gate_report, inputs, report, running, sweeps
+from qudit_tomo.cli import arguments, gate_report, inputs, questions, report, running, sweeps
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.spec import Preparation
 from qudit_tomo.files.count_records import plan_from_json
@@ -82,8 +82,7 @@ def _checked_target(options: Namespace, prep: Preparation, step: sweeps.SweepSte
         if plan.is_gate:
             return gate_report.checked_target(options, plan.dimension, sites, step.values)
         return report.checked_target(options, plan.dimension, sites, values=step.values)
-    if given := inputs.given(options, "method", "rank", *report.QUESTIONS):
-        raise ValueError(f"--{next(iter(given))} does not apply to a certification; leave it out.")
+    questions.refuse_all_but(options, (), "does not apply to a certification; leave it out.")
     return None
 
 
