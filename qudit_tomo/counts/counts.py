@@ -17,7 +17,7 @@ from qudit_tomo.data import table_checks
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.data.drift import Drift, discounted, drift_of
 from qudit_tomo.data.plan import Plan, check_plan, check_state_plan
-from qudit_tomo.data.pooling import REPEATED, pool
+from qudit_tomo.data.pooling import MIXED_ORDERS, REPEATED, pool
 from qudit_tomo.data.shots import pooled_shots
 from qudit_tomo.data.table_checks import IDEAL_RESPONSE
 from qudit_tomo.data.trials import with_trials
@@ -214,7 +214,7 @@ class Counts(CountData):
         """The warnings that any estimate from these counts must carry."""
         found = [FRACTIONAL] if not self.exact and self.shots.dtype.kind == "f" else []
         found += self.drift.diagnostics(self.plan.labels)
-        return [*found, REPEATED] if self.repeated else found
+        return found + [REPEATED] * self.repeated + [MIXED_ORDERS] * self.mixed_orders
 
     def bit_strings(self) -> list[dict[str, int]]:
         """Give the `tallies` by bit string, as JSON can hold them at any width."""

@@ -33,6 +33,7 @@ class CountData:
         provenance: Where and when they were taken, if a run took them.
         pooled_sources: The `sources` of the runs that were pooled into these counts.
         repeated: Whether some run was pooled with itself.
+        mixed_orders: Whether runs in Qiskit's and in Cirq's order were pooled.
         scatter: For each setting, the chi-squared between the repeats that were added up in it,
             and its degrees of freedom; shape (settings, 2). None if there were no repeats.
         discount: The factor by which they were scaled down for an estimator, after drift.
@@ -51,6 +52,7 @@ class CountData:
     provenance: Provenance | None = None
     pooled_sources: frozenset[str] | None = None
     repeated: bool = False
+    mixed_orders: bool = False
     scatter: Array | None = None
     discount: float = 1.0
 

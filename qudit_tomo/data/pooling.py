@@ -53,7 +53,7 @@ def pool(runs: Sequence[CountData]) -> CountData:
             pooled = _added(pooled, rest.pop(0))
         pooled = _side_by_side([pooled, *rest], dims) if rest else pooled
     registers = [run.read_register for run in runs if run.read_register]
-    if len({one.little_endian for one in registers if one.sites > 1}) > 1:
+    if mixed := len({one.little_endian for one in registers if one.sites > 1}) > 1:
         warn(MIXED_ORDERS)
     sources = frozenset[str]().union(*(run.sources for run in runs))
     if repeated := len(sources) < sum(len(run.sources) for run in runs):
@@ -65,6 +65,7 @@ def pool(runs: Sequence[CountData]) -> CountData:
         provenance=_provenance(runs),
         pooled_sources=sources,
         repeated=repeated or any(run.repeated for run in runs),
+        mixed_orders=mixed or any(run.mixed_orders for run in runs),
     )
 
 

@@ -12,6 +12,7 @@ from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, P
 from qudit_tomo.core.arrays import Array
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
+from qudit_tomo.data.repeats import scatter_of_tallies
 from qudit_tomo.measurements.given import with_inputs
 from qudit_tomo.measurements.inputs import check_gate_levels
 
@@ -22,8 +23,8 @@ LETTERS = "ZXY"
 def to_counts(data: ExperimentData) -> Counts:
     """Give the `Counts` of a `StateTomography` or a `ProcessTomography`, in Qiskit's order.
 
-    The calibration of a mitigated one becomes their readout. Circuits of one setting are pooled.
-    Those of a process are for `estimate_gate`.
+    The calibration of a mitigated one becomes their readout. Circuits of one setting are pooled,
+    and tested for drift. Those of a process are for `estimate_gate`.
 
     Raises:
         ValueError: The data is of another experiment, or of other bases than the Pauli ones.
@@ -31,7 +32,7 @@ def to_counts(data: ExperimentData) -> Counts:
     if not isinstance(data, ExperimentData):
         raise TypeError(f"data must be the ExperimentData of a run, got {type(data).__name__}.")
     _check_experiment(data.experiment)
-    tallies: dict[tuple[str, tuple[int, ...]], Counter[str]] = defaultdict(Counter)
+    repeats: dict[tuple[str, tuple[int, ...]], list[Counter[int]]] = defaultdict(list)
     calibrations: dict[str, Counter[str]] = defaultdict(Counter)
     for circuit in data.block_for_results().data():
         metadata = circuit.get("metadata") or {}
@@ -45,18 +46,20 @@ def to_counts(data: ExperimentData) -> Counts:
             calibrations[metadata["state_label"]].update(counts)
         elif "m_idx" in metadata and not metadata.get("cond_clbits"):
             label = "".join(LETTERS[index] for index in reversed(metadata["m_idx"]))
-            tallies[label, tuple(metadata.get("p_idx", ()))].update(_on(counts, metadata["clbits"]))
+            repeats[label, tuple(metadata.get("p_idx", ()))].append(_on(counts, metadata["clbits"]))
         else:
             raise ValueError(
                 f"A circuit has the metadata {metadata!r:.80}; give the data of a StateTomography "
                 "or a ProcessTomography, with no conditional bits."
             )
-    if not tallies:
+    if not repeats:
         raise ValueError("The data holds no counts; give it once its jobs have finished.")
-    labels, inputs = zip(*tallies, strict=True)
+    labels, inputs = zip(*repeats, strict=True)
     plan = _gate_plan(labels, inputs, data) if inputs[0] else Plan.from_labels(labels)
     readout = _confusions(calibrations)[_read_qubits(data.metadata)] if calibrations else None
-    return Counts(plan, list(tallies.values()), readout=readout, order="qiskit")
+    tallies = [sum(own, Counter[int]()) for own in repeats.values()]
+    scatter = np.array(list(map(scatter_of_tallies, repeats.values())))
+    return Counts.copy_of(Counts(plan, tallies, readout=readout, order="qiskit"), scatter=scatter)
 
 
 def _gate_plan(
@@ -113,11 +116,11 @@ def _check_experiment(experiment: Any) -> None:
             )
 
 
-def _on(counts: dict[str, int], clbits: Any) -> Counter[str]:
+def _on(counts: dict[str, int], clbits: Any) -> Counter[int]:
     """Keep these classical bits, of which the first is the last digit."""
-    kept: Counter[str] = Counter()
+    kept: Counter[int] = Counter()
     for bits, shots in counts.items():
-        kept["".join(bits[-1 - clbit] for clbit in reversed(clbits))] += shots
+        kept[sum(int(bits[-1 - clbit]) << place for place, clbit in enumerate(clbits))] += shots
     return kept
 
 

@@ -61,6 +61,7 @@ class _Counts(Struct, omit_defaults=True):
     repeated: bool = False
     provenance: Provenance | None = None
     scatter: list[tuple[float, float]] = []
+    mixed_orders: bool = False
 
 
 def plan_to_json(plan: Plan) -> Record:
@@ -110,6 +111,7 @@ def counts_to_json(counts: Counts) -> Record:
         counts.repeated,
         counts.provenance,
         scatter.tolist() if (scatter := scatter_in(counts)).any() else [],
+        counts.mixed_orders,
     )
     return dict(plain(stored))
 
@@ -134,5 +136,6 @@ def counts_from_json(record: Record) -> Counts:
         provenance=stored.provenance,
         pooled_sources=frozenset(stored.sources) or None,
         repeated=stored.repeated,
+        mixed_orders=stored.mixed_orders,
         scatter=np.reshape(stored.scatter, (len(counts.rows), 2)) if stored.scatter else None,
     )

@@ -167,6 +167,20 @@ def test_the_data_of_qiskit_experiments_gives_its_counts(kind):
         assert abs(found.value - true) < 4 * found.stderr < 0.06
 
 
+@pytest.mark.parametrize("turn, codes", [(0, []), (0.3, ["drift"])])
+def test_repeats_in_an_experiment_s_data_are_tested_for_drift(turn, codes):
+    later = ansatz(2)
+    later.ry(turn, 0)
+    first, second = (
+        StateTomography(prep).run(AerSimulator(), analysis=None, shots=4000).block_for_results()
+        for prep in (ansatz(2), later)
+    )
+    first.add_data(second.data())
+    counts = to_counts(first)
+    assert set(counts.shots) == {8000}
+    assert [warning.code for warning in counts.diagnostics] == codes
+
+
 def test_the_data_of_another_experiment_is_refused():
     data = T1([0], [1e-6, 2e-6, 3e-6]).run(AerSimulator(), analysis=None, shots=10)
     with pytest.raises(ValueError, match="StateTomography"):

@@ -26,6 +26,7 @@ from qudit_tomo.cli import main
 from qudit_tomo.states.partial_trace import reduced_matrix
 from tests.helpers import ansatz, cirq_ansatz, quietly
 from tests.support.labs import words
+from tests.support.states import haar
 
 PLAN = tomo.Plan.from_labels(words("XYZ", 3))
 FIRST_Z = SparsePauliOp("IIZ")
@@ -97,6 +98,16 @@ def test_pooling_counts_of_both_orders_warns():
     for order, codes in ("cirq", ["mixed-orders"]), ("qiskit", []):
         second = tomo.Counts.from_shots([[2, 0]], [[1, 0]], order=order)
         assert codes_of(sum, [first, second]) == codes
+
+
+def test_results_and_files_keep_that_warning(folder, rng):
+    state, plan = haar(4, rng), tomo.Plan((2, 2), scheme="local")
+    runs = [
+        tomo.simulate(plan, state, seed=k).with_order(o) for k, o in enumerate(["qiskit", "cirq"])
+    ]
+    tomo.save(quietly(sum, runs), "pooled.json")
+    more = tomo.load("pooled.json") + tomo.simulate(plan, state, seed=2)
+    assert [warning.code for warning in quietly(tomo.estimate, more).warnings] == ["mixed-orders"]
 
 
 def test_an_unknown_order_is_refused():
