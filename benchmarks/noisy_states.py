@@ -10,6 +10,7 @@ from benchmarks.common import main, print_coverage, print_header, print_row, pri
 from tests.support.coverage import floor_gap, judged
 from tests.support.noisy_grid import (
     CORRELATED,
+    DEEP,
     HARD_CASES,
     HELD_OUT,
     NOISELESS,
@@ -71,6 +72,11 @@ def spread(rng):
     grid(SPREAD, rng)
 
 
+def deep(rng):
+    """the same on other states, some of which use a faulty link many times"""
+    grid(DEEP, rng)
+
+
 def held_out(rng):
     """the same on states and noises on which nothing was tuned"""
     grid(HELD_OUT, rng)
@@ -110,4 +116,4 @@ def floor(rng):
 
 
 if __name__ == "__main__":
-    main(tuned, uneven, correlated, spread, held_out, noiseless, hard_cases, wide, floor)
+    main(tuned, uneven, correlated, spread, deep, held_out, noiseless, hard_cases, wide, floor)

@@ -45,7 +45,7 @@ def _repeatable_chance(request, monkeypatch):
     monkeypatch.setattr(np.random.bit_generator, "randbits", entropy.getrandbits)
     monkeypatch.setattr(secrets, "randbits", entropy.getrandbits)
     # Cirq's simulators draw from NumPy's global state.
-    np.random.seed(entropy.getrandbits(32))
+    np.random.seed(entropy.getrandbits(32))  # noqa: NPY002
 
 
 @pytest.fixture

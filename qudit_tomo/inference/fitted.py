@@ -260,6 +260,10 @@ class Estimator(ABC):
         """
         return None
 
+    def unseen_error(self, plan: Plan, shots: int, noise: float) -> float:
+        """Forecast the error that a fidelity has beside that of the state."""
+        return 0.0
+
     def peak_bytes(self, plan: Plan, settings: int) -> int:
         """Estimate the memory that a fit takes, if that could be more than a computer has."""
         return 0

@@ -3,6 +3,9 @@
 # Infidelities: of the bound, and between two states that fit equally well.
 LARGE_ERROR = 0.05
 DISTINCT_RIVAL = 0.01
+# Past this expected infidelity the fit follows the noise, and the state can be anywhere. It is
+# empirical: in simulations, first-order error bars stop covering near it.
+MAX_RELIABLE_INFIDELITY = 0.2
 # One sound fit in a thousand is called unexplained.
 UNEXPLAINED = 1e-3
 # Under this purity, the dominant eigenvector holds less than about three quarters of the state.

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from qudit_tomo.backends.interface import Cost, Overhead
 from qudit_tomo.files.checkpoints.ledger import Ledger
 from qudit_tomo.files.checkpoints.log import JobLog
+from qudit_tomo.inference.thresholds import MAX_RELIABLE_INFIDELITY
 from qudit_tomo.runner.campaign import Campaign
 from qudit_tomo.runner.dispatch import Dispatcher
-from qudit_tomo.runner.forecast import USELESS_INFIDELITY
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Preview:
         }
         if (error := self.expected_infidelity) is not None:
             rows["infidelity"] = f"about {error:.2g} is expected of the state"
-            if error > USELESS_INFIDELITY:
+            if error > MAX_RELIABLE_INFIDELITY:
                 rows["infidelity"] += ", so the shots are too few to be of use"
         return "\n".join(
             textwrap.fill(f"{name:<17}{value}", 88, subsequent_indent=" " * 17)

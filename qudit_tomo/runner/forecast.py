@@ -6,23 +6,16 @@ from collections.abc import Sequence
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core.advice import option, refusal, verb
 from qudit_tomo.data.plan import Plan
-from qudit_tomo.estimators.chain.estimator import unseen_shots
 from qudit_tomo.estimators.chain.search import BONDS
 from qudit_tomo.estimators.choice import estimator_for
+from qudit_tomo.inference.thresholds import MAX_RELIABLE_INFIDELITY
 from qudit_tomo.states.known import KnownState
 from qudit_tomo.states.tensors import canonical
 
 # What a gate between two sites is taken to lose on a noisy backend, and the most in all.
 GATE_ERROR, MAX_NOISE = 0.0075, 0.5
-# The share of the noise that stays as an error of the fidelity, since the settings cannot find its
-# kind (benchmarks/defaults.py). Sparse bases measure the fidelity itself.
-UNKNOWN_SHARE = {"local": 0.25, "chain": 0.1, "sparse": 0.0}
-# A parity's error, with its readout's, in units of sqrt(noise / shots).
-PARITY_ERROR = 2.2
 # The local scheme assumes least about the state, so another must be this many times better.
 PREFERENCE = 1.8
-# With a larger infidelity the fit follows the shot noise, and its error bars say nothing.
-USELESS_INFIDELITY = 0.2
 
 
 def expected_noise(program: Program) -> float:
@@ -46,11 +39,8 @@ def best_plan(plans: Sequence[Plan], shots: int, intended: KnownState, noise: fl
     errors = {}
     for plan in plans:
         if (infidelity := expected_infidelity(plan, shots, intended, noise)) is not None:
-            own = {
-                "sparse": PARITY_ERROR * (noise / shots) ** 0.5,
-                "chain": unseen_shots(len(plan.site_dims)) / (shots * plan.bases),
-            }.get(plan.scheme, 0)
-            error = math.hypot(infidelity, UNKNOWN_SHARE[plan.scheme] * noise, own)
+            unseen = estimator_for(plan, "likelihood", None).unseen_error(plan, shots, noise)
+            error = math.hypot(infidelity, unseen)
             errors[plan] = error / PREFERENCE if plan.scheme == "local" else error
     return min(errors, key=errors.__getitem__, default=None)
 
@@ -59,7 +49,8 @@ def is_shallow(intended: KnownState, shape: Sequence[int]) -> bool:
     """Tell whether the largest bonds of a chain would hold the state."""
     chain = intended.find_chain(shape)
     return (
-        chain is not None and canonical(chain.tensors, most=BONDS[-1]).dropped < USELESS_INFIDELITY
+        chain is not None
+        and canonical(chain.tensors, most=BONDS[-1]).dropped < MAX_RELIABLE_INFIDELITY
     )
 
 

@@ -80,9 +80,6 @@ def test_every_member_of_a_result_gives_the_true_value(scheme, folder):
         "expectation": (first[0, 0] - first[1, 1] - np.fliplr(RHO).trace()).real,
         "quantity": abs(RHO[1, 2]),
     }
-    if scheme == "chain":
-        # On two sites, white noise is the loss of a pair, which a chain counts apart.
-        del true["white_noise"]
     for name, value in true.items():
         answer = float(found[name]) if np.isscalar(value) else np.asarray(found[name])
         np.testing.assert_allclose(answer, value, atol=0.03, err_msg=name)

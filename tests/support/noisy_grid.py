@@ -1,8 +1,8 @@
 """Published states under gate-level noise, as exact density matrices from Qiskit.
 
-The estimator's noise model was tuned on `TUNED`, and its error bars also on `UNEVEN`, `CORRELATED`
-and `SPREAD`. Nothing was tuned on `HELD_OUT`. A case is (family, qubits, noise), and `noisy_case`
-gives its ideal vector and its true density matrix.
+The estimator's noise model was tuned on `TUNED`, and its error bars also on `UNEVEN`, `CORRELATED`,
+`SPREAD` and `DEEP`. Nothing was tuned on `HELD_OUT`. A case is (family, qubits, noise), and
+`noisy_case` gives its ideal vector and its true density matrix.
 """
 
 import itertools
@@ -181,6 +181,45 @@ def cascade(circuit, rng):
         circuit.p(rng.uniform(0, 2 * np.pi), qubit)
 
 
+def kicked_ising(circuit, rng):
+    """Two periods of the kicked Ising ring, in random longitudinal fields."""
+    fields = rng.uniform(0, 2, circuit.num_qubits)
+    for _ in range(2):
+        circuit.rx(1.1, circuit.qubits)
+        for qubit, field in enumerate(fields):
+            circuit.rz(field, qubit)
+            circuit.rzz(np.pi / 4, qubit - 1, qubit)
+
+
+def phase_estimation(circuit, rng):
+    """The last qubit kicks phases back to the others, which are then read in X."""
+    circuit.h(circuit.qubits[:-1])
+    circuit.ry(rng.uniform(1.8, 2.6), -1)
+    phase = rng.uniform(0.4, 1.2)
+    for qubit in range(circuit.num_qubits - 1):
+        circuit.cp(phase * 2**qubit, qubit, -1)
+    circuit.h(circuit.qubits[:-1])
+
+
+def slater(circuit, rng):
+    """Two fermions, spread over the line by complex Givens rotations."""
+    circuit.x([0, 1])
+    for first in 1, 0:
+        for qubit in range(first, circuit.num_qubits - 2 + first):
+            circuit.append(XXPlusYYGate(*rng.uniform(1, 2.5, 2)), [qubit, qubit + 1])
+
+
+def repetition_code(circuit, rng):
+    """A random qubit in the phase-flip code, whose first check is then read into the last qubit."""
+    circuit.u(rng.uniform(0.8, 2.3), rng.uniform(0, 2 * np.pi), 0, 0)
+    for qubit in range(1, circuit.num_qubits - 1):
+        circuit.cx(qubit - 1, qubit)
+    circuit.rx(0.5, 1)
+    for qubit in 0, 1:
+        circuit.cx(qubit, -1)
+    circuit.h(circuit.qubits[:-1])
+
+
 def _each(error):
     return lambda qubits: [(error, [qubit]) for qubit in range(qubits)]
 
@@ -262,6 +301,28 @@ def _warm_ends(qubits):
     return [(error, [0]), (error, [qubits - 1])]
 
 
+def _bad_last_qubit(pair):
+    chance = 0.015 if max(pair) >= 3 else 0.002
+    return errors.pauli_error([("XZ", chance / 2), ("IY", chance / 2), ("II", 1 - chance)])
+
+
+def _partial_swap(pair):
+    """Now and then the two qubits trade their states."""
+    return errors.mixed_unitary_error([(np.eye(4)[[0, 2, 1, 3]], 0.012), (np.eye(4), 0.988)])
+
+
+def _uneven_decay(pair):
+    first, second = (errors.amplitude_damping_error(0.003 * (1 + qubit)) for qubit in pair)
+    return first.expand(second)
+
+
+def _flickering(qubits):
+    """Each qubit's frequency jumps between two values, of which the second qubit's differ most."""
+    angles = [0.5 if qubit == 1 else 0.15 for qubit in range(qubits)]
+    turns = [[(np.diag([1, np.exp(1j * angle)]), 0.3), (np.eye(2), 0.7)] for angle in angles]
+    return [(errors.mixed_unitary_error(own), [qubit]) for qubit, own in enumerate(turns)]
+
+
 def _depolarising(chance):
     return lambda pair: errors.depolarizing_error(chance, 2)
 
@@ -289,6 +350,10 @@ NOISES = {
     "resetting target": (_resetting_target, None),
     "jittered coupling": (_jittered_coupling, None),
     "warm ends": (_depolarising(0.003), _warm_ends),
+    "bad last qubit": (_bad_last_qubit, None),
+    "partial swap": (_partial_swap, None),
+    "uneven decay": (_uneven_decay, None),
+    "flickering": (_depolarising(0.004), _flickering),
 }
 FAMILIES = {
     family.__name__: family
@@ -298,13 +363,15 @@ FAMILIES = {
         *(star, tilted_ghz, ising_quench, brickwork),
         *(xy_quench, fourier, bell_pairs, real_amplitudes),
         *(heisenberg, binary_tree, iqp, cascade),
+        *(kicked_ising, phase_estimation, slater, repetition_code),
     )
 }
 TUNED = list(itertools.product(list(FAMILIES)[:5], (4, 6), list(NOISES)[1:4]))
 UNEVEN = list(itertools.product(list(FAMILIES)[5:10], (3, 5), list(NOISES)[5:9]))
 CORRELATED = list(itertools.product(list(FAMILIES)[10:14], (4, 5), list(NOISES)[9:13]))
 SPREAD = list(itertools.product(list(FAMILIES)[14:18], (4, 5), list(NOISES)[13:17]))
-HELD_OUT = list(itertools.product(list(FAMILIES)[18:], (4, 5), list(NOISES)[17:]))
+DEEP = list(itertools.product(list(FAMILIES)[18:22], (4, 5), list(NOISES)[17:21]))
+HELD_OUT = list(itertools.product(list(FAMILIES)[22:], (4, 5), list(NOISES)[21:]))
 NOISELESS = list(itertools.product(list(FAMILIES)[:5], (4, 6), ["none"]))
 
 

@@ -37,6 +37,8 @@ SECOND_ORDER = 1.2
 # The infidelity is this many times the parameters over the shots, in bonds up to the first size.
 # Larger ones cost more, by about the square of their size. Both were measured.
 SHOTS_PER_PARAMETER = 0.7
+# The share of the noise that stays as an error of the fidelity (benchmarks/defaults.py).
+UNKNOWN_SHARE = 0.1
 # The fit's peak is 3 MB a site with bonds of 4 (benchmarks/chains.py). This allows for larger ones.
 BYTES_PER_SITE = 12_000_000
 
@@ -74,7 +76,7 @@ class ChainEstimator(Estimator):
             if diagnostics.is_misfit(found, shots.total):
                 guess = min(guess, searched(short, full, rng), key=lambda one: score(full, one))
                 found = misfit(point := guess.point(full))
-            unseen = (unseen_shots(shots.sites) + found.unexplained) / shots.total
+            unseen = (_unseen_shots(shots.sites) + found.unexplained) / shots.total
             losses = _drawn_losses(posterior := Posterior.at(point))
             unresolved = min(1.0, unseen + _doubtful_weight(guess.state, losses.mean()))
             posterior = replace(posterior, unresolved=unresolved)
@@ -96,11 +98,15 @@ class ChainEstimator(Estimator):
         cost = SHOTS_PER_PARAMETER * parameters * max(1, max(kept.bonds) / BONDS[0]) ** 2
         return -math.expm1(-kept.dropped - cost / total)
 
+    def unseen_error(self, plan: Plan, shots: int, noise: float) -> float:
+        lacking = _unseen_shots(len(plan.site_dims)) / (shots * plan.bases)
+        return math.hypot(UNKNOWN_SHARE * noise, lacking)
+
     def peak_bytes(self, plan: Plan, settings: int) -> int:
         return BYTES_PER_SITE * len(plan.site_dims)
 
 
-def unseen_shots(sites: int) -> float:
+def _unseen_shots(sites: int) -> float:
     """Give the weight that the bonds of a chain may lack unseen, times the shots."""
     return UNSEEN_ON_EACH * sites + UNSEEN_ON_ONE
 

@@ -150,13 +150,22 @@ class ChainFit(FittedState):
     def purity_stderr(self) -> float:
         return self._purity.stderr
 
+    @cached_property
+    def _white(self) -> Estimate:
+        if len(self._shape) > 2:
+            variance = float(np.mean(self.posterior.changes[:, -1] ** 2))
+            return Estimate(self.posterior.fitted.white, variance**0.5)
+        # The loss of one site of an entangled pair, or of both, is white noise too.
+        whole = Subsystem.whole(self.counts.register)
+        return self.quantity(whole, lambda rho: len(rho) * max(0.0, np.linalg.eigvalsh(rho)[0]))
+
     @property
     def white_noise(self) -> float:
-        return self.posterior.fitted.white
+        return self._white.value
 
     @property
     def white_noise_stderr(self) -> float:
-        return float(np.mean(self.posterior.changes[:, -1] ** 2) ** 0.5)
+        return self._white.stderr
 
     def density_matrix(self) -> Array:
         return self.operator.reduced(range(len(self._shape)))

@@ -23,6 +23,9 @@ from qudit_tomo.states.known import KnownState
 # The peak of a fit grows with the cells of its table of counts and with the levels of its state.
 # These bytes for each are measured by benchmarks/speed.py.
 BYTES_PER_CELL, BYTES_PER_LEVEL = 135, 900
+# The share of the noise that stays as an error of the fidelity, since local settings cannot find
+# its kind (benchmarks/defaults.py).
+UNKNOWN_SHARE = 0.25
 
 
 class DenseEstimator(Estimator):
@@ -62,6 +65,9 @@ class DenseEstimator(Estimator):
         self, plan: Plan, shots: int, state: KnownState, noise: float
     ) -> float | None:
         return forecast(plan, shots, state, noise)
+
+    def unseen_error(self, plan: Plan, shots: int, noise: float) -> float:
+        return UNKNOWN_SHARE * noise
 
     def peak_bytes(self, plan: Plan, settings: int) -> int:
         return plan.outcomes * (settings * BYTES_PER_CELL + BYTES_PER_LEVEL)

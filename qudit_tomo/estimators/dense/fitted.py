@@ -36,7 +36,7 @@ from qudit_tomo.estimators.dense.uncertainty.neighbours import Neighbours
 from qudit_tomo.estimators.dense.uncertainty.posterior import NoisePosterior
 from qudit_tomo.estimators.dense.uncertainty.spread import corrected_entropy
 from qudit_tomo.estimators.dense.uncertainty.stored_probes import StoredProbes
-from qudit_tomo.estimators.dense.uncertainty.uncertainty import MAX_RELIABLE_INFIDELITY, Uncertainty
+from qudit_tomo.estimators.dense.uncertainty.uncertainty import Uncertainty
 from qudit_tomo.estimators.dense.white_noise import white_weight, white_weight_stderr
 from qudit_tomo.inference.amplitudes import amplitude_table, reference_level
 from qudit_tomo.inference.error_model import (
@@ -48,6 +48,7 @@ from qudit_tomo.inference.error_model import (
     squared_bias,
 )
 from qudit_tomo.inference.fitted import FittedState, Quality, StateDraws
+from qudit_tomo.inference.thresholds import MAX_RELIABLE_INFIDELITY
 from qudit_tomo.inference.values import MAX_FRACTION_STDERR, Estimate, Fidelity
 from qudit_tomo.states.known import DenseState, KnownState
 

@@ -15,6 +15,9 @@ from qudit_tomo.estimators.sparse.state import SparseState
 from qudit_tomo.inference.fitted import Estimator
 from qudit_tomo.states.known import KnownState
 
+# A parity's error, with its readout's, in units of sqrt(noise / shots).
+PARITY_ERROR = 2.2
+
 
 class SparseEstimator(Estimator):
     model = "sparse"
@@ -45,3 +48,7 @@ class SparseEstimator(Estimator):
         # over those of a basis on the equator.
         error = (len(terms) - 1) / (2 * shots * (1 - noise) ** 2)
         return error / (1 + error)
+
+    def unseen_error(self, plan: Plan, shots: int, noise: float) -> float:
+        # These bases measure the fidelity itself, whatever the kind of the noise.
+        return float(PARITY_ERROR * (noise / shots) ** 0.5)

@@ -11,9 +11,8 @@ from qudit_tomo.data.bit_tallies import BitTally
 from qudit_tomo.data.count_data import CountData
 from qudit_tomo.estimators.sparse.findings import Findings
 from qudit_tomo.inference.error_model import spread_at_random
+from qudit_tomo.inference.noise_weights import DRAWS
 from qudit_tomo.inference.values import Estimate
-
-DRAWS = 96
 
 
 def site_losses(counts: CountData, found: Findings, kept: Estimate) -> Array:

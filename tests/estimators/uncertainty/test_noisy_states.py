@@ -26,7 +26,6 @@ WIDEST = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", WIDEST)
-@pytest.mark.slow
 def test_a_hard_case_is_within_a_narrow_error_bar(name, rng):
     rows = [judged(*HARD_CASES[name](rng), rng) for _ in range(24)]
     errors, stderrs, misses, bounds, warned = np.transpose(rows)
@@ -44,6 +43,14 @@ def test_the_error_bars_cover_and_would_not_if_they_were_halved(rng):
     for name in "fidelity", "energy", "purity", "bound":
         rows = np.array([run[name][0] for run in runs])
         assert within_two_stderr(rows) >= 0.9 > within_two_stderr(rows * [1, 0.5]), name
+
+
+@pytest.mark.slow
+def test_a_second_component_that_takes_the_place_of_the_noise_widens_the_bars(rng):
+    runs = [grid_run("heisenberg", 4, "bad middle link", rng) for _ in range(40)]
+    assert np.mean([result.rank > 1 for result, _ in runs]) > 0.5
+    for name in "fidelity", "purity", "negativity", "entropy, all":
+        assert within_two_stderr([errors[name][0] for _, errors in runs]) >= 0.85, name
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from qudit_tomo.estimators.dense.fitting.optimiser import maximise
 from qudit_tomo.estimators.dense.fitting.pulse_prior import with_fitted_prior
 from qudit_tomo.estimators.dense.fitting.rates import equalised
 from qudit_tomo.estimators.dense.fitting.selection import ModelFit, has_spare_dof, select_model
+from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.estimators.tree.analytic import AnalyticFit, fit_analytic
 from qudit_tomo.estimators.tree.beam_search import Candidates
 from qudit_tomo.estimators.tree.frequencies import TREE_KINDS, occupied_levels
@@ -29,7 +30,7 @@ class LikelihoodFit:
 
     counts: CountData
     chosen: ModelFit
-    alternatives: tuple[ModelFit, ...]
+    alternatives: tuple[NoisyState, ...]
     analytic: AnalyticFit | None
     search: Candidates | None
 
@@ -71,7 +72,7 @@ def fit_likelihood(counts: CountData, rank: int | None) -> LikelihoodFit:
     pure = ModelFit.of(map(maximise, map(with_pulse_errors, first)))
     pure = _restarted(pure, analytic is not None, rng)
     models = with_fitted_prior(select_model(pure, rank, rng))
-    return LikelihoodFit(counts, *models, analytic, search)
+    return LikelihoodFit(counts, models.chosen, models.other_states(), analytic, search)
 
 
 def _restarted(fit: ModelFit, from_tree: bool, rng: np.random.Generator) -> ModelFit:

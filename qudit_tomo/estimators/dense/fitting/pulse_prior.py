@@ -48,7 +48,10 @@ def with_fitted_prior(models: ChosenModel) -> ChosenModel:
         optima = (maximise(_under(point, typical)) for point in fit.distinct(KEPT_OPTIMA))
         return ModelFit.of(Optimum(_under(point, wide), converged) for point, converged in optima)
 
-    return ChosenModel(refitted(models.chosen), tuple(map(refitted, models.alternatives)))
+    chosen, alternatives, outgrown = models
+    return ChosenModel(
+        refitted(chosen), tuple(map(refitted, alternatives)), outgrown and refitted(outgrown)
+    )
 
 
 def _under(point: Linearisation, widths: Array) -> Linearisation:

@@ -107,10 +107,24 @@ class ModelFit:
 
 
 class ChosenModel(NamedTuple):
-    """The chosen model, and those that the counts neither demand nor rule out."""
+    """The chosen model, those that the counts neither demand nor rule out, and the rank below."""
 
     chosen: ModelFit
     alternatives: tuple[ModelFit, ...] = ()
+    outgrown: ModelFit | None = None
+
+    def other_states(self) -> tuple[NoisyState, ...]:
+        """Give the states that are one standard error away.
+
+        A further component follows the shot noise too, and takes its weight from the noise terms.
+        So of the way to it, the share that chance has in its gain may be false (James and Stein).
+        """
+        others = tuple(other.state for other in self.alternatives)
+        if self.outgrown is None:
+            return others
+        chance = _chance_gain(self.chosen, self.outgrown)
+        share = chance / max(chance, self.outgrown.cost - self.chosen.cost)
+        return (*others, self.chosen.state.mixed_with(self.outgrown.state, share))
 
 
 def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> ChosenModel:
@@ -127,7 +141,7 @@ def select_model(pure: ModelFit, rank: int | None, rng: np.random.Generator) -> 
     else:
         mixture = _with_rank(noise.chosen, rank, rng)
     unchanged = mixture.chosen is noise.chosen
-    return ChosenModel(mixture.chosen, noise.alternatives * unchanged + mixture.alternatives)
+    return mixture._replace(alternatives=noise.alternatives * unchanged + mixture.alternatives)
 
 
 def _with_site_noise(pure: ModelFit) -> ChosenModel:
@@ -165,7 +179,7 @@ def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> 
     plan, levels = chosen.point.likelihood.counts.plan, chosen.state.levels
     small = has_cheap_fits(chosen.point.likelihood)
     most = levels if fixes_any_state(plan, levels) else MAX_RANK
-    smaller: tuple[ModelFit, ...] = ()
+    outgrown = None
     while chosen.state.rank < (rank or most):
         next_rank, p_value = chosen.state.rank + 1, chosen.goodness.p_value
         doubted = p_value < (WORTH_A_LARGER_MODEL if small else REJECTED)
@@ -182,10 +196,9 @@ def _with_rank(chosen: ModelFit, rank: int | None, rng: np.random.Generator) -> 
                 chosen = ModelFit.of([narrowed, *chosen.optima])
         probability = 0.0 if rank else p_value_of_gain(wider, chosen)
         if probability >= level:
-            return ChosenModel(chosen, smaller + (wider,) * (probability < LIKELY_GAIN))
-        # Chance rejects one true model in a hundred, and a needless component then fits its noise.
-        chosen, smaller = wider, (chosen,) * (probability >= SIGNIFICANT_GAIN)
-    return ChosenModel(chosen, smaller)
+            return ChosenModel(chosen, (wider,) * (probability < LIKELY_GAIN), outgrown)
+        chosen, outgrown = wider, None if rank else chosen
+    return ChosenModel(chosen, (), outgrown)
 
 
 def _or_plain_mixture(chosen: ModelFit) -> ChosenModel:
@@ -237,6 +250,10 @@ def p_value_of_gain(larger: ModelFit, smaller: ModelFit) -> float:
     """Give the p-value of the likelihood-ratio test."""
     from scipy.special import chdtrc
 
+    return float(chdtrc(_chance_gain(larger, smaller), max(0.0, smaller.cost - larger.cost)))
+
+
+def _chance_gain(larger: ModelFit, smaller: ModelFit) -> float:
+    """Give the mean gain of deviance if the smaller model is true."""
     most, fewest = (free_parameters(f.state.levels, f.state.rank) for f in (larger, smaller))
-    dof = max(1, most - fewest) * (FREE_DIRECTION if smaller.state.noise else 1)
-    return float(chdtrc(dof, max(0.0, smaller.cost - larger.cost)))
+    return max(1, most - fewest) * (FREE_DIRECTION if smaller.state.noise else 1)

@@ -77,6 +77,12 @@ class NoisyState:
         """The state less the terms with rows. Its parameters are the first of this one's."""
         return replace(self, noise=tuple(term for term in self.noise if not term.has_rows))
 
+    def mixed_with(self, other: NoisyState, share: float) -> NoisyState:
+        """Mix in a share of a state with the same noise terms. Those are interpolated."""
+        factor = np.vstack([(1 - share) ** 0.5 * self.factor, share**0.5 * other.factor])
+        own, others = (replace(one, factor=factor) for one in (self, other))
+        return own.with_parameters((1 - share) * own.parameters() + share * others.parameters())
+
     def parameters(self) -> Array:
         own = [self.pulse_errors, *(term.parameters for term in self.noise)]
         return self._flat(self.factor, self.white, own)

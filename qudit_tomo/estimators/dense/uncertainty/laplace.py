@@ -115,7 +115,6 @@ def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
     # Optima that differ by less than the noise are one optimum.
     if rival.distance <= noise.expected_infidelity + 1e-9:
         rival = Rival()
-    alternatives = tuple(other.state for other in fit.alternatives)
     noise_error, shifts = Lazy.of(NoiseError()), []
     if not exact:
         noise = _scaled(noise, _low_signal_factor(chosen))
@@ -124,7 +123,7 @@ def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
             site_groups(fit.counts.register, state.levels),
         )
         noise_error = Lazy(noise_posterior, state, fisher, groups, chosen.goodness.inflation)
-        unfitted = [infidelity(state.dominant, other.dominant) for other in alternatives]
+        unfitted = [infidelity(state.dominant, other.dominant) for other in fit.alternatives]
         # Noise that was found may be unlike the model's. A large fit cannot afford to ask.
         if (
             state.noise
@@ -138,7 +137,7 @@ def laplace_uncertainty(fit: LikelihoodFit) -> Uncertainty:
     # Where two eigenvalues nearly tie, their eigenvectors may be anywhere while rho is well known.
     weight = _separation(state.ensemble) ** 2
     noise, felt = _scaled(noise, weight), rival._replace(distance=weight * rival.distance)
-    return Uncertainty(state, with_rival(alone, rival), noise, felt, noise_error, alternatives)
+    return Uncertainty(state, with_rival(alone, rival), noise, felt, noise_error, fit.alternatives)
 
 
 def _scaled(noise: GaussianNoise, factor: float) -> GaussianNoise:

@@ -27,11 +27,8 @@ from qudit_tomo.estimators.dense.models.observable import Observable
 from qudit_tomo.estimators.dense.models.state import NoisyState
 from qudit_tomo.inference.error_model import NoiseVariance, Variances
 from qudit_tomo.inference.fitted import Quality
+from qudit_tomo.inference.thresholds import MAX_RELIABLE_INFIDELITY
 from qudit_tomo.inference.values import Estimate
-
-# Past this expected infidelity the fit follows the noise, and the state can be anywhere. It is
-# empirical: in simulations, first-order error bars stop covering near it.
-MAX_RELIABLE_INFIDELITY = 0.2
 
 
 class Rival(NamedTuple):
@@ -93,7 +90,7 @@ class Uncertainty:
 
     Attributes:
         figures: Of the dominant eigenvector, with the rival allowed for.
-        alternatives: Fits of another rank, which the counts neither demand nor rule out.
+        alternatives: States of other models, which the counts neither demand nor rule out.
     """
 
     state: NoisyState
