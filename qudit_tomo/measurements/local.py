@@ -59,36 +59,37 @@ class LocalBasis(Measurement):
 
     @cached_property
     def _gates(self) -> Array:
-        """Shape (plain or squared, forward or adjoint, top or below, qubits, 2, 2)."""
+        """Shape (forward or adjoint, top or below, qubits, 2, 2)."""
         plain = np.array([self.top, self.below], complex)
-        return np.array([[m, m.conj().swapaxes(2, 3)] for m in (plain, abs2(plain))], complex)
+        return np.array([plain, plain.conj().swapaxes(2, 3)])
 
     def forward(self, vectors: Array, squared: bool = False) -> Array:
-        rows = _complex_rows(vectors, self.size)
+        rows = _rows(vectors, self.size, squared)
         outcomes = np.empty((len(rows), self.settings * self.size), rows.dtype)
         self.forward_into(outcomes, 0, rows, squared)
-        outcomes = outcomes.reshape(*vectors.shape[:-1], self.settings, self.size)
-        return outcomes.real if squared and np.isrealobj(vectors) else outcomes
+        return outcomes.reshape(*vectors.shape[:-1], self.settings, self.size)
 
     def forward_into(self, outcomes: Array, start: int, vectors: Array, squared: bool) -> None:
-        if np.isrealobj(outcomes):
-            return super().forward_into(outcomes, start, vectors, squared)
-        top, below = in_precision(self._gates[int(squared), 0], outcomes.dtype)
-        rows, real = _complex_rows(vectors, self.size), outcomes.real.dtype
-        local_loops.forward(top, below, rows.view(real), outcomes.view(real), 2 * start)
+        top, below = in_precision(self._gates[0], outcomes.dtype)
+        rows, real = _rows(vectors, self.size, squared), outcomes.real.dtype
+        if squared:
+            local_loops.forward_squared(abs2(top), abs2(below), rows, outcomes, start)
+        else:
+            local_loops.forward(top, below, rows.view(real), outcomes.view(real), 2 * start)
 
     def adjoint(self, outcomes: Array, squared: bool = False) -> Array:
         rows = outcomes.reshape(-1, self.settings * self.size)
         return self.adjoint_from(rows, 0, squared).reshape(*outcomes.shape[:-2], self.size)
 
     def adjoint_from(self, outcomes: Array, start: int, squared: bool) -> Array:
-        if is_real := np.isrealobj(outcomes):
-            outcomes, start = outcomes[:, start : start + self.settings * self.size], 0
-        rows = _complex_rows(outcomes, outcomes.shape[1])
-        top, below = in_precision(self._gates[int(squared), 1], rows.dtype)
-        vectors, real = np.empty((len(rows), self.size), rows.dtype), rows.real.dtype
-        local_loops.adjoint(top, below, rows.view(real), 2 * start, vectors.view(real))
-        return vectors.real if squared and is_real else vectors
+        rows = _rows(outcomes, outcomes.shape[1], squared)
+        top, below = in_precision(self._gates[1], rows.dtype)
+        vectors, real = np.zeros((len(rows), self.size), rows.dtype), rows.real.dtype
+        if squared:
+            local_loops.adjoint_squared(abs2(top), abs2(below), rows, start, vectors)
+        else:
+            local_loops.adjoint(top, below, rows.view(real), 2 * start, vectors.view(real))
+        return vectors
 
     def labels(self, number: int) -> list[str]:
         return [f"B{number}q{qubit}" for qubit in range(self.settings)]
@@ -110,7 +111,8 @@ class LocalBasis(Measurement):
         return cls(record["size"], *(recorded_angles(record[name], qubits) for name in _ANGLES))
 
 
-def _complex_rows(values: Array, length: int) -> Array:
+def _rows(values: Array, length: int, squared: bool) -> Array:
     """Give `values` in one layout, so that the loops are compiled only for each precision."""
-    rows: Array = np.require(values, np.result_type(values.dtype, np.complex64), ["C", "W"])
+    least = np.float32 if squared else np.complex64
+    rows: Array = np.require(values, np.result_type(values.dtype, least), ["C", "W"])
     return rows.reshape(-1, length)

@@ -57,6 +57,39 @@ def adjoint(top: Array, below: Array, outcomes: Array, start: int, vectors: Arra
         _join(parts, 1 << low, vectors[row])
 
 
+@compiled
+def forward_squared(top: Array, below: Array, rows: Array, outcomes: Array, start: int) -> None:
+    """Do what `forward` does for populations, given the squared moduli of the gates."""
+    size = rows.shape[1]
+    for row in range(len(rows)):
+        left = rows[row].copy()
+        for qubit in range(len(top)):
+            own, run = outcomes[row, start + qubit * size :], np.uint64(1 << qubit)
+            # The squared moduli of a 2 x 2 unitary are 1 - s on its diagonal, and s off it.
+            on_top, under = top[qubit, 0, 1], below[qubit, 0, 1]
+            for first in range(0, size, 2 << qubit):
+                for low in range(np.uint64(first), np.uint64(first) + run):
+                    p, q = left[low], left[low + run]
+                    own[low], own[low + run] = p + on_top * (q - p), q + on_top * (p - q)
+                    left[low], left[low + run] = p + under * (q - p), q + under * (p - q)
+
+
+@compiled
+def adjoint_squared(top: Array, below: Array, outcomes: Array, start: int, rows: Array) -> None:
+    """Apply the transpose of `forward_squared`, into `rows` of zeros."""
+    size = rows.shape[1]
+    for row in range(len(rows)):
+        total = rows[row]
+        for qubit in range(len(top) - 1, -1, -1):
+            own, run = outcomes[row, start + qubit * size :], np.uint64(1 << qubit)
+            on_top, under = top[qubit, 0, 1], below[qubit, 0, 1]
+            for first in range(0, size, 2 << qubit):
+                for low in range(np.uint64(first), np.uint64(first) + run):
+                    p, q, r, s = total[low], total[low + run], own[low], own[low + run]
+                    moved = under * (q - p) + on_top * (s - r)
+                    total[low], total[low + run] = p + r + moved, q + s - moved
+
+
 @helper
 def _turn(gate: Array, source: Array, run: int, target: Array) -> None:
     """Apply a 2 x 2 matrix to the entries that lie `run` apart."""

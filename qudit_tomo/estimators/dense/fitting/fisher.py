@@ -63,7 +63,8 @@ class FisherInformation:
         """Give the covariance times `gradient`."""
         if self.dense:
             return np.asarray((self.parameter_cov_root @ gradient) @ self.parameter_cov_root)
-        return self._iterate(gradient, 2e-3)
+        # A residual of 1 % then moves an error bar by about as much. Other bases have a slow tail.
+        return self._iterate(gradient, 1e-2 if self.point.apparatus.well_conditioned else 2e-3)
 
     def bias_of(self, change: Array) -> tuple[Array, Array]:
         """Find the step that a fit would mistake a change of the mean counts for, and the rest."""
@@ -130,7 +131,8 @@ class FisherInformation:
         from scipy.sparse.linalg import LinearOperator, cg
 
         point, scales = self.point, self.point.scales()
-        faint = self._faint / self._coherence
+        # Once for the real and once for the imaginary part: mixed types multiply slowly.
+        faint = (self._faint / self._coherence).repeat(2)
         scales[self._held] = 0
 
         def information(scaled: Array) -> Array:
@@ -138,7 +140,7 @@ class FisherInformation:
             step = scaled.ravel() * scales
             change, moved = point.jvp(step, exact=False)
             change *= self.weights
-            moved *= faint
+            moved.view(faint.dtype)[:] *= faint
             pull = point.vjp(change, moved, exact=False)
             return np.asarray((pull + self.prior * step) * scales)
 

@@ -49,7 +49,7 @@ class Likelihood:
 
     def probabilities(self, rho: Ensemble, amplitudes: Array | None = None) -> Array:
         """Compute <u_m|rho|u_m>. The `amplitudes` <u_m|v> of its rows v may be known."""
-        if not len(rho.weights):
+        if not rho.weights.any():
             ideal = 0 * self.flat
         else:
             rows = self.apparatus.forward(rho.vectors) if amplitudes is None else amplitudes
