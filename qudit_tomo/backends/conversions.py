@@ -1,8 +1,10 @@
 """The boundary at which a user's states and operators, of either SDK or none, become ours."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from qudit_tomo import backends
 from qudit_tomo.backends.interface import Program
@@ -23,6 +25,11 @@ UNKNOWN_ORDER = Diagnostic(
     "These counts do not say which digit of an outcome is qubit 0. Qiskit's operator takes the "
     "last, but 'Z0' and the list of sites [0] take the first. Give Counts "
     f"{option('order', 'qiskit')} or {option('order', 'cirq')}, or call counts.with_order.",
+)
+MATRIX_ORDER = Diagnostic(
+    "qubit-order",
+    "These counts have qubit 0 as their first digit, and Qiskit's Operator has it as its last. A "
+    "matrix is read as it stands, so give a SparsePauliOp, or operator.reverse_qargs().data.",
 )
 
 
@@ -100,13 +107,28 @@ def operator_on(operator: Any, counts: CountData) -> PauliSum | Array:
     """Check an operator for these counts, and warn if its qubits may be others than were meant."""
     sites, register = counts.register, counts.register.carrier
     checked = as_operator(operator, register, counts.plan.dimension)
-    if isinstance(checked, PauliSum) and backends.sdk_of(operator) == "Qiskit":
-        mirror = range(checked.register.sites)[::-1]
-        if not (register.is_numbered or counts.simulated or checked.is_kept_by(mirror)):
-            warn(UNKNOWN_ORDER)
-        if register.layout and not checked.is_kept_by(register.layout):
+    if backends.sdk_of(operator) == "Qiskit":
+        # Pauli strings name their qubits, but a matrix is taken as it stands.
+        is_placed = (
+            register.is_numbered if isinstance(checked, PauliSum) else register.little_endian
+        )
+        qubits = range((register.dimension - 1).bit_length())
+        if not (is_placed or counts.simulated or _is_kept_by(checked, qubits[::-1])):
+            warn(MATRIX_ORDER if register.is_numbered else UNKNOWN_ORDER)
+        if register.layout and not _is_kept_by(checked, register.layout):
             warn(_layout_doubt(register.layout))
     return checked if sites.dimension == register.dimension else _in_order_of_levels(checked, sites)
+
+
+def _is_kept_by(operator: PauliSum | Array, places: Sequence[int]) -> bool:
+    """Tell whether an operator stays the same when each qubit i is moved to `places[i]`."""
+    if isinstance(operator, PauliSum):
+        return operator.is_kept_by(places)
+    if len(operator) != 2 ** len(places):
+        return True
+    qubits = Register.of_qubits(len(places), little_endian=True)
+    levels = qubits.split(np.arange(len(operator)), places).ravel()
+    return bool(np.allclose(operator[np.ix_(levels, levels)], operator))
 
 
 def _in_order_of_levels(operator: PauliSum | Array, sites: Register) -> Array:

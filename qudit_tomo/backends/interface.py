@@ -304,6 +304,10 @@ class Executor(ABC):
     def limits(self, circuits: Sequence[Compiled], seeded: bool) -> JobLimits:
         """Say what one job may hold. Raises ValueError if the backend cannot run these circuits."""
 
+    def device_limits(self, circuits: Sequence[Compiled]) -> JobLimits:
+        """Give those of the device that a simulator stands for, by which its time is estimated."""
+        return self.limits(circuits, seeded=False)
+
     def shots_taken(self, shots: int) -> int:
         """Count the shots that a circuit spends when it is asked for `shots`."""
         return shots
@@ -374,8 +378,8 @@ class Sdk(ABC):
         """Turn one of the SDK's states into an array."""
 
     @abstractmethod
-    def gate_array(self, gate: Any) -> Any:
-        """Turn one of the SDK's gates or operators into its matrix."""
+    def own_gate(self, gate: Any) -> Any:
+        """Turn one of the SDK's gates into its matrix, or into a circuit if it names its qubits."""
 
     @abstractmethod
     def own_operator(self, operator: Any, register: Register) -> Any:

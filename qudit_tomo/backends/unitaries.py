@@ -26,6 +26,10 @@ def as_unitary(value: Any, sites: Register, dimension: int, name: str = "target"
     A circuit is read as `as_state` reads one. A matrix may also be on all the levels of the qubits.
     """
     check_factors(name, value, sites.shape)
+    if not (backends.is_circuit(value) or isinstance(value, tuple)) and (
+        sdk := backends.sdk_of(value)
+    ):
+        value = backends.sdk_named(sdk).own_gate(value)
     if backends.is_circuit(value):
         program = program_on(value, sites.carrier)
         if program.register.dimension not in (dimension, sites.carrier.dimension):
@@ -40,8 +44,6 @@ def as_unitary(value: Any, sites: Register, dimension: int, name: str = "target"
                 "no noise, measurement or leakage, or a matrix."
             )
         return found
-    if not isinstance(value, tuple) and (sdk := backends.sdk_of(value)):
-        value = backends.sdk_named(sdk).gate_array(value)
     matrix = checks.finite_array(name, value, complex)
     if matrix.shape == (sites.carrier.dimension,) * 2 and len(matrix) > dimension:
         matrix = sites.pick(sites.pick(matrix, dimension).T, dimension).T

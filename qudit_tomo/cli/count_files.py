@@ -24,6 +24,11 @@ from qudit_tomo.results.gate import GateResult
 from qudit_tomo.results.result import Result
 
 TABLE_OPTIONS = ("outcomes", "sheet", "right_circular", "trials")
+OWN_ORDER = Diagnostic(
+    "qubit-order",
+    "The saved counts have the other order of qubits, and keep it: vectors and words such as XIZ "
+    "are read in that one. Leave --order out, or give it with the file that they were read from.",
+)
 
 
 def add_arguments(command: argparse.ArgumentParser, coupling: str) -> None:
@@ -96,11 +101,15 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
     read = [read_table(p, plan_of[p], **reading) if p in plan_of else _saved(p) for p in paths]
     tell_notes(note for table in read for note in table.notes)
     found = [table.counts for table in read]
+    doubts = [warning for table in read for warning in table.warnings]
     if options.order:
         found = [c if c.read_register else c.with_order(options.order) for c in found]
+        if any(c.register.numbers_against(c.register.in_order_of(options.order)) for c in found):
+            doubts.append(OWN_ORDER)
     elif any(is_saved(path) and sdk_of_plan(path) == "Qiskit" for path in options.plan or ()):
         found = [
-            in_qiskit_order(c) if p in plan_of else c for p, c in zip(paths, found, strict=True)
+            c if c.read_register or p not in plan_of else in_qiskit_order(c)
+            for p, c in zip(paths, found, strict=True)
         ]
     if (
         plans
@@ -117,7 +126,7 @@ def read_counts(options: Namespace) -> tuple[Counts, list[Diagnostic]]:
     check_poolable(dict(zip(paths, found, strict=True)))
     if len(plans) == 1 and tables:
         check_one_plan({p: c for p, c in zip(paths, found, strict=True) if p in plan_of})
-    return Counts.copy_of(pool(found)), [warning for table in read for warning in table.warnings]
+    return Counts.copy_of(pool(found)), doubts
 
 
 def _as_planned(plan: Plan | None) -> Any:

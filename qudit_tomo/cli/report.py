@@ -166,7 +166,9 @@ def _check_pictures(
         checked_style(style, dimension)
 
 
-def save(outcome: Result | Certificate | GateResult, options: Namespace) -> None:
+def save(outcome: Result | Certificate | GateResult, target: Any, options: Namespace) -> None:
+    if isinstance(outcome, GateResult) and target is not None:
+        outcome = replace(outcome, intended=target)
     if isinstance(outcome, Result) and options.out and options.out.lower().endswith(".csv"):
         output.save_table(text.as_csv(outcome.amplitudes(), outcome.counts.register), options.out)
     elif options.out:

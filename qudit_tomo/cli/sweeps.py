@@ -81,9 +81,9 @@ def show(
     """
     each = list(zip(outcomes, targets, steps.options_of_each(options), strict=True))
     failures = []
-    for outcome, _, own in each:
+    for outcome, target, own in each:
         try:
-            report.save(outcome, own)
+            report.save(outcome, target, own)
         except (TomographyError, OSError, ValueError) as error:
             failures.append(error)
     for later in failures[1:]:

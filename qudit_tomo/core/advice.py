@@ -57,6 +57,10 @@ def verb(name: str) -> str:
     return worded(name, f"qudit-tomo {name}")
 
 
+# The command has no verb that measures and does not fit, but it writes the circuits.
+COLLECT = worded("collect", "the circuits of qudit-tomo circuits")
+
+
 class Advice(str):
     """A message as Python words it, which also lists its `remedies`."""
 

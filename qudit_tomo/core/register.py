@@ -64,6 +64,10 @@ class Register:
         """Whether an SDK's qubit i is site i. A lab's table need not say which end is qubit 0."""
         return self.little_endian or bool(self.names)
 
+    def numbers_against(self, other: Register) -> bool:
+        """Tell whether the two have site 0 at opposite ends of a level."""
+        return self.carrier.sites > 1 and self.little_endian != other.little_endian
+
     @property
     def carrier(self) -> Register:
         """The sites that the device reads. They differ only for an `EncodedRegister`."""

@@ -21,7 +21,11 @@ from qudit_tomo.data.pooling import MIXED_ORDERS, REPEATED, pool
 from qudit_tomo.data.shots import pooled_shots
 from qudit_tomo.data.table_checks import IDEAL_RESPONSE
 from qudit_tomo.data.trials import with_trials
-from qudit_tomo.inference.direct.choice import direct_expectation, direct_fidelity
+from qudit_tomo.inference.direct.choice import (
+    direct_expectation,
+    direct_fidelity,
+    mirror_diagnostics,
+)
 from qudit_tomo.inference.values import Estimate
 from qudit_tomo.measurements.readout import Readout, distinct_readouts, readout_per_setting
 
@@ -30,6 +34,12 @@ FRACTIONAL = Diagnostic(
     "Some counts are not whole numbers. The error bars assume raw counts, and are wrong for "
     "averaged, scaled or corrected ones. Give the raw counts, with any correction as efficiency=, "
     "exposure= or background=.",
+)
+RENUMBERED = Diagnostic(
+    "qubit-order",
+    "These counts had qubit 0 at the other end of an outcome, so their first qubit is now called "
+    "the last. If they are single shots, whose columns are the qubits already, give order= to "
+    "from_shots in place of with_order.",
 )
 
 
@@ -121,9 +131,9 @@ class Counts(CountData):
         Args:
             bases: Shape (shots, qubits), with 0, 1 and 2 for X, Y and Z. Column i is site i.
             outcomes: The same shape, with 0 for the eigenvalue +1 and 1 for -1.
-            readout: As for `Counts`.
-            order: The SDK whose order vectors, matrices and strings such as "XIZ" will have.
-                Column i is its qubit i in either case.
+            readout: As for `Counts`: the last column's matrix first, or with "qiskit" the first's.
+            order: The SDK whose order vectors, matrices and strings such as "XIZ" will have. None
+                takes Cirq's. Column i is qubit i of a circuit or a Pauli operator in either case.
 
         Examples:
             >>> counts = Counts.from_shots([[2, 0], [2, 0], [1, 1]], [[0, 1], [0, 1], [1, 0]])
@@ -131,7 +141,7 @@ class Counts(CountData):
             (('YY', 'ZX'), [{'10': 1}, {'01': 2}])
         """
         plan, tallies = pooled_shots(bases, outcomes, little_endian=order == "qiskit")
-        return cls(plan, tallies, readout=readout, order=order)
+        return cls(plan, tallies, readout=readout, order=order or "cirq")
 
     def with_readout(self, readout: Any) -> Self:
         """Give the same counts with other confusion matrices, or with none."""
@@ -140,12 +150,17 @@ class Counts(CountData):
     def with_order(self, order: str) -> Self:
         """Give the same counts with the qubits numbered as by "qiskit" or "cirq", as `order=` does.
 
+        The digits stay as they are. So counts that had the other order get a warning.
+
         Examples:
             >>> counts = Counts(Plan.from_labels(["ZZ"]), [{"01": 100}])
             >>> counts.with_order("qiskit").register.digits(0b01).tolist()
             [1, 0]
         """
-        return self.with_register(self.plan.register.in_order_of(order))
+        sites = self.plan.register.in_order_of(order)
+        if self.register.is_numbered and self.register.numbers_against(sites):
+            warn(RENUMBERED)
+        return self.with_register(sites)
 
     def with_register(self, register: Register) -> Self:
         """Give the same counts, read on these sites.
@@ -196,8 +211,9 @@ class Counts(CountData):
         """
         check_state_plan(self.plan)
         known = as_state(target, self.register, self.plan.dimension)
-        warn(*self.diagnostics)
-        return direct_fidelity(self.weighed, known)
+        found = direct_fidelity(self.weighed, known)
+        warn(*self.diagnostics, *mirror_diagnostics(self.weighed, known, found))
+        return found
 
     @cached_property
     def drift(self) -> Drift:

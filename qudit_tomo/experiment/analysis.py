@@ -69,7 +69,8 @@ class PureStateTomographyAnalysis(BaseAnalysis):  # type: ignore[misc]
         tallies, reads = tallies_of(data, plan.fingerprint, outcome)
         counts = calibrated_counts(plan, tallies, reads if record["mitigate"] else None, shape)
         scatter = scatter_of(data, plan.labels, plan.fingerprint, outcome)
-        return counts.copy_of(counts, scatter=scatter).with_register(Register.of_wires(shape, True))
+        read = Register(tuple(shape), little_endian=True, names=tuple(record.get("names", ())))
+        return counts.copy_of(counts, scatter=scatter).with_register(read)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         from qudit_tomo.plots.state import MAX_LEVELS

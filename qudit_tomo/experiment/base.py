@@ -22,6 +22,7 @@ from qudit_tomo.backends.qiskit.targets import aer_method
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.foreign import is_qobj
+from qudit_tomo.core.register import Register
 from qudit_tomo.experiment.data import METADATA_KEY
 from qudit_tomo.runner.dispatch import job_seed
 from qudit_tomo.states.parsing import pure_vector
@@ -49,6 +50,8 @@ class PreparationExperiment(BaseExperiment):  # type: ignore[misc]
         given = _as_circuit(prep)
         self._mitigate = mitigate
         self._measured = preparation.measured_qubits(given, measurement_indices)
+        names = preparation.logical_names(given, self._measured)
+        self._register = Register((2,) * len(names), little_endian=True, names=names)
         self._conditional = _conditional_bits(given, conditional_circuit_clbits)
         self._heralds = list(heralds.wanted_bits(given, _written(given, self._conditional)))
         self._prep = preparation.cleaned(given, self._measured, self._heralds)
@@ -149,6 +152,7 @@ class PreparationExperiment(BaseExperiment):  # type: ignore[misc]
     def _metadata(self) -> dict[str, Any]:
         described = {
             "qubits": len(self._measured),
+            "names": list(self._register.names),
             "mitigate": self._mitigate,
             "conditional_clbits": self._conditional,
         }

@@ -10,6 +10,7 @@ from qiskit_experiments.framework import ExperimentData
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 
 from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.register import Register
 from qudit_tomo.counts.counts import Counts
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.data.repeats import scatter_of_tallies
@@ -59,7 +60,10 @@ def to_counts(data: ExperimentData) -> Counts:
     readout = _confusions(calibrations)[_read_qubits(data.metadata)] if calibrations else None
     tallies = [sum(own, Counter[int]()) for own in repeats.values()]
     scatter = np.array(list(map(scatter_of_tallies, repeats.values())))
-    return Counts.copy_of(Counts(plan, tallies, readout=readout, order="qiskit"), scatter=scatter)
+    read = Register((2,) * plan.qubits, little_endian=True, names=_names(data.metadata))
+    return Counts.copy_of(Counts(plan, tallies, readout=readout), scatter=scatter).with_register(
+        read
+    )
 
 
 def _gate_plan(
@@ -122,6 +126,12 @@ def _on(counts: dict[str, int], clbits: Any) -> Counter[int]:
     for bits, shots in counts.items():
         kept[sum(int(bits[-1 - clbit]) << place for place, clbit in enumerate(clbits))] += shots
     return kept
+
+
+def _names(metadata: dict[str, Any]) -> tuple[str, ...]:
+    """Say which of its circuit's qubits the tomography measured, if its data tells."""
+    own = metadata.get("component_metadata", [metadata])[-1]
+    return tuple(str(own["physical_qubits"].index(qubit)) for qubit in own.get("m_qubits", ()))
 
 
 def _read_qubits(metadata: dict[str, Any]) -> list[int]:

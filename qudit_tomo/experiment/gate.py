@@ -78,7 +78,7 @@ class GateTomography(PreparationExperiment):
             analysis = GateTomographyAnalysis()
         if isinstance(analysis, GateTomographyAnalysis):
             if not isinstance(target, str):
-                sites, levels = self.plan.sites_on(program.register), self.plan.dimension
+                sites, levels = self.plan.sites_on(self._register), self.plan.dimension
                 given = None if target is None else as_unitary(target, sites, levels)
                 analysis.set_options(target=given)
             elif analysis.options.target is None:

@@ -12,7 +12,6 @@ from qudit_tomo.backends.conversions import as_state
 from qudit_tomo.backends.interface import Noise, Program
 from qudit_tomo.core import checks
 from qudit_tomo.core.arrays import Array
-from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.choice import estimator_for
 from qudit_tomo.experiment.analysis import PureStateTomographyAnalysis
@@ -149,7 +148,7 @@ class PureStateTomography(PreparationExperiment):
     def _given_target(self, target: Any) -> Any:
         if target is None:
             return None
-        register = self.plan.sites_on(Register.of_qubits(self.plan.qubits, little_endian=True))
+        register = self.plan.sites_on(self._register)
         known = as_state(target, register, self.plan.dimension)
         is_wide = self.plan.is_wide and self.plan.dimension > MAX_LISTED_LEVELS
         return (is_wide and self._wide(known)) or Statevector(known.vector())

@@ -28,6 +28,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SHOWN_ANGLES, DRAWN_ANGLES = 6, 15
+PERFECT_PULSES = Diagnostic(
+    "pulses-not-fitted",
+    "A gate's fit takes the pulses of its inputs and bases to be perfect. Their errors show as "
+    "coherent errors of the gate, outside the error bars. Calibrate them on a known state, and "
+    f"then give {worded('the counts plan.with_coupling(None)', '--coupling none')}.",
+)
 
 
 @final
@@ -36,13 +42,13 @@ class GateResult:
     """The gate that `estimate_gate` found, and how far to trust it.
 
     Matrices and labels come in the SDK's own order. A target is a circuit, an SDK's gate or
-    operator, or a unitary matrix. None takes the circuit that `run_gate` was given.
+    operator, or a unitary matrix. None takes the `target` of `run_gate`, or else its circuit.
 
     Attributes:
         counts: What it was found from.
         fit: The estimator's own account of the gate. Its members may change in any release.
         warnings: Reasons for doubt, each with a `code` and its `remedies`. Empty when all is well.
-        intended: The unitary of that circuit, if it has one. It plays no part in the fit.
+        intended: The unitary of that target or circuit, if it has one. It plays no part in the fit.
     """
 
     counts: Counts
@@ -203,4 +209,5 @@ def estimate_gate_quietly(counts: Counts, intended: Array | None = None) -> Gate
         raise TypeError(f"Expected Counts, got {type(counts).__name__}; use Counts(plan, table).")
     fit, doubts = fit_gate(counts.weighed)
     found = (*calibration_diagnostics(counts.readout), *counts.diagnostics, *doubts)
+    found += (PERFECT_PULSES,) * bool(counts.plan.played.size)
     return GateResult(counts, fit, found, intended)

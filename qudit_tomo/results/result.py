@@ -24,7 +24,7 @@ from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.values import Estimate, Fidelity
 from qudit_tomo.results import causes, quantities, text
 from qudit_tomo.results.budget import ErrorBudget
-from qudit_tomo.results.conjugate import conjugate_diagnostics
+from qudit_tomo.results.conventions import convention_diagnostics
 from qudit_tomo.states.known import KnownState
 
 if TYPE_CHECKING:
@@ -195,9 +195,7 @@ class Result:
             >>> round(found.value, 2), round(found.lower, 2)
             (0.9, 0.9)
         """
-        wanted = self._target(target)
-        warn(*conjugate_diagnostics(self.fit, wanted))
-        return quantities.fidelity(self.fit, wanted)
+        return quantities.fidelity(self.fit, self._compared_with(target))
 
     def error_budget(self, target: Any) -> ErrorBudget:
         """Split the infidelity to a pure target into its causes, and say which sites have them.
@@ -212,7 +210,7 @@ class Result:
             0.28
         """
         with one_thread():
-            return causes.error_budget(self.fit, self._target(target), self.warnings)
+            return causes.error_budget(self.fit, self._compared_with(target), self.warnings)
 
     def expectation(self, operator: Any) -> Estimate:
         """Give tr(operator rho), such as an energy. Pauli strings need no d x d matrix.
@@ -475,6 +473,10 @@ class Result:
 
     def _target(self, target: Any) -> KnownState:
         return as_state(target, self._register, self.counts.plan.dimension)
+
+    def _compared_with(self, target: Any) -> KnownState:
+        warn(*convention_diagnostics(self.fit, wanted := self._target(target)))
+        return wanted
 
     def _summary(self) -> text.Summary:
         is_pair = text.shows_schmidt_number(self._register)

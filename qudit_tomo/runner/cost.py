@@ -72,8 +72,8 @@ def preview_of(campaign: Campaign) -> Preview:
     ledger = copy.deepcopy(campaign.log.ledger)
     rounds = _shots_of_rounds(campaign, ledger)
     jobs = [job for shots in rounds if shots for job in scheduler.jobs(shots)[0]]
-    # A seed splits a fake device's jobs, but the time is that of the device that it stands for.
-    on_device = sum(len(scheduler.jobs(shots, seeded=False)[0]) for shots in rounds if shots)
+    # A fake device may split its jobs, but the time is that of the device that it stands for.
+    on_device = sum(len(scheduler.jobs(shots, on_device=True)[0]) for shots in rounds if shots)
     pieces = [(piece.key, executor.shots_taken(piece.shots)) for job in jobs for piece in job]
     costs = {key: scheduler.programs[0].cost(scheduler.circuits[key]) for key in dict(pieces)}
     of_states = {key for parts in ledger.rounds for part in parts for key in part.keys}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from qudit_tomo.backends.interface import Program
-from qudit_tomo.core.advice import option, refusal, verb
+from qudit_tomo.core.advice import COLLECT, option, refusal, worded
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.estimators.chain.search import BONDS
 from qudit_tomo.estimators.choice import estimator_for
@@ -63,6 +63,7 @@ def check_shallow(program: Program, intended: KnownState) -> None:
         raise refusal(
             f"The circuit is too entangled along its line for {option('scheme', 'chain')}, whose "
             f"bonds hold {BONDS[-1]} Schmidt vectors. Measure a circuit of at most 12 qubits with "
-            f"{option('scheme', 'local')}; or take local quantities alone: give {verb('collect')} "
-            "a plan of the chain scheme, and use counts.expectation."
+            f"{option('scheme', 'local')}; or take local quantities alone: measure a plan of the "
+            f"chain scheme with {COLLECT}, and use "
+            f"{worded('counts.expectation', 'estimate --direct')}."
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from qudit_tomo.backends.interface import Program
-from qudit_tomo.backends.unitaries import intended_unitary
+from qudit_tomo.backends.unitaries import as_unitary, intended_unitary
 from qudit_tomo.core import checks
 from qudit_tomo.core.advice import option, refusal
 from qudit_tomo.core.arrays import Array
@@ -21,6 +21,7 @@ from qudit_tomo.files.checkpoints.counts import pooled_counts
 from qudit_tomo.files.count_records import plan_from_json, plan_to_json
 from qudit_tomo.measurements.inputs import checked_repeats
 from qudit_tomo.results.gate import GateResult, estimate_gate_quietly
+from qudit_tomo.runner.certification import target_digest
 from qudit_tomo.runner.policy import Policy, Request
 from qudit_tomo.runner.tomography import MAX_RUN_SHOTS
 from qudit_tomo.synthesis import Setting, settings_for
@@ -76,6 +77,7 @@ class GatePolicy(Policy):
 class GateRequest(Request):
     """The options of `run_gate`."""
 
+    target: Any = None
     shots: int = SHOTS
     repeats: Sequence[int] = (1,)
     dimension: int | Sequence[int] | None = None
@@ -102,7 +104,16 @@ class GateRequest(Request):
     def identity(self, programs: Sequence[Program]) -> Record:
         # The bases that suit the intended gate rest on rounding, so the checkpoint's own are used.
         plans = [self.plan_on(program.register).fingerprint for program in programs]
-        return {"verb": "gate", "repeats": self.repeats, "plan": plans, "shots": self.shots}
+        own = {"verb": "gate", "repeats": self.repeats, "plan": plans, "shots": self.shots}
+        targets = (self._target_on(program.register) for program in programs)
+        digests = [target_digest(one.ravel()) for one in targets if one is not None]
+        return own | ({"target": digests} if digests else {})
+
+    def _target_on(self, register: Register) -> Array | None:
+        if self.target is None:
+            return None
+        plan = self.plan_on(register)
+        return as_unitary(self.target, plan.sites_on(register), plan.dimension)
 
     def policy(self, program: Program) -> GatePolicy:
         plan = self.plan_on(program.register)
@@ -117,6 +128,8 @@ class GateRequest(Request):
                 f"{program.register.dimension}; measure more qubits, or use a smaller dimension."
             )
         intended = intended_unitary(program, plan.sites_on(program.register), plan.dimension)
+        if self.target is not None:
+            intended = self._target_on(program.register)
         return GatePolicy(self.plan_on(program.register, intended), self.shots, intended)
 
 

@@ -26,7 +26,7 @@ TRUSTED_GROWTH = 2.5
 
 def check_rounds(first: Plan, shots: int, rounds: int) -> None:
     checks.whole_number("rounds", rounds, 1, MAX_ROUNDS)
-    checks.whole_number("bases times rounds", first.bases * rounds, 3, checks.MAX_BASES)
+    checks.whole_number("bases times rounds", first.bases * rounds, 1, checks.MAX_BASES)
     shots = checks.whole_number("shots", shots, rounds)
     first.split_shots(round_shots(shots, 0, rounds))
 

@@ -132,12 +132,14 @@ class Scheduler:
                         "its calibration would not cover. Give a new checkpoint."
                     )
 
-    def jobs(self, shots: Mapping[str, int], seeded: bool = True) -> tuple[list[list[Task]], bool]:
+    def jobs(
+        self, shots: Mapping[str, int], on_device: bool = False
+    ) -> tuple[list[list[Task]], bool]:
         """Pack these shots into jobs, and tell whether they wait in a queue.
 
-        With `seeded` False they are packed as if the run had no seed.
+        With `on_device` they are packed for the device that a simulator stands for.
         """
-        limits = self._limits(list(shots), seeded)
+        limits = self._limits(list(shots), on_device)
         if sum(shots.values()) > MAX_PIECES * limits.shots:
             raise refusal(
                 f"{sum(shots.values()):,} shots, at most {limits.shots:,} at a time, pass the "
@@ -147,9 +149,12 @@ class Scheduler:
         tasks = [Task(key, self.circuits[key], n, state_of_key(key)) for key, n in shots.items()]
         return packed(tasks, limits), limits.queued
 
-    def _limits(self, keys: Sequence[str], seeded: bool = True) -> JobLimits:
-        limits = self._executor.limits(
-            [self.circuits[key] for key in keys], self._seeded and seeded
+    def _limits(self, keys: Sequence[str], on_device: bool = False) -> JobLimits:
+        executor, circuits = self._executor, [self.circuits[key] for key in keys]
+        limits = (
+            executor.device_limits(circuits)
+            if on_device
+            else executor.limits(circuits, self._seeded)
         )
         if self._job_shots < limits.least_shots:
             raise refusal(

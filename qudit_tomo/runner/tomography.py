@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from qudit_tomo.backends.interface import Program
 from qudit_tomo.core import checks
-from qudit_tomo.core.advice import option, refusal
+from qudit_tomo.core.advice import COLLECT, option, refusal
 from qudit_tomo.core.encoding import levels_in, sites_in
 from qudit_tomo.core.errors import warn
 from qudit_tomo.core.records import Record
@@ -253,6 +253,11 @@ class TomographyRequest(Request):
         if self.rounds > 1:
             adapted = adapted_like(plan, np.ones(plan.dimension), 3).parts[-1]
             check_synthesis(adapted, plan.dimension, program.shape)
+        if self.fitted_steps and plan.bases * self.rounds < 3:
+            raise refusal(
+                f"A state needs at least 3 bases, and this plan has {plan.bases}. Measure it with "
+                f"{COLLECT}, for direct estimates or a lower limit from its counts."
+            )
         if self.fitted_steps:
             check_memory(
                 plan, estimator_for(plan, self.method, self.rank), self.rounds, self.fitted_steps

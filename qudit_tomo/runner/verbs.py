@@ -257,6 +257,7 @@ def run_gate(
     gate: Any,
     backend: Any = None,
     *,
+    target: Any = None,
     shots: int = GATE_SHOTS,
     repeats: Sequence[int] = (1,),
     dimension: int | Sequence[int] | None = None,
@@ -275,7 +276,8 @@ def run_gate(
     `gate=True`.
 
     Args:
-        gate: A Qiskit or Cirq circuit. It runs as written, and is the result's default target.
+        gate: A Qiskit or Cirq circuit. It runs as written.
+        target: The gate that is wanted, which the result prints and saves. None takes the circuit.
         shots: The most to spend in all, calibration included.
         repeats: How often the gate acts in a circuit. With one number, the errors of the inputs
             count against the gate. With several, such as (1, 5, 17), they are fitted apart.

@@ -181,6 +181,15 @@ def test_repeats_in_an_experiment_s_data_are_tested_for_drift(turn, codes):
     assert [warning.code for warning in counts.diagnostics] == codes
 
 
+def test_one_setting_can_be_collected_and_is_refused_for_a_fit():
+    plan, prep = tomo.Plan.from_labels(["XZ"]), ansatz(2)
+    found = tomo.collect(plan, prep, seed=1).expectation("XZ")
+    true = Statevector(prep).expectation_value(SparsePauliOp("XZ")).real
+    assert abs(found.value - true) < 4 * found.stderr < 0.05
+    with pytest.raises(ValueError, match=r"at least 3 bases, and this plan has 1.*collect"):
+        tomo.run(prep, plan=plan)
+
+
 def test_the_data_of_another_experiment_is_refused():
     data = T1([0], [1e-6, 2e-6, 3e-6]).run(AerSimulator(), analysis=None, shots=10)
     with pytest.raises(ValueError, match="StateTomography"):

@@ -149,6 +149,25 @@ def test_the_command_runs_detaches_saves_and_estimates_again(folder, capsys):
     assert idle == pytest.approx(abs(np.trace(Operator(ansatz(1)).data)) ** 2 / 4, abs=0.03)
 
 
+def test_a_target_is_what_the_result_prints_saves_and_resumes(folder):
+    gate, wanted = ansatz(1), Operator(ansatz(1, seed=1))
+    true, options = abs(np.vdot(wanted.data, Operator(gate).data)) ** 2 / 4, {"checkpoint": "log"}
+    tomo.save(tomo.run_gate(gate, target=wanted, seed=1, **options), "gate.json")
+    for result in tomo.load("gate.json"), tomo.run_gate(gate, target=wanted, **options):
+        assert result.fidelity().value == pytest.approx(true, abs=0.02)
+    with pytest.raises(ValueError, match="target"):
+        tomo.run_gate(gate, target=np.eye(2), **options)
+    with pytest.raises(ValueError, match="target"):
+        tomo.preview(gate, gate=True, target=np.eye(3))
+
+
+def test_a_gate_s_fit_says_that_it_takes_the_pulses_to_be_perfect():
+    counts = tomo.simulate(plan := tomo.Plan.for_gate(3), np.eye(3), shots=500, seed=1)
+    with pytest.warns(tomo.TomographyWarning, match="to be perfect"):
+        tomo.estimate_gate(tomo.Counts(plan, counts.table, coupling="ladder"))
+    assert not tomo.estimate_gate(tomo.Counts(plan.with_coupling(None), counts.table)).warnings
+
+
 @pytest.mark.parametrize(
     "flag", ["--budget", "--entanglement 0", "--renyi-entropy 0", "--model dense", "--rank 0"]
 )

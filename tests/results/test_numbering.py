@@ -1,6 +1,7 @@
 """Which qubit an operator or a target means, against each SDK's own state."""
 
 import json
+import re
 import warnings
 
 import cirq
@@ -12,6 +13,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import (
     DensityMatrix,
+    Operator,
     SparsePauliOp,
     Statevector,
     partial_trace,
@@ -19,13 +21,17 @@ from qiskit.quantum_info import (
     state_fidelity,
 )
 from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator
+from qiskit_experiments.library import MitigatedStateTomography, ProcessTomography, StateTomography
 
 import qudit_tomo as tomo
 from qudit_tomo import backends
 from qudit_tomo.cli import main
+from qudit_tomo.experiment import GateTomography, PureStateTomography, to_counts
 from qudit_tomo.states.partial_trace import reduced_matrix
 from tests.helpers import ansatz, cirq_ansatz, quietly
 from tests.support.labs import words
+from tests.support.shots import shadows
 from tests.support.states import haar
 
 PLAN = tomo.Plan.from_labels(words("XYZ", 3))
@@ -110,6 +116,79 @@ def test_results_and_files_keep_that_warning(folder, rng):
     assert [warning.code for warning in quietly(tomo.estimate, more).warnings] == ["mixed-orders"]
 
 
+@pytest.fixture(scope="module")
+def single_shots():
+    """The bases and outcomes of `lopsided`, with qubit i in column i."""
+    return shadows(DensityMatrix(lopsided()).reverse_qargs().data, 4000, np.random.default_rng(1))
+
+
+@pytest.mark.parametrize("order", [None, "cirq", "qiskit"])
+def test_the_columns_of_single_shots_are_the_qubits_in_any_order(order, single_shots):
+    counts = tomo.Counts.from_shots(*single_shots, order=order)
+    assert counts.fidelity(lopsided()).value == pytest.approx(1, abs=0.1)
+    for operator in "Z0", FIRST_Z:
+        assert counts.expectation(operator).value == pytest.approx(np.cos(2.5), abs=0.06)
+
+
+def test_qiskits_arrays_and_a_new_order_warn_on_single_shots(single_shots):
+    counts = tomo.Counts.from_shots(*single_shots)
+    assert codes_of(counts.fidelity, Statevector(lopsided())) == ["qubit-order"]
+    assert codes_of(counts.expectation, Operator(FIRST_Z)) == ["qubit-order"]
+    assert codes_of(counts.with_order, "qiskit") == ["qubit-order"]
+    assert codes_of(counts.with_order, "cirq") == []
+    found = counts.expectation(Operator(FIRST_Z).reverse_qargs().data)
+    assert found.value == pytest.approx(np.cos(2.5), abs=0.06)
+
+
+def test_saved_single_shots_keep_their_qubits_whatever_the_command_is_told(
+    single_shots, folder, capsys
+):
+    np.savez("shots.npz", bases=single_shots[0], outcomes=single_shots[1])
+    for line, codes in ("shots.npz --out s.json", []), ("s.json --order qiskit", ["qubit-order"]):
+        assert main(f"estimate {line} --direct --observable Z0 --json".split()) == 0
+        found = json.loads(capsys.readouterr().out)
+        assert found["expectation"][0]["value"] == pytest.approx(np.cos(2.5), abs=0.06)
+        assert found["warning_codes"] == codes
+
+
+@pytest.mark.parametrize("qubits", [[2, 1, 0], [2, 0, 1], [1, 0, 2]])
+def test_a_target_that_fits_in_another_order_of_its_sites_is_named(qubits):
+    built = tomo.circuits(PLAN, lopsided(), AerSimulator(), qubits=qubits)
+    result = tomo.estimate(tomo.decode(PLAN, AerSimulator().run(built).result()))
+    for call in result.fidelity, result.error_budget:
+        with pytest.warns(tomo.TomographyWarning, match=re.escape(f"in the order {qubits}")):
+            call(lopsided())
+    assert codes_of(result.fidelity, ansatz(3)) == []
+
+
+def test_an_experiment_reads_a_target_circuit_on_the_qubits_that_it_measured():
+    prep, backend, chosen = lopsided(), AerSimulator(), {"measurement_indices": [2, 0, 1]}
+    experiment = PureStateTomography(prep, backend, target=prep, **chosen)
+    experiment.analysis.set_options(plot=False)
+    data = experiment.run().block_for_results()
+    assert data.analysis_results("state_fidelity", dataframe=True).iloc[0].value.n > 0.95
+    assert tomo.estimate(experiment.analysis.counts(data)).fidelity(prep) > 0.95
+    for kind in StateTomography, MitigatedStateTomography:
+        foreign = kind(prep, backend, physical_qubits=[1, 4, 2], **chosen).run(analysis=None)
+        assert to_counts(foreign).fidelity(prep).value > 0.95
+
+
+def test_so_does_the_experiment_on_a_gate():
+    gate, backend, chosen = ansatz(2), AerSimulator(), {"measurement_indices": [1, 0]}
+    ours = GateTomography(gate, backend, **chosen)
+    foreign = ProcessTomography(gate, backend, preparation_indices=[1, 0], **chosen)
+    own = ours.analysis.counts(ours.run(analysis=None).block_for_results())
+    for counts in own, to_counts(foreign.run(analysis=None)):
+        assert tomo.estimate_gate(counts).fidelity(gate).value > 0.95
+
+
+def test_a_cirq_operation_is_read_on_the_qubits_that_it_names():
+    matrix, gate = random_unitary(4, seed=1).data, QuantumCircuit(2)
+    gate.unitary(matrix, [0, 1])
+    operation = cirq.MatrixGate(matrix).on(cirq.q(1), cirq.q(0))
+    assert tomo.run_gate(gate, seed=1).fidelity(operation).value > 0.97
+
+
 def test_an_unknown_order_is_refused():
     with pytest.raises(ValueError, match=r"order.*qiskit.*cirq.*big"):
         tomo.Counts(PLAN, np.ones((27, 8), int), order="big")
@@ -134,6 +213,8 @@ def test_an_operator_that_a_full_layout_would_move_warns(folder):
     for result in tomo.load("result.json"), tomo.estimate(tomo.load("log")):
         moved = FIRST_Z.apply_layout(placed.layout)
         assert codes_of(result.expectation, moved) == ["operator-layout"]
+        assert codes_of(result.expectation, Operator(moved)) == ["operator-layout"]
+        assert codes_of(result.expectation, Operator(SparsePauliOp("IZI"))) == []
         assert codes_of(result.expectation, SparsePauliOp("IZI")) == []
         assert codes_of(result.expectation, "Z0") == []
         assert result.expectation("Z0").value == pytest.approx(true, abs=0.02)

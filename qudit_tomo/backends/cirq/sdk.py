@@ -78,14 +78,14 @@ class CirqSdk(Sdk):
             "matrix."
         )
 
-    def gate_array(self, gate: Any) -> Any:
+    def own_gate(self, gate: Any) -> Any:
         if not cirq.has_unitary(gate):
             raise TypeError(
                 f"The target is a {type(gate).__name__} with no unitary; give a circuit, a gate or "
                 "an array."
             )
-        # An operation lists its qubits in its own order, and a circuit sorts them.
-        return cirq.unitary(cirq.Circuit(gate) if isinstance(gate, cirq.Operation) else gate)
+        # An operation names its qubits, and so is read on those that were measured.
+        return cirq.Circuit(gate) if isinstance(gate, cirq.Operation) else cirq.unitary(gate)
 
     def own_operator(self, operator: Any, register: Register) -> Any:
         return operators.own_operator(operator, register)

@@ -171,6 +171,12 @@ def logical_qubits(prep: QuantumCircuit) -> list[int] | None:
         return None
 
 
+def logical_names(prep: QuantumCircuit, measured: Sequence[int]) -> tuple[str, ...]:
+    """Name the measured qubits as the circuit did before any transpiling."""
+    logical = logical_qubits(prep) or range(prep.num_qubits)
+    return tuple(str(logical.index(qubit) if qubit in logical else qubit) for qubit in measured)
+
+
 def check_in_place(gate: QuantumCircuit) -> None:
     """Refuse a transpiled gate whose qubits end in other places than they start."""
     ends = None if gate.layout is None else logical_qubits(gate)

@@ -45,8 +45,7 @@ class QiskitProgram(Program):
         self._wanted = heralds.wanted_bits(prep, selection.postselect)
         self._chosen = _physical_qubits(prep, selection.physical_qubits)
         self.prep = preparation.cleaned(prep, self.measured, self._wanted)
-        logical = preparation.logical_qubits(prep) or range(prep.num_qubits)
-        names = tuple(str(logical.index(q) if q in logical else q) for q in self.measured)
+        names = preparation.logical_names(prep, self.measured)
         self._physical = prep.layout is not None
         layout = tuple(self.measured) if self._physical and len(names) == prep.num_qubits else ()
         self.register = Register((2,) * len(names), True, names, layout)

@@ -90,7 +90,7 @@ class QiskitSdk(Sdk):
             "DensityMatrix or an array."
         )
 
-    def gate_array(self, gate: Any) -> Any:
+    def own_gate(self, gate: Any) -> Any:
         try:
             return Operator(gate).data
         except (QiskitError, TypeError):

@@ -101,11 +101,13 @@ def _quantum_limit(counts: CountData) -> float:
     return float((counts.plan.dimension - 1) / counts.shots.sum())
 
 
-def _imprecise(counts: CountData, expected: float, bound: float) -> list[Diagnostic]:
+def _imprecise(
+    counts: CountData, expected: float, bound: float, fits: bool = True
+) -> list[Diagnostic]:
     if bound <= (1e-4 if counts.exact else LARGE_ERROR):
         return []
     if expected > POOR_BASES * _quantum_limit(counts):
-        more = "" if counts.exact else " More shots may help too."
+        more = " More shots may help too." if fits and not counts.exact else ""
         sentence = (
             f"These bases do not determine this state well: its infidelity may be as large as "
             f"{bound:.2g}. Use {_another_basis(counts)}.{more}"
@@ -171,9 +173,9 @@ def likelihood_diagnostics(fit: LikelihoodFit, uncertainty: Uncertainty) -> list
         wanted = too_few or 2 * _quantum_limit(counts) > LARGE_ERROR
     else:
         wanted = not found or uncertainty.shot_noise.expected_infidelity > LARGE_ERROR
-    if wanted:
-        found += _imprecise(counts, expected, bound)
     misfit = _misfit(fit, p_value)
+    if wanted:
+        found += _imprecise(counts, expected, bound, fits=not misfit)
     if found and not misfit and uncertainty.state.rank > 1 and counts.plan.coupling is None:
         # A further component may have taken up a misfit that pulse errors made.
         found[-1] = Diagnostic(found[-1].code, quoted(found[-1]) + _pulses(counts))

@@ -116,6 +116,7 @@ class TableContent:
         warnings: What may make the state wrong.
         texts: The titles, footers and comments, by line.
         doubts: What suggests that a setting which comes again is not a further run.
+        order: Whose numbering the qubits have, if the table has a column for each.
     """
 
     name: str
@@ -128,6 +129,7 @@ class TableContent:
     names_its_runs: bool = False
     holds_shots: bool = False
     is_percent: bool = False
+    order: str | None = None
 
     @classmethod
     def joined(cls, name: str, parts: Sequence["TableContent"]) -> "TableContent":
@@ -136,6 +138,7 @@ class TableContent:
             return parts[0]
         whole = cls(name, names_its_runs=all(part.names_its_runs for part in parts))
         whole.holds_shots = all(part.holds_shots for part in parts)
+        whole.order = parts[0].order
         whole.is_percent = any(part.is_percent for part in parts)
         for number, part in enumerate(parts):
             for entry in part.entries:

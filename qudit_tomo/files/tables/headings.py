@@ -137,8 +137,8 @@ def heading(text: str) -> Heading:
         scale = next((_RATE_UNITS[w] for w in re.findall("[a-z]+", words) if w in _RATE_UNITS), 1)
     has_unit = bool(amount and amount["unit"]) or words in ("seconds", "secs")
     core = " ".join(_RATE.sub(" ", _ASIDE.sub(" ", words)).split()) or words
-    if words == "t" or (not words and text.strip("#")):
-        # Signs, and a T with no unit, may well be names of outcomes.
+    if (core == "t" and not has_unit) or (not words and text.strip("#")):
+        # Signs may well be names of outcomes. So may a T with no unit of time, or a temperature.
         return Heading(text, Role.UNKNOWN)
     for rank, (role, pattern) in enumerate(_COMPILED):
         if found := pattern.fullmatch(core):

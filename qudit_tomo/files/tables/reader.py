@@ -51,8 +51,8 @@ def read_table(
         outcomes: The file's names for the outcomes, or for the levels of a site, from level 0 up.
         sheet: Which sheet of a workbook, if several hold counts; or several, to be pooled.
         right_circular: As for `Plan.from_labels`, if there is no plan.
-        order: As for `Counts.from_shots`, if single shots have a basis for each qubit. The counts
-            are laid out for that order, and the caller numbers their sites with `with_order`.
+        order: As for `Counts.from_shots`, if single shots have a basis for each qubit. The caller
+            numbers the sites of other counts, with `with_order`.
         trials: As for `Counts`, if the table has no column of them.
     """
     settings = Settings(plan)
@@ -80,7 +80,9 @@ def read_table(
     each = counts_of_runs(found, plan, runs, readout, marks)
     if len(each) > 1:
         found.note(f"settings are measured up to {len(each):,} times, and the runs are pooled.")
-    return Table(Counts.copy_of(pool(each)), tuple(found.notes), tuple(found.warnings))
+    counts = Counts.copy_of(pool(each))
+    counts = counts.with_order(found.order) if found.order else counts
+    return Table(counts, tuple(found.notes), tuple(found.warnings))
 
 
 def _labels(found: TableContent, settings: Settings) -> dict[str, str]:

@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from qudit_tomo.core.arrays import Array
+from qudit_tomo.core.arrays import Array, infidelity
+from qudit_tomo.core.errors import Diagnostic
 from qudit_tomo.core.paulis import PauliSum
 from qudit_tomo.core.threads import one_thread
 from qudit_tomo.data.count_data import CountData
@@ -18,9 +19,11 @@ from qudit_tomo.inference.direct import least_squares, product_sums
 from qudit_tomo.inference.direct.qubit_shots import QubitShots, reads_qubits
 from qudit_tomo.inference.direct.weights import MAX_WORK, Undetermined
 from qudit_tomo.inference.direct.witness import has_witness, witness_fidelity
+from qudit_tomo.inference.thresholds import LARGE_ERROR
 from qudit_tomo.inference.values import Estimate
 from qudit_tomo.measurements import Kind
-from qudit_tomo.states.known import KnownState
+from qudit_tomo.states import reordering
+from qudit_tomo.states.known import DenseState, KnownState
 
 # Every two terms of a target need weights of their own.
 MAX_PAIRED_TERMS = 32
@@ -69,6 +72,25 @@ def direct_fidelity(counts: CountData, target: KnownState, work: int = MAX_WORK)
     if least_squares.is_small(counts):
         return _first(by_strings, by_squares, by_terms, by_outcomes)
     return _first(by_strings, by_terms, by_squares, by_outcomes)
+
+
+def mirror_diagnostics(counts: CountData, target: KnownState, found: Estimate) -> list[Diagnostic]:
+    """Warn if the fidelity is clearly higher with the target's sites in the opposite order."""
+    if (sites := reordering.reorderable_sites(counts.register, target.dimension)) is None:
+        return []
+    order, vector = reordering.mirror_order(sites), target.vector()
+    mirrored = reordering.reordered(vector, sites, order)
+    # The two fidelities differ by at most the root of the infidelity between the two targets.
+    room = min(infidelity(vector, mirrored) ** 0.5, 1 - found.value)
+    if room <= max(LARGE_ERROR, 2 * found.stderr):
+        return []
+    try:
+        other = direct_fidelity(counts, DenseState(mirrored), QUICK_WORK)
+    except Undetermined:
+        return []
+    gain = other.value - found.value
+    is_clear = gain > max(LARGE_ERROR, 1 - other.value, 3 * np.hypot(found.stderr, other.stderr))
+    return [reordering.order_doubt(order, found.value, other.value)] if is_clear else []
 
 
 def narrowest(fitted: Estimate, direct: Callable[[int], Estimate]) -> Estimate:

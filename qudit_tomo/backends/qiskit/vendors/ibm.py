@@ -69,6 +69,9 @@ class RuntimeExecutor(SamplerExecutor):
             )
         return limits
 
+    def device_limits(self, circuits: Sequence[Compiled]) -> JobLimits:
+        return self.job_limits()
+
     def submit(self, batch: Batch) -> ProviderJob:
         if self._is_fake and not self._needs_runtime:
             return self._fake.submit(batch)

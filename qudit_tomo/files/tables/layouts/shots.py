@@ -80,6 +80,7 @@ def _spell_qubits(found: TableContent, order: str | None) -> None:
         )
     if shots[0].setting[:1].isdigit():
         found.note("the bases 0, 1 and 2 are read as X, Y and Z.")
+    found.order = order or "cirq"
     if order == "qiskit":
         found.note("the first column is qubit 0, and so the last digit in Qiskit's order.")
     qubits, step = len(shots[0].setting.split()), -1 if order == "qiskit" else 1

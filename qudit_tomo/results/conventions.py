@@ -1,4 +1,4 @@
-"""Whether a lab's opposite sign of phi explains why the state misses its target.
+"""Whether another order of the sites, or sign of phi, explains why a state misses its target.
 
 Reversing phi in R(theta, phi) gives Z conj(R) Z, where Z is +1 and -1 on the two ends of every
 transition. So the state that is found is Z conj(psi). Vectors that a lab sets with the opposite
@@ -13,35 +13,53 @@ import numpy as np
 
 from qudit_tomo.core.arrays import Array, infidelity, resized
 from qudit_tomo.core.errors import Diagnostic
+from qudit_tomo.core.register import Register
 from qudit_tomo.data.plan import Plan
 from qudit_tomo.inference.fitted import FittedState
 from qudit_tomo.inference.thresholds import LARGE_ERROR
 from qudit_tomo.measurements import Kind
 from qudit_tomo.measurements.pulses import COUPLINGS, MAX_LEVELS
+from qudit_tomo.states import reordering
 from qudit_tomo.states.known import KnownState
 
-# The mirror image must be this many times nearer to the target than the state is.
+# The other convention must be this many times nearer to the target.
 FAR_BETTER = 10
-# Past this many levels no sheet of pulses is written, and a target may have no vector.
-MAX_MIRRORED_LEVELS = 2**16
 # A budget of work for finding the pulses of a plan that has no coupling.
 MAX_GUESSED_LEVELS = 32
 
 
-def conjugate_diagnostics(fit: FittedState, target: KnownState) -> list[Diagnostic]:
-    """Warn if so. The circuits of a run have no convention that a user could mistake."""
-    counts, plan = fit.counts, fit.counts.plan
-    if counts.provenance or not target.is_pure or plan.dimension > MAX_MIRRORED_LEVELS:
+def convention_diagnostics(fit: FittedState, target: KnownState) -> list[Diagnostic]:
+    """Warn if so."""
+    dimension = fit.counts.plan.dimension
+    if not target.is_pure or dimension > reordering.MAX_REORDERED_LEVELS:
         return []
-    state, wanted = fit.dominant.vector(), resized(target.vector(), plan.dimension)
+    state, wanted = fit.dominant.vector(), resized(target.vector(), dimension)
     if not wanted.any() or (miss := infidelity(state, wanted)) <= LARGE_ERROR:
         return []
+    if 2 * fit.quality.infidelity_bound >= miss:
+        return []
+    # The circuits of a run have no sign that a user could mistake.
+    signs = [] if fit.counts.provenance else _conjugate(fit.counts.plan, state, wanted, miss)
+    return signs or _reordered(fit.counts.register, state, wanted, miss)
+
+
+def _reordered(register: Register, state: Array, wanted: Array, miss: float) -> list[Diagnostic]:
+    if (sites := reordering.reorderable_sites(register, len(state))) is None:
+        return []
+    for order in reordering.mirror_order(sites), reordering.nearest_order(state, wanted, sites):
+        nearer = infidelity(state, reordering.reordered(wanted, sites, order))
+        if FAR_BETTER * nearer < miss:
+            return [reordering.order_doubt(order, 1 - miss, 1 - nearer)]
+    return []
+
+
+def _conjugate(plan: Plan, state: Array, wanted: Array, miss: float) -> list[Diagnostic]:
     # No change of phases brings the state nearer than its moduli are.
     if FAR_BETTER * infidelity(abs(state), abs(wanted)) >= miss:
         return []
     for signs in _signs(plan):
         nearer = infidelity(signs * state.conj(), wanted)
-        if FAR_BETTER * nearer < miss and 2 * fit.quality.infidelity_bound < miss:
+        if FAR_BETTER * nearer < miss:
             flipped = ", ".join(map(str, np.flatnonzero(signs < 0)[:8]))
             how = f", with the opposite sign on the levels {flipped}," if flipped else ""
             sentence = (
