@@ -230,6 +230,9 @@ def test_numbers_that_may_bear_on_the_counts_are_not_dropped_in_silence(read):
 
     assert [w.code for w in fourth("Messzeit", [5, 7, 9] * 3).warnings] == ["ignored-data"]
     assert [w.code for w in fourth("time", range(10, 19)).warnings] == ["exposure-or-clock"]
+    for title in "T (mK)", "T [K]", "T (°C)":
+        assert not fourth(title, [12, 14, 13] * 3).counts.response
+    assert "exposure" in fourth("T (ms)", [12, 14, 13] * 3).counts.response
     assert not fourth("time", ["12:30"] * 9).counts.response
     assert "100" in read(f"Dark counts: 100 / {BY_ROW}").warnings[0]
     with pytest.raises(ValueError, match="is a rate"):

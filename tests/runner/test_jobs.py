@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2, FakeManilaV2
 
 import qudit_tomo as tomo
 from tests.helpers import ansatz, cirq_ansatz, quietly
 from tests.runner.devices import Device, Service
 from tests.runner.queued_runs import PREP, STATE, submit
+from tests.support.wide_circuits import ghz
 
 
 def test_a_run_is_submitted_without_waiting_and_fetched_without_its_circuit(folder):
@@ -87,6 +88,12 @@ def test_a_preview_knows_the_time_only_where_there_are_durations():
     assert more - 2 == pytest.approx(2 * (fewer - 2), rel=0.01)
     with pytest.raises(TypeError, match="no option 'shot'"):
         tomo.preview(PREP, shot=5)
+
+
+def test_a_wide_fake_device_has_the_time_of_one_job_though_it_is_simulated_in_many():
+    cost = tomo.preview(ghz(13), FakeGuadalupeV2(), certify=True, settings=20, shots=2000)
+    assert cost.jobs == cost.circuits == 20
+    assert 2 < cost.seconds < 8
 
 
 def heralded(angle=np.pi / 2):

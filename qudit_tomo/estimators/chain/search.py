@@ -40,6 +40,9 @@ MAX_PRUNED_WEIGHT = 0.1
 # Each parameter must gain this much deviance. Those of a spare vector gain about 2, since the
 # vector points wherever the shot noise is largest.
 PENALTY = 2.5
+# The settings fix wider bonds only loosely, and their vectors come out too strong. They bring the
+# state nearer to the truth only if they gain twice what chance does (Akaike's criterion).
+WIDENING_PENALTY = 4.0
 # Under this p-value wider bonds are tried.
 DOUBTED = 0.05
 
@@ -72,20 +75,21 @@ def searched(short: Likelihood, full: Likelihood, rng: np.random.Generator) -> G
         if misfit(best.point(full)).p_value > DOUBTED:
             break
         sizes = [min(wider, size + wider - bond) for size in best.state.bonds[1:-1]]
-        guess = _pruned(full, best._replace(state=_widened(best.state, [1, *sizes, 1], rng)))
-        if score(full, guess) >= score(full, best):
+        guess = best._replace(state=_widened(best.state, [1, *sizes, 1], rng))
+        guess = _pruned(full, guess, WIDENING_PENALTY)
+        if score(full, guess, WIDENING_PENALTY) >= score(full, best, WIDENING_PENALTY):
             break
         best = guess
     return climbed(full, best, least_weight(shots), FINE_GAIN, MAX_CHARTS)
 
 
-def score(likelihood: Likelihood, guess: Guess) -> float:
+def score(likelihood: Likelihood, guess: Guess, penalty: float = PENALTY) -> float:
     """Give the deviance, with the penalty for its parameters."""
     point = guess.point(likelihood)
-    return point.cost + PENALTY * len(point.values)
+    return point.cost + penalty * len(point.values)
 
 
-def _pruned(likelihood: Likelihood, guess: Guess) -> Guess:
+def _pruned(likelihood: Likelihood, guess: Guess, penalty: float = PENALTY) -> Guess:
     """Climb, and then drop ever stronger Schmidt vectors, until the score has risen twice."""
     least = least_weight(likelihood.shots)
     best = guess = climbed(likelihood, guess, max(least, NEAR_FLOOR), ROUGH_GAIN, MAX_CHARTS // 2)
@@ -94,7 +98,7 @@ def _pruned(likelihood: Likelihood, guess: Guess) -> Guess:
         state, least = canonical(guess.state.tensors, least), 2 * least
         if state.bonds != guess.state.bonds:
             guess = _stepped(likelihood, guess._replace(state=state), NEAR_FLOOR)[0]
-            gain = score(likelihood, best) - score(likelihood, guess)
+            gain = score(likelihood, best, penalty) - score(likelihood, guess, penalty)
             best, rises = (guess, 0) if gain > 0 else (best, rises + 1)
     return best
 

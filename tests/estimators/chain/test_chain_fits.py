@@ -78,6 +78,23 @@ def test_a_perfect_state_has_the_fidelity_one_and_white_noise_is_known_for_what_
         assert set(result.bond_dimensions) == {2}
 
 
+@pytest.mark.slow
+def test_schmidt_vectors_too_weak_to_be_found_are_not_made_of_shot_noise(rng):
+    """After four steps the fifth vector weighs 0.0006, and a fit of it gives ten times that."""
+    gates = [(chains.turn(0.9, chains.X), qubit) for qubit in range(14)]
+    gates += [
+        (chains.turn(0.7, chains.Z, chains.Z), q) for q in (*range(0, 13, 2), *range(1, 13, 2))
+    ]
+    state = tensors.joined(chains.ideal_tensors(4 * gates, 14))
+    weights, rows = np.linalg.svd(state.reshape(128, 128), compute_uv=False) ** 2, []
+    for _ in range(6):
+        result = tomo.estimate(chain_counts(chains.noisy_sites(4 * gates, 14), 60_000, rng))
+        value, stderr = result.entanglement(range(7))
+        rows.append((value + weights @ np.log2(weights + 1e-30), stderr))
+        assert 1 - abs(np.vdot(result.state, state)) ** 2 < 0.02
+    assert all(abs(error) < 2.5 * stderr < 0.06 for error, stderr in rows)
+
+
 def test_exact_probabilities_give_the_state(rng):
     state = haar(32, rng)
     result = tomo.estimate(tomo.simulate(tomo.Plan(32, scheme="chain"), state, shots=None))
