@@ -30,10 +30,14 @@ RIVAL_MARGIN = 6.0
 
 
 class NoiseVariance(NamedTuple):
-    """A mean squared error, and the part of it that is the scatter of the fitted weights."""
+    """A mean squared error, and the part of it that is the scatter of the fitted weights.
+
+    `shift` is how far the true value is expected to lie from the fitted one.
+    """
 
     total: float = 0.0
     by_shots: float = 0.0
+    shift: float = 0.0
 
 
 class Variances(NamedTuple):
@@ -45,7 +49,7 @@ class Variances(NamedTuple):
 
     def around(self, value: float) -> Estimate:
         shots, model = self.noise.by_shots, self.noise.total - self.noise.by_shots
-        return Estimate.of(value, self.amplitudes + shots, model + self.rival)
+        return Estimate.of(value + self.noise.shift, self.amplitudes + shots, model + self.rival)
 
 
 class ErrorModel(ABC):

@@ -47,7 +47,7 @@ def fidelity(
     overlap: Observable
     if target.is_pure:
         overlap = Projector(padded[0])
-        found = errors.value.estimate(overlap, min(1.0, state.ensemble.expectation(overlap)))
+        found = errors.value.estimate(overlap, state.ensemble.expectation(overlap)).within(0, 1)
     else:
         overlap = Mixture(Ensemble(padded, np.ones(len(padded))))
         near = Neighbours(state, errors, Subsystem.whole(Register((state.levels,))))

@@ -219,7 +219,7 @@ class DenseFit(FittedState):
             bias, left = bias_and_variance(even)
             other = max([0.0, *((function(one) - value) ** 2 for one in near.alternatives())])
             shots, _, rival = uncertainty.variances(slope)
-            total, by_shots = near.noise_variance(function, other)
+            total, by_shots, _ = near.noise_variance(function, other)
             noise = NoiseVariance(total + posterior.coherence_variance(slope), by_shots)
             return Variances(shots + left, noise, rival).around(value - bias)
 

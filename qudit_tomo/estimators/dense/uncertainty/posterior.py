@@ -10,6 +10,9 @@ its amplitudes. Only the rest, t_k = c_k - J m_k, tells of the noise: the weight
 information t W c and the score t W (n - mu). If the true weights exceed the fitted ones by v, a
 quantity with the gradient g is off by sum_k v_k (its change by member k - g . m_k).
 
+Once a fit has found noise, a value is moved by the mean of that error, since the list holds kinds
+that the fit lacks. The mean rests on the prior, and so stays in the error bar.
+
 The mean square of that error over the `coherences` of the noise is added, as far as the
 counts would not have shown them.
 """
@@ -89,8 +92,10 @@ class NoisePosterior(NoiseError):
         return self._kept_parts if self.detailed else [m.parts(self.state) for m in self.members]
 
     def variance(self, observable: Observable) -> NoiseVariance:
-        total, by_shots = self._variance(self._slopes(observable, self._parts(), self.steps))
-        return NoiseVariance(total + self.coherence_variance(observable), by_shots)
+        found = self._variance(self._slopes(observable, self._parts(), self.steps))
+        # Weights cannot be negative, so their mean would give even a perfect state some noise.
+        shift = found.shift if self.state.noise else 0.0
+        return found._replace(total=found.total + self.coherence_variance(observable), shift=shift)
 
     def coherence_variance(self, observable: Observable) -> float:
         """Give the part of `variance` that the draws leave out."""
@@ -115,7 +120,7 @@ class NoisePosterior(NoiseError):
 
     def _variance(self, slopes: Array) -> NoiseVariance:
         total, by_shots = (float(np.mean((d @ slopes) ** 2)) for d in (self.changes, self.scatter))
-        return NoiseVariance(total, min(total, by_shots))
+        return NoiseVariance(total, min(total, by_shots), float(np.mean(self.changes @ slopes)))
 
     def losses(self) -> Array:
         """Draw what each member takes from the dominant vector, shape (draws, members)."""

@@ -120,7 +120,7 @@ class Uncertainty:
         return Variances(shots, noise._replace(total=max([noise.total, *others])), gap**2 / 4)
 
     def estimate(self, observable: Observable, value: float) -> Estimate:
-        """Give `value` the error of tr(O rho)."""
+        """Give `value` the error of tr(O rho), and take off the bias that the noise gives it."""
         return self.variances(observable).around(value).within_span(observable.span)
 
 
