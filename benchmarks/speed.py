@@ -19,6 +19,9 @@ from tests.support.noisy_grid import noisy_case
 from tests.support.reference import literal_estimate
 from tests.support.states import haar
 
+# Release 0.3.0.
+WITHOUT_NUMBA = "999d4b0"
+
 
 def against_a_loop(rng):
     """the analytic estimate at d = 1000, against the paper's method as a loop over nodes"""
@@ -73,15 +76,24 @@ def adaptive_rounds(rng):
 
 
 def cold_cache(rng):
-    """the README's first command and first example, with Numba's cache empty and then filled"""
+    """the README's first command and example, before Numba and with its cache empty or full"""
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
     command = "from qudit_tomo.cli import main; main(['run', 'circuits/w.qasm'])"
-    print_header("Run", "Seconds, the first time", "Later")
-    for name, code in ("Command", command), ("Example", example):
-        with tempfile.TemporaryDirectory() as cache:
-            options = {"cwd": ROOT, "env": os.environ | {"NUMBA_CACHE_DIR": cache}}
-            run = partial(subprocess.check_output, [sys.executable, "-c", code], **options)
-            print_row(name, f"{seconds(run, 1):.1f}", f"{seconds(run, 1):.1f}")
+    print_header("Run", "Seconds in 0.3.0", "The first time", "Later")
+    with tempfile.TemporaryDirectory() as earlier:
+        archive = subprocess.check_output(["git", "archive", WITHOUT_NUMBA], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=earlier, check=True)
+        for name, code in ("Command", command), ("Example", example):
+            rounds = [_process_times(code, earlier, ROOT, ROOT) for _ in range(3)]
+            print_row(name, *(f"{took:.1f}" for took in np.median(rounds, axis=0)))
+
+
+def _process_times(code, *folders):
+    """Run the code on the package in each folder in turn, from an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        run = partial(subprocess.check_output, [sys.executable, "-c", code], env=environment)
+        return [seconds(partial(run, cwd=folder), 1) for folder in folders]
 
 
 def twenty_qubits(rng):

@@ -81,6 +81,12 @@ def _principal_axis(equations: Equations) -> Array:
     return np.asarray(axis)
 
 
+def with_two_solutions(solution: Solution) -> Array:
+    """Find the nodes that have only one usable equation."""
+    is_weak = solution.variance > 0.5 / USABLE_INFORMATION
+    return np.flatnonzero(is_weak & (solution.information > 16 * USABLE_INFORMATION))
+
+
 def two_solutions(equations: Equations) -> tuple[Array, Array, Array]:
     """Solve one usable equation, and give the likelier phasor, the other and their variance."""
     gamma, target, noise = equations

@@ -62,31 +62,35 @@ class _TreeOverlaps:
 
     def __init__(self, data: Frequencies, amplitudes: Array) -> None:
         self.data = data
-        self.overlaps = amplitudes[None]
-        self.inverse_shots = np.array([[1 / shots] for _, _, shots in data.trees])
+        self.children = [amplitudes] * len(data.trees)
+        # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
+        self.parents = np.empty((len(data.trees), len(amplitudes) // 2), complex)
 
     def enter(self, height: int) -> None:
-        bras = [tree.rotations[height] for tree, _, _ in self.data.trees]
-        if len({turn.shape for turn in bras}) > 1:
-            bras = list(np.broadcast_arrays(*bras))
-        self.bras = np.array(bras, complex).transpose(0, 3, 1, 2).copy()
-        self.seen = [row[(1 << height) - 1 :: 2 << height] for _, row, _ in self.data.trees]
-        self.children = self.overlaps[:, : self.data.layout.width >> height]
-        # Parents overwrite children that have been read: fresh memory costs as much as arithmetic.
-        if not height:
-            self.overlaps = np.empty((len(bras), self.children.shape[1] // 2), complex)
+        self.height = height
+        turns = (tree.rotations[height] for tree, _, _ in self.data.trees)
+        self.bras = [np.array(turn.transpose(2, 0, 1), complex, order="C") for turn in turns]
+        if height:
+            self.children = list(self.parents)
 
     def equations(self, nodes: slice, inherited: Array) -> tuple[Equations, Array]:
-        self.turns = self.bras[:, nodes].copy() if self.bras.shape[1] > 1 else self.bras
-        self.pairs = np.array(self.children[:, 2 * nodes.start : 2 * nodes.stop], complex)
-        seen = np.array([row[nodes] for row in self.seen])
-        gamma, reals = np.empty(seen.shape, complex), np.empty((3, *seen.shape))
-        uncertainty, floor = self.inverse_shots + inherited, float(self.data.floor)
-        loops.tree_equations(self.turns, self.pairs, seen, uncertainty, floor, gamma, reals)
-        return Equations(gamma, reals[0], reals[1]), reals[2]
+        shape, step = (len(self.bras), len(inherited)), 2 << self.height
+        found = Equations(np.empty(shape, complex), np.empty(shape), np.empty(shape))
+        places, incoherent = (step // 2 - 1 + nodes.start * step, step), np.zeros(len(inherited))
+        self.turns = [bras[nodes] if len(bras) > 1 else bras for bras in self.bras]
+        below = slice(2 * nodes.start, 2 * nodes.stop)
+        self.pairs = [np.asarray(children[below], complex) for children in self.children]
+        for basis, (_, seen, shots) in enumerate(self.data.trees):
+            written = found.gamma[basis], found.target[basis], found.noise[basis], incoherent
+            constants, turns = (float(1 / shots), float(self.data.floor)), self.turns[basis]
+            loops.tree_equations(
+                turns, self.pairs[basis], seen, places, inherited, constants, written
+            )
+        return found, incoherent
 
     def join(self, nodes: slice, phasor: Array) -> None:
-        loops.join(self.turns, self.pairs, nodes.start, phasor, self.overlaps)
+        for turns, pairs, parents in zip(self.turns, self.pairs, self.parents, strict=True):
+            loops.join(turns, pairs, phasor, parents[nodes])
 
 
 class _LocalOverlaps:
@@ -116,7 +120,9 @@ class _LocalOverlaps:
         # With many thin outcomes, weighting each by its own count would bias the solution.
         uncertainty = inverse_shots[:, None] + inherited
         noise = 0.25 * uncertainty * (uncertainty + incoherent + self.data.floor)
-        return Equations(gamma, 0.5 * (seen.reshape(shape) - incoherent), noise), incoherent
+        return Equations(gamma, 0.5 * (seen.reshape(shape) - incoherent), noise), incoherent.sum(
+            axis=0
+        )
 
     def join(self, nodes: slice, phasor: Array) -> None:
         self.halves[:, nodes, 1] *= phasor[:, None]
@@ -144,35 +150,29 @@ def solve_phases(data: Frequencies, flipped: Collection[tuple[int, int]] = ()) -
         for family in families:
             family.enter(height)
         for start in range(0, count, SLAB):
-            nodes = slice(start, start + SLAB)
-            lefts = slice(2 * start, 2 * nodes.stop, 2)
-            rights = slice(2 * start + 1, 2 * nodes.stop, 2)
-            inherited = 0.5 * (errors[lefts] + errors[rights])
+            nodes = slice(start, min(count, start + SLAB))
+            below = slice(2 * start, 2 * nodes.stop)
+            inherited = 0.5 * (errors[below][0::2] + errors[below][1::2])
             equations, incoherent = _stacked([f.equations(nodes, inherited) for f in families])
-            value, variance, information = node.solve_linear(equations)
-            unit, reals = phasor[nodes], np.empty((3, len(value)))
-            pairs = masses[2 * start : 2 * nodes.stop]
-            contradiction += loops.settle(value, variance, information, pairs, unit, reals)
-            reduced_mass, miss, which = reals[0], reals[1], np.flatnonzero(reals[2])
-            joined[nodes] = masses[lefts] + masses[rights]
-            if len(which):
-                one, other, spread = node.two_solutions(
+            value, variance, _ = solution = node.solve_linear(equations)
+            if len(which := node.with_two_solutions(solution)):
+                one, other, variance[which] = node.two_solutions(
                     Equations(*(e.take(which, axis=1) for e in equations))
                 )
                 turn = (
                     np.isin(which + start, [n for h, n in flipped if h == height]) if flipped else 0
                 )
-                unit[which], variance[which] = np.where(turn, other, one), spread
-                distance = reduced_mass[which] * abs2(one - other)
+                value[which] = np.where(turn, other, one)
+                left, right = masses[below][2 * which], masses[below][2 * which + 1]
+                distance = left * right / (left + right + node.TINY) * abs2(one - other)
                 forks.append((distance, np.full(len(which), height), start + which))
-            np.multiply(reduced_mass, variance, out=risk[nodes])
-            if data.exact:
-                # Rounding errors show in |e^(i phase)|, which keeps the estimate from compounding.
-                np.minimum(variance, 10.0 * miss, out=variance)
-            moved = np.add.reduce(incoherent) * (0.4 / len(incoherent))
-            np.add(inherited, variance * np.minimum(moved, reduced_mass), out=grown[nodes])
+            written = phasor[nodes], risk[nodes], joined[nodes], grown[nodes]
+            constants = len(equations.gamma), data.exact
+            contradiction += loops.settle(
+                value, variance, masses[below], inherited, incoherent, constants, written
+            )
             for family in families:
-                family.join(nodes, unit)
+                family.join(nodes, phasor[nodes])
         masses, errors = joined, grown
         phasors.append(phasor)
         phase_errors.append(risk)
@@ -193,7 +193,7 @@ def _stacked(families: list[tuple[Equations, Array]]) -> tuple[Equations, Array]
     if len(families) == 1:
         return families[0]
     equations, incoherent = zip(*families, strict=True)
-    return Equations(*map(np.vstack, zip(*equations, strict=True))), np.vstack(incoherent)
+    return Equations(*map(np.vstack, zip(*equations, strict=True))), np.sum(incoherent, axis=0)
 
 
 def _accumulated(phasors: list[Array], amplitudes: Array) -> Array:
