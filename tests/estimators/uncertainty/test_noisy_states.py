@@ -158,3 +158,12 @@ def test_the_entropy_under_one_bad_link_is_within_its_bar(rng):
     rows = [grid_run("fourier", 5, "bad first link", rng)[1]["entropy, half"][0] for _ in range(8)]
     errors, stderrs = np.transpose(rows)
     assert errors.mean() < 1.2 * np.median(stderrs) < 0.12
+
+
+@pytest.mark.slow
+def test_the_entropy_far_from_one_bad_link_is_covered(rng):
+    # The fit spreads the link's noise to the far sites, and their entropy comes out 0.09 too high.
+    case = "xy_quench", 5, "bad first link"
+    rows = [grid_run(*case, rng)[1]["entropy, half"][0] for _ in range(16)]
+    assert within_two_stderr(rows) >= 0.75
+    assert np.median(rows, axis=0)[1] < 0.08

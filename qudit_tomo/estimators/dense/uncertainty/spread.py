@@ -19,7 +19,7 @@ from qudit_tomo.states.tensors import ROUNDING_WEIGHT
 # The share of the fitted noise's effect that may be of another shape. Where the counts fix the
 # sites well, that is at most this many times what the listed noises leave open. Both were chosen on
 # the tuned grids of benchmarks/noisy_states.py.
-MISSHAPEN, MOST_WIDENING = 0.3, 3.0
+MISSHAPEN, MOST_WIDENING = 0.3, 6.0
 
 
 def _has_fitted_noise(near: Neighbours) -> bool:
