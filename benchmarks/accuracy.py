@@ -14,6 +14,7 @@ from tests.support.states import haar, named_states, pauli_products, random_stab
 
 def exact(rng):
     """worst errors of the analytic estimator from exact probabilities, 50 states each"""
+    print_header("d", "Worst infidelity", "With white noise", "Worst error of the white noise")
     for dimension in (2, 5, 30, 100, 1000):
         plan, errors = tomo.Plan(dimension), []
         for state in (haar(dimension, rng) for _ in range(50)):
@@ -23,7 +24,7 @@ def exact(rng):
             )
             gaps = [infidelity(result.state, state) for result in (pure, noisy)]
             errors.append([*gaps, noisy.white_noise - 0.1])
-        print(f"d={dimension}: pure, noisy, lambda {np.abs(errors).max(axis=0)}")
+        print_row(dimension, *(f"{worst:.0e}" for worst in np.abs(errors).max(axis=0)))
 
 
 def analytic(rng):
@@ -57,13 +58,19 @@ def likelihood(rng):
             (infidelity(result.state, state), cramer_rao(plan.matrices(), state, 2**19), took)
         )
     errors, bounds, took = np.transpose(rows)
-    print(f"median {np.median(errors):.2e} = {np.median(errors) / np.median(bounds):.2f} CRB")
-    print(f"90th percentile {np.quantile(errors, 0.9):.2e}")
-    print(f"seconds: median {np.median(took):.3f}, slowest but the first {took[1:].max():.3f}")
+    median, high = np.quantile(errors, [0.5, 0.9])
+    print_header("Median infidelity", "In CRB", "90th percentile", "Seconds")
+    print_row(
+        f"{median:.1e}",
+        f"{median / np.median(bounds):.2f}",
+        f"{high:.1e}",
+        f"{np.median(took):.2f}",
+    )
 
 
 def named_tree(rng):
     """named states, three tree bases, 2^15 shots each, 40 runs of each"""
+    print_header("Qubits", "Runs", "Worst infidelity", "Runs that warn", "Worst with no warning")
     for qubits in (2, 3, 4):
         plan = tomo.Plan(2**qubits)
         rows = [
@@ -71,16 +78,14 @@ def named_tree(rng):
             for name, state in named_states(qubits, ghz_phases=13).items()
             for result in (tomo.estimate(measured(plan, state, 2**15, rng)) for _ in range(40))
         ]
-        missed, warned = sum(row[0] >= 0.01 for row in rows), sum(row[2] for row in rows)
+        (worst, name, _), warned = max(rows), sum(row[2] for row in rows)
         silent = max(row[0] for row in rows if not row[2])
-        print(
-            f"{qubits} qubits, {len(rows)} runs: worst {max(rows)[0]:.1e} ({max(rows)[1]}), "
-            f"{missed} miss 0.01, {warned} warn; worst with no warning {silent:.1e}"
-        )
+        print_row(qubits, len(rows), f"{worst:.1e} ({name})", warned, f"{silent:.1e}")
 
 
 def named_local(rng):
     """named and 60 random stabiliser states, local scheme, 2^15 shots per basis"""
+    print_header("Qubits", "Worst infidelity, GM", "Runs that warn")
     for qubits in (4, 5, 6):
         plan, limit = tomo.Plan(2**qubits, scheme="local"), (2**qubits - 1) / (3 * 2**15)
         states = named_states(qubits)
@@ -90,31 +95,22 @@ def named_local(rng):
             (infidelity(results[name].state, s) / limit, name) for name, s in states.items()
         )
         warned = sum(bool(result.warnings) for result in results.values())
-        print(f"{qubits} qubits: worst {worst[0]:.1f} GM ({worst[1]}), {warned}/{len(states)} warn")
+        print_row(qubits, "{:.1f} ({})".format(*worst), f"{warned} of {len(states)}")
 
 
 def haar_local(rng):
     """Haar states, local scheme"""
+    print_header("Qubits", "Median infidelity, GM", "Worst, GM", "Bound holds", "Runs that warn")
     for qubits, shots, runs in ((10, 57_344, 40), (15, 2**22, 5)):
         plan, limit = tomo.Plan(2**qubits, scheme="local"), (2**qubits - 1) / (3 * shots)
         rows = []
         for state in (haar(2**qubits, rng) for _ in range(runs)):
             result = tomo.estimate(measured(plan, state, shots, rng))
             error = infidelity(result.state, state)
-            rows.append(
-                (
-                    error / limit,
-                    result.infidelity_bound / error,
-                    result.p_value,
-                    len(result.warnings),
-                )
-            )
-        ratios, margins, p_values, warned = np.transpose(rows)
-        print(
-            f"{qubits} qubits: median {np.median(ratios):.2f} GM, worst {ratios.max():.2f} GM; "
-            f"bound covers {(margins >= 1).sum()}/{runs}, median {np.median(margins):.2f} x error; "
-            f"median p {np.median(p_values):.2f}; {warned.astype(bool).sum()} warn"
-        )
+            rows.append((error / limit, error <= result.infidelity_bound, bool(result.warnings)))
+        ratios, held, warned = np.transpose(rows)
+        counted = (f"{flags.sum():.0f} of {runs}" for flags in (held, warned))
+        print_row(qubits, f"{np.median(ratios):.2f}", f"{ratios.max():.2f}", *counted)
 
 
 def adaptive(rng):
@@ -132,13 +128,14 @@ def adaptive_hard(rng):
     """states that defeat fixed tree bases: worst of 10 runs, 2^15 shots per basis, 4 rounds"""
     cases = {name: (state, {}) for name, state in pauli_products(5).items()}
     cases["the paper's ambiguous example"] = (np.ones(4) / 2, {"phases": [0, np.pi / 2]})
+    print_header("State", "Worst infidelity", "Runs that warn")
     for name, (state, options) in cases.items():
         prep = QuantumCircuit(len(state).bit_length() - 1)
         prep.prepare_state(state)
         options |= {"scheme": "tree", "shots": 2**15, "rounds": 4}
         results = [tomo.run(prep, seed=seed_from(rng), **options) for _ in range(10)]
         worst = max(infidelity(result.state, state) for result in results)
-        print(f"{name}: {worst:.1e}, {sum(bool(r.warnings) for r in results)} warn")
+        print_row(name, f"{worst:.1e}", sum(bool(result.warnings) for result in results))
 
 
 if __name__ == "__main__":

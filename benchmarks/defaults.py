@@ -42,34 +42,35 @@ def row(name, results, states):
     )
 
 
-HEADING = "| Case | Median, GM | Worst, GM | Bound holds | Warn |\n|---|---|---|---|---|"
+HEADINGS = "Case", "Median infidelity, GM", "Worst, GM", "Bound holds", "Runs that warn"
 
 
 def auto(rng):
     """one noiseless Cirq qudit, Haar states, three circuits"""
-    print(HEADING)
+    print_header(*HEADINGS)
     for dimension in (8, 30, 100):
         states = [haar(dimension, rng) for _ in range(RUNS)]
         runs = [tomo.run(cirq_prep(s, (dimension,)), seed=seed_from(rng)) for s in states]
-        row(f"d = {dimension}, auto", runs, states)
+        row(f"d = {dimension}, `auto`", runs, states)
         few = states[:5]
         blind = [tomo.estimate(measured(tomo.Plan(dimension), s, 8192, rng)) for s in few]
-        row(f"d = {dimension}, tree", blind, few)
+        row(f"d = {dimension}, fixed trees", blind, few)
 
 
 def qubits(rng):
     """noiseless Aer: named states, a circuit that fixed trees miss, and where adapting stops"""
-    print(HEADING)
+    print_header(*HEADINGS)
     prep = QuantumCircuit(3)
     prep.u(1, 0.4, 0, 0)
     prep.cx(0, 1)
     prep.ry(0.8, 2)
     runs = [tomo.run(prep, seed=seed_from(rng)) for _ in range(40)]
-    row("u, cx, ry on 3 qubits, auto", runs, [Statevector(prep).data] * 40)
+    row("`u`, `cx` and `ry` on 3 qubits, `auto`", runs, [Statevector(prep).data] * 40)
     for size in (2, 3, 4, 5):
         states = list(named_states(size, ghz_phases=4).values())
         runs = [tomo.run(qiskit_prep(state), seed=seed_from(rng)) for state in states]
-        row(f"named states on {size} qubits, auto", runs, states)
+        row(f"Named states on {size} qubits, `auto`", runs, states)
+    ratios = {}
     for size in (6, 8):
         preps = [noisy.layered(size, rng) for _ in range(2)]
         states, seconds = [Statevector(prep).data for prep in preps], []
@@ -77,8 +78,10 @@ def qubits(rng):
             start = time.process_time()
             runs = [tomo.run(p, plan=plan, seed=1) for p, plan in zip(preps, plans, strict=True)]
             seconds.append(time.process_time() - start)
-            row(f"layered on {size} qubits, {runs[0].scheme}", runs, states)
-        print(f"adapted trees take {seconds[0] / seconds[1]:.1f} times as long")
+            row(f"Layered on {size} qubits, `{runs[0].scheme}`", runs, states)
+        ratios[size] = seconds[0] / seconds[1]
+    for size, ratio in ratios.items():
+        print(f"On {size} qubits, adapted trees take {ratio:.1f} times as long as local bases.")
 
 
 def wrong_circuit(rng):
@@ -177,7 +180,7 @@ def _hindsight(plan, rho, precision, rng):
 
 def precision(rng):
     """shots spent, over those that hindsight needs with the first round's bases"""
-    print_header("Case", "Precision", "Rounds", "Median", "Worst", "Bound holds")
+    print_header("Case", "`precision`", "Rounds", "Over hindsight: median", "Worst", "Bound holds")
     ghz = named_states(4)["GHZ 1/8"]
     cases = [
         ("Haar, d = 8, auto", lambda: haar(8, rng), None, 0, 1e-3),

@@ -39,12 +39,11 @@ def bound(rng):
 
 def thin(rng):
     """d = 24, three tree bases, 2^12 shots, 150 runs"""
+    print_header("Method", "Warn", "Silently wrong")
     for method in ("likelihood", "analytic"):
         errors, bounds, warned = outcomes(tomo.Plan(24), 2**12, 150, rng, method)
         silent = silently_wrong(errors, bounds, warned)
-        print(
-            f"{method}: {silent.mean():.1%} badly wrong with no warning, {warned.mean():.0%} warn"
-        )
+        print_row(method, f"{warned.mean():.0%}", f"{silent.sum()} of {len(silent)}")
 
 
 def large_trees(rng):
