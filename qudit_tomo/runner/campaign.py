@@ -158,7 +158,7 @@ class Campaign:
         if not (unsent := self.dispatcher.unsent()):
             return False
         self.scheduler.recompile(self.log.ledger, list(unsent))
-        jobs, self._queued = self.scheduler.jobs(unsent)
+        jobs, self._queued = self.scheduler.jobs(unsent, self.log.ledger.wanted)
         self._attempts += 1
         try:
             self.dispatcher.send(jobs, self._queued)

@@ -70,10 +70,12 @@ def preview_of(campaign: Campaign) -> Preview:
     """Count the circuits, shots and jobs that a run would use."""
     scheduler, executor = campaign.scheduler, campaign.dispatcher.executor
     ledger = copy.deepcopy(campaign.log.ledger)
-    rounds = _shots_of_rounds(campaign, ledger)
-    jobs = [job for shots in rounds if shots for job in scheduler.jobs(shots)[0]]
+    rounds = [shots for shots in _shots_of_rounds(campaign, ledger) if shots]
+    jobs = [job for shots in rounds for job in scheduler.jobs(shots, ledger.wanted)[0]]
     # A fake device may split its jobs, but the time is that of the device that it stands for.
-    on_device = sum(len(scheduler.jobs(shots, on_device=True)[0]) for shots in rounds if shots)
+    on_device = sum(
+        len(scheduler.jobs(shots, ledger.wanted, on_device=True)[0]) for shots in rounds
+    )
     pieces = [(piece.key, executor.shots_taken(piece.shots)) for job in jobs for piece in job]
     costs = {key: scheduler.programs[0].cost(scheduler.circuits[key]) for key in dict(pieces)}
     of_states = {key for parts in ledger.rounds for part in parts for key in part.keys}

@@ -24,12 +24,18 @@ class Task(NamedTuple):
 
     Attributes:
         state: What the settings of one state share. A calibration has none.
+        sent: The shots of it that earlier jobs hold, as in a run that resumes.
     """
 
     key: str
     compiled: Compiled
     shots: int
     state: str | None = None
+    sent: int = 0
+
+    @property
+    def planned(self) -> int:
+        return self.sent + self.shots
 
 
 def packed(tasks: Sequence[Task], limits: JobLimits) -> list[list[Task]]:
@@ -45,8 +51,8 @@ def _passes(tasks: Sequence[Task], limits: JobLimits) -> int:
     """Count how often to go through a state's settings, so that no queue parts one from another."""
     if not limits.queued or len(tasks) < 2 or len(_jobs([(tasks, 1)], limits)) < 2:
         return 1
-    wanted = max(2, math.ceil(sum(task.shots for task in tasks) / limits.executions))
-    affordable = min(task.shots for task in tasks) // max(LEAST_SPREAD_SHOTS, limits.least_shots)
+    wanted = max(2, math.ceil(sum(task.planned for task in tasks) / limits.executions))
+    affordable = min(task.planned for task in tasks) // max(LEAST_SPREAD_SHOTS, limits.least_shots)
     return max(1, min(wanted, affordable))
 
 
@@ -66,7 +72,7 @@ def _jobs(groups: Sequence[tuple[Sequence[Task], int]], limits: JobLimits) -> li
         by_shots[piece.shots].append(piece)
     exact = [job for group in by_shots.values() for job in _filled(group, limits)]
     exact.sort(key=lambda job: places[id(job[0])])
-    spread = [task.shots // passes for own, passes in groups if passes > 1 for task in own]
+    spread = [task.planned // passes for own, passes in groups if passes > 1 for task in own]
     size = _common_piece(shots, least, min([most, *spread]))
     if size is None:
         return exact
@@ -81,7 +87,8 @@ def _jobs(groups: Sequence[tuple[Sequence[Task], int]], limits: JobLimits) -> li
 
 
 def _split(task: Task, least: int, most: int, passes: int) -> list[Task]:
-    count = max(passes, -(-task.shots // most))
+    # A run that resumes makes only the passes that are left.
+    count = max(1, round(passes * task.shots / task.planned), -(-task.shots // most))
     return [
         task._replace(shots=max(least, (task.shots + index) // count)) for index in range(count)
     ]

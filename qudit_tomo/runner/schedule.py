@@ -56,7 +56,7 @@ class Scheduler:
         shots = shared_out(shots, shared, limits.equal_shots) | extra
         # Rounding to equal shots happens once, so that a resumed run asks for the same totals.
         rounded: Counter[str] = Counter()
-        for job in self.jobs(shots)[0]:
+        for job in self.jobs(shots, shots)[0]:
             for piece in job:
                 rounded[piece.key] += piece.shots
         budget = sum(part.budget for part in parts) + sum(extra.values())
@@ -133,11 +133,12 @@ class Scheduler:
                     )
 
     def jobs(
-        self, shots: Mapping[str, int], on_device: bool = False
+        self, shots: Mapping[str, int], wanted: Mapping[str, int], on_device: bool = False
     ) -> tuple[list[list[Task]], bool]:
         """Pack these shots into jobs, and tell whether they wait in a queue.
 
-        With `on_device` they are packed for the device that a simulator stands for.
+        They are what is left to send of the `wanted` ones. With `on_device` they are packed for the
+        device that a simulator stands for.
         """
         limits = self._limits(list(shots), on_device)
         if sum(shots.values()) > MAX_PIECES * limits.shots:
@@ -146,7 +147,10 @@ class Scheduler:
                 f"limit of {MAX_PIECES:,} circuits; take fewer shots, or raise "
                 f"{option('job_shots')}."
             )
-        tasks = [Task(key, self.circuits[key], n, state_of_key(key)) for key, n in shots.items()]
+        tasks = [
+            Task(key, self.circuits[key], n, state_of_key(key), wanted[key] - n)
+            for key, n in shots.items()
+        ]
         return packed(tasks, limits), limits.queued
 
     def _limits(self, keys: Sequence[str], on_device: bool = False) -> JobLimits:

@@ -56,6 +56,16 @@ def test_settings_that_need_several_jobs_take_turns():
     assert [sorted(job) for job in found] == [list("0012")] * 2
 
 
+@given(st.integers(1000, 5000), st.integers(1, 3))
+def test_a_run_that_resumes_keeps_its_turns(shots, jobs_sent):
+    tasks, limits = tasks_of([shots] * 3), JobLimits(circuits=1, queued=True)
+    pieces = [piece for (piece,) in packed(tasks, limits)]
+    sent = Counter({piece.key: piece.shots for piece in pieces[:jobs_sent]})
+    left = [task._replace(shots=shots - sent[task.key], sent=sent[task.key]) for task in tasks]
+    resumed = [(piece.key, piece.shots) for (piece,) in packed(left, limits)]
+    assert sorted(resumed) == sorted((piece.key, piece.shots) for piece in pieces[jobs_sent:])
+
+
 def test_no_job_is_added_for_a_simulator_for_thin_settings_or_where_one_will_do():
     assert keys_of([3000] * 3, circuits=1) == list("012")
     assert keys_of([900] * 3, circuits=1, queued=True) == list("012")
