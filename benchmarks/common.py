@@ -80,7 +80,7 @@ def print_header(*columns):
 
 
 def print_row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+    print("|", " | ".join(str(cell).replace("|", r"\|") for cell in cells), "|", flush=True)
 
 
 def save_figure(figure, name):
