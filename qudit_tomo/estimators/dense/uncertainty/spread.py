@@ -19,7 +19,9 @@ from qudit_tomo.states.tensors import ROUNDING_WEIGHT
 # The share of the fitted noise's effect that may be of another shape. Where the counts fix the
 # sites well, that is at most this many times what the listed noises leave open. Both were chosen on
 # the tuned grids of benchmarks/noisy_states.py.
-MISSHAPEN, MOST_WIDENING = 0.3, 3.0
+MISSHAPEN, MOST_WIDENING = 0.3, 6.0
+# The same for the whole register's entropy, which cannot be dealt noise of other sites.
+FOR_THE_WHOLE = 0.25, 3.0
 
 
 def _has_fitted_noise(near: Neighbours) -> bool:
@@ -34,9 +36,9 @@ def corrected_entropy(found: Estimate, near: Neighbours) -> Estimate:
     changes = near.noise_changes(spectra.entropy)
     without = replace(near.state, noise=()).ensemble.reduced(near.part)
     added = spectra.entropy(near.matrix) - spectra.entropy(without)
-    # A part may also have been dealt noise that belongs to the other sites. The whole cannot.
-    widening = MOST_WIDENING * (2 if near.part.dimension < near.state.levels else 1)
-    other = min(MISSHAPEN * abs(added), widening * changes.std())
+    is_whole = near.part.dimension >= near.state.levels
+    share, widening = FOR_THE_WHOLE if is_whole else (MISSHAPEN, MOST_WIDENING)
+    other = min(share * abs(added), widening * changes.std())
     model = max(0.0, found.model_stderr**2 - changes.mean() ** 2) + other**2
     return Estimate.of(found.value + changes.mean(), found.shot_stderr**2, model)
 
